@@ -1,0 +1,31 @@
+find_program(BIER_CLANG NAMES clang-22 clang REQUIRED)
+find_program(BIER_BPFTOOL NAMES bpftool PATHS /usr/sbin REQUIRED)
+
+# The kernel's asm/ headers are under the host's triplet, where the BPF target does not look.
+set(flags -target bpf -mcpu=v3 -std=gnu17 -O2 -g ${BIER_WARNINGS}
+    -I${PROJECT_SOURCE_DIR}/include -idirafter /usr/include/${CMAKE_LIBRARY_ARCHITECTURE})
+set(BIER_BPF_FLAGS ${flags} CACHE INTERNAL "Flags for compiling BPF programs")
+list(JOIN flags "\n" lines)
+file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/compile_flags.txt "${lines}\n") # for clang-tidy
+
+# Compiles NAME.bpf.c, and makes the library NAME_skeleton, whose NAME.skel.h embeds the object.
+function(add_bpf_skeleton source)
+    get_filename_component(name ${source} NAME_WE)
+    cmake_path(ABSOLUTE_PATH source)
+    set(stem ${CMAKE_CURRENT_BINARY_DIR}/${name})
+    add_custom_command(
+        OUTPUT ${stem}.skel.h
+        COMMAND ${BIER_CLANG} ${BIER_BPF_FLAGS} -fdebug-prefix-map=${PROJECT_SOURCE_DIR}/=
+                -MD -MF ${stem}.d -MT ${stem}.skel.h -c ${source} -o ${stem}.debug.o
+        # Linking leaves the DWARF behind and keeps the BTF.
+        COMMAND ${BIER_BPFTOOL} gen object ${stem}.bpf.o ${stem}.debug.o
+        COMMAND ${BIER_BPFTOOL} gen skeleton ${stem}.bpf.o name ${name}_bpf > ${stem}.skel.h
+        DEPENDS ${source}
+        DEPFILE ${stem}.d
+        VERBATIM)
+    add_library(${name}_skeleton INTERFACE ${stem}.skel.h)
+    target_include_directories(${name}_skeleton SYSTEM INTERFACE ${CMAKE_CURRENT_BINARY_DIR})
+    target_link_libraries(${name}_skeleton INTERFACE PkgConfig::libbpf)
+endfunction()
+
+add_bpf_skeleton(router.bpf.c)

@@ -1,0 +1,72 @@
+/* Counting. Bytes are those of the IP packet, without the link's header. */
+#pragma once
+
+#include "maps.h"
+
+enum via { PATH_XDP, PATH_TC };
+
+static __always_inline void count(struct bier_counter* counter, __u32 bytes) {
+    if (counter) {
+        counter->packets++;
+        counter->bytes += bytes;
+    }
+}
+
+static __always_inline void count_drop(enum bier_drop why, __u32 bytes) {
+    count(at(&drop_counters, why), bytes);
+}
+
+static __always_inline void count_event(enum bier_event event, __u32 bytes) {
+    count(at(&event_counters, event), bytes);
+}
+
+static __always_inline void count_paged(void* pages, __u32 counter, __u32 bytes) {
+    count(at_in(pages, counter / BIER_COUNTER_PAGE_SIZE, counter % BIER_COUNTER_PAGE_SIZE), bytes);
+}
+
+static __always_inline void count_arrival(const struct bier_port* port, enum via path,
+                                          __u32 bytes) {
+    struct bier_port_counters* counters = at(&port_counters, port->counter);
+    if (counters)
+        count(path == PATH_XDP ? &counters->rx_xdp : &counters->rx_tc, bytes);
+}
+
+static __always_inline void count_copy(const struct decision* decision,
+                                       const struct bier_output* output, enum via path) {
+    __u32 bytes = decision->payload_length;
+    if (!output->is_access) {
+        bytes += bier_overhead(decision->words);
+        count(at(&nbr_counters, output->neighbor_counter), bytes);
+    }
+    struct bier_port_counters* counters = at(&port_counters, output->port_counter);
+    if (counters)
+        count(path == PATH_XDP ? &counters->tx_xdp : &counters->tx_tc, bytes);
+}
+
+static long count_fault(__u32 why, struct decision** context) {
+    const struct decision* decision = *context;
+    if (decision->faults & (1U << why))
+        count_drop(why, decision->length);
+    return 0;
+}
+
+static long count_imposed_set(__u32 index, struct decision** context) {
+    const struct decision* decision = *context;
+    const struct bier_flow_set* set = find_flow_set(decision, index);
+    if (set)
+        count_paged(&bift_pages, set->bift.counter,
+                    decision->payload_length + bier_overhead(decision->words));
+    return 0;
+}
+
+/* Called once a path has kept the packet, so that one handed from XDP to tc counts once. */
+static __always_inline void count_decision(struct decision* decision) {
+    if (decision->imposes) {
+        count_paged(&flow_pages, decision->flow.counter, decision->length);
+        bpf_loop(decision->flow.set_count, count_imposed_set, &decision, 0);
+    } else {
+        count_paged(&bift_pages, decision->bift.counter, decision->length);
+    }
+    if (decision->faults)
+        bpf_loop(BIER_DROP_END, count_fault, &decision, 0);
+}

@@ -1,0 +1,116 @@
+/* What was decided for one packet. It lives in a per-CPU map until the last copy has left. */
+#pragma once
+
+#include <stdbool.h>
+
+#include <linux/bpf.h>
+
+#include <bpf/bpf_helpers.h>
+
+#include "bier/drops.h"
+#include "bier/tables.h"
+
+enum {
+    /* A copy may wait for the end of a NAPI poll, which takes at most 64 packets. */
+    XDP_DECISIONS = 128,
+    TC_DECISION = XDP_DECISIONS,
+    NO_COPY = 0xffff,
+};
+
+struct copy {
+    __u32 fbm;
+    __u16 set; /* of the flow, at an ingress */
+    __u16 output;
+    __u16 port;
+    __u16 next_on_port;
+};
+
+struct decision {
+    __u32 serial;
+    __u32 generation;
+    __u32 port_multiplier;
+    __u32 path_hash;
+    __u32 length; /* of the IP packet as it arrived */
+    __u32 payload_length;
+    __u32 faults; /* a bit for each enum bier_drop that cost this packet a copy */
+    __u16 arrival_port;
+    __u16 access_outputs;
+    __u8 words;
+    bool imposes; /* this router is the BFIR */
+    bool delivers;
+    bool forwards;
+    bool bare; /* the frame is copied without the outer header */
+    __u8 needs_tc;
+    __u8 blocks;
+    __u8 group_mac[6];
+    __be16 payload_ethertype;
+    __u16 copy_count;
+    __u16 awaited; /* copies broadcast, but not yet seen by the devmap program */
+    __u64 fanout_key;
+    union {
+        struct bier_bift bift;
+        struct bier_flow flow;
+    };
+    struct bier_header header; /* as the copies will carry it, apart from the destination */
+    struct bier_bitstring bits;
+    struct bier_bitstring unserved;
+
+    /* Never cleared: an entry counts only if it leads to a copy for the same port. */
+    __u16 first_on_port[BIER_MAX_PORTS];
+    struct copy copies[BIER_MAX_COPIES];
+};
+
+_Static_assert(BIER_DROP_END <= 32, "faults has one bit for each reason");
+
+static __always_inline void add_fault(struct decision* decision, enum bier_drop why) {
+    decision->faults |= 1U << why;
+}
+
+static __always_inline void clear_copies(struct decision* decision) {
+    decision->copy_count = 0;
+    decision->fanout_key = 0;
+    decision->blocks = 0;
+    decision->needs_tc = false;
+}
+
+static __always_inline struct copy* copy_at(struct decision* decision, __u64 index) {
+    /* Keeps the compiler from testing one register and indexing with another. */
+    barrier_var(index);
+    if (index >= BIER_MAX_COPIES || index >= decision->copy_count)
+        return NULL;
+    return &decision->copies[index];
+}
+
+static __always_inline void push_copy(struct decision* decision, const struct bier_output* output,
+                                      struct copy copy) {
+    __u64 index = decision->copy_count;
+    __u64 port = output->port;
+    barrier_var(index);
+    barrier_var(port);
+    if (index >= BIER_MAX_COPIES || port >= BIER_MAX_PORTS) {
+        decision->needs_tc = true;
+        return;
+    }
+    const __u16 first = decision->first_on_port[port];
+    copy.port = (__u16)port;
+    copy.next_on_port = first < index ? first : NO_COPY;
+    decision->copies[index] = copy;
+    decision->first_on_port[port] = (__u16)index;
+    decision->copy_count = (__u16)(index + 1);
+    decision->fanout_key += output->weight;
+    decision->blocks |= output->block;
+    decision->needs_tc |= !output->sends_xdp;
+}
+
+/* The devmap program knows only its port, and gets one frame for each copy that waits there. */
+static __always_inline const struct copy* pop_copy(struct decision* decision, __u64 port) {
+    barrier_var(port);
+    if (port >= BIER_MAX_PORTS)
+        return NULL;
+    const struct copy* copy = copy_at(decision, decision->first_on_port[port]);
+    if (!copy || copy->port != port)
+        return NULL;
+    decision->first_on_port[port] = copy->next_on_port;
+    decision->awaited--;
+    return copy;
+}

@@ -1,0 +1,117 @@
+/* The maps, and lookups in one generation of them. docs/architecture.md describes each. */
+#pragma once
+
+#include "bier/hash.h"
+#include "decision.h"
+
+#define BIER_MAP(name, map_type, entries, value_type) \
+    struct { \
+        __uint(type, map_type); \
+        __uint(max_entries, entries); \
+        __type(key, __u32); \
+        __type(value, value_type); \
+    } name SEC(".maps")
+
+/* The loader makes the inner maps, each as large as its contents. */
+#define BIER_MAP_OF_MAPS(name, entries, inner_type, inner_entries, flags, key_type, value_type) \
+    struct { \
+        __uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS); \
+        __uint(max_entries, entries); \
+        __type(key, __u32); \
+        __array( \
+            values, struct { \
+                __uint(type, inner_type); \
+                __uint(max_entries, inner_entries); \
+                __uint(map_flags, flags); \
+                __uint(key_size, sizeof(key_type)); \
+                __uint(value_size, sizeof(value_type)); \
+            }); \
+    } name SEC(".maps")
+
+#define BIER_ARRAYS(name, value_type) \
+    BIER_MAP_OF_MAPS(name, BIER_GENERATIONS, BPF_MAP_TYPE_ARRAY, 1, BPF_F_INNER_MAP, __u32, value_type)
+#define BIER_HASHES(name, key_type, value_type) \
+    BIER_MAP_OF_MAPS(name, BIER_GENERATIONS, BPF_MAP_TYPE_HASH, 1, 0, key_type, value_type)
+#define BIER_COUNTER_BOOK(name) \
+    BIER_MAP_OF_MAPS(name, BIER_COUNTER_PAGES, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_COUNTER_PAGE_SIZE, 0, __u32, struct bier_counter)
+
+BIER_MAP(active, BPF_MAP_TYPE_ARRAY, 1, struct bier_active);
+BIER_MAP(router, BPF_MAP_TYPE_ARRAY, BIER_GENERATIONS, struct bier_router);
+BIER_MAP(ports, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_PORT_INDEX_SIZE), struct bier_port);
+BIER_MAP(outputs, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_MAX_OUTPUTS), struct bier_output);
+BIER_MAP(fanouts, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_FANOUTS), struct bier_fanout);
+BIER_MAP_OF_MAPS(devmaps, (BIER_GENERATIONS * BIER_FANOUTS), BPF_MAP_TYPE_DEVMAP, 1, 0, __u32,
+                 struct bpf_devmap_val);
+
+BIER_HASHES(bifts_gen, __u32, struct bier_bift);
+BIER_ARRAYS(ecmp_tables_gen, struct bier_ecmp_table);
+BIER_ARRAYS(fbms_gen, struct bier_fbm);
+BIER_HASHES(flows_gen, struct bier_flow_key, struct bier_flow);
+BIER_ARRAYS(flow_sets_gen, struct bier_flow_set);
+BIER_HASHES(sources_gen, struct bier_address, __u32);
+BIER_MAP_OF_MAPS(prefixes_gen, BIER_GENERATIONS, BPF_MAP_TYPE_LPM_TRIE, 1, BPF_F_NO_PREALLOC,
+                 struct bier_prefix, __u32);
+BIER_ARRAYS(manifest_gen, struct bier_text);
+
+BIER_MAP(drop_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS, struct bier_counter);
+BIER_MAP(event_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS, struct bier_counter);
+BIER_MAP(port_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_PORT_COUNTERS, struct bier_port_counters);
+BIER_MAP(nbr_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_NEIGHBOR_COUNTERS, struct bier_counter);
+BIER_COUNTER_BOOK(bift_pages);
+BIER_COUNTER_BOOK(flow_pages);
+
+BIER_MAP(serial, BPF_MAP_TYPE_PERCPU_ARRAY, 1, __u32);
+BIER_MAP(decisions, BPF_MAP_TYPE_PERCPU_ARRAY, XDP_DECISIONS + 1, struct decision);
+
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(max_entries, BIER_GENERATIONS * BIER_MAX_PORTS * 5);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __type(key, struct bier_change);
+    __type(value, __u32);
+} changes SEC(".maps");
+
+union inner_types {
+    struct bier_bift bift;
+    struct bier_ecmp_table table;
+    struct bier_fbm fbm;
+    struct bier_flow_key flow_key;
+    struct bier_flow flow;
+    struct bier_flow_set set;
+    struct bier_prefix prefix;
+    struct bier_text text;
+};
+
+/* Never called. It puts the inner maps' types into the BTF, where the loader finds them. */
+__noinline int describe_inner_types(const union inner_types* types) {
+    return types != NULL;
+}
+
+static __always_inline void* at(void* map, __u32 index) {
+    return bpf_map_lookup_elem(map, &index);
+}
+
+static __always_inline void* find_in(void* outer, __u32 generation, const void* key) {
+    void* inner = at(outer, generation);
+    return inner ? bpf_map_lookup_elem(inner, key) : NULL;
+}
+
+static __always_inline void* at_in(void* outer, __u32 generation, __u32 index) {
+    return find_in(outer, generation, &index);
+}
+
+static __always_inline const struct bier_port* find_port(__u32 generation, __u32 multiplier,
+                                                         __u32 ifindex) {
+    const struct bier_port* port =
+        at(&ports, (generation * BIER_PORT_INDEX_SIZE) + bier_port_slot(ifindex, multiplier));
+    return port && port->ifindex == ifindex ? port : NULL;
+}
+
+static __always_inline const struct bier_output* find_output(__u32 generation, __u32 index) {
+    return at(&outputs, (generation * BIER_MAX_OUTPUTS) + index);
+}
+
+static __always_inline const struct bier_flow_set* find_flow_set(const struct decision* decision,
+                                                                 __u32 set) {
+    return at_in(&flow_sets_gen, decision->generation, decision->flow.first_set + set);
+}

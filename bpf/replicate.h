@@ -1,0 +1,88 @@
+/* Lists the copies that a packet needs: RFC 8279 section 6.5, and the access ports. */
+#pragma once
+
+#include "bitstring.h"
+#include "maps.h"
+
+struct walk {
+    struct decision* decision;
+    const struct bier_ecmp_table* table;
+    void* fbms;
+    __u32 set;
+};
+
+static __always_inline void add_copy(struct decision* decision, const struct bier_output* output,
+                                     __u32 length, struct copy copy) {
+    if (length > output->mtu)
+        add_fault(decision, BIER_DROP_TOO_BIG);
+    else
+        push_copy(decision, output, copy);
+}
+
+/* Serves one neighbour, so the work grows with the copies and not with the bits. */
+static long serve_neighbor(__u32 round __attribute__((unused)), struct walk* walk) {
+    struct decision* decision = walk->decision;
+    const __u32 words = decision->words;
+    const __u32 bit = find_bit(&decision->unserved, words) % BIER_MAX_BSL;
+    const __u32 index = walk->table->first_fbm + walk->table->fbm_of_bit[bit];
+    const struct bier_fbm* fbm = at(walk->fbms, index);
+    if (!fbm) {
+        add_fault(decision, BIER_DROP_MISSING_TABLE);
+        return 1;
+    }
+
+    const __u32 route = fbm->first_output + bier_pick_route(decision->path_hash, fbm->output_count);
+    const struct bier_output* output = find_output(decision->generation, route);
+    if (fbm->output_count && output)
+        add_copy(decision, output, decision->payload_length + bier_overhead(words),
+                 (struct copy){.fbm = index, .set = (__u16)walk->set, .output = (__u16)route});
+    else if (fbm->neighbor == BIER_NULL_NEIGHBOR)
+        add_fault(decision, BIER_DROP_UNKNOWN_BFER);
+    else
+        add_fault(decision, BIER_DROP_NEIGHBOR_UNREACHABLE);
+    return !remove_bits(&decision->unserved, &fbm->mask, decision->words);
+}
+
+/* Not static, so that the verifier checks it once and not for each way to get here. */
+__noinline int list_core_copies(struct decision* decision, __u32 set) {
+    if (!decision)
+        return 0;
+    const struct bier_bift* bift = &decision->bift;
+    const struct bier_bitstring* bits = &decision->bits;
+    if (decision->imposes) {
+        const struct bier_flow_set* receivers = find_flow_set(decision, set);
+        if (!receivers)
+            goto missing;
+        barrier_var(receivers); /* or the compiler moves the arithmetic above the test */
+        bift = &receivers->bift;
+        bits = &receivers->bits;
+    }
+
+    struct walk walk;
+    walk.decision = decision;
+    walk.set = set;
+    walk.fbms = at(&fbms_gen, decision->generation);
+    walk.table = at_in(&ecmp_tables_gen, decision->generation,
+                       bift->first_table + bier_pick_table(decision->path_hash, bift->table_count));
+    if (!walk.fbms || !walk.table)
+        goto missing;
+    copy_bits(&decision->unserved, bits, decision->words);
+    bpf_loop(BIER_MAX_NEIGHBORS + 1, serve_neighbor, &walk, 0);
+    return 0;
+
+missing:
+    add_fault(decision, BIER_DROP_MISSING_TABLE);
+    return 0;
+}
+
+static long serve_access_port(__u32 index, struct decision** context) {
+    struct decision* decision = *context;
+    const struct bier_output* output = find_output(decision->generation, index);
+    if (output && output->port != decision->arrival_port)
+        add_copy(decision, output, decision->payload_length, (struct copy){.output = (__u16)index});
+    return 0;
+}
+
+static __always_inline void list_access_copies(struct decision* decision) {
+    bpf_loop(decision->access_outputs, serve_access_port, &decision, 0);
+}

@@ -1,0 +1,4 @@
+/* The three programs are one object because they share their maps and their steps. */
+#include "devmap.h"
+#include "tc.h"
+#include "xdp.h"

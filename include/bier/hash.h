@@ -1,0 +1,51 @@
+/* Hashes on which the loader and the programs must agree. */
+#ifndef BIER_HASH_H
+#define BIER_HASH_H
+
+#include "bier/tables.h"
+
+static inline __u64 bier_mix(__u64 value) {
+    value *= 0x9e3779b97f4a7c15ULL;
+    value ^= value >> 32;
+    value *= 0xd6e8feb86659fd93ULL;
+    return value ^ (value >> 32);
+}
+
+static inline __u64 bier_address_half(const struct bier_address* address, __u64 half) {
+    __u64 value = 0;
+    __builtin_memcpy(&value, &address->octet[half * 8], sizeof(value));
+    return value;
+}
+
+static inline __u64 bier_hash_address(const struct bier_address* address, __u64 seed) {
+    return bier_mix(bier_mix(seed ^ bier_address_half(address, 0)) ^ bier_address_half(address, 1));
+}
+
+/* Ports are left out so that a datagram's fragments follow the rest of the flow. */
+static inline __u32 bier_entropy(const struct bier_flow_key* flow) {
+    return (__u32)bier_hash_address(&flow->source, bier_hash_address(&flow->group, 0)) &
+           BIER_ENTROPY_MASK;
+}
+
+/* Each router has its own seed, or a second ECMP stage would see only half of the hashes. */
+static inline __u32 bier_path_hash(__u32 entropy, __u32 seed) {
+    return (__u32)bier_mix(((__u64)seed << 32) | entropy);
+}
+
+static inline __u32 bier_pick_table(__u32 path_hash, __u32 count) {
+    return ((path_hash >> 16) * count) >> 16;
+}
+
+static inline __u32 bier_pick_route(__u32 path_hash, __u32 count) {
+    return ((path_hash & 0xffff) * count) >> 16;
+}
+
+static inline __u32 bier_port_slot(__u32 ifindex, __u32 multiplier) {
+    return (ifindex * multiplier) >> (32 - BIER_PORT_INDEX_BITS);
+}
+
+static inline __u32 bier_fanout_slot(__u64 key, __u32 probe) {
+    return ((__u32)(key >> (64 - BIER_FANOUT_BITS)) + probe) % BIER_EXACT_FANOUTS;
+}
+
+#endif

@@ -1,0 +1,186 @@
+/*
+ * What the loader writes into the BPF maps and the programs read.
+ *
+ * Every table exists twice, once for each generation. The loader fills the spare generation and
+ * then switches to it, so that a packet sees one generation from start to end.
+ */
+#ifndef BIER_TABLES_H
+#define BIER_TABLES_H
+
+#include "bier/wire.h"
+
+enum {
+    /* Changes with any struct, limit or map that a running router depends on. */
+    BIER_LAYOUT_VERSION = 1,
+    BIER_GENERATIONS = 2,
+
+    BIER_MAX_NEIGHBORS = 256,
+    BIER_MAX_PORTS = 384,
+    BIER_MAX_ROUTES = 16, /* parallel routes to one neighbour */
+    BIER_MAX_OUTPUTS = (BIER_MAX_NEIGHBORS * BIER_MAX_ROUTES) + BIER_MAX_PORTS,
+    BIER_MAX_ECMP_TABLES = 64,
+    BIER_MAX_COPIES = 384, /* of one packet in XDP, or of one set in tc */
+
+    BIER_PORT_INDEX_BITS = 13,
+    BIER_PORT_INDEX_SIZE = 1 << BIER_PORT_INDEX_BITS,
+
+    /* Exact fan-outs sit in a hash table; the supersets follow, by their blocks of ports. */
+    BIER_FANOUT_BITS = 12,
+    BIER_EXACT_FANOUTS = 1 << BIER_FANOUT_BITS,
+    BIER_FANOUT_PROBES = 8,
+    BIER_PORT_BLOCKS = 8,
+    BIER_FANOUTS = BIER_EXACT_FANOUTS + (1 << BIER_PORT_BLOCKS),
+
+    /* Counters outlive generations, so there is room for the old and the new at once. */
+    BIER_PORT_COUNTERS = BIER_GENERATIONS * BIER_MAX_PORTS,
+    BIER_NEIGHBOR_COUNTERS = BIER_GENERATIONS * BIER_MAX_NEIGHBORS,
+    BIER_COUNTER_PAGE_SIZE = 1024,
+    BIER_COUNTER_PAGES = 2048,
+    BIER_REASON_COUNTERS = 64,
+
+    BIER_TEXT_CHUNK = 1024,
+};
+
+/* Its first field stays first in every layout, so that any release can tell which one runs. */
+struct bier_active {
+    __u32 layout_version;
+    __u32 generation;
+};
+
+struct bier_router {
+    struct bier_address end_bier;
+    struct bier_address source;
+    __u32 ecmp_seed;
+    __u32 port_multiplier;  /* makes bier_port_slot() free of collisions */
+    __u32 finisher_ifindex; /* the veth that completes checksums and cuts up GSO packets */
+    __u32 finished_ifindex; /* its far end */
+    __u16 bfr_id;
+    __u16 access_outputs; /* the first so many outputs are the access ports */
+    __u8 option_type;
+    __u8 ttl;
+    __u8 hop_limit;
+    __u8 has_source_flows;
+    __u8 has_group_flows;
+    __u8 has_trusted_prefixes;
+};
+
+struct bier_port {
+    __u32 ifindex;
+    __u16 index; /* dense, below BIER_MAX_PORTS */
+    __u16 counter;
+    __u8 mac[6];
+    __u8 is_access;
+    __u8 is_ethernet;
+    __u8 sees_offloads; /* a virtual port, where checksums may arrive unfinished */
+} __attribute__((aligned(4)));
+
+/* Where a copy can go: an access port, or one route to a neighbour. */
+struct bier_output {
+    struct bier_address end_bier;
+    struct bier_macs macs;
+    __u32 ifindex;
+    __u64 weight; /* the weights of a packet's copies add up to its fan-out's key */
+    __u32 mtu;
+    __u16 port;
+    __u16 port_counter;
+    __u16 neighbor_counter;
+    __u8 block; /* one bit */
+    __u8 is_access;
+    __u8 sends_xdp;
+};
+
+/* Keyed by BIFT-id. Entropy picks one of its single-path tables (RFC 8279 section 6.7.2). */
+struct bier_bift {
+    __u32 first_table;
+    __u32 counter;
+    __u16 table_count;
+    __u16 own_position; /* 0 when this router's BFR-id is not in the set */
+    __u8 words;
+    __u8 bsl_code;
+    __u8 sub_domain;
+    __u8 si;
+};
+
+struct bier_ecmp_table {
+    __u32 first_fbm;
+    __u16 fbm_of_bit[BIER_MAX_BSL]; /* by position - 1, counted from first_fbm */
+};
+
+enum { BIER_NULL_NEIGHBOR = 0xffff };
+
+/* One neighbour's forwarding bit mask in one table. */
+struct bier_fbm {
+    __u16 neighbor;
+    __u16 first_output;
+    __u16 output_count;
+    struct bier_bitstring mask;
+};
+
+/* The source is all zeros for (*,G). */
+struct bier_flow_key {
+    struct bier_address group;
+    struct bier_address source;
+};
+
+struct bier_flow {
+    __u32 first_set;
+    __u32 counter;
+    __u16 set_count;
+    __u8 words;
+    __u8 bsl_code;
+    __u8 sub_domain;
+};
+
+/* A flow's receivers in one set. */
+struct bier_flow_set {
+    __u32 bift_id;
+    struct bier_bift bift;
+    struct bier_bitstring bits;
+};
+
+struct bier_prefix {
+    __u32 length;
+    __u8 octet[16];
+};
+
+/* Describes the devmap at the same index. */
+struct bier_fanout {
+    __u64 key;
+    __u32 copies;
+};
+
+struct bier_counter {
+    __u64 packets;
+    __u64 bytes;
+};
+
+struct bier_port_counters {
+    struct bier_counter rx_xdp;
+    struct bier_counter rx_tc;
+    struct bier_counter tx_xdp;
+    struct bier_counter tx_tc;
+};
+
+/* The programs read neither of the next two: they are what the loader remembers. */
+struct bier_text {
+    char text[BIER_TEXT_CHUNK];
+};
+
+enum bier_change_kind {
+    BIER_CHANGE_VETH,
+    BIER_CHANGE_ADDRESS,
+    BIER_CHANGE_ALLMULTI,
+    BIER_CHANGE_QDISC,
+    BIER_CHANGE_TC,
+    BIER_CHANGE_XDP,
+};
+
+/* Something that `apply` did to the machine and `down` undoes. */
+struct bier_change {
+    enum bier_change_kind kind;
+    __u32 ifindex;
+    struct bier_address address;
+    char name[16];
+};
+
+#endif

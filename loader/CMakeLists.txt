@@ -1,0 +1,21 @@
+# One library for each folder. What each links is all that it may use.
+function(add_layer name)
+    file(GLOB sources CONFIGURE_DEPENDS ${name}/*.cpp)
+    list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
+    add_library(bier_${name} STATIC ${sources})
+    target_link_libraries(bier_${name} PUBLIC ${ARGN})
+endfunction()
+
+add_layer(base fmt::fmt)
+target_include_directories(bier_base PUBLIC . ${PROJECT_SOURCE_DIR}/include)
+add_layer(config bier_base PkgConfig::libyaml)
+add_layer(routing bier_config)
+add_layer(net bier_base PkgConfig::libmnl)
+add_layer(kernel bier_routing bier_net router_skeleton PkgConfig::libxdp Threads::Threads)
+add_layer(router bier_kernel nlohmann_json::nlohmann_json)
+add_layer(cli bier_router CLI11::CLI11)
+
+add_executable(bierctl cli/main.cpp)
+target_compile_definitions(bierctl PRIVATE BIER_VERSION="${PROJECT_VERSION}")
+target_link_libraries(bierctl PRIVATE bier_cli)
+install(TARGETS bierctl)

@@ -1,0 +1,57 @@
+// IP and MAC addresses.
+#pragma once
+
+#include <array>
+#include <compare>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace bier {
+
+// An IPv6 address, or an IPv4 address mapped into ::ffff:0:0/96.
+struct Address {
+    std::array<std::uint8_t, 16> octets{};
+
+    static std::optional<Address> parse(std::string_view text);
+    // From 4 or 16 octets.
+    static Address from(std::span<const std::uint8_t> wire);
+
+    // 4 or 16 octets.
+    [[nodiscard]] std::span<const std::uint8_t> wire() const;
+    [[nodiscard]] std::string text() const;
+    [[nodiscard]] int family() const;
+    [[nodiscard]] bool is_ipv4() const;
+    [[nodiscard]] bool is_multicast() const;
+    // Whether a router may forward packets to this group, or from this unicast address.
+    [[nodiscard]] bool is_routable() const;
+
+    auto operator<=>(const Address&) const = default;
+};
+
+struct Prefix {
+    Address address;
+    std::uint8_t length = 128; // of the mapped form, so 96 and up for IPv4
+
+    // An address without a length is a host prefix.
+    static std::optional<Prefix> parse(std::string_view text);
+
+    [[nodiscard]] std::string text() const;
+    [[nodiscard]] std::uint8_t wire_length() const;
+    [[nodiscard]] Prefix without_host_bits() const;
+
+    auto operator<=>(const Prefix&) const = default;
+};
+
+struct Mac {
+    std::array<std::uint8_t, 6> octets{};
+
+    static Mac from(std::span<const std::uint8_t> wire);
+    [[nodiscard]] std::string text() const;
+
+    auto operator<=>(const Mac&) const = default;
+};
+
+} // namespace bier

@@ -1,0 +1,49 @@
+#include "base/text.hpp"
+
+#include <algorithm>
+
+#include <fmt/format.h>
+
+namespace bier {
+namespace {
+
+bool continues_code_point(char octet) {
+    return (static_cast<unsigned char>(octet) & 0xc0) == 0x80;
+}
+
+// The octets of the C0 or C1 control character that `utf8` starts with, or 0.
+std::size_t control_length(std::string_view utf8) {
+    const auto first = static_cast<unsigned char>(utf8[0]);
+    if (first < 0x20 || first == 0x7f)
+        return 1;
+    return first == 0xc2 && utf8.size() > 1 && static_cast<unsigned char>(utf8[1]) < 0xa0 ? 2 : 0;
+}
+
+} // namespace
+
+std::string quote(std::string_view text) {
+    constexpr std::size_t longest = 80;
+    std::string result = "'";
+    while (!text.empty() && (result.size() <= longest || continues_code_point(text[0]))) {
+        const std::size_t control = control_length(text);
+        if (control != 0)
+            result += fmt::format("\\x{:02x}", static_cast<unsigned char>(text[control - 1]));
+        else
+            result += text[0];
+        text.remove_prefix(std::max<std::size_t>(control, 1));
+    }
+    return result + (text.empty() ? "'" : "...'");
+}
+
+bool has_control_character(std::string_view utf8) {
+    for (; !utf8.empty(); utf8.remove_prefix(1))
+        if (control_length(utf8) != 0)
+            return true;
+    return false;
+}
+
+std::size_t width_of(std::string_view utf8) {
+    return utf8.size() - static_cast<std::size_t>(std::ranges::count_if(utf8, continues_code_point));
+}
+
+} // namespace bier

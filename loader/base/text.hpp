@@ -1,0 +1,17 @@
+// Users' text in messages and tables.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+namespace bier {
+
+// In quotes, cut to a readable length, with control characters escaped so that it stays one line.
+std::string quote(std::string_view text);
+
+bool has_control_character(std::string_view utf8);
+
+// The columns that it takes in a terminal, taking each code point as one.
+std::size_t width_of(std::string_view utf8);
+
+} // namespace bier

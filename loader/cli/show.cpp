@@ -1,0 +1,84 @@
+#include <array>
+
+#include <fmt/core.h>
+#include <nlohmann/json.hpp>
+
+#include "cli/counters_view.hpp"
+#include "cli/forwarding_view.hpp"
+#include "cli/ports_view.hpp"
+
+namespace bier::cli {
+namespace {
+
+Names names_of(const State& state) {
+    const Manifest& manifest = state.manifest;
+    return {manifest.node, manifest.bfr_id, manifest.bfer_names, manifest.neighbors,
+            interfaces_by_neighbor(manifest)};
+}
+
+std::uint64_t dropped(const State& state) {
+    std::uint64_t packets = 0;
+    for (const auto& [name, counter] : state.counters.drops)
+        packets += counter.packets;
+    return packets;
+}
+
+Json summary_json(const State& state) {
+    Json json = identity_json(names_of(state), state.manifest.end_bier, state.manifest.source);
+    json.update(interfaces_json(state));
+    json.update(neighbors_json(state));
+    json["totals"] = {{"bifts", state.bifts.size()},
+                      {"bfers", state.manifest.bfer_names.size()},
+                      {"flows", state.flows.size()},
+                      {"drops", dropped(state)}};
+    return json;
+}
+
+std::string summary_text(const State& state) {
+    return fmt::format("{}{}, {}, {}, {}\n\n{}\n{}",
+                       identity_text(names_of(state), state.manifest.end_bier, state.manifest.source),
+                       count_of(state.bifts.size(), "BIFT"),
+                       count_of(state.manifest.bfer_names.size(), "BFER"),
+                       count_of(state.flows.size(), "flow"), count_of(dropped(state), "drop"),
+                       interfaces_text(state), neighbors_text(state));
+}
+
+struct Topic {
+    std::string_view name;
+    Json (*json)(const State&);
+    std::string (*text)(const State&);
+};
+
+constexpr std::array topics{
+    Topic{"bift",
+          [](const State& state) { return Json{{"bifts", bifts_json(state.bifts, names_of(state))}}; },
+          [](const State& state) { return bifts_text(state.bifts, names_of(state)); }},
+    Topic{"neighbors", neighbors_json, neighbors_text},
+    Topic{"interfaces", interfaces_json, interfaces_text},
+    Topic{"flows",
+          [](const State& state) { return Json{{"flows", flows_json(state.flows, names_of(state))}}; },
+          [](const State& state) { return flows_text(state.flows, names_of(state)); }},
+    Topic{"counters", counters_json, counters_text},
+};
+
+} // namespace
+
+std::vector<std::string> show_topics() {
+    std::vector<std::string> names;
+    names.reserve(topics.size());
+    for (const Topic& topic : topics)
+        names.emplace_back(topic.name);
+    return names;
+}
+
+void run_show(const Options& options) {
+    const auto* named = std::ranges::find(topics, options.topic, &Topic::name);
+    const Topic topic = named != topics.end() ? *named : Topic{"", summary_json, summary_text};
+    const State state = read_state();
+    if (options.json)
+        print_json(topic.json(state));
+    else
+        fmt::print("{}", topic.text(state));
+}
+
+} // namespace bier::cli

@@ -1,0 +1,64 @@
+// What is wrong with a domain file, and where.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "base/error.hpp"
+
+namespace bier::config {
+
+struct Position {
+    std::uint32_t line = 1;
+    std::uint32_t column = 1;
+
+    auto operator<=>(const Position&) const = default;
+};
+
+struct Problem {
+    Position position;
+    std::string cause;
+
+    auto operator<=>(const Problem&) const = default;
+};
+
+// Its message has one line for each problem, as FILE:LINE:COLUMN: cause.
+class InvalidFile : public Error {
+public:
+    InvalidFile(const std::string& file, std::vector<Problem> problems);
+
+    [[nodiscard]] const std::vector<Problem>& problems() const { return problems_; }
+
+private:
+    std::vector<Problem> problems_;
+};
+
+// Collects problems, so that one run reports them all.
+class Problems {
+public:
+    explicit Problems(std::string file) : file_(std::move(file)) {}
+
+    template <typename... Args>
+    void add(Position position, fmt::format_string<Args...> cause, Args&&... args) {
+        record({position, fmt::format(cause, std::forward<Args>(args)...)});
+    }
+
+    // For a problem past which nothing can be read.
+    template <typename... Args>
+    [[noreturn]] void stop(Position position, fmt::format_string<Args...> cause, Args&&... args) {
+        add(position, cause, std::forward<Args>(args)...);
+        raise();
+    }
+
+    void raise_any();
+
+private:
+    void record(Problem problem);
+    [[noreturn]] void raise();
+
+    std::string file_;
+    std::vector<Problem> problems_;
+};
+
+} // namespace bier::config

@@ -1,0 +1,83 @@
+// Typed values out of YAML nodes. What does not fit is reported, and comes back as nothing.
+#pragma once
+
+#include <initializer_list>
+#include <optional>
+#include <vector>
+
+#include "base/address.hpp"
+#include "config/yaml.hpp"
+
+namespace bier::config {
+
+// A node, with the key that names it in messages. `node` is null where the key is absent.
+struct Field {
+    std::string_view name;
+    const Node* node = nullptr;
+
+    explicit operator bool() const { return node != nullptr; }
+};
+
+struct Entry {
+    const Node* key = nullptr;
+    const Node* value = nullptr;
+};
+
+class Mapping {
+public:
+    Mapping(const Field& field, std::vector<Entry> entries, Problems& problems)
+        : field_(field), entries_(std::move(entries)), problems_(&problems) {}
+
+    [[nodiscard]] Field optional(std::string_view key) const;
+    [[nodiscard]] Field required(std::string_view key) const;
+
+private:
+    Field field_;
+    std::vector<Entry> entries_;
+    Problems* problems_;
+};
+
+class Reader {
+public:
+    explicit Reader(Problems& problems) : problems_(&problems) {}
+
+    template <typename... Args>
+    void report(const Field& field, fmt::format_string<Args...> cause, Args&&... args) const {
+        problems_->add(field.node->position, cause, std::forward<Args>(args)...);
+    }
+
+    // With merge keys (<<) followed, and repeated keys reported and left out.
+    [[nodiscard]] std::vector<Entry> entries(const Field& field) const;
+    [[nodiscard]] Mapping mapping(const Field& field,
+                                  std::initializer_list<std::string_view> keys) const;
+    [[nodiscard]] std::vector<Field> list(const Field& field) const;
+    [[nodiscard]] std::optional<std::string_view> text(const Field& field) const;
+    [[nodiscard]] std::optional<Address> address(const Field& field) const;
+    [[nodiscard]] std::optional<Prefix> ipv6_prefix(const Field& field) const;
+    [[nodiscard]] std::optional<std::string_view>
+    one_of(const Field& field, std::initializer_list<std::string_view> choices) const;
+
+    template <typename T>
+    [[nodiscard]] std::optional<T> integer(const Field& field, std::uint32_t least,
+                                           std::uint32_t most) const {
+        const auto value = bounded(field, least, most);
+        return value ? std::optional<T>(static_cast<T>(*value)) : std::nullopt;
+    }
+
+private:
+    [[nodiscard]] std::optional<std::uint32_t> bounded(const Field& field, std::uint32_t least,
+                                                       std::uint32_t most) const;
+    [[nodiscard]] bool holds(const Field& field, Node::Kind kind) const;
+
+    Problems* problems_;
+};
+
+// Remembers where each value was first seen, for reporting the second.
+template <typename Map>
+std::optional<std::uint32_t> line_of_earlier(Map& seen, const typename Map::key_type& value,
+                                             const Field& field) {
+    const auto [first, is_new] = seen.try_emplace(value, field.node->position.line);
+    return is_new ? std::nullopt : std::optional<std::uint32_t>(first->second);
+}
+
+} // namespace bier::config

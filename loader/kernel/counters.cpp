@@ -1,0 +1,111 @@
+#include "kernel/counters.hpp"
+
+#include <array>
+
+#include "bier/drops.h"
+
+namespace bier::kernel {
+namespace {
+
+#define BIER_NAME(id, name) std::string_view(name),
+constexpr std::array drop_names{BIER_DROPS(BIER_NAME)};
+constexpr std::array event_names{BIER_EVENTS(BIER_NAME)};
+#undef BIER_NAME
+
+using kernel::operator+;
+
+bier_port_counters operator+(const bier_port_counters& a, const bier_port_counters& b) {
+    return {a.rx_xdp + b.rx_xdp, a.rx_tc + b.rx_tc, a.tx_xdp + b.tx_xdp, a.tx_tc + b.tx_tc};
+}
+
+template <typename Value>
+std::vector<Value> sum_cpus(const BpfMap& map) {
+    const auto [keys, values] = map.dump<std::uint32_t, Value>();
+    const std::size_t cpus = BpfMap::cpu_count();
+    std::vector<Value> sums(keys.size());
+    for (std::size_t i = 0; i < values.size(); i++)
+        sums[i / cpus] = sums[i / cpus] + values[i];
+    return sums;
+}
+
+// Pages are only ever added, from the first on.
+std::vector<bier_counter> sum_pages(const BpfMap& pages) {
+    std::vector<bier_counter> sums;
+    for (std::uint32_t index = 0; const auto page = pages.inner(index); index++)
+        std::ranges::copy(sum_cpus<bier_counter>(*page), std::back_inserter(sums));
+    return sums;
+}
+
+std::vector<NamedCounter> by_name(std::span<const std::string_view> names, const BpfMap& map) {
+    const auto sums = sum_cpus<bier_counter>(map);
+    std::vector<NamedCounter> counters;
+    for (std::size_t i = 0; i < names.size(); i++)
+        counters.push_back({names[i], sums.at(i + 1)}); // 0 stands for no reason
+    return counters;
+}
+
+template <typename Key, typename Value>
+std::map<Key, Value> by_key(const SlotMap<Key>& slots, const std::vector<Value>& sums) {
+    std::map<Key, Value> counters;
+    for (const auto& [key, slot] : slots)
+        counters.emplace_hint(counters.end(), key, sums.at(number(slot)));
+    return counters;
+}
+
+template <typename Value>
+void zero(const BpfMap& map, const std::vector<CounterSlot>& slots) {
+    map.set_all(slots, std::vector<Value>(slots.size() * BpfMap::cpu_count()));
+}
+
+void prepare_pages(const Datapath& datapath, const BpfMap& pages, const char* name,
+                   const std::vector<CounterSlot>& fresh) {
+    std::map<std::uint32_t, std::vector<CounterSlot>> by_page;
+    for (const CounterSlot slot : fresh)
+        by_page[number(slot) / BIER_COUNTER_PAGE_SIZE].push_back(
+            CounterSlot{number(slot) % BIER_COUNTER_PAGE_SIZE});
+
+    constexpr std::size_t batch_size = 256; // of open files
+    std::vector<BpfMap> created;
+    KeyedTable<std::uint32_t, int> batch;
+    const auto flush = [&] {
+        pages.set_all(batch.keys, batch.values);
+        batch = {};
+        created.clear();
+    };
+    for (const auto& [index, slots] : by_page) {
+        if (const auto page = pages.inner(index)) {
+            zero<bier_counter>(*page, slots);
+            continue;
+        }
+        created.push_back(datapath.create_inner(
+            {name, BPF_MAP_TYPE_PERCPU_ARRAY, "__u32", "bier_counter", 0}, BIER_COUNTER_PAGE_SIZE));
+        batch.add(index, created.back().fd());
+        if (created.size() == batch_size)
+            flush();
+    }
+    flush();
+}
+
+} // namespace
+
+Counters read_counters(const Datapath& datapath, const CounterSlots& slots) {
+    return {by_name(drop_names, datapath.map("drop_counters")),
+            by_name(event_names, datapath.map("event_counters")),
+            by_key(slots.ports, sum_cpus<bier_port_counters>(datapath.map("port_counters"))),
+            by_key(slots.neighbors, sum_cpus<bier_counter>(datapath.map("nbr_counters"))),
+            by_key(slots.bifts, sum_pages(datapath.map("bift_pages"))),
+            by_key(slots.flows, sum_pages(datapath.map("flow_pages")))};
+}
+
+void prepare_counters(const Datapath& datapath, const CounterSlots& slots,
+                      const CounterSlots& previous) {
+    zero<bier_port_counters>(datapath.map("port_counters"), fresh_slots(slots.ports, previous.ports));
+    zero<bier_counter>(datapath.map("nbr_counters"),
+                       fresh_slots(slots.neighbors, previous.neighbors));
+    prepare_pages(datapath, datapath.map("bift_pages"), "bift_counters",
+                  fresh_slots(slots.bifts, previous.bifts));
+    prepare_pages(datapath, datapath.map("flow_pages"), "flow_counters",
+                  fresh_slots(slots.flows, previous.flows));
+}
+
+} // namespace bier::kernel

@@ -1,0 +1,33 @@
+// The per-CPU counters, summed.
+#pragma once
+
+#include "kernel/datapath.hpp"
+#include "routing/tables.hpp"
+
+namespace bier::kernel {
+
+inline bier_counter operator+(const bier_counter& a, const bier_counter& b) {
+    return {a.packets + b.packets, a.bytes + b.bytes};
+}
+
+struct NamedCounter {
+    std::string_view name;
+    bier_counter counter;
+};
+
+struct Counters {
+    std::vector<NamedCounter> drops;
+    std::vector<NamedCounter> events;
+    std::map<std::string, bier_port_counters> ports;
+    std::map<std::string, bier_counter> neighbors;
+    std::map<BiftId, bier_counter> bifts;
+    std::map<FlowKey, bier_counter> flows;
+};
+
+Counters read_counters(const Datapath& datapath, const CounterSlots& slots);
+
+// Makes room for the slots, and zeroes those that have a new owner.
+void prepare_counters(const Datapath& datapath, const CounterSlots& slots,
+                      const CounterSlots& previous);
+
+} // namespace bier::kernel

@@ -1,0 +1,168 @@
+#include "kernel/publish.hpp"
+
+#include <array>
+#include <cstring>
+#include <future>
+
+#include "base/error.hpp"
+#include "kernel/counters.hpp"
+#include "kernel/devmaps.hpp"
+
+namespace bier::kernel {
+namespace {
+
+constexpr InnerMapSpec array_of(const char* name, const char* value_type) {
+    return {name, BPF_MAP_TYPE_ARRAY, "__u32", value_type, BPF_F_INNER_MAP};
+}
+
+constexpr InnerMapSpec bifts{"bifts", BPF_MAP_TYPE_HASH, "__u32", "bier_bift", 0};
+constexpr InnerMapSpec ecmp_tables = array_of("ecmp_tables", "bier_ecmp_table");
+constexpr InnerMapSpec fbms = array_of("fbms", "bier_fbm");
+constexpr InnerMapSpec flows{"flows", BPF_MAP_TYPE_HASH, "bier_flow_key", "bier_flow", 0};
+constexpr InnerMapSpec flow_sets = array_of("flow_sets", "bier_flow_set");
+constexpr InnerMapSpec sources{"sources", BPF_MAP_TYPE_HASH, "bier_address", "__u32", 0};
+constexpr InnerMapSpec prefixes{"prefixes", BPF_MAP_TYPE_LPM_TRIE, "bier_prefix", "__u32",
+                                BPF_F_NO_PREALLOC};
+constexpr InnerMapSpec manifest_text = array_of("manifest", "bier_text");
+
+constexpr std::array packet_tables{bifts, ecmp_tables, fbms, flows, flow_sets, sources, prefixes};
+
+const BpfMap& outer(const Datapath& datapath, const InnerMapSpec& spec) {
+    return datapath.map(std::string(spec.name) + "_gen");
+}
+
+// Each change to a map of maps returns only when all programs that were running have ended.
+// Side by side, the changes share that wait.
+class Jobs {
+public:
+    template <typename Job>
+    void start(Job job) {
+        running_.push_back(std::async(std::launch::async, std::move(job)));
+    }
+
+    void finish() {
+        for (auto& job : running_)
+            job.get();
+    }
+
+private:
+    std::vector<std::future<void>> running_;
+};
+
+class GenerationWriter {
+public:
+    GenerationWriter(const Datapath& datapath, std::uint32_t generation)
+        : datapath_(datapath), generation_(generation) {}
+
+    template <typename Value>
+    void array(const InnerMapSpec& spec, const std::vector<Value>& values) const {
+        const BpfMap map = datapath_.create_inner(spec, values.size());
+        map.set_from(0, values);
+        outer(datapath_, spec).set(generation_, map.fd());
+    }
+
+    template <typename Key, typename Value>
+    void keyed(const InnerMapSpec& spec, const std::vector<Key>& keys,
+               const std::vector<Value>& values) const {
+        const BpfMap map = datapath_.create_inner(spec, keys.size());
+        map.set_all(keys, values);
+        outer(datapath_, spec).set(generation_, map.fd());
+    }
+
+    template <typename Key>
+    void members(const InnerMapSpec& spec, const std::vector<Key>& keys) const {
+        keyed(spec, keys, std::vector<__u32>(keys.size(), 1));
+    }
+
+    // The maps that hold both generations, one after the other.
+    template <typename Value>
+    void half(std::string_view name, std::uint32_t size, std::vector<Value> values) const {
+        values.resize(size);
+        datapath_.map(name).set_from(generation_ * size, values);
+    }
+
+private:
+    const Datapath& datapath_;
+    std::uint32_t generation_;
+};
+
+// Each chunk ends in a zero, so that bpftool prints it as text.
+std::vector<bier_text> in_chunks(std::string_view text) {
+    std::vector<bier_text> chunks;
+    while (!text.empty())
+        text.remove_prefix(text.copy(chunks.emplace_back().text, BIER_TEXT_CHUNK - 1));
+    return chunks;
+}
+
+template <typename Key, typename Value>
+KeyedTable<Key, Value> read_inner(const Datapath& datapath, const InnerMapSpec& spec) {
+    const auto map = outer(datapath, spec).inner(datapath.active_generation());
+    if (!map)
+        return {};
+    auto [keys, values] = map->dump<Key, Value>();
+    return {std::move(keys), std::move(values)};
+}
+
+} // namespace
+
+void publish(const Datapath& datapath, const Tables& tables, const CounterSlots& previous,
+             std::string_view manifest) {
+    const std::uint32_t spare = 1 - datapath.active_generation();
+    const GenerationWriter write(datapath, spare);
+    // First and alone: its wait ends any packet still on the spare generation, in case the last
+    // `apply` was killed before it could retire that.
+    write.array(manifest_text, in_chunks(manifest));
+
+    Jobs jobs;
+    jobs.start([&] { write.keyed(bifts, tables.bifts.keys, tables.bifts.values); });
+    jobs.start([&] { write.array(ecmp_tables, tables.ecmp_tables); });
+    jobs.start([&] { write.array(fbms, tables.fbms); });
+    jobs.start([&] { write.keyed(flows, tables.flows.keys, tables.flows.values); });
+    jobs.start([&] { write.array(flow_sets, tables.flow_sets); });
+    jobs.start([&] { write.members(sources, tables.sources); });
+    jobs.start([&] { write.members(prefixes, tables.prefixes); });
+    jobs.start([&] { prepare_counters(datapath, tables.slots, previous); });
+    write.half("router", 1, std::vector{tables.router});
+    write.half("ports", BIER_PORT_INDEX_SIZE, tables.ports);
+    write.half("outputs", BIER_MAX_OUTPUTS, tables.outputs);
+    write.half("fanouts", BIER_FANOUTS, tables.fanouts);
+    write_devmaps(datapath, spare, tables.devmaps);
+    jobs.finish();
+
+    datapath.map("active").set(0U, bier_active{BIER_LAYOUT_VERSION, spare});
+}
+
+void retire_spare(const Datapath& datapath) {
+    const std::uint32_t spare = 1 - datapath.active_generation();
+    // No program reads the manifest, so removing it serves as the wait for packets in flight.
+    outer(datapath, manifest_text).erase(spare);
+    Jobs jobs;
+    for (const InnerMapSpec& spec : packet_tables)
+        jobs.start([&] { outer(datapath, spec).erase(spare); });
+    write_devmaps(datapath, spare, {});
+    jobs.finish();
+}
+
+std::optional<std::string> read_manifest(const Datapath& datapath) {
+    std::string text;
+    for (const bier_text& chunk : read_inner<__u32, bier_text>(datapath, manifest_text).values)
+        text.append(chunk.text, strnlen(chunk.text, sizeof(chunk.text)));
+    return text.empty() ? std::nullopt : std::optional(std::move(text));
+}
+
+Tables read_tables(const Datapath& datapath) {
+    Tables tables;
+    tables.bifts = read_inner<BiftId, bier_bift>(datapath, bifts);
+    tables.ecmp_tables = read_inner<__u32, bier_ecmp_table>(datapath, ecmp_tables).values;
+    tables.fbms = read_inner<__u32, bier_fbm>(datapath, fbms).values;
+    tables.flows = read_inner<bier_flow_key, bier_flow>(datapath, flows);
+    tables.flow_sets = read_inner<__u32, bier_flow_set>(datapath, flow_sets).values;
+    for (std::size_t i = 0; i < tables.bifts.keys.size(); i++)
+        tables.slots.bifts[tables.bifts.keys[i]] = CounterSlot{tables.bifts.values[i].counter};
+    for (std::size_t i = 0; i < tables.flows.keys.size(); i++)
+        tables.slots.flows[from_wire(tables.flows.keys[i])] =
+            CounterSlot{tables.flows.values[i].counter};
+    return tables;
+}
+
+} // namespace bier::kernel

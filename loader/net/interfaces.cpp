@@ -1,0 +1,165 @@
+#include "net/interfaces.hpp"
+
+#include <algorithm>
+
+#include <linux/if_link.h>
+#include <linux/rtnetlink.h>
+#include <linux/veth.h>
+#include <net/if_arp.h>
+
+#include "base/error.hpp"
+#include "base/text.hpp"
+
+namespace bier::net {
+namespace {
+
+Interface parse_interface(Bytes reply) {
+    const auto [header, attributes] = split<ifinfomsg>(reply);
+    const Attributes info = attributes.nested(IFLA_LINKINFO);
+    return {
+        .ifindex = static_cast<IfIndex>(header.ifi_index),
+        .name = attributes.text(IFLA_IFNAME),
+        .kind = info.text(IFLA_INFO_KIND),
+        .mac = Mac::from(attributes.find(IFLA_ADDRESS).value_or(Bytes{})),
+        .mtu = attributes.get<std::uint32_t>(IFLA_MTU).value_or(0),
+        .flags = header.ifi_flags,
+        .is_ethernet = header.ifi_type == ARPHRD_ETHER,
+        .has_native_xdp = attributes.nested(IFLA_XDP).find(IFLA_XDP_DRV_PROG_ID).has_value(),
+        .link = attributes.get<IfIndex>(IFLA_LINK),
+        .link_netns = attributes.get<int>(IFLA_LINK_NETNSID),
+        .master = attributes.get<IfIndex>(IFLA_MASTER),
+        .master_kind = info.text(IFLA_INFO_SLAVE_KIND),
+        .tx_dropped =
+            attributes.get<rtnl_link_stats64>(IFLA_STATS64).value_or(rtnl_link_stats64{}).tx_dropped,
+    };
+}
+
+ifinfomsg header_for(IfIndex ifindex) {
+    ifinfomsg header{};
+    header.ifi_index = static_cast<int>(ifindex);
+    return header;
+}
+
+std::optional<Interface> find(Netlink& netlink, Request& request) {
+    const Answer answer = netlink.ask(request);
+    if (answer.error == ENODEV)
+        return std::nullopt;
+    if (answer.error != 0)
+        fail("cannot look up an interface: {}", answer.reason);
+    return parse_interface(answer.replies.at(0));
+}
+
+Request address_request(std::uint16_t type, unsigned flags, IfIndex ifindex, const Prefix& prefix) {
+    Request request(type, flags,
+                    ifaddrmsg{.ifa_family = static_cast<__u8>(prefix.address.family()),
+                              .ifa_prefixlen = prefix.wire_length(),
+                              .ifa_flags = static_cast<__u8>(prefix.address.is_ipv4() ? 0 : IFA_F_NODAD),
+                              .ifa_scope = RT_SCOPE_UNIVERSE,
+                              .ifa_index = number(ifindex)});
+    request.put_bytes(IFA_LOCAL, prefix.address.wire());
+    return request;
+}
+
+} // namespace
+
+std::vector<Interface> list_interfaces(Netlink& netlink) {
+    Request request(RTM_GETLINK, NLM_F_DUMP, ifinfomsg{});
+    std::vector<Interface> interfaces;
+    for (const auto& reply : netlink.require(request, "list the interfaces"))
+        interfaces.push_back(parse_interface(reply));
+    return interfaces;
+}
+
+std::optional<Interface> find_interface(Netlink& netlink, std::string_view name) {
+    return find(netlink, Request(RTM_GETLINK, 0, ifinfomsg{}).put_text(IFLA_IFNAME, name));
+}
+
+std::optional<Interface> find_interface(Netlink& netlink, IfIndex ifindex) {
+    Request request(RTM_GETLINK, 0, header_for(ifindex));
+    return find(netlink, request);
+}
+
+Interface get_interface(Netlink& netlink, std::string_view name) {
+    auto interface = find_interface(netlink, name);
+    if (!interface)
+        fail("interface {} does not exist", quote(name));
+    return std::move(*interface);
+}
+
+void add_veth(Netlink& netlink, const VethEnd& one, const VethEnd& other, std::uint32_t mtu) {
+    Request request(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, ifinfomsg{});
+    const auto describe = [&](const VethEnd& end) {
+        request.put_text(IFLA_IFNAME, end.name).put(IFLA_MTU, mtu);
+        if (end.netns_fd)
+            request.put(IFLA_NET_NS_FD, *end.netns_fd);
+    };
+    describe(one);
+    request.nest(IFLA_LINKINFO, [&] {
+        request.put_text(IFLA_INFO_KIND, "veth").nest(IFLA_INFO_DATA, [&] {
+            request.nest(VETH_INFO_PEER, [&] {
+                request.append(ifinfomsg{});
+                describe(other);
+            });
+        });
+    });
+    netlink.require(request, "create veth " + quote(one.name));
+}
+
+void delete_interface(Netlink& netlink, const Interface& interface) {
+    Request request(RTM_DELLINK, 0, header_for(interface.ifindex));
+    netlink.require(request, "delete interface " + quote(interface.name));
+}
+
+Request change_request(IfIndex ifindex) {
+    return {RTM_SETLINK, 0, header_for(ifindex)};
+}
+
+void set_flags(Netlink& netlink, const Interface& interface, unsigned flags, bool on) {
+    ifinfomsg header = header_for(interface.ifindex);
+    header.ifi_change = flags;
+    header.ifi_flags = on ? flags : 0;
+    Request request(RTM_SETLINK, 0, header);
+    netlink.require(request, "change the flags of " + quote(interface.name));
+}
+
+void set_mtu(Netlink& netlink, const Interface& interface, std::uint32_t mtu) {
+    netlink.require(change_request(interface.ifindex).put(IFLA_MTU, mtu),
+                    "set the MTU of " + quote(interface.name));
+}
+
+void skip_link_local(Netlink& netlink, const Interface& interface) {
+    Request request = change_request(interface.ifindex);
+    request.nest(IFLA_AF_SPEC, [&] {
+        request.nest(AF_INET6, [&] {
+            request.put(IFLA_INET6_ADDR_GEN_MODE, std::uint8_t{IN6_ADDR_GEN_MODE_NONE});
+        });
+    });
+    netlink.require(request, "set up IPv6 on " + quote(interface.name));
+}
+
+bool has_address(Netlink& netlink, const Address& address) {
+    ifaddrmsg header{};
+    header.ifa_family = static_cast<__u8>(address.family());
+    Request request(RTM_GETADDR, NLM_F_DUMP, header);
+    return std::ranges::any_of(netlink.require(request, "list the addresses"), [&](Bytes reply) {
+        const Attributes attributes = split<ifaddrmsg>(reply).second;
+        // With a peer, IFA_ADDRESS is the peer's.
+        const Bytes own =
+            attributes.find(IFA_LOCAL).value_or(attributes.find(IFA_ADDRESS).value_or(Bytes{}));
+        return Address::from(own) == address;
+    });
+}
+
+void add_address(Netlink& netlink, IfIndex ifindex, const Prefix& address) {
+    Request request = address_request(RTM_NEWADDR, NLM_F_CREATE | NLM_F_EXCL, ifindex, address);
+    netlink.require(request, "add address " + address.text());
+}
+
+void delete_address(Netlink& netlink, IfIndex ifindex, const Prefix& address) {
+    Request request = address_request(RTM_DELADDR, 0, ifindex, address);
+    const Answer answer = netlink.ask(request);
+    if (answer.error != 0 && answer.error != EADDRNOTAVAIL && answer.error != ENXIO)
+        fail("cannot delete address {}: {}", address.text(), answer.reason);
+}
+
+} // namespace bier::net

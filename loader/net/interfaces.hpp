@@ -1,0 +1,53 @@
+// Network interfaces and their addresses.
+#pragma once
+
+#include "base/address.hpp"
+#include "base/ids.hpp"
+#include "net/netlink.hpp"
+
+namespace bier::net {
+
+struct Interface {
+    IfIndex ifindex{};
+    std::string name;
+    std::string kind; // empty for hardware
+    Mac mac;
+    std::uint32_t mtu = 0;
+    unsigned flags = 0;
+    bool is_ethernet = false;
+    bool has_native_xdp = false;
+    std::optional<IfIndex> link;   // a veth's peer, or what a VLAN stands on
+    std::optional<int> link_netns; // set if that is in another namespace
+    std::optional<IfIndex> master;
+    std::string master_kind;
+    std::uint64_t tx_dropped = 0;
+};
+
+std::vector<Interface> list_interfaces(Netlink& netlink);
+std::optional<Interface> find_interface(Netlink& netlink, std::string_view name);
+std::optional<Interface> find_interface(Netlink& netlink, IfIndex ifindex);
+// Fails if there is none.
+Interface get_interface(Netlink& netlink, std::string_view name);
+
+struct VethEnd {
+    std::string name;
+    std::optional<int> netns_fd; // by default, the namespace of `netlink`
+};
+
+void add_veth(Netlink& netlink, const VethEnd& one, const VethEnd& other, std::uint32_t mtu);
+void delete_interface(Netlink& netlink, const Interface& interface);
+void set_flags(Netlink& netlink, const Interface& interface, unsigned flags, bool on);
+void set_mtu(Netlink& netlink, const Interface& interface, std::uint32_t mtu);
+// Keeps the kernel from giving it a link-local address when it comes up.
+void skip_link_local(Netlink& netlink, const Interface& interface);
+
+// The start of a request that changes the interface.
+Request change_request(IfIndex ifindex);
+
+bool has_address(Netlink& netlink, const Address& address);
+// Usable at once, without duplicate address detection.
+void add_address(Netlink& netlink, IfIndex ifindex, const Prefix& address);
+// Does nothing if it is gone already.
+void delete_address(Netlink& netlink, IfIndex ifindex, const Prefix& address);
+
+} // namespace bier::net

@@ -1,0 +1,88 @@
+#include "router/changes.hpp"
+
+#include <algorithm>
+
+#include <net/if.h>
+
+#include "base/error.hpp"
+#include "kernel/tc_hook.hpp"
+#include "kernel/xdp_hook.hpp"
+#include "routing/tables.hpp"
+
+namespace bier {
+namespace {
+
+bier_change to_key(const Change& change) {
+    bier_change key{change.kind, number(change.ifindex), to_wire(change.address), {}};
+    change.name.copy(key.name, sizeof(key.name) - 1);
+    return key;
+}
+
+} // namespace
+
+Changes::Changes(const kernel::Datapath& datapath, net::Netlink& netlink)
+    : map_(datapath.map("changes")), netlink_(netlink) {
+    for (const bier_change& key : map_.dump<bier_change, __u32>().first)
+        recorded_.insert({key.kind, IfIndex{key.ifindex}, from_wire(key.address), key.name});
+}
+
+void Changes::ensure(const Change& change, bool present, const std::function<void()>& make) {
+    wanted_.insert(change);
+    if (present)
+        return;
+    map_.set(to_key(change), __u32{1});
+    recorded_.insert(change);
+    made_.insert(change);
+    make();
+}
+
+void Changes::withdraw(const Change& change) {
+    map_.erase(to_key(change));
+    for (auto* changes : {&recorded_, &wanted_, &made_})
+        changes->erase(change);
+}
+
+void Changes::roll_back() {
+    undo_all(std::set(made_));
+}
+
+void Changes::undo_unwanted() {
+    std::set<Change> unwanted;
+    std::ranges::set_difference(recorded_, wanted_, std::inserter(unwanted, unwanted.end()));
+    undo_all(unwanted);
+}
+
+// The kinds are listed in the order of making, so backwards each goes before what it stands on.
+void Changes::undo_all(const std::set<Change>& changes) {
+    std::for_each(changes.rbegin(), changes.rend(), [&](const Change& change) {
+        undo(change);
+        withdraw(change);
+    });
+}
+
+// The change may never have been made, or someone may have undone it already.
+void Changes::undo(const Change& change) {
+    const auto interface = change.kind == BIER_CHANGE_VETH
+                               ? net::find_interface(netlink_, change.name)
+                               : net::find_interface(netlink_, change.ifindex);
+    if (!interface)
+        return;
+    switch (change.kind) {
+    case BIER_CHANGE_VETH:
+        if (interface->kind == "veth")
+            net::delete_interface(netlink_, *interface);
+        return;
+    case BIER_CHANGE_ADDRESS:
+        return net::delete_address(netlink_, change.ifindex, {change.address});
+    case BIER_CHANGE_ALLMULTI:
+        return net::set_flags(netlink_, *interface, IFF_ALLMULTI, false);
+    case BIER_CHANGE_QDISC:
+        return kernel::remove_unused_clsact(netlink_, *interface);
+    case BIER_CHANGE_TC:
+        return kernel::detach_tc(*interface);
+    case BIER_CHANGE_XDP:
+        return kernel::detach_xdp(*interface);
+    }
+}
+
+} // namespace bier

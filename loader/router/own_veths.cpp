@@ -1,0 +1,100 @@
+#include "router/own_veths.hpp"
+
+#include <net/if.h>
+
+#include "base/error.hpp"
+#include "base/text.hpp"
+#include "config/domain.hpp"
+#include "kernel/tc_hook.hpp"
+#include "net/ethtool.hpp"
+#include "net/sysctl.hpp"
+
+namespace bier {
+namespace {
+
+// Up, but neither speaking nor answering.
+void bring_up_silently(net::Netlink& netlink, const net::Interface& interface) {
+    if (!net::try_sysctl(fmt::format("ipv6/conf/{}/disable_ipv6", interface.name), 1))
+        net::skip_link_local(netlink, interface);
+    net::set_flags(netlink, interface, IFF_UP | IFF_NOARP, true);
+}
+
+std::optional<net::Interface> peer_of(net::Netlink& netlink, const net::Interface& interface) {
+    if (interface.kind != "veth" || !interface.link || interface.link_netns)
+        return std::nullopt;
+    return net::find_interface(netlink, *interface.link);
+}
+
+bool is_finisher(net::Netlink& netlink, const net::Interface& interface) {
+    const auto peer = peer_of(netlink, interface);
+    return peer && peer->name == finished_name;
+}
+
+// While one host interface replaces another, both exist.
+std::string free_host_peer_name(net::Netlink& netlink) {
+    for (int digit = 0;; digit++)
+        if (std::string name = fmt::format("{}{}", host_peer_stem, digit);
+            !net::find_interface(netlink, name))
+            return name;
+}
+
+} // namespace
+
+Finisher ensure_finisher(net::Netlink& netlink, const kernel::Datapath& datapath) {
+    if (!net::find_interface(netlink, finisher_name))
+        net::add_veth(netlink, {std::string(finisher_name), {}}, {std::string(finished_name), {}},
+                      UINT16_MAX);
+    const net::Interface in = net::get_interface(netlink, finisher_name);
+    if (!is_finisher(netlink, in))
+        fail("interface {} exists, and bierctl needs that name", quote(in.name));
+    const net::Interface out = net::get_interface(netlink, finished_name);
+    if (!kernel::has_ingress_qdisc(netlink, out.ifindex))
+        kernel::add_clsact(out);
+    if (!kernel::find_tc_program(out.ifindex))
+        kernel::attach_tc(out, datapath.tc_program());
+    // Without checksum offload there is no segmentation offload either.
+    net::set_offload(in.name, net::Offload::tx_checksum, false);
+    bring_up_silently(netlink, in);
+    bring_up_silently(netlink, out);
+    return {in.ifindex, out.ifindex};
+}
+
+bool remove_finisher(net::Netlink& netlink) {
+    const auto in = net::find_interface(netlink, finisher_name);
+    if (!in || !is_finisher(netlink, *in))
+        return false;
+    net::delete_interface(netlink, *in);
+    return true;
+}
+
+net::Interface ensure_host_interface(net::Netlink& netlink, Changes& changes,
+                                     const std::string& name, std::uint32_t mtu) {
+    const Change change{.kind = BIER_CHANGE_VETH, .name = name};
+    const bool exists = net::find_interface(netlink, name).has_value();
+    changes.ensure(change, exists, [&] {
+        net::add_veth(netlink, {name, {}}, {free_host_peer_name(netlink), {}}, mtu);
+    });
+    const net::Interface host = net::get_interface(netlink, name);
+    const auto peer = peer_of(netlink, host);
+    if (!changes.is_recorded(change) || !peer || !peer->name.starts_with(host_peer_stem))
+        fail("host-interface {} exists already, and bierctl did not create it", quote(name));
+
+    // Senders then hand over finished packets.
+    net::set_offload(name, net::Offload::tx_checksum, false);
+    // No unicast route leads to the sources through here.
+    net::try_sysctl(fmt::format("ipv4/conf/{}/rp_filter", name), 0);
+    bring_up_silently(netlink, *peer);
+    net::set_flags(netlink, host, IFF_UP, true);
+    // Lets it take frames from XDP. The kernel notices only while the interface is up.
+    net::set_offload(name, net::Offload::gro, true);
+    return net::get_interface(netlink, peer->name);
+}
+
+void set_host_interface_mtu(net::Netlink& netlink, const std::string& name, std::uint32_t mtu) {
+    const net::Interface host = net::get_interface(netlink, name);
+    net::set_mtu(netlink, host, mtu);
+    if (const auto peer = peer_of(netlink, host))
+        net::set_mtu(netlink, *peer, mtu);
+}
+
+} // namespace bier

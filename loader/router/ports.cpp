@@ -1,0 +1,79 @@
+#include "router/ports.hpp"
+
+#include <net/if.h>
+
+#include "kernel/tc_hook.hpp"
+#include "net/ethtool.hpp"
+#include "net/xdp_support.hpp"
+
+namespace bier {
+
+PortMaker::PortMaker(const kernel::Datapath& datapath, net::Netlink& netlink, Changes& changes,
+                     PathChoice choice)
+    : datapath_(datapath), netlink_(netlink), changes_(changes), choice_(choice), xdp_(datapath),
+      all_(net::list_interfaces(netlink)) {}
+
+Port PortMaker::make(const std::string& name, Role role, const net::Interface& interface) {
+    Port port;
+    port.name = name;
+    port.role = role;
+    port.ifindex = interface.ifindex;
+    port.mac = interface.mac;
+    port.mtu = interface.mtu;
+    port.is_ethernet = interface.is_ethernet;
+    // Paravirtual NICs pass on what another guest of the same hypervisor left unfinished.
+    const std::string driver = net::driver_of(interface.name);
+    port.sees_offloads = role == Role::access &&
+                         (!interface.kind.empty() || driver == "virtio_net" || driver == "vif");
+
+    if (role == Role::access)
+        changes_.ensure({BIER_CHANGE_ALLMULTI, interface.ifindex},
+                        (interface.flags & IFF_ALLMULTI) != 0,
+                        [&] { net::set_flags(netlink_, interface, IFF_ALLMULTI, true); });
+    attach_tc(interface);
+    choose_path(interface, port);
+    return port;
+}
+
+void PortMaker::attach_tc(const net::Interface& interface) {
+    changes_.ensure({BIER_CHANGE_QDISC, interface.ifindex},
+                    kernel::has_ingress_qdisc(netlink_, interface.ifindex),
+                    [&] { kernel::add_clsact(interface); });
+    changes_.ensure({BIER_CHANGE_TC, interface.ifindex},
+                    kernel::find_tc_program(interface.ifindex).has_value(),
+                    [&] { kernel::attach_tc(interface, datapath_.tc_program()); });
+}
+
+std::optional<std::string> PortMaker::attach_xdp(const net::Interface& interface) {
+    const Change change{BIER_CHANGE_XDP, interface.ifindex};
+    std::optional<std::string> refusal;
+    changes_.ensure(change, kernel::xdp_state(interface.ifindex) != kernel::XdpState::absent,
+                    [&] { refusal = xdp_.attach(interface); });
+    if (refusal)
+        changes_.withdraw(change);
+    return refusal;
+}
+
+void PortMaker::choose_path(const net::Interface& interface, Port& port) {
+    auto why_not = choice_ == PathChoice::tc ? "--path tc was given"
+                                             : net::why_no_xdp_receive(interface, all_);
+    // XDP on a container's veth would turn off the container's segmentation offloads, and would
+    // only pass its unfinished packets on to tc. Between two routers, one has to attach first.
+    if (!why_not && interface.kind == "veth" && port.role == Role::access)
+        why_not = net::why_no_xdp_send(netlink_, interface);
+    if (!why_not)
+        why_not = attach_xdp(interface);
+    if (!why_not) {
+        port.receives_xdp = true;
+        why_not = net::why_no_xdp_send(netlink_, interface);
+    }
+    port.sends_xdp = !why_not;
+    if (why_not)
+        port.reason = *why_not;
+    else if (kernel::xdp_state(interface.ifindex) == kernel::XdpState::shared)
+        port.reason = "native XDP, under libxdp's dispatcher";
+    else
+        port.reason = "native XDP, alone on the port";
+}
+
+} // namespace bier

@@ -1,0 +1,60 @@
+#include "router/preflight.hpp"
+
+#include <array>
+#include <map>
+#include <sstream>
+
+#include <fmt/format.h>
+#include <linux/capability.h>
+#include <sys/syscall.h>
+#include <sys/utsname.h>
+#include <unistd.h>
+
+#include "base/error.hpp"
+#include "base/text.hpp"
+
+namespace bier {
+
+void require_privileges() {
+    __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
+    std::array<__user_cap_data_struct, _LINUX_CAPABILITY_U32S_3> held{};
+    checked(syscall(SYS_capget, &header, held.data()), "read the process's capabilities");
+    // Only CAP_SYS_ADMIN opens a running program and its maps by id.
+    constexpr unsigned needed = CAP_TO_MASK(CAP_NET_ADMIN) | CAP_TO_MASK(CAP_SYS_ADMIN);
+    if ((held[0].effective & needed) != needed)
+        fail("missing privileges: this needs root (CAP_NET_ADMIN and CAP_SYS_ADMIN); try sudo");
+}
+
+void require_kernel() {
+    utsname system{};
+    checked(uname(&system), "read the kernel's version");
+    std::pair<int, int> version;
+    char dot = 0;
+    std::istringstream(system.release) >> version.first >> dot >> version.second;
+    if (version < std::pair(6, 1))
+        fail("kernel {} is too old: this needs Linux 6.1 or later", system.release);
+}
+
+void require_interfaces(net::Netlink& netlink, const Router& self) {
+    if (self.core.empty() && self.access.empty() && !self.host_interface)
+        fail("router {} lists no interfaces; give it core, access or host-interface",
+             quote(self.name));
+    std::vector<std::string> problems;
+    std::map<IfIndex, std::string> seen;
+    for (const auto* names : {&self.core, &self.access})
+        for (const std::string& name : *names) {
+            const auto interface = net::find_interface(netlink, name);
+            if (!interface)
+                problems.push_back(fmt::format("interface {} does not exist", quote(name)));
+            else if (interface->master_kind == "bridge" || interface->master_kind == "bond")
+                problems.push_back(fmt::format("interface {} is a member of a {}; list that instead",
+                                               quote(name), interface->master_kind));
+            else if (!seen.emplace(interface->ifindex, name).second)
+                problems.push_back(fmt::format("{} and {} name the same interface",
+                                               quote(seen.at(interface->ifindex)), quote(name)));
+        }
+    if (!problems.empty())
+        fail("router {}: {}", quote(self.name), fmt::join(problems, "; "));
+}
+
+} // namespace bier

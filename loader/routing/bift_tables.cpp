@@ -1,0 +1,81 @@
+#include "routing/bift_tables.hpp"
+
+#include <numeric>
+
+#include "bier/hash.h"
+
+namespace bier {
+namespace {
+
+using Choices = std::vector<NeighborIndex>;
+
+// Leaves out unreachable neighbours while another will do. If none will, they stay, so that their
+// packets are counted as neighbor-unreachable.
+Choices usable(const Choices& choices, const std::vector<OutputRange>& routes) {
+    Choices reachable = choices;
+    std::erase_if(reachable, [&](NeighborIndex index) { return routes[number(index)].count == 0; });
+    return reachable.empty() ? choices : reachable;
+}
+
+// The fewest tables that split every BFER's traffic evenly.
+std::size_t count_tables(const std::vector<Choices>& by_bit) {
+    std::size_t count = 1;
+    for (const Choices& choices : by_bit)
+        if (!choices.empty())
+            count = std::min<std::size_t>(std::lcm(count, choices.size()), BIER_MAX_ECMP_TABLES);
+    return count;
+}
+
+void add_table(std::size_t index, const std::vector<Choices>& by_bit,
+               const std::vector<OutputRange>& routes, Tables& tables) {
+    const auto bsl = static_cast<Bsl>(by_bit.size());
+    bier_ecmp_table& table = tables.ecmp_tables.emplace_back();
+    table.first_fbm = static_cast<__u32>(tables.fbms.size());
+    std::map<__u16, __u16> fbm_of_neighbor;
+    for (std::uint32_t bit = 0; bit < by_bit.size(); bit++) {
+        const Choices& choices = by_bit[bit];
+        const auto neighbor = choices.empty() ? __u16{BIER_NULL_NEIGHBOR}
+                                              : static_cast<__u16>(choices[index % choices.size()]);
+        const auto [fbm, is_new] =
+            fbm_of_neighbor.try_emplace(neighbor, static_cast<__u16>(fbm_of_neighbor.size()));
+        if (is_new) {
+            const OutputRange range = choices.empty() ? OutputRange{} : routes[neighbor];
+            tables.fbms.push_back({neighbor, range.first, range.count, {}});
+        }
+        table.fbm_of_bit[bit] = fbm->second;
+        set_bit(tables.fbms[table.first_fbm + fbm->second].mask, bit + 1, bsl);
+    }
+}
+
+} // namespace
+
+void add_bift(const Bift& bift, std::optional<BfrId> own, const std::vector<OutputRange>& routes,
+              Tables& tables) {
+    bier_bift entry{};
+    std::vector<Choices> by_bit(number(bift.bsl));
+    for (const auto& [bfr_id, neighbors] : bift.entries) {
+        const std::uint32_t position = position_of(bfr_id, bift.bsl);
+        by_bit[position - 1] = usable(neighbors, routes);
+        if (bfr_id == own)
+            entry.own_position = static_cast<__u16>(position);
+    }
+    entry.first_table = static_cast<__u32>(tables.ecmp_tables.size());
+    entry.table_count = static_cast<__u16>(count_tables(by_bit));
+    entry.counter = number(tables.slots.bifts.at(bift.id));
+    entry.words = words_in(bift.bsl);
+    entry.bsl_code = bsl_code(bift.bsl);
+    entry.sub_domain = static_cast<__u8>(bift.sub_domain);
+    entry.si = static_cast<__u8>(bift.si);
+    for (std::size_t index = 0; index < entry.table_count; index++)
+        add_table(index, by_bit, routes, tables);
+    tables.bifts.add(bift.id, entry);
+}
+
+const bier_fbm& fbm_for(const Tables& tables, const bier_bift& bift, std::uint32_t path_hash,
+                        std::uint32_t position) {
+    const bier_ecmp_table& table =
+        tables.ecmp_tables.at(bift.first_table + bier_pick_table(path_hash, bift.table_count));
+    return tables.fbms.at(table.first_fbm + table.fbm_of_bit[position - 1]);
+}
+
+} // namespace bier

@@ -1,0 +1,50 @@
+// What was observed of the machine, as far as the tables depend on it.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "base/address.hpp"
+#include "base/ids.hpp"
+
+namespace bier {
+
+enum class Role : std::uint8_t { core, access, host };
+
+struct Port {
+    std::string name;
+    Role role = Role::core;
+    IfIndex ifindex{}; // for the host interface, that of the router's end of the veth
+    Mac mac;
+    std::uint32_t mtu = 0;
+    bool is_ethernet = true;
+    bool sees_offloads = false;
+    bool receives_xdp = false;
+    bool sends_xdp = false;
+    std::string reason; // for the path that it uses
+
+    [[nodiscard]] bool is_access() const { return role != Role::core; }
+};
+
+struct NextHop {
+    IfIndex ifindex{};
+    Address gateway;
+    Mac mac;
+    std::uint32_t mtu = 0; // of the route, or 0 for that of the port
+
+    auto operator<=>(const NextHop&) const = default;
+};
+
+struct Reachability {
+    std::vector<NextHop> next_hops;
+    std::string problem; // why some or all of the routes are left out
+};
+
+struct Facts {
+    std::vector<Port> ports;
+    std::vector<Reachability> neighbors; // as Plan::neighbors
+    IfIndex finisher{};
+    IfIndex finished{};
+};
+
+} // namespace bier

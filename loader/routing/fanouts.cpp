@@ -1,0 +1,247 @@
+#include "routing/fanouts.hpp"
+
+#include <set>
+
+#include "bier/hash.h"
+#include "routing/bift_tables.hpp"
+
+namespace bier {
+namespace {
+
+// Each devmap and each of its entries costs a system call in every `apply`.
+constexpr std::size_t max_devmaps = 1536;
+constexpr std::size_t max_entries = 100'000;
+constexpr std::size_t max_flood_copies = 64; // beyond it, a superset wastes little
+constexpr std::size_t max_flow_samples = 20'000;
+constexpr std::uint32_t samples_per_flow = 16;
+
+// Indexes of ports, one for each copy.
+using Copies = std::vector<std::size_t>;
+
+__u64 weight_of(std::size_t port) {
+    return bier_mix(port + 1);
+}
+
+Copies operator+(Copies left, const Copies& right) {
+    left.insert(left.end(), right.begin(), right.end());
+    return left;
+}
+
+class FanoutBuilder {
+public:
+    FanoutBuilder(const std::vector<Port>& ports, Tables& tables)
+        : ports_(ports), tables_(tables), most_(ports.size()), blocks_(ports.size()) {}
+
+    void build() {
+        tables_.fanouts.resize(BIER_FANOUTS);
+        if (std::ranges::none_of(ports_, &Port::receives_xdp))
+            return;
+        find_most_copies();
+        assign_blocks();
+        for (bier_output& output : tables_.outputs) {
+            output.weight = weight_of(output.port);
+            output.block = blocks_[output.port];
+        }
+        find_deliveries();
+        add_for_flows();
+        add_floods();
+        if (!add_smallest_first())
+            add_supersets();
+    }
+
+private:
+    // The flows that have sets of their own.
+    [[nodiscard]] std::vector<std::size_t> distinct_flows() const {
+        std::vector<std::size_t> flows;
+        std::set<__u32> seen;
+        for (std::size_t i = 0; i < tables_.flows.values.size(); i++)
+            if (const bier_flow& flow = tables_.flows.values[i];
+                flow.set_count != 0 && seen.insert(flow.first_set).second)
+                flows.push_back(i);
+        return flows;
+    }
+
+    [[nodiscard]] std::span<const bier_flow_set> sets_of(const bier_flow& flow) const {
+        return std::span(tables_.flow_sets).subspan(flow.first_set, flow.set_count);
+    }
+
+    // In transit a neighbour gets one copy; at an ingress, one for each set.
+    void find_most_copies() {
+        std::set<std::pair<__u16, __u16>> seen;
+        for (const bier_output& output : tables_.outputs)
+            if (output.sends_xdp != 0 && seen.emplace(output.port, output.neighbor_counter).second)
+                most_[output.port]++;
+        std::map<std::size_t, std::size_t> most_for_neighbors;
+        for (const std::size_t neighbors : most_)
+            most_for_neighbors[neighbors] = neighbors;
+        for (const std::size_t flow : distinct_flows())
+            for (auto& [neighbors, most] : most_for_neighbors) {
+                std::size_t copies = 0;
+                for (const bier_flow_set& set : sets_of(tables_.flows.values[flow]))
+                    copies += std::min(neighbors, positions_in(set.bits, bsl_of(set.bift)).size());
+                most = std::max(most, std::min<std::size_t>(copies, BIER_MAX_COPIES));
+            }
+        for (std::size_t port = 0; port < ports_.size(); port++)
+            if (!ports_[port].is_access() && most_[port] != 0) {
+                most_[port] = most_for_neighbors[most_[port]];
+                core_.push_back(port);
+            }
+    }
+
+    // Access ports are wanted together, so they share the first block.
+    void assign_blocks() {
+        const std::size_t first = tables_.router.access_outputs != 0 ? 1 : 0;
+        std::ranges::fill(blocks_, 1);
+        for (std::size_t rank = 0; rank < core_.size(); rank++)
+            blocks_[core_[rank]] =
+                static_cast<__u8>(1U << (first + (rank * (BIER_PORT_BLOCKS - first) / core_.size())));
+    }
+
+    void find_deliveries() {
+        Copies all;
+        for (std::size_t i = 0; i < tables_.router.access_outputs; i++)
+            all.push_back(tables_.outputs[i].port);
+        if (tables_.router.bfr_id != 0 && !all.empty())
+            deliveries_.push_back(all);
+        for (const std::size_t arrival : tables_.flows.keys.empty() ? Copies{} : all)
+            std::erase(reflections_.emplace_back(all), arrival);
+        deliveries_.insert(deliveries_.end(), reflections_.begin(), reflections_.end());
+    }
+
+    [[nodiscard]] Copies core_copies(const bier_flow& flow, std::uint32_t entropy) const {
+        const __u32 hash = bier_path_hash(entropy, tables_.router.ecmp_seed);
+        Copies copies;
+        for (const bier_flow_set& set : sets_of(flow)) {
+            std::set<const bier_fbm*> served;
+            for (const std::uint32_t position : positions_in(set.bits, bsl_of(set.bift))) {
+                const bier_fbm& fbm = fbm_for(tables_, set.bift, hash, position);
+                if (fbm.output_count != 0 && served.insert(&fbm).second)
+                    copies.push_back(
+                        tables_.outputs[fbm.first_output + bier_pick_route(hash, fbm.output_count)]
+                            .port);
+            }
+        }
+        return copies;
+    }
+
+    // The entropy of (*,G) depends on who sends, so further entropies are sampled.
+    void add_for_flows() {
+        const std::vector<std::size_t> flows = distinct_flows();
+        std::size_t samples = 0;
+        for (std::uint32_t round = 0; round < samples_per_flow; round++)
+            for (const std::size_t flow : flows) {
+                const Copies core = core_copies(tables_.flows.values[flow],
+                                                bier_entropy(&tables_.flows.keys[flow]) ^ round);
+                for (const Copies& reflection : reflections_)
+                    if (++samples > max_flow_samples || tables_.devmaps.size() > max_devmaps / 2 ||
+                        !add_exact(core + reflection))
+                        return;
+            }
+    }
+
+    // To every neighbour but the one that the packet came from.
+    void add_floods() {
+        Copies all;
+        for (const std::size_t port : core_)
+            all.insert(all.end(), most_[port], port);
+        for (const std::size_t arrival : all.size() <= max_flood_copies ? core_ : Copies{}) {
+            Copies others = all;
+            others.erase(std::ranges::find(others, arrival));
+            if (!add_with_deliveries(others))
+                return;
+        }
+    }
+
+    // Returns whether there was room for every combination.
+    bool add_smallest_first() {
+        room_from_.assign(core_.size() + 1, 0);
+        for (std::size_t rank = core_.size(); rank-- > 0;)
+            room_from_[rank] = room_from_[rank + 1] + most_[core_[rank]];
+        for (std::size_t size = 0; size <= room_from_[0]; size++)
+            if (Copies chosen; !add_combinations(chosen, 0, size))
+                return false;
+        return true;
+    }
+
+    // NOLINTNEXTLINE(misc-no-recursion): as deep as there are ports
+    bool add_combinations(Copies& chosen, std::size_t rank, std::size_t missing) {
+        if (missing == 0)
+            return add_with_deliveries(chosen);
+        if (room_from_[rank] < missing)
+            return true;
+        const std::size_t before = chosen.size();
+        const std::size_t least = missing - std::min(missing, room_from_[rank + 1]);
+        for (std::size_t count = least; count <= std::min(missing, most_[core_[rank]]); count++) {
+            chosen.resize(before);
+            chosen.resize(before + count, core_[rank]);
+            if (!add_combinations(chosen, rank + 1, missing - count))
+                return false;
+        }
+        return true;
+    }
+
+    bool add_with_deliveries(const Copies& core) {
+        return add_exact(core) && std::ranges::all_of(deliveries_, [&](const Copies& local) {
+                   return add_exact(core + local);
+               });
+    }
+
+    // Returns false once the budget is spent.
+    bool add_exact(const Copies& copies) {
+        if (copies.empty() || copies.size() > BIER_MAX_COPIES ||
+            std::ranges::any_of(copies, [&](std::size_t port) { return !ports_[port].sends_xdp; }))
+            return true;
+        __u64 key = 0;
+        for (const std::size_t port : copies)
+            key += weight_of(port);
+        // With no free slot in reach, the packet takes a superset or tc.
+        for (__u32 probe = 0; probe < BIER_FANOUT_PROBES; probe++) {
+            const __u32 slot = bier_fanout_slot(key, probe);
+            if (tables_.fanouts[slot].copies == 0)
+                add_devmap(slot, key, copies);
+            if (tables_.fanouts[slot].key == key)
+                break;
+        }
+        return tables_.devmaps.size() < max_devmaps && entries_ < max_entries;
+    }
+
+    void add_supersets() {
+        unsigned used = 0;
+        for (std::size_t port = 0; port < ports_.size(); port++)
+            used |= most_[port] != 0 ? blocks_[port] : 0U;
+        for (unsigned blocks = used; blocks != 0; blocks = (blocks - 1) & used) {
+            Copies copies;
+            for (std::size_t port = 0; port < ports_.size(); port++)
+                if ((blocks & blocks_[port]) != 0)
+                    copies.insert(copies.end(), most_[port], port);
+            if (copies.size() <= BIER_MAX_COPIES)
+                add_devmap(BIER_EXACT_FANOUTS + blocks, blocks, copies);
+        }
+    }
+
+    void add_devmap(__u32 slot, __u64 key, const Copies& copies) {
+        tables_.fanouts[slot] = {key, static_cast<__u32>(copies.size())};
+        Devmap& devmap = tables_.devmaps.emplace_back(Devmap{slot, {}});
+        for (const std::size_t port : copies)
+            devmap.ports.push_back(ports_[port].ifindex);
+        entries_ += copies.size();
+    }
+
+    const std::vector<Port>& ports_;
+    Tables& tables_;
+    std::vector<std::size_t> most_; // by port: the most copies of one packet
+    std::vector<__u8> blocks_;      // by port
+    Copies core_;                   // the core ports that XDP sends on
+    std::vector<std::size_t> room_from_; // by rank in core_: the most copies from there on
+    std::vector<Copies> reflections_;    // what an ingress copies to its other access ports
+    std::vector<Copies> deliveries_;     // those, and what an egress delivers
+    std::size_t entries_ = 0;
+};
+
+} // namespace
+
+void add_fanouts(const std::vector<Port>& ports, Tables& tables) {
+    FanoutBuilder(ports, tables).build();
+}
+
+} // namespace bier

@@ -1,0 +1,80 @@
+// One generation of the maps, in the layout that the programs read.
+#pragma once
+
+#include <algorithm>
+#include <bit>
+
+#include "base/bits.hpp"
+#include "bier/tables.h"
+#include "routing/counter_slots.hpp"
+
+namespace bier {
+
+template <typename Key, typename Value>
+struct KeyedTable {
+    std::vector<Key> keys;
+    std::vector<Value> values;
+
+    void add(const Key& key, const Value& value) {
+        keys.push_back(key);
+        values.push_back(value);
+    }
+};
+
+struct Devmap {
+    std::uint32_t slot = 0; // in Tables::fanouts
+    std::vector<IfIndex> ports; // a port stands once for each copy
+};
+
+struct Tables {
+    bier_router router{};
+    std::vector<bier_port> ports; // by bier_port_slot()
+    std::vector<bier_output> outputs;
+    KeyedTable<BiftId, bier_bift> bifts;
+    std::vector<bier_ecmp_table> ecmp_tables;
+    std::vector<bier_fbm> fbms;
+    KeyedTable<bier_flow_key, bier_flow> flows;
+    std::vector<bier_flow_set> flow_sets;
+    std::vector<bier_address> sources;
+    std::vector<bier_prefix> prefixes;
+    std::vector<bier_fanout> fanouts;
+    std::vector<Devmap> devmaps;
+    CounterSlots slots;
+};
+
+inline bier_address to_wire(const Address& address) {
+    return std::bit_cast<bier_address>(address.octets);
+}
+
+inline Address from_wire(const bier_address& address) {
+    return {std::bit_cast<decltype(Address::octets)>(address)};
+}
+
+inline bier_flow_key to_wire(const FlowKey& key) {
+    return {to_wire(key.group), to_wire(key.source.value_or(Address{}))};
+}
+
+inline FlowKey from_wire(const bier_flow_key& key) {
+    const Address source = from_wire(key.source);
+    return {from_wire(key.group), source == Address{} ? std::nullopt : std::optional(source)};
+}
+
+inline Bsl bsl_of(const bier_bift& bift) {
+    return static_cast<Bsl>(bift.words * 64);
+}
+
+inline void set_bit(bier_bitstring& bits, std::uint32_t position, Bsl bsl) {
+    bits.octet[(number(bsl) - position) / 8] |= static_cast<__u8>(1U << ((position - 1) % 8));
+}
+
+// In rising order.
+inline std::vector<std::uint32_t> positions_in(const bier_bitstring& bits, Bsl bsl) {
+    std::vector<std::uint32_t> positions;
+    const std::uint32_t octets = number(bsl) / 8;
+    for (std::uint32_t i = 0; i < octets; i++)
+        for (unsigned left = bits.octet[octets - 1 - i]; left != 0; left &= left - 1)
+            positions.push_back((i * 8) + static_cast<std::uint32_t>(std::countr_zero(left)) + 1);
+    return positions;
+}
+
+} // namespace bier

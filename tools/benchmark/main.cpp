@@ -1,0 +1,133 @@
+// The program behind tools/bench. docs/performance.md has the method.
+#include <fstream>
+
+#include <nlohmann/json.hpp>
+#include <sched.h>
+#include <sys/utsname.h>
+
+#include "benchmark/stand.hpp"
+#include "cli/run_main.hpp"
+#include "cli/table.hpp"
+#include "lab/interrupt.hpp"
+#include "router/preflight.hpp"
+
+namespace {
+
+using namespace bier;
+using namespace bier::bench;
+using Json = nlohmann::ordered_json;
+
+struct Settings {
+    std::vector<std::uint32_t> fanouts{1, 2, 4, 8, 32};
+    std::vector<std::size_t> sizes{166, 1500};
+    double seconds = 0.3;
+    int rounds = 7;
+    bool json = false;
+};
+
+// Softirqs run where the sender does, so this puts all the work on one CPU.
+void stay_on_this_cpu() {
+    cpu_set_t cpus;
+    CPU_ZERO(&cpus);
+    CPU_SET(static_cast<std::size_t>(checked(sched_getcpu(), "find the CPU")), &cpus);
+    checked(sched_setaffinity(0, sizeof(cpus), &cpus), "stay on one CPU");
+}
+
+std::string machine() {
+    std::ifstream cpuinfo("/proc/cpuinfo");
+    std::string line;
+    while (std::getline(cpuinfo, line) && !line.starts_with("model name")) {
+    }
+    utsname system{};
+    uname(&system);
+    return fmt::format("{}, Linux {}", cpuinfo ? line.substr(line.find(':') + 2) : system.machine,
+                       system.release);
+}
+
+Json spread(std::vector<double> values) {
+    std::ranges::sort(values);
+    return {{"median", values[values.size() / 2]}, {"min", values.front()}, {"max", values.back()}};
+}
+
+// The contenders take turns, and each ratio is of samples from one round.
+Json compare(const std::map<std::string, Stand>& stands, std::size_t size, const Settings& settings) {
+    std::map<std::string, std::vector<double>> series;
+    std::uint64_t wrong = 0;
+    double lost = 0;
+    for (const auto& [name, stand] : stands)
+        stand.measure(size, std::chrono::duration<double>(settings.seconds / 4)); // warms up
+    for (int round = 0; round < settings.rounds; round++) {
+        for (const auto& [name, stand] : stands) {
+            const Sample sample = stand.measure(size, std::chrono::duration<double>(settings.seconds));
+            series[name].push_back(sample.copies_per_second);
+            wrong += sample.wrong;
+            lost = std::max(lost, sample.lost);
+        }
+        for (const std::string other : {"bare", "tc"})
+            series["xdp-to-" + other].push_back(series["xdp"].back() / series[other].back());
+    }
+    Json result{{"frame-size", size}, {"wrong-copies", wrong}, {"worst-loss", lost}};
+    for (const auto& [name, values] : series)
+        result[name] = spread(values);
+    return result;
+}
+
+std::string as_table(const Json& results) {
+    cli::Table table({">Frame", ">Fan-out", ">bare", ">XDP", ">tc", ">XDP / bare", ">XDP / tc",
+                      ">Wrong", ">Lost"});
+    for (const Json& result : results) {
+        const auto rate = [&](const char* name) {
+            return fmt::format("{:.2f}", result[name]["median"].get<double>() / 1e6);
+        };
+        const auto ratio = [&](const char* name) {
+            return fmt::format("{:.2f} ({:.2f}-{:.2f})", result[name]["median"].get<double>(),
+                               result[name]["min"].get<double>(), result[name]["max"].get<double>());
+        };
+        table.add({result["frame-size"].dump(), result["fan-out"].dump(), rate("bare"), rate("xdp"),
+                   rate("tc"), ratio("xdp-to-bare"), ratio("xdp-to-tc"), result["wrong-copies"].dump(),
+                   fmt::format("{:.2f}%", result["worst-loss"].get<double>() * 100)});
+    }
+    return table.text();
+}
+
+int benchmark(const Settings& settings) {
+    require_privileges();
+    lab::hide_namespaces();
+    lab::catch_interrupts();
+    stay_on_this_cpu();
+    Json results = Json::array();
+    for (const std::uint32_t fanout : settings.fanouts) {
+        fmt::print(stderr, "measuring fan-out {}\n", fanout);
+        std::map<std::string, Stand> stands;
+        stands.try_emplace("bare", Contender::bare, fanout);
+        stands.try_emplace("xdp", Contender::xdp, fanout);
+        stands.try_emplace("tc", Contender::tc, fanout);
+        for (const std::size_t size : settings.sizes)
+            results.emplace_back(compare(stands, size, settings))["fan-out"] = fanout;
+    }
+    if (settings.json)
+        fmt::print("{}\n", Json{{"machine", machine()}, {"results", results}}.dump(2));
+    else
+        fmt::print("Million correct copies a second in transit, at BSL 256, on one CPU of {}.\n"
+                   "Medians of {} rounds; the ratios have their range beside them.\n\n{}",
+                   machine(), settings.rounds, as_table(results));
+    if (std::ranges::any_of(results, [](const Json& result) { return result["wrong-copies"] != 0; }))
+        fail("some copies were wrong");
+    return 0;
+}
+
+} // namespace
+
+int main(int argc, char** argv) {
+    Settings settings;
+    return cli::run_main("bierbench", argc, argv, [&](CLI::App& app) {
+        app.description("Measures the XDP path, the tc path and the kernel's bare broadcast.");
+        app.option_defaults()->always_capture_default();
+        app.add_option("--fan-out", settings.fanouts, "Copies of each packet")->check(CLI::Range(1, 32));
+        app.add_option("--size", settings.sizes, "Frame sizes")->check(CLI::Range(128, 1700));
+        app.add_option("--seconds", settings.seconds, "Length of a sample")->check(CLI::Range(0.01, 60.0));
+        app.add_option("--rounds", settings.rounds, "Samples of each")->check(CLI::Range(1, 1000));
+        app.add_flag("--json", settings.json, "Print JSON");
+        return [&] { return benchmark(settings); };
+    });
+}

@@ -1,0 +1,182 @@
+#include "lab/lab.hpp"
+
+#include <algorithm>
+#include <set>
+
+#include "base/text.hpp"
+#include "lab/interrupt.hpp"
+#include "lab/plumbing.hpp"
+#include "net/sysctl.hpp"
+#include "router/apply.hpp"
+#include "router/preflight.hpp"
+
+namespace bier::lab {
+namespace {
+
+// A file's name cannot hold '/', and no node's name can hold a control character.
+constexpr char slash_in_file_name = '\x1f';
+
+Prefix prefix(std::string_view text) {
+    return Prefix::parse(text).value_or(Prefix{});
+}
+
+} // namespace
+
+std::string host_node(const std::string& router, const std::string& interface) {
+    return router + ":" + interface;
+}
+
+std::string namespace_name(const std::string& lab, std::string_view node) {
+    if (lab.empty() || lab.find_first_of("./") != std::string::npos)
+        fail("the lab's name {} is empty or has a dot or slash", quote(lab));
+    std::string name = fmt::format("{}.{}", lab, node);
+    std::ranges::replace(name, '/', slash_in_file_name);
+    return name;
+}
+
+std::vector<std::string> nodes_of(const std::string& lab) {
+    const std::string start = namespace_name(lab, "");
+    std::vector<std::string> nodes = list_namespaces(start);
+    for (std::string& node : nodes)
+        std::ranges::replace(node.erase(0, start.size()), slash_in_file_name, '/');
+    return nodes;
+}
+
+Lab::Lab(Domain domain, LabOptions options)
+    : options_(std::move(options)), wiring_(wire(std::move(domain), options_.plain_routers)) {
+    require_privileges();
+    if (!nodes_of(options_.name).empty())
+        fail("lab {} is up already; take it down, or choose another --name", quote(options_.name));
+    for (const std::string& name : wiring_.nodes)
+        add_node(name).run([] { net::write_sysctl("ipv6/conf/all/forwarding", 1); });
+    for (const auto& segment : wiring_.segments())
+        add_segment(segment);
+    for (std::size_t router = 0; router < wiring_.domain.routers.size(); router++)
+        add_hosts(router);
+    for (const auto& [name, netns] : nodes_)
+        wait_until_running(netns);
+    for (std::size_t node = 0; node < wiring_.nodes.size(); node++)
+        add_routes(node);
+}
+
+Namespace& Lab::add_node(const std::string& name) {
+    stop_if_interrupted();
+    const auto [entry, is_new] = nodes_.try_emplace(name, namespace_name(options_.name, name));
+    if (!is_new)
+        fail("two nodes of the lab would be named {}", quote(name));
+    return entry->second;
+}
+
+void Lab::add_segment(const std::vector<Endpoint>& segment) {
+    const std::uint32_t mtu = options_.mtu + bier_overhead(BIER_MAX_WORDS);
+    const auto end_of = [&](const Endpoint& endpoint) {
+        return CableEnd{&node(wiring_.nodes[endpoint.node]), endpoint.interface};
+    };
+    if (segment.size() == 2 && !options_.taps) {
+        add_cable(end_of(segment[0]), end_of(segment[1]), mtu);
+    } else {
+        const Namespace& wire =
+            bridges_ == 0 ? add_node(std::string(wire_node)) : node(std::string(wire_node));
+        wire.configure([&](net::Netlink& netlink) {
+            const net::Interface bridge = add_bridge(netlink, fmt::format("link{}", bridges_++));
+            for (const Endpoint& endpoint : segment) {
+                const std::string port = fmt::format("tap{}", taps_.size());
+                taps_[{wiring_.nodes[endpoint.node], endpoint.interface}] = port;
+                add_cable(end_of(endpoint), {&wire, port}, mtu);
+                add_to_bridge(netlink, port, bridge);
+            }
+        });
+    }
+    for (const Endpoint& endpoint : segment) {
+        const Address address = numbered("fe80::", link_locals_.size() + 1);
+        link_locals_[endpoint] = address;
+        end_of(endpoint).netns->configure([&](net::Netlink& netlink) {
+            net::add_address(netlink, net::get_interface(netlink, endpoint.interface).ifindex,
+                             {address, 64});
+        });
+    }
+}
+
+void Lab::add_hosts(std::size_t router) {
+    const Router& self = wiring_.domain.routers[router];
+    for (const std::string& interface : self.access) {
+        const Namespace& host = add_node(host_node(self.name, interface));
+        add_cable({&node(self.name), interface, false}, {&host, "eth0", !options_.default_offloads},
+                  options_.mtu);
+        address_host(host, "eth0",
+                     interface == self.access.front() ? std::optional(static_cast<RouterIndex>(router))
+                                                      : std::nullopt);
+    }
+}
+
+// A router's first host also gets the sources of its flows, so that it can send them.
+void Lab::address_host(const Namespace& netns, const std::string& interface,
+                       std::optional<RouterIndex> sends_for) {
+    hosts_++;
+    const std::vector own{numbered("198.18.0.0", hosts_), numbered("2001:db8:1ab::", hosts_)};
+    std::set<Address> sources;
+    for (const Flow& flow : wiring_.domain.flows)
+        if (flow.from == sends_for && flow.key.source)
+            sources.insert(*flow.key.source);
+    netns.configure([&](net::Netlink& netlink) {
+        const IfIndex ifindex = net::get_interface(netlink, interface).ifindex;
+        for (const Address& address : own)
+            net::add_address(netlink, ifindex, {address});
+        for (const Address& address : sources)
+            if (!net::has_address(netlink, address))
+                net::add_address(netlink, ifindex, {address});
+        for (const char* groups : {"224.0.0.0/4", "ff00::/8"})
+            add_route(netlink, prefix(groups), {{ifindex, {}}});
+    });
+}
+
+void Lab::add_routes(std::size_t from) {
+    stop_if_interrupted();
+    node(wiring_.nodes[from]).configure([&](net::Netlink& netlink) {
+        std::map<std::string, IfIndex> indexes;
+        for (const net::Interface& interface : net::list_interfaces(netlink))
+            indexes[interface.name] = interface.ifindex;
+        for (const auto& [destination, adjacencies] : wiring_.routes_of(from)) {
+            std::vector<net::Gateway> gateways;
+            for (const Adjacency& adjacency : adjacencies)
+                gateways.push_back({indexes.at(adjacency.from.interface), link_locals_.at(adjacency.to)});
+            const Router& router = wiring_.domain.routers[destination];
+            for (const Address& address : std::set{router.end_bier, router.source})
+                add_route(netlink, {address}, gateways);
+        }
+    });
+}
+
+std::vector<std::string> Lab::start(PathChoice choice) {
+    std::vector<std::string> warnings;
+    for (std::uint32_t i = 0; i < domain().routers.size(); i++) {
+        stop_if_interrupted();
+        const Router& router = domain().routers[i];
+        const Plan plan = make_plan(domain(), RouterIndex{i});
+        for (const std::string& warning : node(router.name).run([&] { return apply(plan, choice); }))
+            warnings.push_back(router.name + ": " + warning);
+        if (router.host_interface)
+            address_host(node(router.name), *router.host_interface,
+                         router.access.empty() ? std::optional(RouterIndex{i}) : std::nullopt);
+    }
+    stop_if_interrupted();
+    return warnings;
+}
+
+void Lab::keep() {
+    for (auto& [name, netns] : nodes_)
+        netns.keep();
+}
+
+const Namespace& Lab::node(const std::string& name) const {
+    const auto found = nodes_.find(name);
+    if (found == nodes_.end())
+        fail("the lab has no node {}", quote(name));
+    return found->second;
+}
+
+std::string Lab::tap(const std::string& node, const std::string& interface) const {
+    return taps_.at({node, interface});
+}
+
+} // namespace bier::lab

@@ -1,0 +1,62 @@
+// A whole domain in network namespaces: routers, links, unicast routes and hosts.
+#pragma once
+
+#include <map>
+
+#include "lab/namespace.hpp"
+#include "lab/wiring.hpp"
+#include "router/ports.hpp"
+
+namespace bier::lab {
+
+inline constexpr std::string_view default_lab_name = "bierlab";
+// The node that holds the bridges.
+inline constexpr std::string_view wire_node = ":wire";
+
+struct LabOptions {
+    std::string name{default_lab_name};
+    std::vector<PlainRouter> plain_routers{};
+    std::uint32_t mtu = 1500;      // of the hosts; the core has room for the header on top
+    bool taps = false;             // a bridge on every link, where its packets can be captured
+    bool default_offloads = false; // leaves the hosts as a container's veth is, without GRO
+};
+
+// A host behind an access port is the node "ROUTER:INTERFACE", and has an eth0.
+std::string host_node(const std::string& router, const std::string& interface);
+std::string namespace_name(const std::string& lab, std::string_view node);
+// The nodes of a lab that is up.
+std::vector<std::string> nodes_of(const std::string& lab);
+
+class Lab {
+public:
+    // Builds the network. No router forwards BIER until start().
+    explicit Lab(Domain domain, LabOptions options = {});
+
+    // Applies the domain on every router. Returns their warnings.
+    std::vector<std::string> start(PathChoice choice = PathChoice::automatic);
+    // Lets the namespaces outlive this object.
+    void keep();
+
+    [[nodiscard]] const Domain& domain() const { return wiring_.domain; }
+    [[nodiscard]] const Namespace& node(const std::string& name) const;
+    // With taps: the interface in the wire node that receives all that this one sends.
+    [[nodiscard]] std::string tap(const std::string& node, const std::string& interface) const;
+
+private:
+    Namespace& add_node(const std::string& name);
+    void add_segment(const std::vector<Endpoint>& segment);
+    void add_hosts(std::size_t router);
+    void add_routes(std::size_t node);
+    void address_host(const Namespace& netns, const std::string& interface,
+                      std::optional<RouterIndex> sends_for);
+
+    LabOptions options_;
+    Wiring wiring_;
+    std::map<std::string, Namespace> nodes_;
+    std::map<Endpoint, Address> link_locals_;
+    std::map<std::pair<std::string, std::string>, std::string> taps_;
+    std::size_t bridges_ = 0;
+    std::size_t hosts_ = 0;
+};
+
+} // namespace bier::lab

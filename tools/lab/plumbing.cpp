@@ -1,0 +1,104 @@
+#include "lab/plumbing.hpp"
+
+#include <algorithm>
+#include <thread>
+
+#include <linux/rtnetlink.h>
+#include <net/if.h>
+
+#include "base/error.hpp"
+#include "base/text.hpp"
+#include "lab/interrupt.hpp"
+#include "net/ethtool.hpp"
+
+namespace bier::lab {
+
+void add_cable(const CableEnd& one, const CableEnd& other, std::uint32_t mtu) {
+    stop_if_interrupted();
+    const Fd other_netns = other.netns->open();
+    one.netns->configure([&](net::Netlink& netlink) {
+        net::add_veth(netlink, {one.interface, {}}, {other.interface, other_netns.get()}, mtu);
+    });
+    for (const CableEnd* end : {&one, &other})
+        end->netns->configure([&](net::Netlink& netlink) {
+            const net::Interface interface = net::get_interface(netlink, end->interface);
+            if (mtu >= 1280) // below that, there is no IPv6 to set up
+                net::skip_link_local(netlink, interface);
+            net::set_flags(netlink, interface, IFF_UP, true);
+            net::set_offload(interface.name, net::Offload::gro, end->gro); // noticed only when up
+        });
+}
+
+net::Interface add_bridge(net::Netlink& netlink, const std::string& name) {
+    net::Request request(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, ifinfomsg{});
+    request.put_text(IFLA_IFNAME, name).nest(IFLA_LINKINFO, [&] {
+        request.put_text(IFLA_INFO_KIND, "bridge").nest(IFLA_INFO_DATA, [&] {
+            request.put(IFLA_BR_MCAST_SNOOPING, std::uint8_t{0});
+        });
+    });
+    netlink.require(request, "create bridge " + quote(name));
+    net::Interface bridge = net::get_interface(netlink, name);
+    net::skip_link_local(netlink, bridge);
+    net::set_flags(netlink, bridge, IFF_UP, true);
+    return bridge;
+}
+
+void add_to_bridge(net::Netlink& netlink, const std::string& port, const net::Interface& bridge) {
+    netlink.require(net::change_request(net::get_interface(netlink, port).ifindex)
+                        .put(IFLA_MASTER, bridge.ifindex),
+                    "add a port to bridge " + quote(bridge.name));
+}
+
+void add_route(net::Netlink& netlink, const Prefix& prefix,
+               const std::vector<net::Gateway>& gateways) {
+    // The kernel gives each interface an IPv6 multicast route in the local table; this goes ahead.
+    const bool local = prefix.address.is_multicast() && !prefix.address.is_ipv4();
+    for (const auto& [ifindex, address] : gateways) {
+        rtmsg header{};
+        header.rtm_family = static_cast<unsigned char>(prefix.address.family());
+        header.rtm_dst_len = prefix.wire_length();
+        header.rtm_table = local ? RT_TABLE_LOCAL : RT_TABLE_MAIN;
+        header.rtm_protocol = RTPROT_STATIC;
+        header.rtm_scope = address == Address{} ? RT_SCOPE_LINK : RT_SCOPE_UNIVERSE;
+        header.rtm_type = RTN_UNICAST;
+        net::Request request(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_APPEND, header);
+        request.put_bytes(RTA_DST, prefix.address.wire()).put(RTA_OIF, ifindex).put(RTA_PRIORITY, 100U);
+        if (address != Address{})
+            request.put_bytes(RTA_GATEWAY, address.wire());
+        netlink.require(request, "add a route to " + prefix.text());
+    }
+}
+
+void add_permanent_neighbor(net::Netlink& netlink, const net::Gateway& gateway, const Mac& mac) {
+    ndmsg header{};
+    header.ndm_family = AF_INET6;
+    header.ndm_ifindex = static_cast<int>(gateway.ifindex);
+    header.ndm_state = NUD_PERMANENT;
+    netlink.require(net::Request(RTM_NEWNEIGH, NLM_F_CREATE | NLM_F_REPLACE, header)
+                        .put_bytes(NDA_DST, gateway.address.octets)
+                        .put_bytes(NDA_LLADDR, mac.octets),
+                    "add neighbour " + gateway.address.text());
+}
+
+void wait_until_running(const Namespace& netns) {
+    using namespace std::chrono_literals;
+    netns.configure([&](net::Netlink& netlink) {
+        const auto deadline = std::chrono::steady_clock::now() + 30s;
+        for (const net::Interface& interface : net::list_interfaces(netlink))
+            while ((interface.flags & IFF_UP) != 0 &&
+                   (net::get_interface(netlink, interface.name).flags & IFF_RUNNING) == 0) {
+                if (std::chrono::steady_clock::now() > deadline)
+                    fail("{} in {} does not come up", quote(interface.name), quote(netns.name()));
+                std::this_thread::sleep_for(5ms);
+            }
+    });
+}
+
+Address numbered(std::string_view base, std::size_t number) {
+    Address address = Address::parse(base).value_or(Address{});
+    for (std::size_t i = 0; i < 3; i++)
+        address.octets.at(15 - i) |= static_cast<std::uint8_t>(number >> (8 * i));
+    return address;
+}
+
+} // namespace bier::lab

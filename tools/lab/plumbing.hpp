@@ -1,0 +1,34 @@
+// What a lab sets up in the kernel and a router never does.
+#pragma once
+
+#include "lab/namespace.hpp"
+#include "net/interfaces.hpp"
+#include "net/routes.hpp"
+
+namespace bier::lab {
+
+struct CableEnd {
+    const Namespace* netns = nullptr;
+    std::string interface;
+    bool gro = true; // without it, XDP cannot send to this end
+};
+
+// A veth pair, up and without link-local addresses.
+void add_cable(const CableEnd& one, const CableEnd& other, std::uint32_t mtu);
+
+// Up, and flooding all multicast.
+net::Interface add_bridge(net::Netlink& netlink, const std::string& name);
+void add_to_bridge(net::Netlink& netlink, const std::string& port, const net::Interface& bridge);
+
+// Through all gateways at once. One whose address is all zeros means "on the link".
+void add_route(net::Netlink& netlink, const Prefix& prefix,
+               const std::vector<net::Gateway>& gateways);
+void add_permanent_neighbor(net::Netlink& netlink, const net::Gateway& gateway, const Mac& mac);
+
+// The kernel takes up to a second to notice a new link's carrier, and drops packets until then.
+void wait_until_running(const Namespace& netns);
+
+// `base` with `number` in its last three octets.
+Address numbered(std::string_view base, std::size_t number);
+
+} // namespace bier::lab

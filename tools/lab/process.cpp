@@ -1,0 +1,87 @@
+#include "lab/process.hpp"
+
+#include <csignal>
+#include <filesystem>
+
+#include <poll.h>
+#include <spawn.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+
+#include "base/error.hpp"
+#include "base/owned.hpp"
+#include "base/text.hpp"
+#include "lab/interrupt.hpp"
+
+namespace bier::lab {
+namespace {
+
+std::vector<char*> argv_of(Command& command) {
+    std::vector<char*> argv;
+    for (std::string& word : command)
+        argv.push_back(word.data());
+    argv.push_back(nullptr);
+    return argv;
+}
+
+std::string contents_of(const Fd& file) {
+    if (!file)
+        return "";
+    std::string text(static_cast<std::size_t>(checked(lseek(file.get(), 0, SEEK_END), "seek")), '\0');
+    checked(pread(file.get(), text.data(), text.size(), 0), "read a program's output");
+    return text;
+}
+
+} // namespace
+
+Process::Process(const Command& command, Output output) {
+    posix_spawn_file_actions_t actions;
+    posix_spawn_file_actions_init(&actions);
+    const Owned<posix_spawn_file_actions_t, posix_spawn_file_actions_destroy> owner(&actions);
+    if (output == Output::capture)
+        for (const auto& [file, stream] : {std::pair(&out_, 1), std::pair(&err_, 2)}) {
+            *file = Fd(checked(memfd_create("output", MFD_CLOEXEC), "create a file in memory"));
+            posix_spawn_file_actions_adddup2(&actions, file->get(), stream);
+        }
+    Command words = command;
+    if (const int error =
+            posix_spawnp(&pid_, words.at(0).c_str(), &actions, nullptr, argv_of(words).data(), environ))
+        fail("cannot run {}: {}", quote(command[0]), errno_text(error));
+}
+
+Process::~Process() {
+    if (pid_ == 0)
+        return;
+    signal(SIGKILL);
+    waitpid(pid_, nullptr, 0);
+}
+
+void Process::signal(int number) const {
+    if (pid_ != 0)
+        kill(pid_, number);
+}
+
+Outcome Process::wait() {
+    const Fd ended(static_cast<int>(checked(syscall(SYS_pidfd_open, pid_, 0), "watch a program")));
+    pollfd wanted{ended.get(), POLLIN, 0};
+    for (bool told = false; poll(&wanted, 1, 100) <= 0;)
+        if (interruption() != 0 && !std::exchange(told, true))
+            signal(interruption());
+    int status = 0;
+    checked(waitpid(std::exchange(pid_, 0), &status, 0), "wait for a program");
+    return {WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status), contents_of(out_),
+            contents_of(err_)};
+}
+
+void replace_process(const Command& command) {
+    Command words = command;
+    execvp(words.at(0).c_str(), argv_of(words).data());
+    fail("cannot run {}: {}", quote(command[0]), errno_text(errno));
+}
+
+std::string sibling_program(std::string_view name) {
+    return std::filesystem::read_symlink("/proc/self/exe").replace_filename(name);
+}
+
+} // namespace bier::lab

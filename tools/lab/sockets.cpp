@@ -1,0 +1,152 @@
+#include "lab/sockets.hpp"
+
+#include <linux/if_ether.h>
+#include <linux/if_packet.h>
+#include <netinet/in.h>
+#include <netinet/udp.h>
+#include <poll.h>
+
+#include "base/error.hpp"
+#include "net/interfaces.hpp"
+
+namespace bier::lab {
+namespace {
+
+using namespace std::chrono_literals;
+
+template <typename Value>
+void set_option(const Fd& socket, int level, int option, const Value& value) {
+    checked(setsockopt(socket.get(), level, option, &value, sizeof(value)), "set socket option {}",
+            option);
+}
+
+Fd open_socket(const Namespace& netns, int family, int type, int protocol) {
+    Fd result = netns.run(
+        [&] { return Fd(checked(socket(family, type | SOCK_CLOEXEC, protocol), "open a socket")); });
+    set_option(result, SOL_SOCKET, SO_RCVBUFFORCE, 256 << 20); // a test reads after it has sent
+    return result;
+}
+
+// The size of the next message, once there is one.
+std::optional<std::size_t> wait_for(const Fd& socket, std::chrono::milliseconds timeout) {
+    pollfd wanted{socket.get(), POLLIN, 0};
+    if (poll(&wanted, 1, static_cast<int>(timeout.count())) <= 0)
+        return std::nullopt;
+    const auto size = recv(socket.get(), nullptr, 0, MSG_PEEK | MSG_TRUNC | MSG_DONTWAIT);
+    return size < 0 ? std::nullopt : std::optional(static_cast<std::size_t>(size));
+}
+
+sockaddr_storage socket_address(const Address& address, std::uint16_t port, IfIndex scope = {}) {
+    sockaddr_storage storage{};
+    if (address.is_ipv4()) {
+        const sockaddr_in ipv4{AF_INET, htons(port), net::read_as<in_addr>(address.wire()), {}};
+        std::memcpy(&storage, &ipv4, sizeof(ipv4));
+    } else {
+        const sockaddr_in6 ipv6{AF_INET6, htons(port), 0, net::read_as<in6_addr>(address.wire()),
+                                number(scope)};
+        std::memcpy(&storage, &ipv6, sizeof(ipv6));
+    }
+    return storage;
+}
+
+template <typename SocketAddress>
+sockaddr* generic(SocketAddress& address) {
+    return reinterpret_cast<sockaddr*>(&address);
+}
+
+void bind_to(const Fd& socket, sockaddr_storage address) {
+    checked(bind(socket.get(), generic(address), sizeof(address)), "bind a socket");
+}
+
+IfIndex index_of(const Namespace& netns, const std::string& interface) {
+    return netns.configure(
+        [&](net::Netlink& netlink) { return net::get_interface(netlink, interface).ifindex; });
+}
+
+} // namespace
+
+PacketSocket::PacketSocket(const Namespace& netns, Mode mode)
+    : socket_(open_socket(netns, AF_PACKET, SOCK_RAW, mode == Mode::capture ? htons(ETH_P_ALL) : 0)) {
+    set_option(socket_, SOL_PACKET, PACKET_IGNORE_OUTGOING, 1);
+    for (const net::Interface& interface : netns.configure(net::list_interfaces)) {
+        indexes_[interface.name] = static_cast<int>(interface.ifindex);
+        names_[static_cast<int>(interface.ifindex)] = interface.name;
+    }
+}
+
+void PacketSocket::send(const std::string& interface, const Octets& frame) const {
+    sockaddr_ll to{};
+    to.sll_family = AF_PACKET;
+    to.sll_ifindex = indexes_.at(interface);
+    checked(sendto(socket_.get(), frame.data(), frame.size(), 0, generic(to), sizeof(to)),
+            "send a frame on {}", interface);
+}
+
+std::optional<Frame> PacketSocket::receive(std::chrono::milliseconds timeout) const {
+    const auto size = wait_for(socket_, timeout);
+    if (!size)
+        return std::nullopt;
+    Octets octets(*size);
+    sockaddr_ll from{};
+    socklen_t length = sizeof(from);
+    checked(recvfrom(socket_.get(), octets.data(), octets.size(), 0, generic(from), &length),
+            "receive a frame");
+    const auto name = names_.find(from.sll_ifindex);
+    return Frame{name != names_.end() ? name->second : "", std::move(octets)};
+}
+
+UdpSender::UdpSender(const Namespace& netns, const std::string& interface, const Address& group,
+                     std::uint16_t port, int ttl, const std::optional<Address>& source)
+    : socket_(open_socket(netns, group.family(), SOCK_DGRAM, 0)) {
+    const IfIndex ifindex = index_of(netns, interface);
+    // Without the loop, whatever a receiver beside the sender gets has come through the router.
+    if (group.is_ipv4()) {
+        set_option(socket_, IPPROTO_IP, IP_MULTICAST_IF, ip_mreqn{{}, {}, static_cast<int>(ifindex)});
+        set_option(socket_, IPPROTO_IP, IP_MULTICAST_TTL, ttl);
+        set_option(socket_, IPPROTO_IP, IP_MULTICAST_LOOP, 0);
+    } else {
+        set_option(socket_, IPPROTO_IPV6, IPV6_MULTICAST_IF, ifindex);
+        set_option(socket_, IPPROTO_IPV6, IPV6_MULTICAST_HOPS, ttl);
+        set_option(socket_, IPPROTO_IPV6, IPV6_MULTICAST_LOOP, 0);
+    }
+    if (source)
+        bind_to(socket_, socket_address(*source, 0));
+    sockaddr_storage to = socket_address(group, port, ifindex);
+    checked(connect(socket_.get(), generic(to), sizeof(to)), "send to {}", group.text());
+}
+
+void UdpSender::send(std::string_view datagram) const {
+    checked(::send(socket_.get(), datagram.data(), datagram.size(), 0), "send a datagram");
+}
+
+void UdpSender::segment_at(int size) const {
+    set_option(socket_, IPPROTO_UDP, UDP_SEGMENT, size);
+}
+
+UdpReceiver::UdpReceiver(const Namespace& netns, const std::string& interface, const Address& group,
+                         std::uint16_t port)
+    : socket_(open_socket(netns, group.family(), SOCK_DGRAM, 0)) {
+    const IfIndex ifindex = index_of(netns, interface);
+    set_option(socket_, SOL_SOCKET, SO_REUSEADDR, 1);
+    bind_to(socket_, socket_address(group, port, ifindex));
+    set_option(socket_, group.is_ipv4() ? IPPROTO_IP : IPPROTO_IPV6, MCAST_JOIN_GROUP,
+               group_req{number(ifindex), socket_address(group, 0)});
+}
+
+std::optional<std::string> UdpReceiver::receive(std::chrono::milliseconds timeout) const {
+    const auto size = wait_for(socket_, timeout);
+    if (!size)
+        return std::nullopt;
+    std::string datagram(*size, '\0');
+    checked(recv(socket_.get(), datagram.data(), datagram.size(), 0), "receive a datagram");
+    return datagram;
+}
+
+std::vector<std::string> UdpReceiver::collect(std::size_t expected) const {
+    std::vector<std::string> datagrams;
+    while (auto datagram = receive(datagrams.size() < expected ? 3000ms : 5ms))
+        datagrams.push_back(std::move(*datagram));
+    return datagrams;
+}
+
+} // namespace bier::lab

@@ -1,0 +1,64 @@
+// Traffic for a lab: raw frames, and multicast from ordinary sockets.
+#pragma once
+
+#include <chrono>
+#include <map>
+
+#include "base/address.hpp"
+#include "lab/namespace.hpp"
+
+namespace bier::lab {
+
+using Octets = std::vector<std::uint8_t>;
+
+struct Frame {
+    std::string interface;
+    Octets octets;
+
+    auto operator<=>(const Frame&) const = default;
+};
+
+// On all the interfaces that a namespace has when it is made.
+class PacketSocket {
+public:
+    enum class Mode : std::uint8_t { send_only, capture };
+
+    explicit PacketSocket(const Namespace& netns, Mode mode = Mode::capture);
+
+    void send(const std::string& interface, const Octets& frame) const;
+    // The next frame that arrived; never one that left.
+    [[nodiscard]] std::optional<Frame> receive(std::chrono::milliseconds timeout) const;
+
+private:
+    Fd socket_;
+    std::map<std::string, int> indexes_;
+    std::map<int, std::string> names_;
+};
+
+class UdpSender {
+public:
+    UdpSender(const Namespace& netns, const std::string& interface, const Address& group,
+              std::uint16_t port, int ttl = 16, const std::optional<Address>& source = {});
+
+    void send(std::string_view datagram) const;
+    // From now on the kernel cuts what is sent into datagrams of this size (UDP GSO).
+    void segment_at(int size) const;
+
+private:
+    Fd socket_;
+};
+
+class UdpReceiver {
+public:
+    UdpReceiver(const Namespace& netns, const std::string& interface, const Address& group,
+                std::uint16_t port);
+
+    [[nodiscard]] std::optional<std::string> receive(std::chrono::milliseconds timeout) const;
+    // Waits for `expected` datagrams, and then briefly for any that should not come.
+    [[nodiscard]] std::vector<std::string> collect(std::size_t expected) const;
+
+private:
+    Fd socket_;
+};
+
+} // namespace bier::lab
