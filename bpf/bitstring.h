@@ -9,8 +9,10 @@
  * Unrolled, so that every offset is a constant for the verifier. A BSL is a power of two, so the
  * length is tested only at words 1, 2, 4 and 8.
  */
-#define FOR_EACH_WORD(i, words) \
-    _Pragma("unroll") for (__u32 i = 0; (i) < BIER_MAX_WORDS; (i)++) if (starts_run(i) && (i) != 0 && (i) >= (words)) break; else
+#define FOR_EACH_WORD(i, words)                                                           \
+    _Pragma("unroll") for (__u32 i = 0; (i) < BIER_MAX_WORDS;                             \
+                           (i)++) if (starts_run(i) && (i) != 0 && (i) >= (words)) break; \
+    else
 
 static __always_inline bool starts_run(__u32 word) {
     return (word & (word - 1)) == 0;

@@ -5,35 +5,40 @@
 #include "decision.h"
 
 #define BIER_MAP(name, map_type, entries, value_type) \
-    struct { \
-        __uint(type, map_type); \
-        __uint(max_entries, entries); \
-        __type(key, __u32); \
-        __type(value, value_type); \
+    struct {                                          \
+        __uint(type, map_type);                       \
+        __uint(max_entries, entries);                 \
+        __type(key, __u32);                           \
+        __type(value, value_type);                    \
     } name SEC(".maps")
 
-/* The loader makes the inner maps, each as large as its contents. */
+/*
+ * The loader makes the inner maps, each as large as its contents. Linux 6.1 takes one with BTF only
+ * if this template has BTF too.
+ */
 #define BIER_MAP_OF_MAPS(name, entries, inner_type, inner_entries, flags, key_type, value_type) \
-    struct { \
-        __uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS); \
-        __uint(max_entries, entries); \
-        __type(key, __u32); \
-        __array( \
-            values, struct { \
-                __uint(type, inner_type); \
-                __uint(max_entries, inner_entries); \
-                __uint(map_flags, flags); \
-                __uint(key_size, sizeof(key_type)); \
-                __uint(value_size, sizeof(value_type)); \
-            }); \
+    struct {                                                                                    \
+        __uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);                                               \
+        __uint(max_entries, entries);                                                           \
+        __type(key, __u32);                                                                     \
+        __array(                                                                                \
+            values, struct {                                                                    \
+                __uint(type, inner_type);                                                       \
+                __uint(max_entries, inner_entries);                                             \
+                __uint(map_flags, flags);                                                       \
+                __type(key, key_type);                                                          \
+                __type(value, value_type);                                                      \
+            });                                                                                 \
     } name SEC(".maps")
 
-#define BIER_ARRAYS(name, value_type) \
-    BIER_MAP_OF_MAPS(name, BIER_GENERATIONS, BPF_MAP_TYPE_ARRAY, 1, BPF_F_INNER_MAP, __u32, value_type)
+#define BIER_ARRAYS(name, value_type)                                                       \
+    BIER_MAP_OF_MAPS(name, BIER_GENERATIONS, BPF_MAP_TYPE_ARRAY, 1, BPF_F_INNER_MAP, __u32, \
+                     value_type)
 #define BIER_HASHES(name, key_type, value_type) \
     BIER_MAP_OF_MAPS(name, BIER_GENERATIONS, BPF_MAP_TYPE_HASH, 1, 0, key_type, value_type)
-#define BIER_COUNTER_BOOK(name) \
-    BIER_MAP_OF_MAPS(name, BIER_COUNTER_PAGES, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_COUNTER_PAGE_SIZE, 0, __u32, struct bier_counter)
+#define BIER_COUNTER_BOOK(name)                                                                   \
+    BIER_MAP_OF_MAPS(name, BIER_COUNTER_PAGES, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_COUNTER_PAGE_SIZE, \
+                     0, __u32, struct bier_counter)
 
 BIER_MAP(active, BPF_MAP_TYPE_ARRAY, 1, struct bier_active);
 BIER_MAP(router, BPF_MAP_TYPE_ARRAY, BIER_GENERATIONS, struct bier_router);
@@ -80,6 +85,7 @@ union inner_types {
     struct bier_flow_set set;
     struct bier_prefix prefix;
     struct bier_text text;
+    struct bpf_devmap_val devmap;
 };
 
 /* Never called. It puts the inner maps' types into the BTF, where the loader finds them. */

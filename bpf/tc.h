@@ -10,8 +10,7 @@
 
 enum {
     /* The longest outer header, or IPv4 header, and the header behind it. */
-    PARSED_LENGTH =
-        sizeof(struct outer_header) + BIER_IPV6_HEADER_LENGTH,
+    PARSED_LENGTH = sizeof(struct outer_header) + BIER_IPV6_HEADER_LENGTH,
     VLAN_ID_MASK = 0xfff,
 };
 

@@ -9,10 +9,7 @@
 #include "replicate.h"
 #include "rewrite.h"
 
-enum {
-    IP_HEADER_DIFFERENCE = BIER_IPV6_HEADER_LENGTH - sizeof(struct iphdr),
-    SENT_BUT_CONGESTED = 2, /* NET_XMIT_CN */
-};
+enum { IP_HEADER_DIFFERENCE = BIER_IPV6_HEADER_LENGTH - sizeof(struct iphdr) };
 
 struct outer_header {
     struct bier_header header;
@@ -56,8 +53,7 @@ static long send_copy(__u32 index, struct sending* sending) {
         count_drop(BIER_DROP_REWRITE_FAILED, decision->length);
         return 0;
     }
-    const long result = bpf_clone_redirect(sending->skb, output->ifindex, 0);
-    if (result == 0 || result == SENT_BUT_CONGESTED)
+    if (!bpf_clone_redirect(sending->skb, output->ifindex, 0))
         count_copy(decision, output, PATH_TC);
     else
         count_drop(BIER_DROP_SEND_FAILED, decision->length);

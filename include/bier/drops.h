@@ -3,40 +3,40 @@
 #define BIER_DROPS_H
 
 /* A running router counts by position in these lists, so they only grow at the end. */
-#define BIER_DROPS(X) \
-    X(ACCESS_PORT, "access-port") \
-    X(UNTRUSTED_SOURCE, "untrusted-source") \
-    X(TRUNCATED, "truncated") \
-    X(BAD_IP_HEADER, "bad-ip-header") \
-    X(NO_BIER_OPTION, "no-bier-option") \
-    X(BAD_OPTION_LENGTH, "bad-option-length") \
-    X(BAD_VERSION, "bad-version") \
-    X(UNKNOWN_BIFT, "unknown-bift") \
-    X(BAD_BSL, "bad-bsl") \
-    X(EMPTY_BITSTRING, "empty-bitstring") \
-    X(TTL_EXPIRED, "ttl-expired") \
-    X(HOP_LIMIT_EXPIRED, "hop-limit-expired") \
-    X(UNKNOWN_BFER, "unknown-bfer") \
+#define BIER_DROPS(X)                               \
+    X(ACCESS_PORT, "access-port")                   \
+    X(UNTRUSTED_SOURCE, "untrusted-source")         \
+    X(TRUNCATED, "truncated")                       \
+    X(BAD_IP_HEADER, "bad-ip-header")               \
+    X(NO_BIER_OPTION, "no-bier-option")             \
+    X(BAD_OPTION_LENGTH, "bad-option-length")       \
+    X(BAD_VERSION, "bad-version")                   \
+    X(UNKNOWN_BIFT, "unknown-bift")                 \
+    X(BAD_BSL, "bad-bsl")                           \
+    X(EMPTY_BITSTRING, "empty-bitstring")           \
+    X(TTL_EXPIRED, "ttl-expired")                   \
+    X(HOP_LIMIT_EXPIRED, "hop-limit-expired")       \
+    X(UNKNOWN_BFER, "unknown-bfer")                 \
     X(NEIGHBOR_UNREACHABLE, "neighbor-unreachable") \
-    X(TOO_BIG, "too-big") \
-    X(UNSUPPORTED_PAYLOAD, "unsupported-payload") \
-    X(BAD_PAYLOAD, "bad-payload") \
-    X(NO_RECEIVER, "no-receiver") \
-    X(SEND_FAILED, "send-failed") \
-    X(REDIRECT_FAILED, "redirect-failed") \
-    X(REWRITE_FAILED, "rewrite-failed") \
-    X(STALE_COPY, "stale-copy") \
+    X(TOO_BIG, "too-big")                           \
+    X(UNSUPPORTED_PAYLOAD, "unsupported-payload")   \
+    X(BAD_PAYLOAD, "bad-payload")                   \
+    X(NO_RECEIVER, "no-receiver")                   \
+    X(SEND_FAILED, "send-failed")                   \
+    X(REDIRECT_FAILED, "redirect-failed")           \
+    X(REWRITE_FAILED, "rewrite-failed")             \
+    X(STALE_COPY, "stale-copy")                     \
     X(MISSING_TABLE, "missing-table")
 
 /* Things worth counting that lose no packet. */
-#define BIER_EVENTS(X) \
-    X(KEPT_LOCAL, "kept-local") \
-    X(FINISHED, "offload-finished") \
-    X(SURPLUS_COPY, "surplus-copy") \
-    X(TC_FOR_PORT, "to-tc-port") \
-    X(TC_FOR_SIZE, "to-tc-size") \
+#define BIER_EVENTS(X)                   \
+    X(KEPT_LOCAL, "kept-local")          \
+    X(FINISHED, "offload-finished")      \
+    X(SURPLUS_COPY, "surplus-copy")      \
+    X(TC_FOR_PORT, "to-tc-port")         \
+    X(TC_FOR_SIZE, "to-tc-size")         \
     X(TC_FOR_CHECKSUM, "to-tc-checksum") \
-    X(TC_FOR_FANOUT, "to-tc-fanout") \
+    X(TC_FOR_FANOUT, "to-tc-fanout")     \
     X(TC_FOR_HEADROOM, "to-tc-headroom") \
     X(TC_FOR_MAC, "to-tc-mac")
 

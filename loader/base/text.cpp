@@ -43,7 +43,8 @@ bool has_control_character(std::string_view utf8) {
 }
 
 std::size_t width_of(std::string_view utf8) {
-    return utf8.size() - static_cast<std::size_t>(std::ranges::count_if(utf8, continues_code_point));
+    return utf8.size() -
+           static_cast<std::size_t>(std::ranges::count_if(utf8, continues_code_point));
 }
 
 } // namespace bier

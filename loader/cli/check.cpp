@@ -21,7 +21,8 @@ bool run_check(const Options& options) {
     } catch (const config::InvalidFile& invalid) {
         fmt::print(stderr, "{}\n", invalid.what());
         for (const auto& [position, cause] : invalid.problems())
-            errors.push_back({{"line", position.line}, {"column", position.column}, {"cause", cause}});
+            errors.push_back(
+                {{"line", position.line}, {"column", position.column}, {"cause", cause}});
     }
     if (options.json)
         print_json({{"file", options.file},

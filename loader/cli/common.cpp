@@ -28,7 +28,8 @@ RouterIndex this_host(const Domain& domain) {
 
 Plan load_plan(const Options& options) {
     const Domain domain = config::load_domain(options.file);
-    return make_plan(domain, options.node.empty() ? this_host(domain) : domain.index_of(options.node));
+    return make_plan(domain,
+                     options.node.empty() ? this_host(domain) : domain.index_of(options.node));
 }
 
 void print_json(const Json& json) {

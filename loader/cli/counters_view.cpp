@@ -25,7 +25,7 @@ Json direction_json(const bier_counter& xdp, const bier_counter& tc) {
     return json;
 }
 
-Json by_name(const std::vector<kernel::NamedCounter>& counters, __u64 bier_counter::*unit) {
+Json by_name(const std::vector<kernel::NamedCounter>& counters, __u64 bier_counter::* unit) {
     Json json = Json::object();
     for (const auto& [name, counter] : counters)
         json[std::string(name)] = counter.*unit;

@@ -36,7 +36,9 @@ public:
         return *this;
     }
 
-    [[nodiscard]] std::string text() const { return fmt::format("0x{:x}", fmt::join(nibbles_, "")); }
+    [[nodiscard]] std::string text() const {
+        return fmt::format("0x{:x}", fmt::join(nibbles_, ""));
+    }
 
 private:
     Bsl bsl_;
@@ -57,7 +59,8 @@ std::map<NeighborIndex, std::string> fbms_of(const Bift& bift) {
 
 std::string bift_text(const Bift& bift, const Names& names) {
     const bool has_interfaces = !names.interfaces.empty();
-    Table table({">BFR-id", "BFER", "F-BM", "BFR-NBR", "End.BIER", has_interfaces ? "Interface" : ""});
+    Table table(
+        {">BFR-id", "BFER", "F-BM", "BFR-NBR", "End.BIER", has_interfaces ? "Interface" : ""});
     const auto fbms = fbms_of(bift);
     for (const auto& [bfr_id, neighbors] : bift.entries) {
         std::string id = std::to_string(number(bfr_id));
@@ -68,8 +71,8 @@ std::string bift_text(const Bift& bift, const Names& names) {
             table.add({id, bfer, "-", "(no path)"});
         for (const NeighborIndex index : neighbors) {
             const Neighbor& neighbor = names.neighbors.at(number(index));
-            table.add({std::exchange(id, ""), std::exchange(bfer, ""), fbms.at(index), neighbor.name,
-                       neighbor.end_bier.text(),
+            table.add({std::exchange(id, ""), std::exchange(bfer, ""), fbms.at(index),
+                       neighbor.name, neighbor.end_bier.text(),
                        has_interfaces ? names.interfaces.at(number(index)) : ""});
         }
     }
@@ -94,11 +97,13 @@ std::string identity_text(const Names& names, const Address& end_bier, const Add
 }
 
 Json key_json(const Bift& bift) {
-    return {{"sub-domain", bift.sub_domain}, {"bsl", bift.bsl}, {"si", bift.si}, {"bift-id", bift.id}};
+    return {
+        {"sub-domain", bift.sub_domain}, {"bsl", bift.bsl}, {"si", bift.si}, {"bift-id", bift.id}};
 }
 
 Json key_json(const FlowKey& flow) {
-    return {{"group", flow.group.text()}, {"source", flow.source ? Json(flow.source->text()) : Json()}};
+    return {{"group", flow.group.text()},
+            {"source", flow.source ? Json(flow.source->text()) : Json()}};
 }
 
 Json bifts_json(const std::vector<Bift>& bifts, const Names& names) {

@@ -35,12 +35,12 @@ Json summary_json(const State& state) {
 }
 
 std::string summary_text(const State& state) {
-    return fmt::format("{}{}, {}, {}, {}\n\n{}\n{}",
-                       identity_text(names_of(state), state.manifest.end_bier, state.manifest.source),
-                       count_of(state.bifts.size(), "BIFT"),
-                       count_of(state.manifest.bfer_names.size(), "BFER"),
-                       count_of(state.flows.size(), "flow"), count_of(dropped(state), "drop"),
-                       interfaces_text(state), neighbors_text(state));
+    return fmt::format(
+        "{}{}, {}, {}, {}\n\n{}\n{}",
+        identity_text(names_of(state), state.manifest.end_bier, state.manifest.source),
+        count_of(state.bifts.size(), "BIFT"), count_of(state.manifest.bfer_names.size(), "BFER"),
+        count_of(state.flows.size(), "flow"), count_of(dropped(state), "drop"),
+        interfaces_text(state), neighbors_text(state));
 }
 
 struct Topic {
@@ -51,12 +51,16 @@ struct Topic {
 
 constexpr std::array topics{
     Topic{"bift",
-          [](const State& state) { return Json{{"bifts", bifts_json(state.bifts, names_of(state))}}; },
+          [](const State& state) {
+              return Json{{"bifts", bifts_json(state.bifts, names_of(state))}};
+          },
           [](const State& state) { return bifts_text(state.bifts, names_of(state)); }},
     Topic{"neighbors", neighbors_json, neighbors_text},
     Topic{"interfaces", interfaces_json, interfaces_text},
     Topic{"flows",
-          [](const State& state) { return Json{{"flows", flows_json(state.flows, names_of(state))}}; },
+          [](const State& state) {
+              return Json{{"flows", flows_json(state.flows, names_of(state))}};
+          },
           [](const State& state) { return flows_text(state.flows, names_of(state)); }},
     Topic{"counters", counters_json, counters_text},
 };

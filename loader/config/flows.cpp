@@ -40,7 +40,8 @@ std::vector<RouterIndex> read_receivers(const Reader& reader, const Field& field
 
 SubDomainId read_sub_domain(const Reader& reader, const Field& field, const Domain& domain) {
     const auto id = reader.integer<SubDomainId>(field, 0, UINT8_MAX);
-    if (id && std::ranges::find(domain.sub_domains, *id, &SubDomain::id) == domain.sub_domains.end())
+    if (id &&
+        std::ranges::find(domain.sub_domains, *id, &SubDomain::id) == domain.sub_domains.end())
         reader.report(field, "unknown sub-domain {}", number(*id));
     return id.value_or(domain.sub_domains.front().id);
 }

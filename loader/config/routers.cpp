@@ -20,8 +20,7 @@ bool is_interface_name(std::string_view name) {
 class RouterReader {
 public:
     RouterReader(const Reader& reader, const Domain& domain)
-        : reader_(reader),
-          shortest_(std::ranges::min(domain.sub_domains, {}, &SubDomain::bsl)) {}
+        : reader_(reader), shortest_(std::ranges::min(domain.sub_domains, {}, &SubDomain::bsl)) {}
 
     Router read(std::string_view name, const Mapping& keys) {
         name_ = name;
@@ -63,10 +62,9 @@ private:
         claim(bfr_ids_, *id, field, "bfr-id");
         const std::uint32_t highest = max_sets * number(shortest_.bsl);
         if (number(*id) > highest)
-            reader_.report(field,
-                           "bfr-id {} is beyond the {} sets of sub-domain {}; bsl {} reaches {}",
-                           number(*id), max_sets, number(shortest_.id), number(shortest_.bsl),
-                           highest);
+            reader_.report(
+                field, "bfr-id {} is beyond the {} sets of sub-domain {}; bsl {} reaches {}",
+                number(*id), max_sets, number(shortest_.id), number(shortest_.bsl), highest);
         return id;
     }
 

@@ -149,7 +149,8 @@ private:
         last.node.children =
             arena_.keep(std::span<const Node* const>(finished_).subspan(last.first_child));
         finished_.resize(last.first_child);
-        finish({arena_.keep(last.node), values_ - last.values_before, last.height + 1}, last.anchor);
+        finish({arena_.keep(last.node), values_ - last.values_before, last.height + 1},
+               last.anchor);
     }
 
     void grow(std::size_t values, std::size_t height, Position position) {

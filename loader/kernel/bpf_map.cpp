@@ -47,7 +47,8 @@ std::size_t BpfMap::read(Layout layout, void* keys, void* values) const {
     require(layout);
     __u32 count = info_.max_entries;
     __u64 position = 0;
-    const int result = bpf_map_lookup_batch(fd(), nullptr, &position, keys, values, &count, nullptr);
+    const int result =
+        bpf_map_lookup_batch(fd(), nullptr, &position, keys, values, &count, nullptr);
     checked(result == -ENOENT ? 0 : result, "read map {}", name()); // ENOENT marks the end
     return count;
 }

@@ -99,7 +99,8 @@ Counters read_counters(const Datapath& datapath, const CounterSlots& slots) {
 
 void prepare_counters(const Datapath& datapath, const CounterSlots& slots,
                       const CounterSlots& previous) {
-    zero<bier_port_counters>(datapath.map("port_counters"), fresh_slots(slots.ports, previous.ports));
+    zero<bier_port_counters>(datapath.map("port_counters"),
+                             fresh_slots(slots.ports, previous.ports));
     zero<bier_counter>(datapath.map("nbr_counters"),
                        fresh_slots(slots.neighbors, previous.neighbors));
     prepare_pages(datapath, datapath.map("bift_pages"), "bift_counters",

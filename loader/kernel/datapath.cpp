@@ -43,7 +43,8 @@ Datapath::Datapath(Fd tc_program) : tc_program_(std::move(tc_program)) {
     info.map_ids = reinterpret_cast<std::uintptr_t>(ids.data());
     __u32 length = sizeof(info);
     checked(bpf_obj_get_info_by_fd(tc_program_.get(), &info, &length), "inspect the tc program");
-    for (const __u32 id : std::span(ids).first(std::min<std::size_t>(info.nr_map_ids, ids.size()))) {
+    for (const __u32 id :
+         std::span(ids).first(std::min<std::size_t>(info.nr_map_ids, ids.size()))) {
         BpfMap map = BpfMap::from_id(id);
         const std::string name = map.name();
         maps_.emplace(name, std::move(map));
@@ -89,10 +90,9 @@ std::uint32_t Datapath::active_generation() const {
 BpfObject Datapath::open_object(const char* program) const {
     BpfObject object = open_embedded(program);
     bpf_map* declared = nullptr;
-    bpf_object__for_each_map(declared, object.get())
-        if (!bpf_map__is_internal(declared))
-            checked(bpf_map__reuse_fd(declared, map(bpf_map__name(declared)).fd()), "share map {}",
-                    bpf_map__name(declared));
+    bpf_object__for_each_map(declared, object.get()) if (!bpf_map__is_internal(declared))
+        checked(bpf_map__reuse_fd(declared, map(bpf_map__name(declared)).fd()), "share map {}",
+                bpf_map__name(declared));
     return object;
 }
 
@@ -102,7 +102,8 @@ Fd Datapath::load_program(const char* program) const {
 
 BpfMap Datapath::create_inner(const InnerMapSpec& spec, std::size_t entries) const {
     const auto type_id = [&](const char* name) {
-        return static_cast<__u32>(checked(btf__find_by_name(btf_.get(), name), "find type {}", name));
+        return static_cast<__u32>(
+            checked(btf__find_by_name(btf_.get(), name), "find type {}", name));
     };
     const auto size_of = [&](__u32 type) {
         return static_cast<__u32>(btf__resolve_size(btf_.get(), type));
@@ -113,11 +114,11 @@ BpfMap Datapath::create_inner(const InnerMapSpec& spec, std::size_t entries) con
     options.btf_fd = static_cast<__u32>(btf_fd_.get());
     options.btf_key_type_id = type_id(spec.key_type);
     options.btf_value_type_id = type_id(spec.value_type);
-    return BpfMap(Fd(checked(bpf_map_create(spec.type, spec.name, size_of(options.btf_key_type_id),
-                                            size_of(options.btf_value_type_id),
-                                            static_cast<__u32>(std::max<std::size_t>(entries, 1)),
-                                            &options),
-                             "create map {} with {} entries", spec.name, entries)));
+    return BpfMap(
+        Fd(checked(bpf_map_create(spec.type, spec.name, size_of(options.btf_key_type_id),
+                                  size_of(options.btf_value_type_id),
+                                  static_cast<__u32>(std::max<std::size_t>(entries, 1)), &options),
+                   "create map {} with {} entries", spec.name, entries)));
 }
 
 } // namespace bier::kernel

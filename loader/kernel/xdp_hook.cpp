@@ -16,7 +16,7 @@ namespace {
 using Multiprog = Owned<xdp_multiprog, xdp_multiprog__close>;
 
 bool is_bpffs(const char* path) {
-    struct statfs status {};
+    struct statfs status{};
     return statfs(path, &status) == 0 && status.f_type == BPF_FS_MAGIC;
 }
 
@@ -61,7 +61,8 @@ std::optional<std::string> why_occupied(IfIndex ifindex) {
     if (main == nullptr)
         return std::nullopt;
     if (xdp_multiprog__attach_mode(programs.get()) != XDP_MODE_NATIVE)
-        return fmt::format("XDP program {} runs there in generic mode", quote(xdp_program__name(main)));
+        return fmt::format("XDP program {} runs there in generic mode",
+                           quote(xdp_program__name(main)));
     if (xdp_multiprog__is_legacy(programs.get()))
         return fmt::format("XDP program {} is attached there and does not share the port",
                            quote(xdp_program__name(main)));
@@ -100,8 +101,8 @@ std::optional<std::string> XdpAttacher::attach(const net::Interface& interface) 
         checked(libxdp_get_error(created), "open program {}", xdp_program_name);
         program_.reset(created);
     }
-    const int error =
-        xdp_program__attach(program_.get(), static_cast<int>(interface.ifindex), XDP_MODE_NATIVE, 0);
+    const int error = xdp_program__attach(program_.get(), static_cast<int>(interface.ifindex),
+                                          XDP_MODE_NATIVE, 0);
     if (error == 0)
         return std::nullopt;
     const std::string reason = bpf_reason(-error);

@@ -1,10 +1,12 @@
 #include "net/interfaces.hpp"
 
 #include <algorithm>
+#include <thread>
 
 #include <linux/if_link.h>
 #include <linux/rtnetlink.h>
 #include <linux/veth.h>
+#include <net/if.h>
 #include <net/if_arp.h>
 
 #include "base/error.hpp"
@@ -29,8 +31,9 @@ Interface parse_interface(Bytes reply) {
         .link_netns = attributes.get<int>(IFLA_LINK_NETNSID),
         .master = attributes.get<IfIndex>(IFLA_MASTER),
         .master_kind = info.text(IFLA_INFO_SLAVE_KIND),
-        .tx_dropped =
-            attributes.get<rtnl_link_stats64>(IFLA_STATS64).value_or(rtnl_link_stats64{}).tx_dropped,
+        .tx_dropped = attributes.get<rtnl_link_stats64>(IFLA_STATS64)
+                          .value_or(rtnl_link_stats64{})
+                          .tx_dropped,
     };
 }
 
@@ -50,12 +53,13 @@ std::optional<Interface> find(Netlink& netlink, Request& request) {
 }
 
 Request address_request(std::uint16_t type, unsigned flags, IfIndex ifindex, const Prefix& prefix) {
-    Request request(type, flags,
-                    ifaddrmsg{.ifa_family = static_cast<__u8>(prefix.address.family()),
-                              .ifa_prefixlen = prefix.wire_length(),
-                              .ifa_flags = static_cast<__u8>(prefix.address.is_ipv4() ? 0 : IFA_F_NODAD),
-                              .ifa_scope = RT_SCOPE_UNIVERSE,
-                              .ifa_index = number(ifindex)});
+    Request request(
+        type, flags,
+        ifaddrmsg{.ifa_family = static_cast<__u8>(prefix.address.family()),
+                  .ifa_prefixlen = prefix.wire_length(),
+                  .ifa_flags = static_cast<__u8>(prefix.address.is_ipv4() ? 0 : IFA_F_NODAD),
+                  .ifa_scope = RT_SCOPE_UNIVERSE,
+                  .ifa_index = number(ifindex)});
     request.put_bytes(IFA_LOCAL, prefix.address.wire());
     return request;
 }
@@ -135,6 +139,16 @@ void skip_link_local(Netlink& netlink, const Interface& interface) {
         });
     });
     netlink.require(request, "set up IPv6 on " + quote(interface.name));
+}
+
+void wait_until_running(Netlink& netlink, const std::string& name) {
+    using namespace std::chrono_literals;
+    const auto deadline = std::chrono::steady_clock::now() + 30s;
+    while ((get_interface(netlink, name).flags & IFF_RUNNING) == 0) {
+        if (std::chrono::steady_clock::now() > deadline)
+            fail("interface {} does not come up", quote(name));
+        std::this_thread::sleep_for(2ms);
+    }
 }
 
 bool has_address(Netlink& netlink, const Address& address) {

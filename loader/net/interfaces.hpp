@@ -41,6 +41,9 @@ void set_mtu(Netlink& netlink, const Interface& interface, std::uint32_t mtu);
 // Keeps the kernel from giving it a link-local address when it comes up.
 void skip_link_local(Netlink& netlink, const Interface& interface);
 
+// The kernel takes up to a second to notice a new veth's carrier, and drops packets until then.
+void wait_until_running(Netlink& netlink, const std::string& name);
+
 // The start of a request that changes the interface.
 Request change_request(IfIndex ifindex);
 

@@ -26,8 +26,8 @@ std::optional<int> id_of(Netlink& netlink, const Fd& netns) {
 Fd open_netns(const std::string& name) {
     const std::string path =
         name.find('/') != std::string::npos ? name : fmt::format("{}/{}", netns_directory, name);
-    return Fd(
-        checked(open(path.c_str(), O_RDONLY | O_CLOEXEC), "open network namespace {}", quote(name)));
+    return Fd(checked(open(path.c_str(), O_RDONLY | O_CLOEXEC), "open network namespace {}",
+                      quote(name)));
 }
 
 Fd current_netns() {
@@ -40,7 +40,8 @@ void enter_netns(const Fd& netns) {
 
 std::optional<Fd> find_netns(Netlink& netlink, int id) {
     using Place = std::pair<std::string_view, std::string_view>;
-    for (const auto& [directory, suffix] : {Place(netns_directory, ""), Place("/proc", "/ns/net")}) {
+    for (const auto& [directory, suffix] :
+         {Place(netns_directory, ""), Place("/proc", "/ns/net")}) {
         std::error_code absent;
         for (const auto& entry : std::filesystem::directory_iterator(directory, absent)) {
             const std::string path = entry.path().string().append(suffix);

@@ -24,7 +24,8 @@ std::uint32_t host_interface_mtu(net::Netlink& netlink, const Plan& plan) {
         overhead = std::min(overhead, bier_overhead(words_in(bift.bsl)));
     std::uint32_t mtu = plan.self.core.empty() ? 1500 : least_for_ipv6;
     for (const std::string& name : plan.self.core) {
-        const std::uint32_t core = std::min<std::uint32_t>(net::get_interface(netlink, name).mtu, UINT16_MAX);
+        const std::uint32_t core =
+            std::min<std::uint32_t>(net::get_interface(netlink, name).mtu, UINT16_MAX);
         mtu = std::max(mtu, core - std::min(core, overhead));
     }
     return mtu;

@@ -55,16 +55,24 @@ void Changes::undo_unwanted() {
 // The kinds are listed in the order of making, so backwards each goes before what it stands on.
 void Changes::undo_all(const std::set<Change>& changes) {
     std::for_each(changes.rbegin(), changes.rend(), [&](const Change& change) {
-        undo(change);
+        try {
+            undo(change);
+        } catch (const Error&) {
+            if (interface_of(change)) // or else it went away meanwhile, and the change with it
+                throw;
+        }
         withdraw(change);
     });
 }
 
+std::optional<net::Interface> Changes::interface_of(const Change& change) {
+    return change.kind == BIER_CHANGE_VETH ? net::find_interface(netlink_, change.name)
+                                           : net::find_interface(netlink_, change.ifindex);
+}
+
 // The change may never have been made, or someone may have undone it already.
 void Changes::undo(const Change& change) {
-    const auto interface = change.kind == BIER_CHANGE_VETH
-                               ? net::find_interface(netlink_, change.name)
-                               : net::find_interface(netlink_, change.ifindex);
+    const auto interface = interface_of(change);
     if (!interface)
         return;
     switch (change.kind) {

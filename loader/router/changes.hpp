@@ -28,7 +28,9 @@ public:
     void ensure(const Change& change, bool present, const std::function<void()>& make);
     // For one that ensure() could not make after all.
     void withdraw(const Change& change);
-    [[nodiscard]] bool is_recorded(const Change& change) const { return recorded_.contains(change); }
+    [[nodiscard]] bool is_recorded(const Change& change) const {
+        return recorded_.contains(change);
+    }
 
     // Undoes what this object made.
     void roll_back();
@@ -38,6 +40,7 @@ public:
 private:
     void undo_all(const std::set<Change>& changes);
     void undo(const Change& change);
+    std::optional<net::Interface> interface_of(const Change& change);
 
     const kernel::BpfMap& map_;
     net::Netlink& netlink_;

@@ -60,7 +60,8 @@ Reachability combine(net::Netlink& netlink, const net::Route& route, const Macs&
         if (port == nullptr)
             result.problem = fmt::format(
                 "its route leads through {}, which is not a core interface",
-                quote(net::find_interface(netlink, gateway.ifindex).value_or(net::Interface{}).name));
+                quote(
+                    net::find_interface(netlink, gateway.ifindex).value_or(net::Interface{}).name));
         else if (!port->is_ethernet)
             result.next_hops.push_back({gateway.ifindex, gateway.address, {}, route.mtu});
         else if (mac != macs.end())

@@ -56,6 +56,7 @@ Finisher ensure_finisher(net::Netlink& netlink, const kernel::Datapath& datapath
     net::set_offload(in.name, net::Offload::tx_checksum, false);
     bring_up_silently(netlink, in);
     bring_up_silently(netlink, out);
+    net::wait_until_running(netlink, in.name);
     return {in.ifindex, out.ifindex};
 }
 
@@ -87,6 +88,8 @@ net::Interface ensure_host_interface(net::Netlink& netlink, Changes& changes,
     net::set_flags(netlink, host, IFF_UP, true);
     // Lets it take frames from XDP. The kernel notices only while the interface is up.
     net::set_offload(name, net::Offload::gro, true);
+    for (const std::string& end : {name, peer->name})
+        net::wait_until_running(netlink, end);
     return net::get_interface(netlink, peer->name);
 }
 

@@ -21,6 +21,9 @@ Port PortMaker::make(const std::string& name, Role role, const net::Interface& i
     port.mac = interface.mac;
     port.mtu = interface.mtu;
     port.is_ethernet = interface.is_ethernet;
+    // A veth's ring has 256 places, of which up to 15 wait to be freed in a batch.
+    if (interface.kind == "veth")
+        port.xdp_ring = 240;
     // Paravirtual NICs pass on what another guest of the same hypervisor left unfinished.
     const std::string driver = net::driver_of(interface.name);
     port.sees_offloads = role == Role::access &&

@@ -47,8 +47,9 @@ void require_interfaces(net::Netlink& netlink, const Router& self) {
             if (!interface)
                 problems.push_back(fmt::format("interface {} does not exist", quote(name)));
             else if (interface->master_kind == "bridge" || interface->master_kind == "bond")
-                problems.push_back(fmt::format("interface {} is a member of a {}; list that instead",
-                                               quote(name), interface->master_kind));
+                problems.push_back(
+                    fmt::format("interface {} is a member of a {}; list that instead", quote(name),
+                                interface->master_kind));
             else if (!seen.emplace(interface->ifindex, name).second)
                 problems.push_back(fmt::format("{} and {} name the same interface",
                                                quote(seen.at(interface->ifindex)), quote(name)));

@@ -83,7 +83,8 @@ std::vector<OutputRange> add_neighbors(const Plan& plan, const Facts& facts, Tab
         OutputRange& range = ranges.emplace_back();
         range.first = static_cast<std::uint16_t>(tables.outputs.size());
         for (const NextHop& hop : facts.neighbors.at(i).next_hops) {
-            bier_output output = output_on(facts.ports.at(port_at(tables, hop.ifindex).index), tables);
+            bier_output output =
+                output_on(facts.ports.at(port_at(tables, hop.ifindex).index), tables);
             output.end_bier = to_wire(neighbor.end_bier);
             std::ranges::copy(hop.mac.octets, output.macs.destination);
             if (hop.mtu != 0)
@@ -157,7 +158,8 @@ void add_trust(const Plan& plan, Tables& tables) {
 } // namespace
 
 Tables compile(const Plan& plan, const Facts& facts, const CounterSlots& previous) {
-    constexpr std::size_t max_flows = BIER_COUNTER_PAGES * BIER_COUNTER_PAGE_SIZE / BIER_GENERATIONS;
+    constexpr std::size_t max_flows =
+        BIER_COUNTER_PAGES * BIER_COUNTER_PAGE_SIZE / BIER_GENERATIONS;
     if (plan.flows.size() > max_flows)
         fail("the router has {} flows, and the limit is {}", plan.flows.size(), max_flows);
 

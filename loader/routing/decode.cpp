@@ -23,8 +23,11 @@ std::vector<Bift> decode_bifts(const Tables& tables, const std::map<BfrId, std::
     std::vector<Bift> bifts;
     for (std::size_t i = 0; i < tables.bifts.keys.size(); i++) {
         const bier_bift& stored = tables.bifts.values[i];
-        Bift& bift = bifts.emplace_back(Bift{SubDomainId{stored.sub_domain}, bsl_of(stored),
-                                             SetId{stored.si}, tables.bifts.keys[i], {}});
+        Bift& bift = bifts.emplace_back(Bift{SubDomainId{stored.sub_domain},
+                                             bsl_of(stored),
+                                             SetId{stored.si},
+                                             tables.bifts.keys[i],
+                                             {}});
         for (std::uint32_t position = 1; position <= number(bift.bsl); position++) {
             BiftEntry entry{bfr_id_at(bift.si, position, bift.bsl),
                             neighbors_at(tables, stored, position)};
@@ -32,8 +35,8 @@ std::vector<Bift> decode_bifts(const Tables& tables, const std::map<BfrId, std::
                 bift.entries.push_back(std::move(entry));
         }
     }
-    std::ranges::sort(bifts, {},
-                      [](const Bift& bift) { return std::tuple(bift.sub_domain, bift.bsl, bift.si); });
+    std::ranges::sort(
+        bifts, {}, [](const Bift& bift) { return std::tuple(bift.sub_domain, bift.bsl, bift.si); });
     return bifts;
 }
 

@@ -21,7 +21,8 @@ struct Port {
     bool sees_offloads = false;
     bool receives_xdp = false;
     bool sends_xdp = false;
-    std::string reason; // for the path that it uses
+    std::uint32_t xdp_ring = UINT32_MAX; // the most copies of one packet that XDP can hand it
+    std::string reason;                  // for the path that it uses
 
     [[nodiscard]] bool is_access() const { return role != Role::core; }
 };

@@ -93,8 +93,8 @@ private:
         const std::size_t first = tables_.router.access_outputs != 0 ? 1 : 0;
         std::ranges::fill(blocks_, 1);
         for (std::size_t rank = 0; rank < core_.size(); rank++)
-            blocks_[core_[rank]] =
-                static_cast<__u8>(1U << (first + (rank * (BIER_PORT_BLOCKS - first) / core_.size())));
+            blocks_[core_[rank]] = static_cast<__u8>(
+                1U << (first + (rank * (BIER_PORT_BLOCKS - first) / core_.size())));
     }
 
     void find_deliveries() {
@@ -180,6 +180,14 @@ private:
         return true;
     }
 
+    [[nodiscard]] bool can_broadcast(const Copies& copies) const {
+        std::map<std::size_t, std::uint32_t> on_port;
+        return !copies.empty() && copies.size() <= BIER_MAX_COPIES &&
+               std::ranges::all_of(copies, [&](std::size_t port) {
+                   return ports_[port].sends_xdp && ++on_port[port] <= ports_[port].xdp_ring;
+               });
+    }
+
     bool add_with_deliveries(const Copies& core) {
         return add_exact(core) && std::ranges::all_of(deliveries_, [&](const Copies& local) {
                    return add_exact(core + local);
@@ -188,8 +196,7 @@ private:
 
     // Returns false once the budget is spent.
     bool add_exact(const Copies& copies) {
-        if (copies.empty() || copies.size() > BIER_MAX_COPIES ||
-            std::ranges::any_of(copies, [&](std::size_t port) { return !ports_[port].sends_xdp; }))
+        if (!can_broadcast(copies))
             return true;
         __u64 key = 0;
         for (const std::size_t port : copies)
@@ -214,7 +221,7 @@ private:
             for (std::size_t port = 0; port < ports_.size(); port++)
                 if ((blocks & blocks_[port]) != 0)
                     copies.insert(copies.end(), most_[port], port);
-            if (copies.size() <= BIER_MAX_COPIES)
+            if (can_broadcast(copies))
                 add_devmap(BIER_EXACT_FANOUTS + blocks, blocks, copies);
         }
     }
@@ -229,9 +236,9 @@ private:
 
     const std::vector<Port>& ports_;
     Tables& tables_;
-    std::vector<std::size_t> most_; // by port: the most copies of one packet
-    std::vector<__u8> blocks_;      // by port
-    Copies core_;                   // the core ports that XDP sends on
+    std::vector<std::size_t> most_;      // by port: the most copies of one packet
+    std::vector<__u8> blocks_;           // by port
+    Copies core_;                        // the core ports that XDP sends on
     std::vector<std::size_t> room_from_; // by rank in core_: the most copies from there on
     std::vector<Copies> reflections_;    // what an ingress copies to its other access ports
     std::vector<Copies> deliveries_;     // those, and what an egress delivers

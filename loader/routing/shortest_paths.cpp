@@ -112,9 +112,9 @@ std::vector<std::string> topology_warnings(const Domain& domain) {
         const auto edges = std::ranges::count_if(
             domain.routers, [](const Router& router) { return router.bfr_id.has_value(); });
         if (edges > BIER_MAX_NEIGHBORS + 1)
-            warnings.push_back(fmt::format(
-                "without links, each router has {} neighbours, and the limit is {}", edges - 1,
-                int{BIER_MAX_NEIGHBORS}));
+            warnings.push_back(
+                fmt::format("without links, each router has {} neighbours, and the limit is {}",
+                            edges - 1, int{BIER_MAX_NEIGHBORS}));
         return warnings;
     }
     const Graph graph = graph_of(domain, *domain.links);

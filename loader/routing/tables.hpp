@@ -22,7 +22,7 @@ struct KeyedTable {
 };
 
 struct Devmap {
-    std::uint32_t slot = 0; // in Tables::fanouts
+    std::uint32_t slot = 0;     // in Tables::fanouts
     std::vector<IfIndex> ports; // a port stands once for each copy
 };
 

@@ -50,7 +50,8 @@ Json spread(std::vector<double> values) {
 }
 
 // The contenders take turns, and each ratio is of samples from one round.
-Json compare(const std::map<std::string, Stand>& stands, std::size_t size, const Settings& settings) {
+Json compare(const std::map<std::string, Stand>& stands, std::size_t size,
+             const Settings& settings) {
     std::map<std::string, std::vector<double>> series;
     std::uint64_t wrong = 0;
     double lost = 0;
@@ -58,7 +59,8 @@ Json compare(const std::map<std::string, Stand>& stands, std::size_t size, const
         stand.measure(size, std::chrono::duration<double>(settings.seconds / 4)); // warms up
     for (int round = 0; round < settings.rounds; round++) {
         for (const auto& [name, stand] : stands) {
-            const Sample sample = stand.measure(size, std::chrono::duration<double>(settings.seconds));
+            const Sample sample =
+                stand.measure(size, std::chrono::duration<double>(settings.seconds));
             series[name].push_back(sample.copies_per_second);
             wrong += sample.wrong;
             lost = std::max(lost, sample.lost);
@@ -81,10 +83,12 @@ std::string as_table(const Json& results) {
         };
         const auto ratio = [&](const char* name) {
             return fmt::format("{:.2f} ({:.2f}-{:.2f})", result[name]["median"].get<double>(),
-                               result[name]["min"].get<double>(), result[name]["max"].get<double>());
+                               result[name]["min"].get<double>(),
+                               result[name]["max"].get<double>());
         };
         table.add({result["frame-size"].dump(), result["fan-out"].dump(), rate("bare"), rate("xdp"),
-                   rate("tc"), ratio("xdp-to-bare"), ratio("xdp-to-tc"), result["wrong-copies"].dump(),
+                   rate("tc"), ratio("xdp-to-bare"), ratio("xdp-to-tc"),
+                   result["wrong-copies"].dump(),
                    fmt::format("{:.2f}%", result["worst-loss"].get<double>() * 100)});
     }
     return table.text();
@@ -111,7 +115,8 @@ int benchmark(const Settings& settings) {
         fmt::print("Million correct copies a second in transit, at BSL 256, on one CPU of {}.\n"
                    "Medians of {} rounds; the ratios have their range beside them.\n\n{}",
                    machine(), settings.rounds, as_table(results));
-    if (std::ranges::any_of(results, [](const Json& result) { return result["wrong-copies"] != 0; }))
+    if (std::ranges::any_of(results,
+                            [](const Json& result) { return result["wrong-copies"] != 0; }))
         fail("some copies were wrong");
     return 0;
 }
@@ -123,9 +128,11 @@ int main(int argc, char** argv) {
     return cli::run_main("bierbench", argc, argv, [&](CLI::App& app) {
         app.description("Measures the XDP path, the tc path and the kernel's bare broadcast.");
         app.option_defaults()->always_capture_default();
-        app.add_option("--fan-out", settings.fanouts, "Copies of each packet")->check(CLI::Range(1, 32));
+        app.add_option("--fan-out", settings.fanouts, "Copies of each packet")
+            ->check(CLI::Range(1, 32));
         app.add_option("--size", settings.sizes, "Frame sizes")->check(CLI::Range(128, 1700));
-        app.add_option("--seconds", settings.seconds, "Length of a sample")->check(CLI::Range(0.01, 60.0));
+        app.add_option("--seconds", settings.seconds, "Length of a sample")
+            ->check(CLI::Range(0.01, 60.0));
         app.add_option("--rounds", settings.rounds, "Samples of each")->check(CLI::Range(1, 1000));
         app.add_flag("--json", settings.json, "Print JSON");
         return [&] { return benchmark(settings); };

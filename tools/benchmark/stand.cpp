@@ -26,7 +26,8 @@ Domain star(std::uint32_t fanout) {
     std::string links;
     std::string ports;
     for (std::uint32_t i = 0; i < fanout; i++) {
-        routers += fmt::format("  n{}: {{bfr-id: {}, end-bier: '2001:db8:2::{:x}'}}\n", i, i + 1, i + 1);
+        routers +=
+            fmt::format("  n{}: {{bfr-id: {}, end-bier: '2001:db8:2::{:x}'}}\n", i, i + 1, i + 1);
         links += fmt::format(", [dut, n{}]", i);
         ports += fmt::format(", out{}", i);
     }
@@ -123,19 +124,20 @@ void Stand::fill_devmap(const lab::Namespace& netns, const char* name,
 }
 
 Octets Stand::input(std::size_t size) const {
-    return frame(rig_.mac_of("in"), lab::Rig::neighbor_mac(RouterIndex{1}), domain_.routers[1].source,
-                 domain_.routers[0].end_bier, 64, static_cast<std::uint32_t>((1ULL << fanout_) - 1), size);
+    return frame(rig_.mac_of("in"), lab::Rig::neighbor_mac(RouterIndex{1}),
+                 domain_.routers[1].source, domain_.routers[0].end_bier, 64,
+                 static_cast<std::uint32_t>((1ULL << fanout_) - 1), size);
 }
 
 void Stand::expect(std::size_t size) const {
     const std::vector<std::string> ports = outputs_of(domain_);
     for (std::uint32_t i = 0; i < fanout_; i++) {
         const RouterIndex neighbor{i + 2};
-        const Octets copy =
-            contender_ == Contender::bare
-                ? input(size)
-                : frame(lab::Rig::neighbor_mac(neighbor), rig_.mac_of(ports[i]), domain_.routers[1].source,
-                        domain_.router(neighbor).end_bier, 63, 1U << i, size);
+        const Octets copy = contender_ == Contender::bare
+                                ? input(size)
+                                : frame(lab::Rig::neighbor_mac(neighbor), rig_.mac_of(ports[i]),
+                                        domain_.routers[1].source,
+                                        domain_.router(neighbor).end_bier, 63, 1U << i, size);
         auto expected = net::read_as<harness_expected>(copy);
         expected.length = size;
         map("expected").set(index_of(rig_.outside(), ports[i]), expected);

@@ -25,7 +25,8 @@ public:
     Sample measure(std::size_t size, std::chrono::duration<double> time) const;
 
 private:
-    void attach(const lab::Namespace& netns, const std::string& interface, const char* program) const;
+    void attach(const lab::Namespace& netns, const std::string& interface,
+                const char* program) const;
     void fill_devmap(const lab::Namespace& netns, const char* name,
                      const std::vector<std::string>& interfaces) const;
     [[nodiscard]] kernel::BpfMap map(const char* name) const;

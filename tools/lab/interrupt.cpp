@@ -13,7 +13,7 @@ std::atomic<int> caught{0};
 } // namespace
 
 void catch_interrupts() {
-    struct sigaction action {};
+    struct sigaction action{};
     action.sa_handler = [](int signal) { caught = signal; };
     action.sa_flags = SA_RESTART;
     for (const int signal : {SIGINT, SIGTERM, SIGHUP, SIGPIPE})

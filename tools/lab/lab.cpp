@@ -59,12 +59,11 @@ Lab::Lab(Domain domain, LabOptions options)
         add_routes(node);
 }
 
-Namespace& Lab::add_node(const std::string& name) {
+const Namespace& Lab::add_node(const std::string& name) {
     stop_if_interrupted();
-    const auto [entry, is_new] = nodes_.try_emplace(name, namespace_name(options_.name, name));
-    if (!is_new)
+    if (nodes_.contains(name))
         fail("two nodes of the lab would be named {}", quote(name));
-    return entry->second;
+    return nodes_.emplace(name, owned_.add(namespace_name(options_.name, name))).first->second;
 }
 
 void Lab::add_segment(const std::vector<Endpoint>& segment) {
@@ -104,8 +103,9 @@ void Lab::add_hosts(std::size_t router) {
         add_cable({&node(self.name), interface, false}, {&host, "eth0", !options_.default_offloads},
                   options_.mtu);
         address_host(host, "eth0",
-                     interface == self.access.front() ? std::optional(static_cast<RouterIndex>(router))
-                                                      : std::nullopt);
+                     interface == self.access.front()
+                         ? std::optional(static_cast<RouterIndex>(router))
+                         : std::nullopt);
     }
 }
 
@@ -139,7 +139,8 @@ void Lab::add_routes(std::size_t from) {
         for (const auto& [destination, adjacencies] : wiring_.routes_of(from)) {
             std::vector<net::Gateway> gateways;
             for (const Adjacency& adjacency : adjacencies)
-                gateways.push_back({indexes.at(adjacency.from.interface), link_locals_.at(adjacency.to)});
+                gateways.push_back(
+                    {indexes.at(adjacency.from.interface), link_locals_.at(adjacency.to)});
             const Router& router = wiring_.domain.routers[destination];
             for (const Address& address : std::set{router.end_bier, router.source})
                 add_route(netlink, {address}, gateways);
@@ -153,7 +154,8 @@ std::vector<std::string> Lab::start(PathChoice choice) {
         stop_if_interrupted();
         const Router& router = domain().routers[i];
         const Plan plan = make_plan(domain(), RouterIndex{i});
-        for (const std::string& warning : node(router.name).run([&] { return apply(plan, choice); }))
+        for (const std::string& warning :
+             node(router.name).run([&] { return apply(plan, choice); }))
             warnings.push_back(router.name + ": " + warning);
         if (router.host_interface)
             address_host(node(router.name), *router.host_interface,
@@ -161,11 +163,6 @@ std::vector<std::string> Lab::start(PathChoice choice) {
     }
     stop_if_interrupted();
     return warnings;
-}
-
-void Lab::keep() {
-    for (auto& [name, netns] : nodes_)
-        netns.keep();
 }
 
 const Namespace& Lab::node(const std::string& name) const {

@@ -35,7 +35,7 @@ public:
     // Applies the domain on every router. Returns their warnings.
     std::vector<std::string> start(PathChoice choice = PathChoice::automatic);
     // Lets the namespaces outlive this object.
-    void keep();
+    void keep() { owned_.keep(); }
 
     [[nodiscard]] const Domain& domain() const { return wiring_.domain; }
     [[nodiscard]] const Namespace& node(const std::string& name) const;
@@ -43,7 +43,7 @@ public:
     [[nodiscard]] std::string tap(const std::string& node, const std::string& interface) const;
 
 private:
-    Namespace& add_node(const std::string& name);
+    const Namespace& add_node(const std::string& name);
     void add_segment(const std::vector<Endpoint>& segment);
     void add_hosts(std::size_t router);
     void add_routes(std::size_t node);
@@ -52,6 +52,7 @@ private:
 
     LabOptions options_;
     Wiring wiring_;
+    Namespaces owned_;
     std::map<std::string, Namespace> nodes_;
     std::map<Endpoint, Address> link_locals_;
     std::map<std::pair<std::string, std::string>, std::string> taps_;

@@ -100,8 +100,7 @@ int dispatch(const std::string& command, Arguments& arguments) {
         return 0;
     }
     catch_interrupts();
-    for (const std::string& node : nodes_of(name))
-        remove_namespace(namespace_name(name, node));
+    remove_namespaces(list_namespaces(namespace_name(name, "")));
     return 0;
 }
 

@@ -44,7 +44,8 @@ void remove_name(const std::string& name) {
 void create(const std::string& path) {
     const net::NetnsVisit way_back(net::current_netns());
     checked(unshare(CLONE_NEWNET), "create a network namespace");
-    checked(mount("/proc/thread-self/ns/net", path.c_str(), "", MS_BIND, nullptr), "mount {}", path);
+    checked(mount("/proc/thread-self/ns/net", path.c_str(), "", MS_BIND, nullptr), "mount {}",
+            path);
     for (const char* scope : {"all", "default"})
         net::write_sysctl(fmt::format("ipv4/conf/{}/rp_filter", scope), 0);
     net::Netlink netlink;
@@ -53,25 +54,29 @@ void create(const std::string& path) {
 
 } // namespace
 
-Namespace::Namespace(std::string name) : name_(std::move(name)) {
+const Namespace& Namespaces::add(const std::string& name) {
     share_directory();
-    const std::string path = path_of(name_);
-    const Fd mount_point(checked(::open(path.c_str(), O_RDONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0),
-                                 "create network namespace {}", quote(name_)));
+    const std::string path = path_of(name);
+    const Fd mount_point(checked(open(path.c_str(), O_RDONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0),
+                                 "create network namespace {}", quote(name)));
     try {
         create(path);
     } catch (const Error&) {
-        remove_name(name_);
+        remove_name(name);
         throw;
     }
+    return all_.emplace_back(name);
 }
 
-Namespace::~Namespace() {
+Namespaces::~Namespaces() {
     try {
-        if (!kept_ && std::filesystem::exists(path_of(name_)))
-            remove_namespace(name_);
+        std::vector<std::string> names;
+        for (const Namespace& netns : all_)
+            if (!kept_ && std::filesystem::exists(path_of(netns.name())))
+                names.push_back(netns.name());
+        remove_namespaces(names);
     } catch (const std::exception& error) {
-        std::ignore = std::fprintf(stderr, "%s stays: %s\n", name_.c_str(), error.what());
+        std::ignore = std::fprintf(stderr, "some namespaces stay: %s\n", error.what());
     }
 }
 
@@ -85,15 +90,16 @@ std::vector<std::string> list_namespaces(std::string_view prefix) {
     return names;
 }
 
-void remove_namespace(const std::string& name) {
-    try {
-        const net::NetnsVisit visit(net::open_netns(name));
-        down();
-    } catch (const Error& error) {
-        fmt::print(stderr, "warning: removing {} without stopping its router: {}\n", quote(name),
-                   error.what());
-    }
-    remove_name(name);
+void remove_namespaces(const std::vector<std::string>& names) {
+    for (const std::string& name : names)
+        try {
+            const net::NetnsVisit visit(net::open_netns(name));
+            down();
+        } catch (const Error& error) {
+            fmt::print(stderr, "warning: removing {} without stopping its router: {}\n",
+                       quote(name), error.what());
+        }
+    std::ranges::for_each(names, remove_name);
 }
 
 void hide_namespaces() {

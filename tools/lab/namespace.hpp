@@ -1,6 +1,7 @@
 // A named network namespace, as `ip netns` makes them.
 #pragma once
 
+#include <deque>
 #include <string>
 #include <vector>
 
@@ -10,18 +11,10 @@ namespace bier::lab {
 
 class Namespace {
 public:
-    // Fails if the name is taken. It starts with its loopback up and no reverse-path filter.
-    explicit Namespace(std::string name);
-    Namespace(const Namespace&) = delete;
-    Namespace& operator=(const Namespace&) = delete;
-    Namespace(Namespace&&) = delete;
-    Namespace& operator=(Namespace&&) = delete;
-    ~Namespace();
+    explicit Namespace(std::string name) : name_(std::move(name)) {}
 
     [[nodiscard]] const std::string& name() const { return name_; }
     [[nodiscard]] Fd open() const { return net::open_netns(name_); }
-    // Lets it outlive this object.
-    void keep() { kept_ = true; }
 
     // Calls `work` with this thread inside. Sockets made there stay there.
     template <typename Work>
@@ -41,13 +34,32 @@ public:
 
 private:
     std::string name_;
+};
+
+// Owns namespaces, and removes them together.
+class Namespaces {
+public:
+    Namespaces() = default;
+    Namespaces(const Namespaces&) = delete;
+    Namespaces& operator=(const Namespaces&) = delete;
+    Namespaces(Namespaces&&) = delete;
+    Namespaces& operator=(Namespaces&&) = delete;
+    ~Namespaces();
+
+    // Fails if the name is taken. It starts with its loopback up and no reverse-path filter.
+    const Namespace& add(const std::string& name);
+    // Lets them outlive this object.
+    void keep() { kept_ = true; }
+
+private:
+    std::deque<Namespace> all_;
     bool kept_ = false;
 };
 
 std::vector<std::string> list_namespaces(std::string_view prefix);
 
-// Stops its router first, as libxdp's pins would outlive the namespace.
-void remove_namespace(const std::string& name);
+// Stops all their routers first, as libxdp's pins would outlive the interfaces.
+void remove_namespaces(const std::vector<std::string>& names);
 
 // From now on, the namespaces of this process and its children are named for them alone, and
 // vanish with them however they end. Call it before starting a thread.

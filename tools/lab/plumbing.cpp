@@ -1,8 +1,5 @@
 #include "lab/plumbing.hpp"
 
-#include <algorithm>
-#include <thread>
-
 #include <linux/rtnetlink.h>
 #include <net/if.h>
 
@@ -62,7 +59,9 @@ void add_route(net::Netlink& netlink, const Prefix& prefix,
         header.rtm_scope = address == Address{} ? RT_SCOPE_LINK : RT_SCOPE_UNIVERSE;
         header.rtm_type = RTN_UNICAST;
         net::Request request(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_APPEND, header);
-        request.put_bytes(RTA_DST, prefix.address.wire()).put(RTA_OIF, ifindex).put(RTA_PRIORITY, 100U);
+        request.put_bytes(RTA_DST, prefix.address.wire())
+            .put(RTA_OIF, ifindex)
+            .put(RTA_PRIORITY, 100U);
         if (address != Address{})
             request.put_bytes(RTA_GATEWAY, address.wire());
         netlink.require(request, "add a route to " + prefix.text());
@@ -81,16 +80,10 @@ void add_permanent_neighbor(net::Netlink& netlink, const net::Gateway& gateway, 
 }
 
 void wait_until_running(const Namespace& netns) {
-    using namespace std::chrono_literals;
-    netns.configure([&](net::Netlink& netlink) {
-        const auto deadline = std::chrono::steady_clock::now() + 30s;
+    netns.configure([](net::Netlink& netlink) {
         for (const net::Interface& interface : net::list_interfaces(netlink))
-            while ((interface.flags & IFF_UP) != 0 &&
-                   (net::get_interface(netlink, interface.name).flags & IFF_RUNNING) == 0) {
-                if (std::chrono::steady_clock::now() > deadline)
-                    fail("{} in {} does not come up", quote(interface.name), quote(netns.name()));
-                std::this_thread::sleep_for(5ms);
-            }
+            if ((interface.flags & IFF_UP) != 0)
+                net::wait_until_running(netlink, interface.name);
     });
 }
 

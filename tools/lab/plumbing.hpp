@@ -25,7 +25,7 @@ void add_route(net::Netlink& netlink, const Prefix& prefix,
                const std::vector<net::Gateway>& gateways);
 void add_permanent_neighbor(net::Netlink& netlink, const net::Gateway& gateway, const Mac& mac);
 
-// The kernel takes up to a second to notice a new link's carrier, and drops packets until then.
+// For every interface that is up.
 void wait_until_running(const Namespace& netns);
 
 // `base` with `number` in its last three octets.

@@ -28,7 +28,8 @@ std::vector<char*> argv_of(Command& command) {
 std::string contents_of(const Fd& file) {
     if (!file)
         return "";
-    std::string text(static_cast<std::size_t>(checked(lseek(file.get(), 0, SEEK_END), "seek")), '\0');
+    std::string text(static_cast<std::size_t>(checked(lseek(file.get(), 0, SEEK_END), "seek")),
+                     '\0');
     checked(pread(file.get(), text.data(), text.size(), 0), "read a program's output");
     return text;
 }
@@ -45,8 +46,8 @@ Process::Process(const Command& command, Output output) {
             posix_spawn_file_actions_adddup2(&actions, file->get(), stream);
         }
     Command words = command;
-    if (const int error =
-            posix_spawnp(&pid_, words.at(0).c_str(), &actions, nullptr, argv_of(words).data(), environ))
+    if (const int error = posix_spawnp(&pid_, words.at(0).c_str(), &actions, nullptr,
+                                       argv_of(words).data(), environ))
         fail("cannot run {}: {}", quote(command[0]), errno_text(error));
 }
 

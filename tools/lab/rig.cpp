@@ -17,7 +17,7 @@ std::string unique_name(std::string_view role) {
 } // namespace
 
 Rig::Rig(const Domain& domain, const std::string& node, RigOptions options)
-    : router_(unique_name("router")), outside_(unique_name("outside")) {
+    : router_(owned_.add(unique_name("router"))), outside_(owned_.add(unique_name("outside"))) {
     const Wiring wiring = wire(domain, {});
     const RouterIndex self = domain.index_of(node);
     outside_.run([] { net::write_sysctl("ipv6/conf/default/disable_ipv6", 1); });
@@ -34,8 +34,9 @@ Rig::Rig(const Domain& domain, const std::string& node, RigOptions options)
             if (!routed.emplace(adjacency.leads_to, adjacency.from.interface).second)
                 continue;
             const auto neighbor = static_cast<RouterIndex>(adjacency.leads_to);
-            const net::Gateway gateway{net::get_interface(netlink, adjacency.from.interface).ifindex,
-                                       numbered("fe80::", adjacency.leads_to + 1)};
+            const net::Gateway gateway{
+                net::get_interface(netlink, adjacency.from.interface).ifindex,
+                numbered("fe80::", adjacency.leads_to + 1)};
             add_permanent_neighbor(netlink, gateway, neighbor_mac(neighbor));
             add_route(netlink, {domain.router(neighbor).end_bier}, {gateway});
         }
@@ -43,7 +44,8 @@ Rig::Rig(const Domain& domain, const std::string& node, RigOptions options)
 }
 
 Mac Rig::mac_of(const std::string& port) const {
-    return router_.configure([&](net::Netlink& netlink) { return net::get_interface(netlink, port).mac; });
+    return router_.configure(
+        [&](net::Netlink& netlink) { return net::get_interface(netlink, port).mac; });
 }
 
 Mac Rig::neighbor_mac(RouterIndex neighbor) {

@@ -26,6 +26,7 @@ public:
     static Mac neighbor_mac(RouterIndex neighbor);
 
 private:
+    Namespaces owned_;
     Namespace router_;
     Namespace outside_;
 };

@@ -21,8 +21,9 @@ void set_option(const Fd& socket, int level, int option, const Value& value) {
 }
 
 Fd open_socket(const Namespace& netns, int family, int type, int protocol) {
-    Fd result = netns.run(
-        [&] { return Fd(checked(socket(family, type | SOCK_CLOEXEC, protocol), "open a socket")); });
+    Fd result = netns.run([&] {
+        return Fd(checked(socket(family, type | SOCK_CLOEXEC, protocol), "open a socket"));
+    });
     set_option(result, SOL_SOCKET, SO_RCVBUFFORCE, 256 << 20); // a test reads after it has sent
     return result;
 }
@@ -66,7 +67,8 @@ IfIndex index_of(const Namespace& netns, const std::string& interface) {
 } // namespace
 
 PacketSocket::PacketSocket(const Namespace& netns, Mode mode)
-    : socket_(open_socket(netns, AF_PACKET, SOCK_RAW, mode == Mode::capture ? htons(ETH_P_ALL) : 0)) {
+    : socket_(
+          open_socket(netns, AF_PACKET, SOCK_RAW, mode == Mode::capture ? htons(ETH_P_ALL) : 0)) {
     set_option(socket_, SOL_PACKET, PACKET_IGNORE_OUTGOING, 1);
     for (const net::Interface& interface : netns.configure(net::list_interfaces)) {
         indexes_[interface.name] = static_cast<int>(interface.ifindex);
@@ -101,7 +103,8 @@ UdpSender::UdpSender(const Namespace& netns, const std::string& interface, const
     const IfIndex ifindex = index_of(netns, interface);
     // Without the loop, whatever a receiver beside the sender gets has come through the router.
     if (group.is_ipv4()) {
-        set_option(socket_, IPPROTO_IP, IP_MULTICAST_IF, ip_mreqn{{}, {}, static_cast<int>(ifindex)});
+        set_option(socket_, IPPROTO_IP, IP_MULTICAST_IF,
+                   ip_mreqn{{}, {}, static_cast<int>(ifindex)});
         set_option(socket_, IPPROTO_IP, IP_MULTICAST_TTL, ttl);
         set_option(socket_, IPPROTO_IP, IP_MULTICAST_LOOP, 0);
     } else {

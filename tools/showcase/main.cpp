@@ -61,13 +61,15 @@ void show_hops(const Lab& lab, const PacketSocket& wire) {
     };
     const auto packets = first_packets(wire);
     cli::Table table({"Link", "Source", "Destination", ">Hop Limit", ">TTL", "BitString"});
-    for (const Hop& hop : {Hop{"pe1", "eth0", "p1"}, Hop{"p1", "eth1", "p2"}, Hop{"p2", "eth1", "pe2"},
-                           Hop{"p2", "eth2", "p3"}, Hop{"p3", "eth1", "pe3"}}) {
+    for (const Hop& hop :
+         {Hop{"pe1", "eth0", "p1"}, Hop{"p1", "eth1", "p2"}, Hop{"p2", "eth1", "pe2"},
+          Hop{"p2", "eth2", "p3"}, Hop{"p3", "eth1", "pe3"}}) {
         const auto packet = packets.find(lab.tap(hop.from, hop.interface));
         if (packet == packets.end())
             fail("no packet went from {} to {}", hop.from, hop.to);
         const auto header = net::read_as<bier_header>(packet->second);
-        const std::uint8_t last_octet = packet->second.at(bier_overhead(header.hdr_ext_len - 1U) - 1);
+        const std::uint8_t last_octet =
+            packet->second.at(bier_overhead(header.hdr_ext_len - 1U) - 1);
         table.add({fmt::format("{} > {}", hop.from, hop.to), name_of(lab.domain(), header.source),
                    name_of(lab.domain(), header.destination), std::to_string(header.hop_limit),
                    std::to_string(ntohl(header.bift_id_ttl) & BIER_TTL_MASK),

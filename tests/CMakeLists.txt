@@ -1,0 +1,49 @@
+find_package(Catch2 REQUIRED)
+find_package(rapidcheck REQUIRED)
+pkg_check_modules(libpcap REQUIRED IMPORTED_TARGET libpcap)
+include(Catch)
+
+# Tests wait on the kernel, not on their own code, and build twice as fast this way.
+add_compile_options(-O0)
+
+file(GLOB sources CONFIGURE_DEPENDS support/*.cpp)
+add_library(test_support STATIC ${sources})
+target_include_directories(test_support PUBLIC .)
+target_compile_definitions(test_support PUBLIC BIER_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+target_link_libraries(test_support PUBLIC bier_lab Catch2::Catch2)
+
+function(add_suite name)
+    list(TRANSFORM ARGN APPEND "/*.cpp" OUTPUT_VARIABLE patterns)
+    file(GLOB sources CONFIGURE_DEPENDS ${patterns})
+    add_executable(${name}_tests ${name}_main.cpp ${sources})
+    target_link_libraries(${name}_tests PRIVATE test_support)
+    add_dependencies(${name}_tests bierctl)
+    catch_discover_tests(${name}_tests
+        PROPERTIES LABELS ${name} SKIP_REGULAR_EXPRESSION SKIPPED TIMEOUT 300)
+endfunction()
+
+# These need no privileges.
+add_suite(unit config routing cli)
+target_link_libraries(unit_tests PRIVATE rapidcheck)
+
+# These run the real programs in network namespaces.
+add_bpf_skeleton(support/other.bpf.c)
+add_suite(kernel datapath router lab)
+target_link_libraries(kernel_tests PRIVATE other_skeleton PkgConfig::libpcap)
+add_dependencies(kernel_tests bierlab bierdemo bierbench)
+
+# The kernel suite again, on the oldest supported kernel, where libxdp's dispatcher loads.
+add_test(NAME "VM image" COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/vm/image ${PROJECT_BINARY_DIR})
+set_tests_properties("VM image" PROPERTIES LABELS vm FIXTURES_SETUP vm COST 2000)
+function(add_vm_test name spec)
+    add_test(NAME "Linux 6.1: ${name}"
+        COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/vm/run ${PROJECT_BINARY_DIR} ${spec})
+    set_tests_properties("Linux 6.1: ${name}" PROPERTIES LABELS vm FIXTURES_REQUIRED vm COST 1000)
+endfunction()
+add_vm_test(packets "~[slow]~[tools]")
+
+foreach(linter format tidy shell)
+    add_test(NAME "lint: ${linter}"
+        COMMAND ${PROJECT_SOURCE_DIR}/tools/lint ${linter} ${PROJECT_BINARY_DIR})
+    set_tests_properties("lint: ${linter}" PROPERTIES LABELS lint COST 500)
+endforeach()

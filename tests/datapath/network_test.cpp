@@ -1,0 +1,221 @@
+// Whole domains, with ordinary sockets at both ends.
+#include <fmt/core.h>
+
+#include "lab/lab.hpp"
+#include "net/ethtool.hpp"
+#include "support/test_router.hpp"
+
+using namespace bier;
+using namespace bier::test;
+using namespace std::chrono_literals;
+
+namespace {
+
+using Datagrams = std::vector<std::string>;
+constexpr std::uint16_t udp_port = 5000;
+
+void start(lab::Lab& lab, const std::string& path) {
+    CHECK(lab.start(path == "tc" ? PathChoice::tc : PathChoice::automatic).empty());
+}
+
+// Gives each BFER a host, and flow i the group 239.0.0.i.
+void add_flows(Domain& domain, const std::vector<std::pair<std::string, Datagrams>>& flows) {
+    for (Router& router : domain.routers)
+        if (router.bfr_id)
+            router.access = {"lan"};
+    for (const auto& [from, to] : flows) {
+        Flow& flow = domain.flows.emplace_back();
+        flow.key.group = address(fmt::format("239.0.0.{}", domain.flows.size()));
+        flow.from = domain.index_of(from);
+        for (const std::string& name : to)
+            flow.to.push_back(domain.index_of(name));
+    }
+}
+
+// Every host listens. Those addressed must get each datagram once, and the others none.
+void check_flow(const lab::Lab& lab, const Flow& flow) {
+    const Domain& domain = lab.domain();
+    const auto host = [&](RouterIndex router) -> const lab::Namespace& {
+        return lab.node(lab::host_node(domain.router(router).name, "lan"));
+    };
+    std::map<RouterIndex, lab::UdpReceiver> receivers;
+    for (std::uint32_t i = 0; i < domain.routers.size(); i++)
+        if (domain.routers[i].bfr_id)
+            receivers.try_emplace(RouterIndex{i}, host(RouterIndex{i}), "eth0", flow.key.group,
+                                  udp_port);
+    host(flow.from).run([] { net::set_offload("eth0", net::Offload::tx_checksum, false); });
+    const lab::UdpSender sender(host(flow.from), "eth0", flow.key.group, udp_port);
+    const Datagrams sent{"one", "two", "three", "four", "five"};
+    for (const std::string& datagram : sent)
+        sender.send(datagram);
+    for (const auto& [router, receiver] : receivers) {
+        INFO(flow.key.text() << " at " << domain.router(router).name);
+        const bool addressed = router != flow.from && std::ranges::count(flow.to, router) != 0;
+        CHECK(receiver.collect(addressed ? sent.size() : 0) == (addressed ? sent : Datagrams{}));
+    }
+}
+
+void check_clean(const lab::Lab& lab, const std::string& path) {
+    for (const Router& router : lab.domain().routers) {
+        CHECK(nonzero(lab.node(router.name), "drops").empty());
+        CHECK(packets_on(lab.node(router.name), path == "xdp" ? "tc" : "xdp") == 0);
+    }
+}
+
+const char* const pair_of_routers = R"(version: 1
+routers:
+  a: {bfr-id: 1, end-bier: "2001:db8:b::1", access: [lan], host-interface: bier0}
+  b: {bfr-id: 2, end-bier: "2001:db8:b::2", access: [lan], host-interface: bier0}
+flows:
+  - {group: 239.1.1.1, from: a, to: [b]}
+  - {group: "ff3e::1", from: a, to: [b]}
+)";
+
+// From a node of `pair_of_routers` to the three others: single, fragmented and segmented.
+void check_sockets(const lab::Lab& lab, const std::string& from, std::size_t size) {
+    const auto interface = [](const std::string& node) {
+        return node.size() == 1 ? "bier0" : "eth0";
+    };
+    for (const Address& group : {address("239.1.1.1"), address("ff3e::1")}) {
+        std::map<std::string, lab::UdpReceiver> receivers;
+        for (const std::string node : {"a", "a:lan", "b", "b:lan"})
+            receivers.try_emplace(node, lab.node(node), interface(node), group, udp_port);
+        const lab::UdpSender sender(lab.node(from), interface(from), group, udp_port);
+        const Datagrams sent{"odd",
+                             std::string(size, 'l'),
+                             std::string(20000, 'f'),
+                             std::string(1000, 's'),
+                             std::string(1000, 't'),
+                             "u"};
+        for (std::size_t i = 0; i < 3; i++)
+            sender.send(sent[i]);
+        sender.segment_at(1000);
+        sender.send(sent[3] + sent[4] + sent[5]);
+        for (const auto& [node, receiver] : receivers) {
+            INFO(group.text() << " from " << from << " at " << node);
+            const Datagrams got = receiver.collect(node == from ? 0 : sent.size());
+            // Datagrams that take different paths may pass each other.
+            const bool complete =
+                node == from ? got.empty() : std::ranges::is_permutation(got, sent);
+            for (const std::string& datagram : got)
+                UNSCOPED_INFO("got " << datagram.size() << " of " << datagram.at(0));
+            CHECK(complete);
+        }
+    }
+}
+
+} // namespace
+
+TEST_CASE("the walks of RFC 8279 section 6.6 put the right bits on each link") {
+    Domain domain =
+        domain_of_vector({{"D", 1}, {"F", 2}, {"E", 3}, {"A", 4}},
+                         Json::parse(R"([["A","B"], ["B","C"], ["C","D"], ["B","E"], ["C","F"]])"));
+    add_flows(domain, {{"A", {"D"}}, {"A", {"D", "E"}}, {"A", {"D", "E", "F"}}});
+    lab::Lab lab(domain, {.plain_routers = {{"plain", "B", "C"}}, .taps = true});
+    const std::string path = BOTH_PATHS;
+    start(lab, path);
+
+    using Links = std::map<std::string, std::set<unsigned>>;
+    const std::string a_b = lab.tap("A", "eth0");
+    const std::string b_plain = lab.tap("B", "eth1");
+    const std::string plain_c = lab.tap("plain", "eth1");
+    const std::string b_e = lab.tap("B", "eth2");
+    const std::string c_d = lab.tap("C", "eth1");
+    const std::string c_f = lab.tap("C", "eth2");
+    const std::vector<Links> walks{
+        {{a_b, {1}}, {b_plain, {1}}, {plain_c, {1}}, {c_d, {1}}},
+        {{a_b, {1, 3}}, {b_plain, {1}}, {plain_c, {1}}, {b_e, {3}}, {c_d, {1}}},
+        {{a_b, {1, 2, 3}},
+         {b_plain, {1, 2}},
+         {plain_c, {1, 2}},
+         {b_e, {3}},
+         {c_d, {1}},
+         {c_f, {2}}}};
+    for (std::size_t i = 0; i < walks.size(); i++) {
+        const lab::PacketSocket wire(lab.node(std::string(lab::wire_node)));
+        check_flow(lab, domain.flows[i]);
+        Links seen;
+        while (const auto frame = wire.receive(1ms))
+            if (frame->octets.at(20) == 60 && frame->interface.starts_with("tap"))
+                seen[frame->interface] = bits_of(frame->octets);
+        CHECK(seen == walks[i]);
+    }
+    check_clean(lab, path);
+}
+
+TEST_CASE("Geant2012 delivers to each addressed receiver once and to nobody else", "[slow]") {
+    const auto file = vector_path("topologies/Geant2012.gml");
+    if (!file)
+        return;
+    Domain domain = domain_of_gml(*file);
+    REQUIRE(domain.routers.size() == 40);
+    // Over four sets.
+    domain.sub_domains[0].bsl = Bsl{64};
+    for (std::size_t i = 0; i < 40; i++)
+        domain.routers[i].bfr_id = static_cast<BfrId>(1 + (i * 6));
+    std::vector<std::pair<std::string, Datagrams>> flows;
+    for (std::size_t step = 1; step <= 8; step++) {
+        flows.emplace_back(domain.routers[(step * 13) % 40].name, Datagrams{});
+        for (std::size_t i = step - 1; i < 40; i += step)
+            flows.back().second.push_back(domain.routers[i].name);
+    }
+    add_flows(domain, flows);
+    lab::Lab lab(domain);
+    const std::string path = BOTH_PATHS;
+    start(lab, path);
+    for (const Flow& flow : domain.flows)
+        check_flow(lab, flow);
+    check_clean(lab, path);
+}
+
+TEST_CASE("the scenarios of freeRtr deliver", "[slow]") {
+    const auto vectors = vector_json("bift/freertr-scenarios.json");
+    if (!vectors)
+        return;
+    const std::string path = BOTH_PATHS;
+    for (const Json& scenario : vectors->at("scenarios")) {
+        if (scenario.at("bsl") > 1024) // no option holds those
+            continue;
+        INFO(scenario.at("test"));
+        Domain domain = domain_of_vector(scenario.at("bfr_ids"), scenario.at("links"));
+        domain.sub_domains[0].bsl = scenario.at("bsl");
+        const auto flows = scenario.at("sends_to").get<std::map<std::string, Datagrams>>();
+        add_flows(domain, {flows.begin(), flows.end()});
+        lab::Lab lab(domain);
+        start(lab, path);
+        for (const Flow& flow : domain.flows)
+            check_flow(lab, flow);
+    }
+}
+
+TEST_CASE("the machine's own programs send and receive on the host interface") {
+    lab::Lab lab(domain_of(pair_of_routers), {.mtu = 1600});
+    const std::string path = BOTH_PATHS;
+    start(lab, path);
+    // The host interface is sized by the core, which has room for a longer header than this.
+    for (const char* node : {"a", "b"})
+        lab.node(node).run([] { output_of({"ip", "link", "set", "bier0", "mtu", "1600"}); });
+    check_sockets(lab, "a", 1400);
+    check_clean(lab, path);
+}
+
+TEST_CASE("a container behind a veth with default offloads just works") {
+    const bool has_gro = GENERATE(false, true);
+    lab::Lab lab(domain_of(pair_of_routers), {.default_offloads = !has_gro});
+    start(lab, "xdp");
+    check_sockets(lab, "a:lan", 1400);
+    CHECK(nonzero(lab.node("a"), "events").contains("offload-finished"));
+    CHECK(nonzero(lab.node("a"), "drops").empty());
+    const Json port = show(lab.node("a"), "interfaces").at("interfaces").at(1);
+    CHECK(port.at("path") == (has_gro ? "xdp" : "tc"));
+    if (!has_gro)
+        CHECK(port.at("reason") == "its veth peer has neither GRO nor an XDP program");
+}
+
+TEST_CASE("a 9000-byte frame just works") {
+    lab::Lab lab(domain_of(pair_of_routers), {.mtu = 9000});
+    start(lab, BOTH_PATHS);
+    check_sockets(lab, "a:lan", 9000 - 48);
+    CHECK(nonzero(lab.node("a"), "drops").empty());
+    CHECK(nonzero(lab.node("b"), "drops").empty());
+}

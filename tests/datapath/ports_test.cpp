@@ -1,0 +1,254 @@
+// Kinds of interface, and other programs on them. [debian] marks what needs Debian's kernel.
+#include <fcntl.h>
+#include <linux/if_link.h>
+#include <linux/if_tun.h>
+#include <net/if.h>
+#include <poll.h>
+#include <sys/ioctl.h>
+
+#include "kernel/xdp_hook.hpp"
+#include "lab/plumbing.hpp"
+#include "other.skel.h"
+#include "router/discover.hpp"
+#include "support/test_router.hpp"
+
+using namespace bier;
+using namespace bier::test;
+
+namespace {
+
+Json port_of(const TestRouter& router, const std::string& name) {
+    const Json ports = router.show("interfaces").at("interfaces");
+    const auto port =
+        std::ranges::find_if(ports, [&](const Json& one) { return one.at("name") == name; });
+    REQUIRE(port != ports.end());
+    return *port;
+}
+
+void expect_both_ways(const TestRouter& router) {
+    const Bier packet{.bits = {1, 3}};
+    for (const char* port : {"core0", "core2"})
+        router.expect(router.arriving(port, packet),
+                      {router.to("a", "core0", packet.forwarded({1})),
+                       router.to("c", "core2", packet.forwarded({3}))});
+}
+
+// Makes "upper" the port that leads to c, in place of core2.
+std::string use_upper(const TestRouter& router) {
+    router.run({"ip", "link", "set", "upper", "up"});
+    lab::wait_until_running(router.netns());
+    router.run({"ip", "-6", "route", "replace", "2001:db8:b::3", "via", "fe80::3", "dev", "upper",
+                "metric", "100"});
+    router.run(
+        {"ip", "neigh", "replace", "fe80::3", "lladdr", "02:00:00:00:00:03", "dev", "upper"});
+    return replaced(small_domain, "core2", "upper");
+}
+
+Frame on_core2(Frame frame, const Octets& tag = {}) {
+    frame.interface = "core2";
+    frame.octets.insert(frame.octets.begin() + 12, tag.begin(), tag.end());
+    return frame;
+}
+
+class OtherProgram {
+public:
+    OtherProgram(const TestRouter& router, const char* port, bool through_libxdp)
+        : skeleton_(other_bpf__open()) {
+        router.netns().run([&] {
+            ifindex_ = static_cast<int>(if_nametoindex(port));
+            if (through_libxdp) {
+                program_.reset(xdp_program__from_bpf_obj(skeleton_->obj, "xdp.frags"));
+                xdp_program__set_run_prio(program_.get(), 10);
+                REQUIRE(xdp_program__attach(program_.get(), ifindex_, XDP_MODE_NATIVE, 0) == 0);
+            } else {
+                REQUIRE(other_bpf__load(skeleton_.get()) == 0);
+                REQUIRE(bpf_xdp_attach(ifindex_, bpf_program__fd(skeleton_->progs.other),
+                                       XDP_FLAGS_DRV_MODE, nullptr) == 0);
+            }
+        });
+    }
+
+    [[nodiscard]] std::uint64_t seen() const {
+        return map(skeleton_->maps.seen).find<std::uint64_t>(0U).value_or(0);
+    }
+
+    void redirect_to(const char* port, int program) const {
+        map(skeleton_->maps.way_out).set(0U, bpf_devmap_val{if_nametoindex(port), {program}});
+    }
+
+private:
+    static kernel::BpfMap map(const bpf_map* map) {
+        return kernel::BpfMap(Fd(dup(bpf_map__fd(map))));
+    }
+
+    Owned<other_bpf, other_bpf__destroy> skeleton_;
+    Owned<xdp_program, xdp_program__close> program_;
+    int ifindex_ = 0;
+};
+
+void check_sharing(const TestRouter& router, const OtherProgram& other) {
+    expect_both_ways(router);
+    CHECK(other.seen() == 1);
+    REQUIRE(bierctl({"down", "--netns", router.netns().name()}).status == 0);
+    router.expect(router.arriving("core0", {.bits = {3}}), {});
+    CHECK(other.seen() == 2);
+}
+
+} // namespace
+
+TEST_CASE("a jumbo frame leaves XDP for tc and small ones stay") {
+    const TestRouter router(small_domain, "xdp", {9200, 9000});
+    expect_both_ways(router);
+    router.check_path();
+    for (const std::size_t size : {2942U, 2943U, 3500U, 8972U}) {
+        const Udp udp{.data = std::string(size, 'j')};
+        const Bier packet = Bier{.bits = {2, 9}}.carrying(udp);
+        router.expect(router.arriving("core0", packet),
+                      {router.to("b", "core1", packet.forwarded({2})),
+                       router.delivered("acc0", udp), router.delivered("acc1", udp)});
+    }
+    CHECK(router.events() == Counts{{"to-tc-size", 3}});
+    CHECK(router.drops().empty());
+}
+
+TEST_CASE("a veth whose peer takes no XDP frames is served by tc") {
+    const TestRouter router(small_domain, "none");
+    router.rig().outside().run([] { output_of({"ethtool", "-K", "core2", "gro", "off"}); });
+    router.apply(small_domain);
+    expect_both_ways(router);
+    CHECK(router.events() == Counts{{"to-tc-port", 2}});
+    CHECK(port_of(router, "core0").at("path") == "xdp");
+    CHECK(port_of(router, "core2").at("rx-path") == "xdp");
+    CHECK(port_of(router, "core2").at("tx-path") == "tc");
+}
+
+TEST_CASE("a port where XDP does not attach shows the kernel's reason") {
+    const TestRouter router(small_domain, "none", {65535, 1500});
+    router.rig().outside().run([] { output_of({"ethtool", "-L", "core2", "tx", "2"}); });
+    router.apply(small_domain);
+    CHECK_THAT(port_of(router, "core2").at("reason").get<std::string>(),
+               has_text("number of rx queues"));
+    CHECK(port_of(router, "core2").at("path") == "tc");
+    expect_both_ways(router);
+}
+
+TEST_CASE("a bridge or macvlan is served by tc") {
+    const TestRouter router(small_domain, "none");
+    const std::string kind = GENERATE("bridge", "macvlan");
+    if (kind == "bridge") {
+        router.run({"ip", "link", "add", "upper", "type", "bridge"});
+        router.run({"ip", "link", "set", "core2", "master", "upper"});
+        CHECK_THAT(router.try_apply(small_domain).err, has_text("'core2' is a member of a bridge"));
+    } else {
+        router.run({"ip", "link", "add", "upper", "link", "core2", "type", "macvlan"});
+    }
+    router.run({"ip", "link", "set", "upper", "addrgenmode", "none"});
+    router.apply(use_upper(router));
+    CHECK_THAT(port_of(router, "upper").at("reason").get<std::string>(), has_text(kind));
+    const Bier packet{.bits = {1, 3}};
+    for (const Frame& sent :
+         {router.arriving("core0", packet), on_core2(router.arriving("upper", packet))})
+        router.expect(sent, {router.to("a", "core0", packet.forwarded({1})),
+                             on_core2(router.to("c", "upper", packet.forwarded({3})))});
+}
+
+TEST_CASE("a VLAN is served by tc and its frames are not taken for its parent's", "[.debian]") {
+    const TestRouter router(small_domain, "none");
+    router.run({"ip", "link", "add", "upper", "link", "core2", "type", "vlan", "id", "7"});
+    router.run({"ip", "link", "set", "upper", "addrgenmode", "none"});
+    router.apply(replaced(use_upper(router), "acc1", "core2"));
+    CHECK_THAT(port_of(router, "core2").at("reason").get<std::string>(), has_text("VLAN offload"));
+    const Bier packet{.bits = {1, 3}};
+    // The capture's kernel takes the tag off.
+    router.expect(on_core2(router.arriving("upper", packet), from_hex("8100 0007")),
+                  {router.to("a", "core0", packet.forwarded({1})),
+                   on_core2(router.to("c", "upper", packet.forwarded({3})))});
+    router.expect(router.arriving("core2", packet), {});
+    CHECK(router.drops() == Counts{{"access-port", 1}});
+}
+
+TEST_CASE("a bond is served by tc", "[.debian]") {
+    const TestRouter router(small_domain, "none");
+    router.run({"ip", "link", "add", "upper", "type", "bond"});
+    router.run({"ip", "link", "set", "upper", "addrgenmode", "none"});
+    router.run({"ip", "link", "set", "core2", "down"});
+    router.run({"ip", "link", "set", "core2", "master", "upper"});
+    router.apply(use_upper(router));
+    const Bier packet{.bits = {3}};
+    router.expect(on_core2(router.arriving("upper", packet)),
+                  {on_core2(router.to("c", "upper", packet.forwarded({3})))});
+}
+
+TEST_CASE("a tunnel without Ethernet headers can be a core port") {
+    const TestRouter router(small_domain, "none");
+    const Fd tunnel =
+        router.netns().run([] { return Fd(open("/dev/net/tun", O_RDWR | O_CLOEXEC)); });
+    ifreq request{};
+    std::string_view("upper").copy(request.ifr_name, IFNAMSIZ);
+    request.ifr_flags = IFF_TUN | IFF_NO_PI;
+    REQUIRE(ioctl(tunnel.get(), TUNSETIFF, &request) == 0);
+    router.run({"ip", "link", "set", "upper", "addrgenmode", "none", "up"});
+    router.run({"ip", "-6", "route", "replace", "2001:db8:b::3", "dev", "upper", "metric", "100"});
+    router.apply(replaced(small_domain, "core2", "upper"));
+
+    const Bier packet{.bits = {1, 3, 9}, .destination = address("2001:db8:b::9")};
+    const Octets sent = packet.octets();
+    REQUIRE(write(tunnel.get(), sent.data(), sent.size()) > 0);
+    CHECK(std::ranges::is_permutation(
+        router.collect(3), Frames{router.to("a", "core0", packet.forwarded({1})),
+                                  router.delivered("acc0", {}), router.delivered("acc1", {})}));
+    pollfd readable{tunnel.get(), POLLIN, 0};
+    Octets got(2000);
+    while (got.at(6) != 60) { // skips the kernel's MLD
+        REQUIRE(poll(&readable, 1, 3000) == 1);
+        got.resize(2000);
+        got.resize(static_cast<std::size_t>(read(tunnel.get(), got.data(), got.size())));
+    }
+    Bier copy = packet.forwarded({3});
+    copy.destination = address("2001:db8:b::3");
+    CHECK(got == copy.octets());
+}
+
+TEST_CASE("someone else's XDP program is never replaced") {
+    const TestRouter router(small_domain, "none");
+    const OtherProgram other(router, "core0", false);
+    router.apply(small_domain);
+    CHECK(port_of(router, "core0").at("reason") ==
+          "XDP program 'other' is attached there and does not share the port");
+    check_sharing(router, other);
+}
+
+TEST_CASE("a second XDP program shares the port through the dispatcher", "[.debian]") {
+    const TestRouter router(small_domain, "none");
+    const bool ours_first = GENERATE(false, true);
+    const TempFile file(small_domain);
+    const lab::Command apply{"ip",
+                             "netns",
+                             "exec",
+                             router.netns().name(),
+                             lab::sibling_program("bierctl"),
+                             "apply",
+                             file.path(),
+                             "--node",
+                             "dut"};
+    if (ours_first)
+        output_of(apply);
+    const OtherProgram other(router, "core0", true);
+    output_of(apply);
+    CHECK(port_of(router, "core0").at("reason") == "native XDP, under libxdp's dispatcher");
+    router.expect(router.arriving("core2", {.bits = {2}}),
+                  {router.to("b", "core1", Bier{}.forwarded({2}))});
+    router.check_path();
+    check_sharing(router, other);
+}
+
+TEST_CASE("the devmap program leaves the frames of other programs alone") {
+    const TestRouter router(small_domain, "tc");
+    const OtherProgram other(router, "acc0", false);
+    router.netns().configure([&](net::Netlink& netlink) {
+        if (const auto datapath = find_datapath(netlink))
+            other.redirect_to("core1", datapath->load_program(kernel::copy_program_name).get());
+    });
+    const Frame frame = router.arriving("acc0", {.bits = {2}});
+    router.expect(frame, {{"core1", frame.octets}});
+}

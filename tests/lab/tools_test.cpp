@@ -1,0 +1,80 @@
+// bierlab, the demo and the benchmark, as their users run them.
+#include <csignal>
+#include <thread>
+
+#include "lab/lab.hpp"
+#include "support/test_router.hpp"
+
+using namespace bier;
+using namespace bier::test;
+
+namespace {
+
+// Three routers on one LAN, and names that a shell or a path would take for more than text.
+const char* const awkward = R"(version: 1
+routers:
+  a: {bfr-id: 1, end-bier: "2001:db8::1", core: [eth0], access: [eth1]}
+  "b/$(x) é": {bfr-id: 2, end-bier: "2001:db8::2"}
+  c: {bfr-id: 3, end-bier: "2001:db8::3", host-interface: bier0}
+)";
+
+lab::Command bierlab(lab::Command arguments) {
+    arguments.insert(arguments.begin(), lab::sibling_program("bierlab"));
+    return arguments;
+}
+
+} // namespace
+
+TEST_CASE("bierlab builds a lab and runs commands in it and takes it down", "[tools]") {
+    const TempFile file(awkward);
+    output_of(bierlab({"up", file.path(), "--plain", "p", "a", "c"}));
+    CHECK(output_of(bierlab({"list"})) == ":wire\na\na:eth1\nb/$(x) é\nc\np\n");
+    CHECK_THAT(output_of(bierlab({"exec", "b/$(x) é", "--", lab::sibling_program("bierctl"), "show",
+                                  "neighbors"})),
+               has_text("resolved") && !has_text("unreachable"));
+    output_of(bierlab({"exec", "a", "--", "ping", "-c1", "-W3", "2001:db8::3"}));
+    CHECK(lab::run(bierlab({"exec", "a:eth1", "--", "sh", "-c", "exit 7"})).status == 7);
+    CHECK_THAT(lab::run(bierlab({"up", file.path()})).err, has_text("is up already"));
+    CHECK(lab::nodes_of("bierlab").size() == 6);
+    output_of(bierlab({"down"}));
+    CHECK(lab::list_namespaces("").empty());
+}
+
+TEST_CASE("bierlab takes its lab down after Ctrl-C", "[tools]") {
+    const TempFile file(awkward);
+    const TempFile started("");
+    const bool while_building = GENERATE(true, false);
+    lab::Process process(bierlab({"run", file.path(), "--", "sh", "-c",
+                                  "echo > \"$0\"; exec sleep 100", started.path()}),
+                         lab::Process::Output::capture);
+    for (int tries = 0; tries < 30'000 && (while_building ? lab::list_namespaces("").empty()
+                                                          : read_file(started.path()).empty());
+         tries++)
+        std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    process.signal(SIGINT);
+    CHECK(process.wait().status != 0);
+    CHECK(lab::list_namespaces("").empty());
+}
+
+TEST_CASE("the demo runs in native XDP", "[tools]") {
+    const std::string output = output_of(
+        {lab::sibling_program("bierdemo"), BIER_SOURCE_DIR "/tools/showcase/domain.yaml"});
+    CHECK_THAT(output, has_text("pe1 > p1  pe1     p2                 255  255  ...0110\n"
+                                "p1 > p2   pe1     p2                 254  255  ...0110\n"
+                                "p2 > pe2  pe1     pe2                253  254  ...0010\n"
+                                "p2 > p3   pe1     pe3                253  254  ...0100\n"
+                                "p3 > pe3  pe1     pe3                252  254  ...0100\n"));
+    CHECK_THAT(output, has_text("ce3 received: hello 1, hello 2, hello 3\n"));
+}
+
+TEST_CASE("the benchmark finds every copy correct under load", "[tools]") {
+    const Json report =
+        Json::parse(output_of({lab::sibling_program("bierbench"), "--json", "--rounds", "1",
+                               "--seconds", "0.02", "--fan-out", "4", "32"}));
+    REQUIRE(report.at("results").size() == 4);
+    for (const Json& result : report.at("results")) {
+        CHECK(result.at("wrong-copies") == 0);
+        for (const char* contender : {"bare", "xdp", "tc"})
+            CHECK(result.at(contender).at("median") > 0);
+    }
+}

@@ -1,0 +1,77 @@
+// Packets written out field by field from the RFCs, sharing nothing with the code under test.
+#pragma once
+
+#include <ostream>
+#include <set>
+
+#include "lab/sockets.hpp"
+
+namespace bier::lab {
+
+std::ostream& operator<<(std::ostream& stream, const Frame& frame);
+
+} // namespace bier::lab
+
+namespace bier::test {
+
+using lab::Frame;
+using lab::Octets;
+
+Address address(std::string_view text);
+// Spaces are ignored.
+Octets from_hex(std::string_view hex);
+Octets operator+(Octets left, const Octets& right);
+
+// UDP in IPv4 or IPv6, as the group says, with correct checksums.
+struct Udp {
+    std::string source = "192.0.2.7";
+    std::string group = "239.1.1.1";
+    unsigned ttl = 16;
+    unsigned traffic_class = 0;
+    std::string data = "a payload long enough to need no padding";
+    Octets ipv4_options{};
+
+    [[nodiscard]] Octets octets() const;
+    [[nodiscard]] Udp after_one_hop() const;
+    // To the group's MAC address.
+    [[nodiscard]] Octets frame(const Mac& from) const;
+};
+
+inline Udp udp6() {
+    return {.source = "2001:db8:c::7", .group = "ff3e::8000:1"};
+}
+
+Octets ipv6(const Address& from, const Address& to, unsigned next_header, const Octets& payload,
+            unsigned hop_limit = 64, unsigned traffic_class = 0, unsigned flow_label = 0);
+Octets icmpv6_echo(const Address& from, const Address& to);
+Octets ethernet(const Mac& to, const Mac& from, unsigned type, const Octets& payload);
+
+struct Bier {
+    std::set<unsigned> bits{}; // positions, from 1
+    unsigned bsl = 256;
+    unsigned sub_domain = 0;
+    unsigned si = 0;
+    unsigned ttl = 64;
+    unsigned hop_limit = 60;
+    unsigned entropy = 0x12345;
+    unsigned bfir_id = 1;
+    unsigned option_type = 0x70;
+    unsigned traffic_class = 0;
+    unsigned flow_label = 0;
+    Address source = address("2001:db8:b::1");
+    Address destination{};
+    unsigned payload_type = 4;
+    Octets payload = Udp{}.octets();
+
+    // The IPv6 packet.
+    [[nodiscard]] Octets octets() const;
+    // What a BFR makes of it for a neighbour that leads to `kept`.
+    [[nodiscard]] Bier forwarded(std::set<unsigned> kept) const;
+    [[nodiscard]] Bier carrying(const Udp& udp) const;
+};
+
+// Of an Ethernet frame that holds a BIERv6 packet.
+unsigned entropy_of(const Octets& frame);
+std::set<unsigned> bits_of(const Octets& frame);
+
+} // namespace bier::test

@@ -1,0 +1,12 @@
+#pragma once
+
+#include <string>
+
+namespace bier::test {
+
+int run_session(int argc, char** argv);
+
+// Empty if it is not set.
+std::string environment(const char* name);
+
+} // namespace bier::test

@@ -1,0 +1,121 @@
+#include "support/test_router.hpp"
+
+#include <fmt/core.h>
+
+namespace bier::test {
+namespace {
+
+using namespace std::chrono_literals;
+
+// MLD and IGMP reports, router solicitations, and "no route" for packets that are not the router's.
+bool is_chatter(const Octets& frame) {
+    if (frame.size() < 42)
+        return false;
+    const bool is_ipv6 = frame[12] == 0x86 && frame[13] == 0xdd;
+    const bool is_ipv4 = frame[12] == 0x08 && frame[13] == 0x00;
+    return (is_ipv6 && frame[20] == 58 && frame.at(54) == 1) ||
+           (is_ipv6 && frame[38] == 0xff && frame[39] == 2 &&
+            (frame[20] == 0 || frame[20] == 58)) ||
+           (is_ipv4 && frame[23] == 2 && frame[33] == 22);
+}
+
+} // namespace
+
+const char* const small_domain = R"(version: 1
+routers:
+  a: {bfr-id: 1, end-bier: "2001:db8:b::1"}
+  b: {bfr-id: 2, end-bier: "2001:db8:b::2"}
+  c: {bfr-id: 3, end-bier: "2001:db8:b::3"}
+  d: {bfr-id: 4, end-bier: "2001:db8:b::4"}
+  dut: {bfr-id: 9, end-bier: "2001:db8:b::9", core: [core0, core1, core2], access: [acc0, acc1]}
+links: [[dut, a], [dut, b], [dut, c], [b, d]]
+)";
+
+Json show(const lab::Namespace& netns, const std::string& topic) {
+    return Json::parse(output_of(
+        {lab::sibling_program("bierctl"), "show", topic, "--json", "--netns", netns.name()}));
+}
+
+Counts nonzero(const lab::Namespace& netns, const std::string& key) {
+    auto counts = show(netns, "counters").at(key).get<Counts>();
+    std::erase_if(counts, [](const auto& count) { return count.second == 0; });
+    return counts;
+}
+
+std::uint64_t packets_on(const lab::Namespace& netns, const std::string& path) {
+    const Json counters = show(netns, "counters");
+    std::uint64_t packets = 0;
+    for (const Json& port : counters.at("interfaces"))
+        for (const char* direction : {"rx", "tx"})
+            packets += port.at(direction).at(path + "-packets").get<std::uint64_t>();
+    return packets;
+}
+
+TestRouter::TestRouter(const std::string& yaml, std::string path, lab::RigOptions options)
+    : domain_(domain_of(yaml)), path_(std::move(path)), rig_(domain_, "dut", options),
+      wire_(rig_.outside()) {
+    if (path_ != "none")
+        apply(yaml);
+}
+
+lab::Outcome TestRouter::try_apply(const std::string& yaml) const {
+    const TempFile file(yaml);
+    return bierctl({"apply", file.path(), "--node", "dut", "--netns", netns().name(), "--path",
+                    path_ == "tc" ? "tc" : "auto"});
+}
+
+void TestRouter::apply(const std::string& yaml) const {
+    const lab::Outcome outcome = try_apply(yaml);
+    INFO(outcome.err);
+    REQUIRE(outcome.err.empty());
+    REQUIRE(outcome.status == 0);
+}
+
+std::string TestRouter::run(const lab::Command& command) const {
+    return netns().run([&] { return output_of(command); });
+}
+
+const Mac& TestRouter::mac_of(const std::string& port) const {
+    if (!macs_.contains(port))
+        macs_[port] = rig_.mac_of(port);
+    return macs_.at(port);
+}
+
+Frame TestRouter::arriving(const std::string& port, Bier packet) const {
+    packet.destination = domain_.router(domain_.index_of("dut")).end_bier;
+    return {port, ethernet(mac_of(port), host_mac, 0x86dd, packet.octets())};
+}
+
+Frame TestRouter::to(const std::string& neighbor, const std::string& port, Bier packet) const {
+    const RouterIndex index = domain_.index_of(neighbor);
+    packet.destination = domain_.router(index).end_bier;
+    return {port, ethernet(lab::Rig::neighbor_mac(index), mac_of(port), 0x86dd, packet.octets())};
+}
+
+Frame TestRouter::delivered(const std::string& port, const Udp& payload) const {
+    return {port, payload.frame(mac_of(port))};
+}
+
+Frames TestRouter::collect(std::size_t count) const {
+    Frames frames;
+    while (auto frame = wire_.receive(frames.size() < count ? 3000ms : 1ms))
+        if (!is_chatter(frame->octets))
+            frames.push_back(std::move(*frame));
+    return frames;
+}
+
+void TestRouter::expect(const Frame& sent, Frames wanted) const {
+    send(sent);
+    Frames got = collect(wanted.size());
+    std::ranges::sort(got);
+    std::ranges::sort(wanted);
+    INFO("on the " << path_ << " path, for" << sent);
+    REQUIRE(got == wanted);
+}
+
+void TestRouter::check_path() const {
+    INFO("the test asked for " << path_);
+    CHECK(packets_on(netns(), path_ == "xdp" ? "tc" : "xdp") == 0);
+}
+
+} // namespace bier::test

@@ -1,0 +1,69 @@
+// The real bierctl and its programs on a rig, with a capture at the far end of every port.
+#pragma once
+
+#include "lab/rig.hpp"
+#include "support/catch.hpp"
+#include "support/files.hpp"
+#include "support/packets.hpp"
+
+namespace bier::test {
+
+using Frames = std::vector<Frame>;
+using Counts = std::map<std::string, std::uint64_t>;
+
+// Runs the rest of the test case once for each path.
+#define BOTH_PATHS GENERATE(as<std::string>{}, "xdp", "tc")
+
+// A router "dut" with BFR-id 9 between three neighbours, with two access ports:
+//   core0: a (1)    core1: b (2), and d (4) behind it    core2: c (3)
+extern const char* const small_domain;
+
+Json show(const lab::Namespace& netns, const std::string& topic);
+// The counters of `show counters` under `key` that are not zero.
+Counts nonzero(const lab::Namespace& netns, const std::string& key);
+// Adds up the packets that all ports received and sent on a path.
+std::uint64_t packets_on(const lab::Namespace& netns, const std::string& path);
+
+class TestRouter {
+public:
+    // The router is the one named "dut". With the path "none" it is not started.
+    explicit TestRouter(const std::string& yaml, std::string path = "xdp",
+                        lab::RigOptions options = {});
+
+    [[nodiscard]] const lab::Rig& rig() const { return rig_; }
+    [[nodiscard]] const lab::Namespace& netns() const { return rig_.router(); }
+    [[nodiscard]] lab::Outcome try_apply(const std::string& yaml) const;
+    void apply(const std::string& yaml) const;
+    // Runs a command in the router's namespace, and fails the test if it fails.
+    std::string run(const lab::Command& command) const;
+
+    // The frame in which a packet reaches the router's End.BIER address on a port.
+    [[nodiscard]] Frame arriving(const std::string& port, Bier packet) const;
+    // The frames in which a copy or a payload must leave.
+    [[nodiscard]] Frame to(const std::string& neighbor, const std::string& port, Bier packet) const;
+    [[nodiscard]] Frame delivered(const std::string& port, const Udp& payload) const;
+    [[nodiscard]] const Mac& mac_of(const std::string& port) const;
+
+    void send(const Frame& frame) const { wire_.send(frame.interface, frame.octets); }
+    // Waits for that many frames, then briefly for more. The kernel's own chatter is left out.
+    [[nodiscard]] Frames collect(std::size_t count) const;
+    // Checks that exactly these frames leave for the one sent, in any order.
+    void expect(const Frame& sent, Frames wanted) const;
+
+    [[nodiscard]] Json show(const std::string& topic) const { return test::show(netns(), topic); }
+    [[nodiscard]] Counts drops() const { return nonzero(netns(), "drops"); }
+    [[nodiscard]] Counts events() const { return nonzero(netns(), "events"); }
+    // Checks that all packets so far took the path that the test asked for.
+    void check_path() const;
+
+private:
+    Domain domain_;
+    std::string path_;
+    lab::Rig rig_;
+    lab::PacketSocket wire_;
+    mutable std::map<std::string, Mac> macs_;
+};
+
+inline const Mac host_mac{{2, 0, 0, 0xcc, 0xcc, 0xcc}};
+
+} // namespace bier::test

@@ -1,0 +1,50 @@
+# shellcheck shell=bash
+# Shared by demo, bench and test: installs what is missing, and builds into build/.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+build=$root/build
+
+build_packages=(
+    bpftool catch2 clang-22 cmake g++ iproute2 libbpf-dev libcli11-dev libfmt-dev libmnl-dev
+    libpcap-dev librapidcheck-dev libxdp-dev libyaml-dev make nlohmann-json3-dev pkg-config
+)
+
+die() {
+    echo "$0: $*" >&2
+    exit 1
+}
+
+# Installs the build's packages and those given.
+install_packages() {
+    [[ $EUID == 0 ]] || die "this needs root; try sudo"
+    if ! command -v dpkg-query > /dev/null; then
+        echo "$0: not a Debian system; assuming that these are there: ${build_packages[*]} $*" >&2
+        return
+    fi
+    local package missing=()
+    for package in "${build_packages[@]}" "$@"; do
+        [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2> /dev/null) == installed ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    echo "Installing ${missing[*]}" >&2
+    apt-get update -qq >&2
+    DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${missing[@]}" >&2
+}
+
+# So that build/ stays usable without sudo.
+as_owner() {
+    local owner
+    owner=$(stat -c %u "$root")
+    if [[ $owner == 0 ]]; then
+        "$@"
+    else
+        setpriv --reuid "$owner" --regid "$(stat -c %g "$root")" --clear-groups "$@"
+    fi
+}
+
+build_targets() {
+    echo "Building in $build" >&2
+    as_owner cmake -S "$root" -B "$build" > /dev/null
+    as_owner cmake --build "$build" --parallel "$(nproc)" --target "$@" > /dev/null
+}
