@@ -9,7 +9,7 @@
 namespace bier::cli {
 namespace {
 
-using kernel::operator+;
+using kernel::operator+; // NOLINT(misc-unused-using-decls): it is used
 using std::to_string;
 
 Json with_counter(Json key, const bier_counter& counter) {

@@ -34,7 +34,7 @@ std::vector<RouterIndex> read_receivers(const Reader& reader, const Field& field
         if (const auto router = names.find_edge(reader, item))
             receivers.push_back(*router);
     std::ranges::sort(receivers);
-    receivers.erase(std::unique(receivers.begin(), receivers.end()), receivers.end());
+    receivers.erase(std::ranges::unique(receivers).begin(), receivers.end());
     return receivers;
 }
 

@@ -36,8 +36,8 @@ void Problems::raise_any() {
 
 void Problems::raise() {
     // A mistake under an anchor is met once for each alias.
-    std::ranges::stable_sort(problems_, {}, &Problem::position);
-    problems_.erase(std::unique(problems_.begin(), problems_.end()), problems_.end());
+    std::ranges::sort(problems_);
+    problems_.erase(std::ranges::unique(problems_).begin(), problems_.end());
     throw InvalidFile(file_, std::move(problems_));
 }
 

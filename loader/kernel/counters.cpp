@@ -39,6 +39,7 @@ std::vector<bier_counter> sum_pages(const BpfMap& pages) {
 std::vector<NamedCounter> by_name(std::span<const std::string_view> names, const BpfMap& map) {
     const auto sums = sum_cpus<bier_counter>(map);
     std::vector<NamedCounter> counters;
+    counters.reserve(names.size());
     for (std::size_t i = 0; i < names.size(); i++)
         counters.push_back({names[i], sums.at(i + 1)}); // 0 stands for no reason
     return counters;
@@ -72,11 +73,14 @@ void prepare_pages(const Datapath& datapath, const BpfMap& pages, const char* na
         batch = {};
         created.clear();
     };
+    bool past_end = false;
     for (const auto& [index, slots] : by_page) {
-        if (const auto page = pages.inner(index)) {
+        // Past the first page that is missing, all are; and on Linux 6.1 each look is slow.
+        if (const auto page = past_end ? std::nullopt : pages.inner(index)) {
             zero<bier_counter>(*page, slots);
             continue;
         }
+        past_end = true;
         created.push_back(datapath.create_inner(
             {name, BPF_MAP_TYPE_PERCPU_ARRAY, "__u32", "bier_counter", 0}, BIER_COUNTER_PAGE_SIZE));
         batch.add(index, created.back().fd());

@@ -57,7 +57,7 @@ Datapath::Datapath(Fd tc_program) : tc_program_(std::move(tc_program)) {
 Datapath Datapath::create() {
     const BpfObject object = open_embedded(tc_program_name);
     Fd program = load(object, tc_program_name);
-    bpf_map* map = nullptr;
+    const bpf_map* map = nullptr;
     bpf_object__for_each_map(map, object.get())
         checked(bpf_prog_bind_map(program.get(), bpf_map__fd(map), nullptr), "bind map {}",
                 bpf_map__name(map));

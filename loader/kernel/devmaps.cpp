@@ -21,21 +21,28 @@ BpfMap make_devmap(const std::vector<IfIndex>& ports, int program) {
 
 } // namespace
 
-void write_devmaps(const Datapath& datapath, std::uint32_t generation,
-                   const std::vector<Devmap>& devmaps) {
+void write_devmaps(const Datapath& datapath, std::uint32_t generation, const Tables& tables) {
+    const BpfMap& index = datapath.map("fanouts");
     const BpfMap& outer = datapath.map("devmaps");
     const std::uint32_t base = generation * BIER_FANOUTS;
 
-    // Deleting waits for running programs once for each entry, and overwriting once for a batch.
-    std::vector<std::uint32_t> filled = outer.dump<std::uint32_t, std::uint32_t>().first;
-    std::erase_if(filled, [&](std::uint32_t slot) { return slot / BIER_FANOUTS != generation; });
+    // Deleting from a map of maps waits for running programs once for each entry, and on Linux 6.1
+    // so does reading it. Overwriting waits once for a batch.
+    const std::vector<bier_fanout> before = index.dump<std::uint32_t, bier_fanout>().second;
+    std::vector<std::uint32_t> filled;
+    for (std::uint32_t slot = base; slot < base + BIER_FANOUTS; slot++)
+        if (before.at(slot).copies != 0)
+            filled.push_back(slot);
     const BpfMap empty = make_devmap({}, 0);
     outer.set_all(filled, std::vector(filled.size(), empty.fd()));
-    if (devmaps.empty())
+    std::vector<bier_fanout> fanouts = tables.fanouts;
+    fanouts.resize(BIER_FANOUTS);
+    index.set_from(base, fanouts);
+    if (tables.devmaps.empty())
         return;
 
     const Fd program = datapath.load_program(copy_program_name);
-    for (std::span rest(devmaps); !rest.empty();) {
+    for (std::span rest(tables.devmaps); !rest.empty();) {
         const auto batch = rest.first(std::min(rest.size(), batch_size));
         rest = rest.subspan(batch.size());
         std::vector<BpfMap> maps;

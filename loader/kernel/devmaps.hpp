@@ -5,8 +5,8 @@
 
 namespace bier::kernel {
 
-// Replaces all devmaps of a generation. Call it in the router's network namespace.
-void write_devmaps(const Datapath& datapath, std::uint32_t generation,
-                   const std::vector<Devmap>& devmaps);
+// Replaces all devmaps of a generation, and the fan-outs that index them.
+// Call it in the router's network namespace.
+void write_devmaps(const Datapath& datapath, std::uint32_t generation, const Tables& tables);
 
 } // namespace bier::kernel

@@ -125,8 +125,7 @@ void publish(const Datapath& datapath, const Tables& tables, const CounterSlots&
     write.half("router", 1, std::vector{tables.router});
     write.half("ports", BIER_PORT_INDEX_SIZE, tables.ports);
     write.half("outputs", BIER_MAX_OUTPUTS, tables.outputs);
-    write.half("fanouts", BIER_FANOUTS, tables.fanouts);
-    write_devmaps(datapath, spare, tables.devmaps);
+    write_devmaps(datapath, spare, tables);
     jobs.finish();
 
     datapath.map("active").set(0U, bier_active{BIER_LAYOUT_VERSION, spare});

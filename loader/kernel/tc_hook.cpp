@@ -19,7 +19,8 @@ constexpr __u32 filter_handle = 0xb1e6;
 
 bpf_tc_hook hook_on(IfIndex ifindex) {
     start_bpf_log();
-    bpf_tc_hook hook{};
+    bpf_tc_hook hook;
+    std::memset(&hook, 0, sizeof(hook)); // libbpf checks the padding too
     hook.sz = sizeof(hook);
     hook.ifindex = static_cast<int>(ifindex);
     hook.attach_point = BPF_TC_INGRESS;

@@ -17,7 +17,7 @@ using Multiprog = Owned<xdp_multiprog, xdp_multiprog__close>;
 
 bool is_bpffs(const char* path) {
     struct statfs status{};
-    return statfs(path, &status) == 0 && status.f_type == BPF_FS_MAGIC;
+    return statfs(path, &status) == 0 && std::cmp_equal(status.f_type, BPF_FS_MAGIC);
 }
 
 // libxdp keeps its dispatchers alive by pins, and `ip netns exec` hides /sys/fs/bpf behind a fresh
@@ -100,6 +100,8 @@ std::optional<std::string> XdpAttacher::attach(const net::Interface& interface) 
         xdp_program* created = xdp_program__create(&options);
         checked(libxdp_get_error(created), "open program {}", xdp_program_name);
         program_.reset(created);
+        // libxdp does not take this from the section's name, and jumbo ports refuse without it.
+        xdp_program__set_xdp_frags_support(created, true);
     }
     const int error = xdp_program__attach(program_.get(), static_cast<int>(interface.ifindex),
                                           XDP_MODE_NATIVE, 0);

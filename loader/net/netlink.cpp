@@ -49,7 +49,7 @@ Attributes Attributes::nested(std::uint16_t type) const {
 
 std::string Attributes::text(std::uint16_t type) const {
     const Bytes bytes = find(type).value_or(Bytes{});
-    return {bytes.begin(), std::find(bytes.begin(), bytes.end(), 0)};
+    return {bytes.begin(), std::ranges::find(bytes, 0)};
 }
 
 Request::Request(std::uint16_t type, unsigned flags) : buffer_(request_size / sizeof(nlmsghdr)) {

@@ -1,6 +1,7 @@
 #include "router/changes.hpp"
 
 #include <algorithm>
+#include <ranges>
 
 #include <net/if.h>
 
@@ -54,7 +55,7 @@ void Changes::undo_unwanted() {
 
 // The kinds are listed in the order of making, so backwards each goes before what it stands on.
 void Changes::undo_all(const std::set<Change>& changes) {
-    std::for_each(changes.rbegin(), changes.rend(), [&](const Change& change) {
+    for (const Change& change : std::views::reverse(changes)) {
         try {
             undo(change);
         } catch (const Error&) {
@@ -62,7 +63,7 @@ void Changes::undo_all(const std::set<Change>& changes) {
                 throw;
         }
         withdraw(change);
-    });
+    }
 }
 
 std::optional<net::Interface> Changes::interface_of(const Change& change) {

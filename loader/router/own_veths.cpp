@@ -8,6 +8,7 @@
 #include "kernel/tc_hook.hpp"
 #include "net/ethtool.hpp"
 #include "net/sysctl.hpp"
+#include "router/preflight.hpp"
 
 namespace bier {
 namespace {
@@ -80,8 +81,10 @@ net::Interface ensure_host_interface(net::Netlink& netlink, Changes& changes,
     if (!changes.is_recorded(change) || !peer || !peer->name.starts_with(host_peer_stem))
         fail("host-interface {} exists already, and bierctl did not create it", quote(name));
 
-    // Senders then hand over finished packets.
-    net::set_offload(name, net::Offload::tx_checksum, false);
+    // Senders then hand over finished packets, which XDP can take. Older kernels would refuse
+    // them UDP_SEGMENT.
+    if (kernel_is_at_least(6, 11))
+        net::set_offload(name, net::Offload::tx_checksum, false);
     // No unicast route leads to the sources through here.
     net::try_sysctl(fmt::format("ipv4/conf/{}/rp_filter", name), 0);
     bring_up_silently(netlink, *peer);

@@ -26,8 +26,8 @@ Port PortMaker::make(const std::string& name, Role role, const net::Interface& i
         port.xdp_ring = 240;
     // Paravirtual NICs pass on what another guest of the same hypervisor left unfinished.
     const std::string driver = net::driver_of(interface.name);
-    port.sees_offloads = role == Role::access &&
-                         (!interface.kind.empty() || driver == "virtio_net" || driver == "vif");
+    port.sees_offloads =
+        port.is_access() && (!interface.kind.empty() || driver == "virtio_net" || driver == "vif");
 
     if (role == Role::access)
         changes_.ensure({BIER_CHANGE_ALLMULTI, interface.ifindex},

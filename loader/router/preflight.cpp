@@ -14,6 +14,15 @@
 #include "base/text.hpp"
 
 namespace bier {
+namespace {
+
+std::string kernel_release() {
+    utsname system{};
+    checked(uname(&system), "read the kernel's version");
+    return system.release;
+}
+
+} // namespace
 
 void require_privileges() {
     __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
@@ -25,14 +34,16 @@ void require_privileges() {
         fail("missing privileges: this needs root (CAP_NET_ADMIN and CAP_SYS_ADMIN); try sudo");
 }
 
-void require_kernel() {
-    utsname system{};
-    checked(uname(&system), "read the kernel's version");
+bool kernel_is_at_least(int major, int minor) {
     std::pair<int, int> version;
     char dot = 0;
-    std::istringstream(system.release) >> version.first >> dot >> version.second;
-    if (version < std::pair(6, 1))
-        fail("kernel {} is too old: this needs Linux 6.1 or later", system.release);
+    std::istringstream(kernel_release()) >> version.first >> dot >> version.second;
+    return version >= std::pair(major, minor);
+}
+
+void require_kernel() {
+    if (!kernel_is_at_least(6, 1))
+        fail("kernel {} is too old: this needs Linux 6.1 or later", kernel_release());
 }
 
 void require_interfaces(net::Netlink& netlink, const Router& self) {

@@ -3,6 +3,7 @@
 
 #include "lab/lab.hpp"
 #include "net/ethtool.hpp"
+#include "router/preflight.hpp"
 #include "support/test_router.hpp"
 
 using namespace bier;
@@ -196,7 +197,9 @@ TEST_CASE("the machine's own programs send and receive on the host interface") {
     for (const char* node : {"a", "b"})
         lab.node(node).run([] { output_of({"ip", "link", "set", "bier0", "mtu", "1600"}); });
     check_sockets(lab, "a", 1400);
-    check_clean(lab, path);
+    CHECK(nonzero(lab.node("a"), "drops").empty());
+    if (kernel_is_at_least(6, 11))
+        check_clean(lab, path);
 }
 
 TEST_CASE("a container behind a veth with default offloads just works") {

@@ -123,13 +123,15 @@ TEST_CASE("a veth whose peer takes no XDP frames is served by tc") {
 }
 
 TEST_CASE("a port where XDP does not attach shows the kernel's reason") {
-    const TestRouter router(small_domain, "none", {65535, 1500});
-    router.rig().outside().run([] { output_of({"ethtool", "-L", "core2", "tx", "2"}); });
-    router.apply(small_domain);
-    CHECK_THAT(port_of(router, "core2").at("reason").get<std::string>(),
+    const TestRouter router(small_domain, "none");
+    router.run({"ip", "link", "add", "odd", "numrxqueues", "1", "type", "veth", "peer", "name",
+                "peer", "numtxqueues", "2"});
+    router.apply(replaced(small_domain, "core2]", "core2, odd]"));
+    CHECK_THAT(port_of(router, "odd").at("reason").get<std::string>(),
                has_text("number of rx queues"));
-    CHECK(port_of(router, "core2").at("path") == "tc");
+    CHECK(port_of(router, "odd").at("path") == "tc");
     expect_both_ways(router);
+    router.check_path();
 }
 
 TEST_CASE("a bridge or macvlan is served by tc") {

@@ -115,7 +115,7 @@ void TestRouter::expect(const Frame& sent, Frames wanted) const {
 
 void TestRouter::check_path() const {
     INFO("the test asked for " << path_);
-    CHECK(packets_on(netns(), path_ == "xdp" ? "tc" : "xdp") == 0);
+    CHECK(packets_on(netns(), path_ == "tc" ? "xdp" : "tc") == 0);
 }
 
 } // namespace bier::test

@@ -46,7 +46,7 @@ private:
     const Namespace& add_node(const std::string& name);
     void add_segment(const std::vector<Endpoint>& segment);
     void add_hosts(std::size_t router);
-    void add_routes(std::size_t node);
+    void add_routes(std::size_t from);
     void address_host(const Namespace& netns, const std::string& interface,
                       std::optional<RouterIndex> sends_for);
 

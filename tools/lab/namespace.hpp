@@ -27,7 +27,7 @@ public:
     template <typename Work>
     auto configure(Work work) const {
         return run([&] {
-            net::Netlink netlink;
+            net::Netlink netlink; // NOLINT(misc-const-correctness): it depends on `work`
             return work(netlink);
         });
     }
