@@ -1,4 +1,9 @@
-find_program(BIER_CLANG NAMES clang-22 clang REQUIRED)
+find_program(BIER_CLANG NAMES clang-22 clang-21 clang-20 clang-19 clang REQUIRED)
+execute_process(COMMAND ${BIER_CLANG} -dumpversion OUTPUT_VARIABLE clang_version)
+if(clang_version VERSION_LESS 19)
+    unset(BIER_CLANG CACHE)
+    message(FATAL_ERROR "The BPF programs need clang 19 or later to fit their stack; install clang-22")
+endif()
 find_program(BIER_BPFTOOL NAMES bpftool PATHS /usr/sbin REQUIRED)
 
 # The kernel's asm/ headers are under the host's triplet, where the BPF target does not look.

@@ -1,98 +1,106 @@
-/* End.BIER: which packets are let in (draft -08 sections 3.2 and 5.1), and the TTL rules. */
+/* Which BIER packets are let in (draft -08 sections 3.2 and 5.1), and the TTL rules. */
 #pragma once
 
 #include "bitstring.h"
-#include "payload.h"
+#include "deliver.h"
+#include "encapsulation.h"
 
-/* ICMPv6, also in fragments or behind options that are not BIER's. */
-static __always_inline bool is_icmp(const struct packet* packet, const struct bier_router* self) {
-    const struct bier_header* header = packet->ip;
-    if (header->next_header == IPPROTO_ICMPV6)
-        return true;
-    if ((void*)&header->bift_id_ttl > packet->end || header->payload_type != IPPROTO_ICMPV6)
-        return false;
-    return header->next_header == IPPROTO_FRAGMENT ||
-           (header->next_header == IPPROTO_DSTOPTS &&
-            (header->option_type != self->option_type || header->hop_limit == 0));
-}
-
-static __always_inline bool is_trusted(const struct bier_address* source,
-                                       const struct arrival* arrival) {
-    if (find_in(&sources_gen, arrival->generation, source))
-        return true;
-    if (!arrival->router->has_trusted_prefixes)
-        return false;
+static __always_inline const struct bier_source* find_source(const struct bier_address* address,
+                                                             const struct arrival* arrival) {
+    const struct bier_source* source = find_in(&sources_gen, arrival->generation, address);
+    if (source || !arrival->router->has_trusted_prefixes)
+        return source;
     struct bier_prefix prefix = {.length = 128};
-    __builtin_memcpy(prefix.octet, source, sizeof(prefix.octet));
-    return find_in(&prefixes_gen, arrival->generation, &prefix) != NULL;
+    __builtin_memcpy(prefix.octet, address, sizeof(prefix.octet));
+    return find_in(&prefixes_gen, arrival->generation, &prefix);
 }
 
-/* Checks the headers, and copies them and their BIFT into the decision. */
-static __always_inline int read_bier(const struct packet* packet, const struct arrival* arrival,
-                                     struct decision* decision) {
+/* `walked` is what walk_headers() gives for the packet. */
+static __always_inline int check_sender(const struct packet* packet, const struct arrival* arrival,
+                                        int walked, struct decision* decision) {
     const struct bier_header* header = packet->ip;
-    if (bpf_ntohl(header->version_class_label) >> 28 != 6)
-        return BIER_DROP_BAD_IP_HEADER;
-    if (header->next_header != IPPROTO_DSTOPTS)
-        return BIER_DROP_NO_BIER_OPTION;
-    const __u32 length = BIER_IPV6_HEADER_LENGTH + (__u32)bpf_ntohs(header->payload_length);
-    if (length > packet->length || (void*)&header->bift_id_ttl > packet->end)
-        return BIER_DROP_TRUNCATED;
-    if (header->option_type != arrival->router->option_type)
-        return BIER_DROP_NO_BIER_OPTION;
-    if (header->hdr_ext_len == 0 || header->option_length != (header->hdr_ext_len * 8) + 4)
-        return BIER_DROP_BAD_OPTION_LENGTH;
-    const __u32 words = header->hdr_ext_len - 1U;
-    if (length < bier_overhead(words) || (void*)(header + 1) > packet->end)
-        return BIER_DROP_TRUNCATED;
+    if ((void*)&header->option > packet->end)
+        return FOR_KERNEL;
+    /* Lines 7 and 8 of the draft's pseudo-code. */
+    const bool is_icmp =
+        walked == WALK_FOUND_ICMP ||
+        (walked == 0 && header->ipv6.hop_limit == 0 && (void*)&header->fields <= packet->end &&
+         header->option.next_header == IPPROTO_ICMPV6);
+    const bool for_kernel =
+        is_icmp || (walked == -BIER_DROP_NO_BIER_OPTION && arrival->address.is_bfr_prefix);
+    const bool is_access = arrival->port->is_access;
+    if (for_kernel && !(is_access && arrival->router->has_block))
+        return FOR_KERNEL;
 
-    const __u32 second_word = bpf_ntohl(header->version_bsl_entropy);
+    const struct bier_source* source = find_source(&header->ipv6.source, arrival);
+    if (is_access && !(source && source->enters_here))
+        return BIER_DROP_ACCESS_PORT;
+    if (!source)
+        return BIER_DROP_UNTRUSTED_SOURCE;
+    decision->service = source->service;
+    decision->outside = source->outside;
+    if (for_kernel)
+        return FOR_KERNEL;
+    return walked < 0 ? -walked : ACCEPTED;
+}
+
+/* Finds the BIFT of decision->header.fields. */
+static __always_inline enum bier_drop find_bift(enum traffic traffic, const struct arrival* arrival,
+                                                struct decision* decision) {
+    const struct bier_fields* fields = &decision->header.fields;
+    const __u32 second_word = bpf_ntohl(fields->version_bsl_entropy);
     if ((second_word >> BIER_VERSION_SHIFT) & 0xf)
         return BIER_DROP_BAD_VERSION;
     const struct bier_bift* bift = at_in(&bifts_gen, arrival->generation,
-                                         bpf_ntohl(header->bift_id_ttl) >> BIER_BIFT_ID_SHIFT);
+                                         bpf_ntohl(fields->bift_id_ttl) >> BIER_BIFT_ID_SHIFT);
     if (!bift)
         return BIER_DROP_UNKNOWN_BIFT;
-    if (bift->words != words || bift->bsl_code != ((second_word >> BIER_BSL_SHIFT) & 0xf))
+    const enum bier_drop why = check_arrival(traffic, arrival->address.end_bier, bift);
+    if (why)
+        return why;
+    if (bift->bsl_code != ((second_word >> BIER_BSL_SHIFT) & 0xf) ||
+        (traffic != BIER_IN_ETHERNET && bift->words + 1 != decision->header.option.hdr_ext_len))
         return BIER_DROP_BAD_BSL;
-
-    decision->header = *header;
+    if (traffic == BIER_IN_ETHERNET)
+        decision->service = bift->service;
     decision->bift = *bift;
     decision->words = bift->words;
-    decision->length = length;
-    decision->payload_length = length - bier_overhead(words);
+    decision->encapsulation = bift->encapsulation;
+    decision->overhead =
+        (__u16)(bier_overhead(bift->encapsulation, bift->words) + decision->skipped);
+    if (decision->length < decision->overhead)
+        return BIER_DROP_TRUNCATED;
+    decision->payload_length = decision->length - decision->overhead;
     decision->path_hash =
         bier_path_hash(second_word & BIER_ENTROPY_MASK, arrival->router->ecmp_seed);
-    if (!read_bits(&decision->bits, (const __be64*)(header + 1), packet->end, decision->words))
-        return BIER_DROP_TRUNCATED;
+    return BIER_DROP_NONE;
+}
+
+/* Draft -05 section 5.2. Not static, so that the verifier checks it once. */
+__noinline int check_permit(struct decision* decision) {
+    if (!decision)
+        return BIER_DROP_MISSING_TABLE;
+    const struct bier_permit key = {.outside = decision->outside,
+                                    .bift_id = bpf_ntohl(decision->header.fields.bift_id_ttl) >>
+                                               BIER_BIFT_ID_SHIFT};
+    const struct bier_bitstring* allowed = find_in(&permits_gen, decision->generation, &key);
+    if (!allowed)
+        return BIER_DROP_FORBIDDEN_SUB_DOMAIN;
+    if (!keep_bits(&decision->bits, allowed, decision->words))
+        return ACCEPTED;
+    if (!any_bit(&decision->bits, decision->words))
+        return BIER_DROP_FORBIDDEN_BFER;
+    add_fault(decision, BIER_DROP_FORBIDDEN_BFER);
     return ACCEPTED;
 }
 
-/* Only routable multicast leaves the domain: nothing that a host would take for local traffic. */
-static __always_inline enum bier_drop check_delivery(const struct packet* packet,
-                                                     struct decision* decision) {
-    const void* payload = packet->ip + bier_overhead(decision->words);
-    if (decision->header.payload_type == IPPROTO_IPIP) {
-        const struct iphdr* ip = payload;
-        if ((void*)(ip + 1) > packet->end || !is_routable_ipv4_group(ip->daddr) ||
-            !read_ipv4_payload(ip, decision->payload_length, decision))
-            return BIER_DROP_BAD_PAYLOAD;
-    } else if (decision->header.payload_type == IPPROTO_IPV6) {
-        const struct ipv6_header* ip = payload;
-        if ((void*)(ip + 1) > packet->end || !is_routable_ipv6_group(&ip->destination) ||
-            !read_ipv6_payload(ip, decision->payload_length, decision))
-            return BIER_DROP_BAD_PAYLOAD;
-    } else {
-        return BIER_DROP_UNSUPPORTED_PAYLOAD;
-    }
-    return decision->access_outputs ? BIER_DROP_NONE : BIER_DROP_NO_RECEIVER;
-}
-
 /* RFC 8296 section 2.1.1.2: a last TTL or Hop Limit still delivers, but forwards no more. */
-static __always_inline int choose_roles(const struct packet* packet, struct decision* decision) {
+static __always_inline enum bier_drop choose_roles(struct decision* decision) {
     struct bier_header* header = &decision->header;
-    const __u32 ttl = bpf_ntohl(header->bift_id_ttl) & BIER_TTL_MASK;
-    if (header->hop_limit == 0)
+    const __u32 hop_limit = has_ipv6_header(decision) ? header->ipv6.hop_limit : 255;
+    const __u32 ttl =
+        uses_ttl(decision) ? bpf_ntohl(header->fields.bift_id_ttl) & BIER_TTL_MASK : 255;
+    if (hop_limit == 0)
         return BIER_DROP_HOP_LIMIT_EXPIRED;
     if (ttl == 0)
         return BIER_DROP_TTL_EXPIRED;
@@ -104,32 +112,62 @@ static __always_inline int choose_roles(const struct packet* packet, struct deci
     if (!decision->delivers && !decision->forwards)
         return BIER_DROP_EMPTY_BITSTRING;
 
-    if (decision->forwards && (ttl == 1 || header->hop_limit == 1)) {
+    if (decision->forwards && (ttl == 1 || hop_limit == 1)) {
         add_fault(decision, ttl == 1 ? BIER_DROP_TTL_EXPIRED : BIER_DROP_HOP_LIMIT_EXPIRED);
         decision->forwards = false;
     }
-    header->hop_limit--;
-    header->bift_id_ttl -= bpf_htonl(1);
+    header->ipv6.hop_limit--;
+    if (uses_ttl(decision))
+        header->fields.bift_id_ttl -= bpf_htonl(1);
+    return BIER_DROP_NONE;
+}
 
-    if (decision->delivers) {
-        const enum bier_drop why = check_delivery(packet, decision);
-        if (why) {
-            add_fault(decision, why);
-            decision->delivers = false;
-        }
+static __always_inline void plan_delivery(const struct packet* packet,
+                                          const struct arrival* arrival,
+                                          struct decision* decision) {
+    decision->payload = (__u8)read_payload_type(decision);
+    /* An outside source gets nothing past the filters and into the router's own stack. */
+    if (decision->outside && decision->payload == PAYLOAD_FOR_KERNEL)
+        decision->payload = PAYLOAD_OTHER;
+    const enum bier_drop why =
+        check_delivery(packet->ip + (decision->overhead % (2 * MAX_SKIPPED)), packet->end,
+                       arrival->router->has_protected_groups, decision);
+    if (why) {
+        add_fault(decision, why);
+        decision->delivers = false;
     }
-    return ACCEPTED;
 }
 
 static __always_inline int admit(const struct packet* packet, const struct arrival* arrival,
-                                 struct decision* decision) {
-    const struct ipv6_header* ip = packet->ip;
-    if ((void*)(ip + 1) > packet->end || is_icmp(packet, arrival->router))
-        return FOR_KERNEL;
-    if (arrival->port->is_access)
-        return BIER_DROP_ACCESS_PORT;
-    if (!is_trusted(&ip->source, arrival))
-        return BIER_DROP_UNTRUSTED_SOURCE;
-    const int verdict = read_bier(packet, arrival, decision);
-    return verdict == ACCEPTED ? choose_roles(packet, decision) : verdict;
+                                 enum traffic traffic, int walked, struct decision* decision) {
+    const struct bier_fields* fields = packet->ip;
+    int verdict = ACCEPTED;
+    if (traffic == BIER_IN_ETHERNET) {
+        decision->length = packet->length;
+        decision->outside = 0;
+        verdict = arrival->port->is_access ? BIER_DROP_ACCESS_PORT : ACCEPTED;
+    } else {
+        verdict = check_sender(packet, arrival, walked, decision);
+        barrier_var(walked); /* the compiler knows its range, but the verifier does not */
+        if (verdict == ACCEPTED)
+            verdict =
+                (int)read_ipv6_outer(packet, (__u32)walked % (2 * MAX_SKIPPED), decision, &fields);
+    }
+    if (verdict != ACCEPTED)
+        return verdict;
+    if ((void*)(fields + 1) > packet->end)
+        return BIER_DROP_TRUNCATED;
+    decision->header.fields = *fields;
+    verdict = (int)find_bift(traffic, arrival, decision);
+    if (verdict != ACCEPTED)
+        return verdict;
+    if (!read_bits(&decision->bits, (const __be64*)(fields + 1), packet->end, decision->words))
+        return BIER_DROP_TRUNCATED;
+    if (decision->outside)
+        verdict = check_permit(decision) & 0xff;
+    if (verdict == ACCEPTED)
+        verdict = (int)choose_roles(decision);
+    if (verdict == ACCEPTED && decision->delivers)
+        plan_delivery(packet, arrival, decision);
+    return verdict;
 }

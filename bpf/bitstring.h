@@ -74,6 +74,17 @@ static __always_inline bool remove_bits(struct bier_bitstring* bits,
     return left != 0;
 }
 
+/* Returns whether any bit was outside the mask. */
+static __always_inline bool keep_bits(struct bier_bitstring* bits,
+                                      const struct bier_bitstring* mask, __u32 words) {
+    __be64 outside = 0;
+    FOR_EACH_WORD(i, words) {
+        outside |= words_of(bits)[i] & ~words_of(mask)[i];
+        words_of(bits)[i] &= words_of(mask)[i];
+    }
+    return outside != 0;
+}
+
 /* Returns whether the bit was set. Positions count from 1. */
 static __always_inline bool take_bit(struct bier_bitstring* bits, __u32 position, __u32 words) {
     __u64 octet = (words * 8) - 1 - ((position - 1) / 8);

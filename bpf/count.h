@@ -1,4 +1,4 @@
-/* Counting. Bytes are those of the IP packet, without the link's header. */
+/* Counting. Bytes are those of the packet without the link's header. */
 #pragma once
 
 #include "maps.h"
@@ -33,9 +33,9 @@ static __always_inline void count_arrival(const struct bier_port* port, enum via
 
 static __always_inline void count_copy(const struct decision* decision,
                                        const struct bier_output* output, enum via path) {
-    __u32 bytes = decision->payload_length;
+    __u32 bytes = decision->access_length;
     if (!output->is_access) {
-        bytes += bier_overhead(decision->words);
+        bytes = decision->payload_length + decision->overhead;
         count(at(&nbr_counters, output->neighbor_counter), bytes);
     }
     struct bier_port_counters* counters = at(&port_counters, output->port_counter);
@@ -54,19 +54,27 @@ static long count_imposed_set(__u32 index, struct decision** context) {
     const struct decision* decision = *context;
     const struct bier_flow_set* set = find_flow_set(decision, index);
     if (set)
-        count_paged(&bift_pages, set->bift.counter,
-                    decision->payload_length + bier_overhead(decision->words));
+        count_paged(&bift_pages, set->bift.counter, decision->payload_length + decision->overhead);
     return 0;
+}
+
+static __always_inline void count_imposed_sets(struct decision* decision) {
+    bpf_loop(decision->flow.set_count, count_imposed_set, &decision, 0);
+}
+
+static __always_inline void count_faults(struct decision* decision) {
+    if (decision->faults)
+        bpf_loop(FAULTS, count_fault, &decision, 0);
 }
 
 /* Called once a path has kept the packet, so that one handed from XDP to tc counts once. */
 static __always_inline void count_decision(struct decision* decision) {
     if (decision->imposes) {
         count_paged(&flow_pages, decision->flow.counter, decision->length);
-        bpf_loop(decision->flow.set_count, count_imposed_set, &decision, 0);
+        if (decision->forwards)
+            count_imposed_sets(decision);
     } else {
         count_paged(&bift_pages, decision->bift.counter, decision->length);
     }
-    if (decision->faults)
-        bpf_loop(BIER_DROP_END, count_fault, &decision, 0);
+    count_faults(decision);
 }

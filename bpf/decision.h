@@ -4,6 +4,7 @@
 #include <stdbool.h>
 
 #include <linux/bpf.h>
+#include <linux/if_ether.h>
 
 #include <bpf/bpf_helpers.h>
 
@@ -25,45 +26,70 @@ struct copy {
     __u16 next_on_port;
 };
 
+enum payload {
+    PAYLOAD_IPV4,
+    PAYLOAD_IPV6,
+    PAYLOAD_FRAME,
+    PAYLOAD_FOR_KERNEL, /* behind a Fragment, AH or ESP header */
+    PAYLOAD_OTHER,
+};
+
 struct decision {
     __u32 serial;
     __u32 generation;
     __u32 port_multiplier;
     __u32 path_hash;
-    __u32 length; /* of the IP packet as it arrived */
+    __u32 length; /* as it arrived, without the link's header */
     __u32 payload_length;
-    __u32 faults; /* a bit for each enum bier_drop that cost this packet a copy */
+    __u32 access_length; /* what an access port's MTU is held against */
+    __u32 faults;        /* a bit for each enum bier_drop that cost this packet a copy */
+    __u64 fanout_key;
+    __u16 copy_count;
+    __u16 awaited; /* copies broadcast, but not yet seen by the devmap program */
     __u16 arrival_port;
-    __u16 access_outputs;
+    __u16 service;
+    __u16 outside;      /* as in struct bier_source */
+    __u16 first_access; /* the service's outputs */
+    __u16 access_count;
+    __u16 overhead; /* all that a core copy has between the link's header and the payload */
+    __u16 skipped;  /* of that, the extension headers ahead of BIER's */
+    __u8 encapsulation;
+    __u8 payload;
     __u8 words;
+    __u8 blocks;
+    __u8 needs_tc;
     bool imposes; /* this router is the BFIR */
     bool delivers;
     bool forwards;
-    bool bare; /* the frame is copied without the outer header */
-    __u8 needs_tc;
-    __u8 blocks;
-    __u8 group_mac[6];
+    bool bare;      /* the frame is copied without the outer header */
+    bool oversized; /* for its flow */
     __be16 payload_ethertype;
-    __u16 copy_count;
-    __u16 awaited; /* copies broadcast, but not yet seen by the devmap program */
-    __u64 fanout_key;
+    struct bier_macs payload_macs; /* a frame's own; of IP, just the group's */
     union {
         struct bier_bift bift;
         struct bier_flow flow;
     };
-    struct bier_header header; /* as the copies will carry it, apart from the destination */
+    struct bier_header header; /* as the copies carry it, but for destination and BIFT-id */
     struct bier_bitstring bits;
     struct bier_bitstring unserved;
+    struct bier_flow_key key; /* for lookups; the stack has no room */
 
     /* Never cleared: an entry counts only if it leads to a copy for the same port. */
     __u16 first_on_port[BIER_MAX_PORTS];
     struct copy copies[BIER_MAX_COPIES];
 };
 
-_Static_assert(BIER_DROP_END <= 32, "faults has one bit for each reason");
+/* The reasons that can cost a packet just some of its copies come first in the list. */
+enum { FAULTS = 32 };
+_Static_assert((int)BIER_DROP_FORBIDDEN_BFER < (int)FAULTS, "faults has one bit for each");
 
 static __always_inline void add_fault(struct decision* decision, enum bier_drop why) {
     decision->faults |= 1U << why;
+}
+
+/* How far the frame's start moves with the outer header. An inner frame keeps its own header. */
+static __always_inline __u32 growth(const struct decision* decision) {
+    return (__u32)decision->overhead + (decision->payload == PAYLOAD_FRAME ? ETH_HLEN : 0);
 }
 
 static __always_inline void clear_copies(struct decision* decision) {

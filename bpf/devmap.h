@@ -12,21 +12,20 @@
 static __always_inline bool make_copy(struct xdp_md* context, const struct decision* decision,
                                       const struct copy* copy, const struct bier_output* output) {
     const bool grows = decision->bare && !output->is_access;
-    if (grows && bpf_xdp_adjust_head(context, -(int)bier_overhead(decision->words)))
-        return false;
+    if (grows) {
+        struct ethhdr* inner = xdp_data(context);
+        if ((void*)(inner + 1) > xdp_end(context))
+            return false;
+        *(struct bier_macs*)inner = decision->payload_macs; /* a frame's own, over the stamp */
+        if (bpf_xdp_adjust_head(context, -(int)growth(decision)))
+            return false;
+    }
     struct ethhdr* ethernet = xdp_data(context);
-    struct bier_header* header = (void*)(ethernet + 1);
     const void* end = xdp_end(context);
-    if ((void*)header > end)
+    if ((void*)(ethernet + 1) > end)
         return false;
     write_ethernet(ethernet, decision, output);
-    if (output->is_access)
-        return true;
-    if ((void*)(header + 1) > end)
-        return false;
-    if (grows)
-        *header = decision->header;
-    return write_bier(header, end, decision, copy, output);
+    return output->is_access || write_bier(ethernet + 1, end, grows, decision, copy, output);
 }
 
 SEC("xdp.frags/devmap")
@@ -36,7 +35,7 @@ int bier_copy(struct xdp_md* context) {
         return XDP_PASS;
     struct decision* decision = at(&decisions, stamp->serial % XDP_DECISIONS);
     if (!decision || decision->serial != stamp->serial) {
-        count_drop(BIER_DROP_STALE_COPY, (__u32)bpf_xdp_get_buff_len(context) - ETH_HLEN);
+        count_drop(BIER_DROP_STALE_COPY, whole_length(context));
         return XDP_DROP;
     }
 

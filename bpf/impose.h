@@ -1,24 +1,15 @@
 /* The BFIR: match multicast from an access port to a flow, and prepare its outer header. */
 #pragma once
 
-#include "payload.h"
+#include "deliver.h"
+#include "encapsulation.h"
 
-enum { DSCP_MASK = 0xfc };
-
-/* What the BFIR needs to know of either IP version. */
+/* What the BFIR needs to know of either IP version, beside what goes into the decision. */
 struct customer_packet {
-    struct bier_flow_key key;
-    __u32 length;
-    __u8 payload_type;
     __u8 traffic_class;
     bool is_routable;
     bool is_well_formed;
 };
-
-static __always_inline void map_ipv4(struct bier_address* to, __be32 address) {
-    const __be32 words[4] = {0, 0, bpf_htonl(0xffff), address};
-    __builtin_memcpy(to, words, sizeof(words));
-}
 
 /* Not 0/8, loopback, link-local, multicast or above (RFC 1812 section 5.3.7, RFC 3927). */
 static __always_inline bool is_routable_ipv4_source(__be32 source) {
@@ -40,89 +31,109 @@ static __always_inline bool read_customer(const struct packet* packet,
         const struct iphdr* ip = packet->ip;
         if ((void*)(ip + 1) > packet->end)
             return false;
-        map_ipv4(&customer->key.group, ip->daddr);
-        map_ipv4(&customer->key.source, ip->saddr);
-        customer->length = bpf_ntohs(ip->tot_len);
-        customer->payload_type = IPPROTO_IPIP;
+        map_ipv4(&decision->key.group, ip->daddr);
+        map_ipv4(&decision->key.source, ip->saddr);
+        decision->payload = PAYLOAD_IPV4;
+        decision->payload_length = bpf_ntohs(ip->tot_len);
         customer->traffic_class = ip->tos;
         customer->is_routable = ip->ttl > 1 && is_routable_ipv4_source(ip->saddr);
         customer->is_well_formed =
             read_ipv4_payload(ip, packet->length, decision) && has_good_checksum(ip, packet->end);
     } else {
-        const struct ipv6_header* ip = packet->ip;
+        const struct bier_ipv6* ip = packet->ip;
         if ((void*)(ip + 1) > packet->end)
             return false;
-        customer->key.group = ip->destination;
-        customer->key.source = ip->source;
-        customer->length = BIER_IPV6_HEADER_LENGTH + (__u32)bpf_ntohs(ip->payload_length);
-        customer->payload_type = IPPROTO_IPV6;
+        decision->key.group = ip->destination;
+        decision->key.source = ip->source;
+        decision->payload = PAYLOAD_IPV6;
+        decision->payload_length = BIER_IPV6_HEADER_LENGTH + (__u32)bpf_ntohs(ip->payload_length);
         customer->traffic_class = (__u8)(bpf_ntohl(ip->version_class_label) >> 20);
         customer->is_routable = ip->hop_limit > 1 && is_routable_ipv6_source(&ip->source);
         customer->is_well_formed = read_ipv6_payload(ip, packet->length, decision);
     }
+    decision->length = decision->payload_length;
     return true;
 }
 
 /* (S,G) wins over (*,G). */
-static __always_inline const struct bier_flow* find_flow(const struct bier_flow_key* key,
-                                                         const struct arrival* arrival) {
+static __always_inline const struct bier_flow* find_flow(struct decision* decision,
+                                                         const struct bier_router* self) {
     const struct bier_flow* flow = NULL;
-    if (arrival->router->has_source_flows)
-        flow = find_in(&flows_gen, arrival->generation, key);
-    if (flow || !arrival->router->has_group_flows)
+    if (self->has_source_flows)
+        flow = find_in(&flows_gen, decision->generation, &decision->key);
+    if (flow || !self->has_group_flows)
         return flow;
-    const struct bier_flow_key any_source = {.group = key->group};
-    return find_in(&flows_gen, arrival->generation, &any_source);
+    decision->key.source = (struct bier_address){};
+    return find_in(&flows_gen, decision->generation, &decision->key);
 }
 
-/* The BIFT-id and the destination differ between copies and are left to rewrite.h. */
-static __always_inline void prepare_header(struct decision* decision,
-                                           const struct customer_packet* customer,
-                                           const struct bier_router* self, __u32 entropy) {
-    struct bier_header* header = &decision->header;
-    const __u32 words = decision->words;
-    header->version_class_label =
-        bpf_htonl(6U << 28 | (__u32)(customer->traffic_class & DSCP_MASK) << 20 | entropy);
-    header->payload_length =
-        bpf_htons((__u16)(customer->length + bier_overhead(words) - BIER_IPV6_HEADER_LENGTH));
-    header->next_header = IPPROTO_DSTOPTS;
-    header->hop_limit = self->hop_limit;
-    header->source = self->source;
-    header->payload_type = customer->payload_type;
-    header->hdr_ext_len = (__u8)(words + 1);
-    header->option_type = self->option_type;
-    header->option_length = (__u8)((words * 8) + 12);
-    header->bift_id_ttl = bpf_htonl(BIER_S_BIT | self->ttl);
-    header->version_bsl_entropy =
-        bpf_htonl((__u32)decision->flow.bsl_code << BIER_BSL_SHIFT | entropy);
-    header->oam_dscp_proto = 0;
-    header->bfir_id = bpf_htons(self->bfr_id);
+/* Once the decision has its payload's type and lengths. */
+static __always_inline int take_flow(struct decision* decision, const struct bier_flow* flow,
+                                     const struct bier_router* self, __u32 traffic_class,
+                                     __u32 entropy) {
+    decision->service = (__u16)decision->key.service;
+    const struct bier_service* service = open_service(decision);
+    if (!service)
+        return BIER_DROP_MISSING_TABLE;
+    decision->flow = *flow;
+    decision->words = flow->words;
+    decision->encapsulation = flow->encapsulation;
+    decision->overhead = (__u16)bier_overhead(flow->encapsulation, flow->words);
+    decision->path_hash = bier_path_hash(entropy, self->ecmp_seed);
+    decision->imposes = true;
+    decision->delivers = decision->access_count > 1;
+    decision->forwards = flow->set_count > 0;
+    decision->oversized = decision->forwards && decision->payload_length > flow->max_payload;
+    if (!decision->delivers && !decision->forwards)
+        add_fault(decision, BIER_DROP_NO_RECEIVER);
+    prepare_header(decision, self, &service->source, traffic_class, entropy);
+    return ACCEPTED;
 }
 
-static __always_inline int impose(const struct packet* packet, const struct arrival* arrival,
-                                  struct decision* decision) {
+static __always_inline int impose_on_ip(const struct packet* packet, const struct arrival* arrival,
+                                        struct decision* decision) {
     struct customer_packet customer;
     if (!read_customer(packet, &customer, decision))
         return FOR_KERNEL;
-    const struct bier_flow* flow = find_flow(&customer.key, arrival);
+    decision->key.service = arrival->port->service;
+    const __u32 entropy = bier_entropy(&decision->key);
+    const struct bier_flow* flow = find_flow(decision, arrival->router);
     if (!flow)
         return FOR_KERNEL;
     if (!customer.is_routable)
         return KEPT_LOCAL;
     if (!customer.is_well_formed)
-        return customer.length > packet->length ? BIER_DROP_TRUNCATED : BIER_DROP_BAD_IP_HEADER;
+        return decision->length > packet->length ? BIER_DROP_TRUNCATED : BIER_DROP_BAD_IP_HEADER;
+    return take_flow(decision, flow, arrival->router, customer.traffic_class, entropy);
+}
 
-    const __u32 entropy = bier_entropy(&customer.key);
-    decision->flow = *flow;
-    decision->words = flow->words;
-    decision->length = customer.length;
-    decision->payload_length = customer.length;
-    decision->path_hash = bier_path_hash(entropy, arrival->router->ecmp_seed);
-    decision->imposes = true;
-    decision->delivers = decision->access_outputs > 1;
-    decision->forwards = flow->set_count > 0;
-    if (!decision->delivers && !decision->forwards)
-        add_fault(decision, BIER_DROP_NO_RECEIVER);
-    prepare_header(decision, &customer, arrival->router, entropy);
-    return ACCEPTED;
+/* That of an untagged IP packet; any other frame gets the default. */
+static __always_inline __u32 traffic_class_of_frame(const struct packet* packet) {
+    const __be16* start = packet->ip;
+    if ((void*)(start + 1) > packet->end)
+        return 0;
+    if (packet->ethertype == bpf_htons(ETH_P_IP))
+        return bpf_ntohs(*start) & 0xff;
+    return packet->ethertype == bpf_htons(ETH_P_IPV6) ? (bpf_ntohs(*start) >> 4) & 0xff : 0;
+}
+
+/* An Ethernet service has one flow, to all its other routers. */
+static __always_inline int impose_on_frame(const struct packet* packet,
+                                           const struct arrival* arrival, __u32 hidden_tag,
+                                           struct decision* decision) {
+    const struct ethhdr* frame = packet->frame;
+    if ((void*)(frame + 1) > packet->end)
+        return FOR_KERNEL;
+    decision->key = (struct bier_flow_key){.service = arrival->port->service};
+    const struct bier_flow* flow = find_in(&flows_gen, decision->generation, &decision->key);
+    if (!flow)
+        return BIER_DROP_MISSING_TABLE;
+    decision->payload = PAYLOAD_FRAME;
+    decision->length = packet->length;
+    decision->payload_length = ETH_HLEN + packet->length;
+    read_frame_payload(frame, decision);
+    decision->payload_length += hidden_tag;
+    __builtin_memcpy(&decision->key.source, &decision->payload_macs, sizeof(struct bier_macs));
+    return take_flow(decision, flow, arrival->router, traffic_class_of_frame(packet),
+                     bier_entropy(&decision->key));
 }

@@ -44,6 +44,7 @@ BIER_MAP(active, BPF_MAP_TYPE_ARRAY, 1, struct bier_active);
 BIER_MAP(router, BPF_MAP_TYPE_ARRAY, BIER_GENERATIONS, struct bier_router);
 BIER_MAP(ports, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_PORT_INDEX_SIZE), struct bier_port);
 BIER_MAP(outputs, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_MAX_OUTPUTS), struct bier_output);
+BIER_MAP(services, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_MAX_SERVICES), struct bier_service);
 BIER_MAP(fanouts, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_FANOUTS), struct bier_fanout);
 BIER_MAP_OF_MAPS(devmaps, (BIER_GENERATIONS * BIER_FANOUTS), BPF_MAP_TYPE_DEVMAP, 1, 0, __u32,
                  struct bpf_devmap_val);
@@ -53,9 +54,13 @@ BIER_ARRAYS(ecmp_tables_gen, struct bier_ecmp_table);
 BIER_ARRAYS(fbms_gen, struct bier_fbm);
 BIER_HASHES(flows_gen, struct bier_flow_key, struct bier_flow);
 BIER_ARRAYS(flow_sets_gen, struct bier_flow_set);
-BIER_HASHES(sources_gen, struct bier_address, __u32);
+BIER_HASHES(spis_gen, __u32, struct bier_flow_key);
+BIER_HASHES(protected_gen, struct bier_flow_key, __u32);
+BIER_HASHES(addresses_gen, struct bier_address, struct bier_own_address);
+BIER_HASHES(permits_gen, struct bier_permit, struct bier_bitstring);
+BIER_HASHES(sources_gen, struct bier_address, struct bier_source);
 BIER_MAP_OF_MAPS(prefixes_gen, BIER_GENERATIONS, BPF_MAP_TYPE_LPM_TRIE, 1, BPF_F_NO_PREALLOC,
-                 struct bier_prefix, __u32);
+                 struct bier_prefix, struct bier_source);
 BIER_ARRAYS(manifest_gen, struct bier_text);
 
 BIER_MAP(drop_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS, struct bier_counter);
@@ -70,7 +75,7 @@ BIER_MAP(decisions, BPF_MAP_TYPE_PERCPU_ARRAY, XDP_DECISIONS + 1, struct decisio
 
 struct {
     __uint(type, BPF_MAP_TYPE_HASH);
-    __uint(max_entries, BIER_GENERATIONS * BIER_MAX_PORTS * 5);
+    __uint(max_entries, BIER_GENERATIONS * BIER_MAX_PORTS * 12);
     __uint(map_flags, BPF_F_NO_PREALLOC);
     __type(key, struct bier_change);
     __type(value, __u32);
@@ -85,6 +90,9 @@ union inner_types {
     struct bier_flow_set set;
     struct bier_prefix prefix;
     struct bier_text text;
+    struct bier_own_address address;
+    struct bier_permit permit;
+    struct bier_source source;
     struct bpf_devmap_val devmap;
 };
 
@@ -115,6 +123,11 @@ static __always_inline const struct bier_port* find_port(__u32 generation, __u32
 
 static __always_inline const struct bier_output* find_output(__u32 generation, __u32 index) {
     return at(&outputs, (generation * BIER_MAX_OUTPUTS) + index);
+}
+
+static __always_inline const struct bier_service* find_service(__u32 generation, __u32 index) {
+    return index < BIER_MAX_SERVICES ? at(&services, (generation * BIER_MAX_SERVICES) + index)
+                                     : NULL;
 }
 
 static __always_inline const struct bier_flow_set* find_flow_set(const struct decision* decision,

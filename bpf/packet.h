@@ -14,19 +14,11 @@
 enum { ACCEPTED = BIER_DROP_NONE, FOR_KERNEL = -1, KEPT_LOCAL = -2 };
 
 struct packet {
-    void* ip;
+    void* frame;  /* the Ethernet header, if the port has one */
+    void* ip;     /* or whatever else follows it */
     void* end;    /* of what can be read directly */
-    __u32 length; /* from the IP header to the end of the frame */
+    __u32 length; /* from `ip` to the end of the frame */
     __be16 ethertype;
-};
-
-struct ipv6_header {
-    __be32 version_class_label;
-    __be16 payload_length;
-    __u8 next_header;
-    __u8 hop_limit;
-    struct bier_address source;
-    struct bier_address destination;
 };
 
 /* The tables and the port that one packet is handled with. */
@@ -34,9 +26,18 @@ struct arrival {
     __u32 generation;
     const struct bier_router* router;
     const struct bier_port* port;
+    struct bier_own_address address; /* for FOR_END_BIER */
 };
 
-enum traffic { OTHER_TRAFFIC, FOR_END_BIER, ACCESS_MULTICAST };
+enum traffic {
+    OTHER_TRAFFIC,
+    FOR_END_BIER,
+    FOR_BIER_GROUP,
+    BIER_IN_ETHERNET,
+    INTO_BLOCK, /* from outside, for an address in the End.BIER block */
+    ACCESS_MULTICAST,
+    ACCESS_FRAME,
+};
 
 static __always_inline bool open_generation(struct arrival* arrival) {
     const volatile struct bier_active* now = at(&active, 0);
@@ -69,30 +70,91 @@ static __always_inline bool is_routable_ipv6_group(const struct bier_address* gr
     return group->octet[0] == 0xff && (group->octet[1] & 0xf) > 2;
 }
 
-static __always_inline enum traffic classify(const struct packet* packet,
-                                             const struct arrival* arrival) {
-    if (packet->ethertype == bpf_htons(ETH_P_IPV6)) {
-        const struct ipv6_header* ip = packet->ip;
-        if ((void*)(ip + 1) > packet->end)
-            return OTHER_TRAFFIC;
-        if (same_address(&ip->destination, &arrival->router->end_bier))
+/* FF0X::AB37. */
+static __always_inline bool is_bier_group(const struct bier_address* group) {
+    const __u64 high = bpf_be64_to_cpu(bier_address_half(group, 0));
+    return (high & ~(0xfULL << 48)) == 0xffULL << 56 &&
+           (BIER_GROUP_SCOPES >> ((high >> 48) & 0xf)) & 1 &&
+           bier_address_half(group, 1) == bpf_cpu_to_be64(BIER_ETHERTYPE);
+}
+
+static __always_inline bool is_in_block(const struct bier_address* address,
+                                        const struct bier_router* self) {
+    __u64 difference = 0;
+    for (__u64 half = 0; half < 2; half++)
+        difference |=
+            (bier_address_half(address, half) & bier_address_half(&self->block_mask, half)) ^
+            bier_address_half(&self->block, half);
+    return difference == 0;
+}
+
+/* Broadcast or multicast, but not one of the addresses that no bridge forwards (IEEE 802.1Q). */
+static __always_inline bool is_flooded(const struct packet* packet) {
+    const __u8* to = packet->frame;
+    if ((const void*)(to + ETH_HLEN) > packet->end || !(to[0] & 1))
+        return false;
+    return *(const __be32*)to != bpf_htonl(0x0180c200) || to[4] != 0 || to[5] > 0x0f;
+}
+
+static __always_inline enum traffic classify_ipv6(const struct bier_address* to,
+                                                  struct arrival* arrival) {
+    const struct bier_router* self = arrival->router;
+    if (same_address(to, &self->end_bier)) {
+        arrival->address.end_bier = 1;
+        arrival->address.is_bfr_prefix = self->is_bfr_prefix;
+        return FOR_END_BIER;
+    }
+    if (self->has_more_end_biers) {
+        const struct bier_own_address* own = find_in(&addresses_gen, arrival->generation, to);
+        if (own && own->end_bier) {
+            arrival->address = *own;
             return FOR_END_BIER;
-        if (arrival->port->is_access && is_routable_ipv6_group(&ip->destination))
-            return ACCESS_MULTICAST;
+        }
+    }
+    if (self->has_bier_group && is_bier_group(to))
+        return FOR_BIER_GROUP;
+    if (!arrival->port->is_access)
+        return OTHER_TRAFFIC;
+    if (self->has_block && is_in_block(to, self))
+        return INTO_BLOCK;
+    return is_routable_ipv6_group(to) ? ACCESS_MULTICAST : OTHER_TRAFFIC;
+}
+
+static __always_inline enum traffic classify(const struct packet* packet, struct arrival* arrival) {
+    arrival->address = (struct bier_own_address){};
+    if (arrival->port->takes_frames && is_flooded(packet))
+        return ACCESS_FRAME;
+    if (packet->ethertype == bpf_htons(ETH_P_IPV6)) {
+        const struct bier_ipv6* ip = packet->ip;
+        if ((void*)(ip + 1) <= packet->end)
+            return classify_ipv6(&ip->destination, arrival);
     } else if (packet->ethertype == bpf_htons(ETH_P_IP) && arrival->port->is_access) {
         const struct iphdr* ip = packet->ip;
         if ((void*)(ip + 1) <= packet->end && is_routable_ipv4_group(ip->daddr))
             return ACCESS_MULTICAST;
+    } else if (packet->ethertype == bpf_htons(BIER_ETHERTYPE) && arrival->router->has_ethernet) {
+        return BIER_IN_ETHERNET;
     }
     return OTHER_TRAFFIC;
 }
 
-static __always_inline void begin_decision(struct decision* decision,
-                                           const struct arrival* arrival) {
+static __always_inline void begin_decision(struct decision* decision, const struct arrival* arrival,
+                                           __u16 arrival_port) {
     decision->generation = arrival->generation;
     decision->port_multiplier = arrival->router->port_multiplier;
-    decision->access_outputs = arrival->router->access_outputs;
-    decision->arrival_port = arrival->port->index;
+    decision->arrival_port = arrival_port;
     decision->faults = 0;
+    decision->skipped = 0;
+    decision->oversized = false;
     clear_copies(decision);
+}
+
+/* Notes the service's access ports in the decision. */
+static __always_inline const struct bier_service* open_service(struct decision* decision) {
+    const struct bier_service* service = find_service(decision->generation, decision->service);
+    if (service) {
+        decision->first_access = service->first_output;
+        decision->access_count = service->output_count;
+    }
+    return service;
 }

@@ -1,11 +1,17 @@
-/* The multicast IP packet that BIER carries. */
+/* The multicast packet or frame that BIER carries. */
 #pragma once
 
 #include <linux/udp.h>
 
 #include "packet.h"
 
-/* Each of these two checks the header and notes how an access port frames the packet. */
+enum { VLAN_TAG_LENGTH = 4 };
+
+static __always_inline bool is_vlan(__be16 ethertype) {
+    return ethertype == bpf_htons(ETH_P_8021Q) || ethertype == bpf_htons(ETH_P_8021AD);
+}
+
+/* Each of these checks the header and notes how an access port frames the packet. */
 static __always_inline bool read_ipv4_payload(const struct iphdr* ip, __u32 room,
                                               struct decision* decision) {
     const __u32 length = bpf_ntohs(ip->tot_len);
@@ -13,21 +19,32 @@ static __always_inline bool read_ipv4_payload(const struct iphdr* ip, __u32 room
         return false;
     const __u8* group = (const __u8*)&ip->daddr;
     const __u8 mac[ETH_ALEN] = {0x01, 0x00, 0x5e, group[1] & 0x7f, group[2], group[3]};
-    __builtin_memcpy(decision->group_mac, mac, ETH_ALEN);
+    __builtin_memcpy(decision->payload_macs.destination, mac, ETH_ALEN);
     decision->payload_ethertype = bpf_htons(ETH_P_IP);
+    decision->access_length = decision->payload_length;
     return true;
 }
 
-static __always_inline bool read_ipv6_payload(const struct ipv6_header* ip, __u32 room,
+static __always_inline bool read_ipv6_payload(const struct bier_ipv6* ip, __u32 room,
                                               struct decision* decision) {
     if (bpf_ntohl(ip->version_class_label) >> 28 != 6 ||
         sizeof(*ip) + bpf_ntohs(ip->payload_length) > room)
         return false;
-    decision->group_mac[0] = 0x33;
-    decision->group_mac[1] = 0x33;
-    __builtin_memcpy(&decision->group_mac[2], &ip->destination.octet[12], 4);
+    decision->payload_macs.destination[0] = 0x33;
+    decision->payload_macs.destination[1] = 0x33;
+    __builtin_memcpy(&decision->payload_macs.destination[2], &ip->destination.octet[12], 4);
     decision->payload_ethertype = bpf_htons(ETH_P_IPV6);
+    decision->access_length = decision->payload_length;
     return true;
+}
+
+static __always_inline void read_frame_payload(const struct ethhdr* frame,
+                                               struct decision* decision) {
+    decision->payload_macs = *(const struct bier_macs*)frame;
+    decision->payload_ethertype = frame->h_proto;
+    decision->access_length = decision->payload_length - ETH_HLEN;
+    if (is_vlan(frame->h_proto) && decision->access_length >= VLAN_TAG_LENGTH)
+        decision->access_length -= VLAN_TAG_LENGTH;
 }
 
 static __always_inline __u16 fold_checksum(__u64 sum) {
@@ -51,17 +68,26 @@ static __always_inline bool has_good_checksum(const struct iphdr* ip, const void
  * Nothing else tells XDP. A finished checksum matches by chance once in 65535, at no harm.
  */
 static __always_inline bool has_unfinished_checksum(const struct packet* packet) {
+    const void* start = packet->ip;
+    __be16 ethertype = packet->ethertype;
+    if (start + sizeof(struct iphdr) + sizeof(struct udphdr) > packet->end)
+        return false;
+    if (is_vlan(ethertype)) {
+        ethertype = ((const __be16*)start)[1];
+        start += VLAN_TAG_LENGTH;
+    }
     const struct udphdr* udp = NULL;
     __u64 sum = bpf_htons(IPPROTO_UDP);
-    if (packet->ethertype == bpf_htons(ETH_P_IP)) {
-        const struct iphdr* ip = packet->ip;
-        if ((void*)(ip + 1) > packet->end || ip->protocol != IPPROTO_UDP)
+    if (ethertype == bpf_htons(ETH_P_IP)) {
+        const struct iphdr* ip = start;
+        if (ip->protocol != IPPROTO_UDP)
             return false;
-        udp = packet->ip + ((__u64)ip->ihl * 4);
+        udp = start + ((__u64)ip->ihl * 4);
         sum += (__u64)ip->saddr + ip->daddr;
     } else {
-        const struct ipv6_header* ip = packet->ip;
-        if ((void*)(ip + 1) > packet->end || ip->next_header != IPPROTO_UDP)
+        const struct bier_ipv6* ip = start;
+        if (ethertype != bpf_htons(ETH_P_IPV6) || (void*)(ip + 1) > packet->end ||
+            ip->next_header != IPPROTO_UDP)
             return false;
         udp = (const void*)(ip + 1);
         const __u32* addresses = (const __u32*)&ip->source;
@@ -73,7 +99,12 @@ static __always_inline bool has_unfinished_checksum(const struct packet* packet)
 }
 
 /* To its payload the domain is one router hop, which ends any loop through access networks. */
-static __always_inline void decrement_ipv4_ttl(struct iphdr* ip) {
+static __always_inline void decrement_payload_ttl(void* header, const struct decision* decision) {
+    if (decision->payload == PAYLOAD_IPV6) {
+        ((struct bier_ipv6*)header)->hop_limit--;
+        return;
+    }
+    struct iphdr* ip = header;
     const __u32 check = (__u32)ip->check + bpf_htons(0x0100);
     ip->check = (__u16)(check + (check >= 0xffff));
     ip->ttl--;

@@ -34,7 +34,7 @@ static long serve_neighbor(__u32 round __attribute__((unused)), struct walk* wal
     const __u32 route = fbm->first_output + bier_pick_route(decision->path_hash, fbm->output_count);
     const struct bier_output* output = find_output(decision->generation, route);
     if (fbm->output_count && output)
-        add_copy(decision, output, decision->payload_length + bier_overhead(words),
+        add_copy(decision, output, decision->payload_length + decision->overhead,
                  (struct copy){.fbm = index, .set = (__u16)walk->set, .output = (__u16)route});
     else if (fbm->neighbor == BIER_NULL_NEIGHBOR)
         add_fault(decision, BIER_DROP_UNKNOWN_BFER);
@@ -75,14 +75,15 @@ missing:
     return 0;
 }
 
-static long serve_access_port(__u32 index, struct decision** context) {
+static long serve_access_port(__u32 rank, struct decision** context) {
     struct decision* decision = *context;
+    const __u32 index = decision->first_access + rank;
     const struct bier_output* output = find_output(decision->generation, index);
     if (output && output->port != decision->arrival_port)
-        add_copy(decision, output, decision->payload_length, (struct copy){.output = (__u16)index});
+        add_copy(decision, output, decision->access_length, (struct copy){.output = (__u16)index});
     return 0;
 }
 
 static __always_inline void list_access_copies(struct decision* decision) {
-    bpf_loop(decision->access_outputs, serve_access_port, &decision, 0);
+    bpf_loop(decision->access_count, serve_access_port, &decision, 0);
 }

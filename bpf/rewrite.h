@@ -1,24 +1,26 @@
 /* Makes one listed copy: the fields in which it differs from the others. */
 #pragma once
 
-#include <linux/if_ether.h>
-
 #include "bitstring.h"
-#include "maps.h"
+#include "encapsulation.h"
 
 static __always_inline void write_ethernet(struct ethhdr* ethernet, const struct decision* decision,
                                            const struct bier_output* output) {
-    *(struct bier_macs*)ethernet = output->macs;
-    if (output->is_access) {
-        __builtin_memcpy(ethernet->h_dest, decision->group_mac, ETH_ALEN);
-        ethernet->h_proto = decision->payload_ethertype;
+    struct bier_macs* macs = (struct bier_macs*)ethernet;
+    if (!output->is_access) {
+        *macs = output->macs;
+        ethernet->h_proto = outer_ethertype(decision);
+    } else if (decision->payload == PAYLOAD_FRAME) {
+        *macs = decision->payload_macs;
     } else {
-        ethernet->h_proto = bpf_htons(ETH_P_IPV6);
+        *macs = output->macs;
+        __builtin_memcpy(macs->destination, decision->payload_macs.destination, ETH_ALEN);
+        ethernet->h_proto = decision->payload_ethertype;
     }
 }
 
-/* `header` already holds what decision->header does. */
-static __always_inline bool write_bier(struct bier_header* header, const void* end,
+/* All that a core copy has between its Ethernet header and the payload; see write_outer(). */
+static __always_inline bool write_bier(void* start, const void* end, bool whole,
                                        const struct decision* decision, const struct copy* copy,
                                        const struct bier_output* output) {
     const struct bier_fbm* fbm = at_in(&fbms_gen, decision->generation, copy->fbm);
@@ -29,9 +31,15 @@ static __always_inline bool write_bier(struct bier_header* header, const void* e
         const struct bier_flow_set* set = find_flow_set(decision, copy->set);
         if (!set)
             return false;
-        header->bift_id_ttl |= bpf_htonl(set->bift_id << BIER_BIFT_ID_SHIFT);
+        barrier_var(set); /* or the compiler moves the arithmetic above the test */
         bits = &set->bits;
     }
-    header->destination = output->end_bier;
-    return write_masked_bits((__be64*)(header + 1), end, bits, &fbm->mask, decision->words);
+    struct bier_fields* fields = write_outer(start, end, whole, decision, output);
+    if (!fields || (void*)(fields + 1) > end)
+        return false;
+    *fields = decision->header.fields;
+    fields->bift_id_ttl =
+        (decision->header.fields.bift_id_ttl & bpf_htonl((1U << BIER_BIFT_ID_SHIFT) - 1)) |
+        bpf_htonl(fbm->bift_id << BIER_BIFT_ID_SHIFT);
+    return write_masked_bits((__be64*)(fields + 1), end, bits, &fbm->mask, decision->words);
 }

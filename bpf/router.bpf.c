@@ -1,4 +1,5 @@
-/* The three programs are one object because they share their maps and their steps. */
+/* The programs are one object because they share their maps and their steps. */
 #include "devmap.h"
 #include "tc.h"
+#include "tc_out.h"
 #include "xdp.h"

@@ -22,3 +22,8 @@ static __always_inline void* xdp_data(const struct xdp_md* context) {
 static __always_inline void* xdp_end(const struct xdp_md* context) {
     return (void*)(long)*(const volatile __u32*)&context->data_end;
 }
+
+/* Behind the Ethernet header, in all the frame's buffers. */
+static __always_inline __u32 whole_length(struct xdp_md* context) {
+    return (__u32)bpf_xdp_get_buff_len(context) - ETH_HLEN;
+}

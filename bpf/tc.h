@@ -2,102 +2,178 @@
 #pragma once
 
 #include <linux/if_packet.h>
-#include <linux/pkt_cls.h>
 
-#include "admit.h"
-#include "impose.h"
+#include "decide.h"
+#include "oversize.h"
 #include "tc_send.h"
 
 enum {
     /* The longest outer header, or IPv4 header, and the header behind it. */
-    PARSED_LENGTH = sizeof(struct outer_header) + BIER_IPV6_HEADER_LENGTH,
+    PARSED_LENGTH = BIER_MAX_OVERHEAD + BIER_IPV6_HEADER_LENGTH,
     VLAN_ID_MASK = 0xfff,
+    /* Beside the tc actions: the packet has a decision, and its copies are still to be sent. */
+    TO_BE_SENT = 100,
 };
 
-/* Makes the first `wanted` octets of the IP packet readable, if it has that many. */
-static __always_inline void view(struct __sk_buff* skb, __u32 link_length, __u32 wanted,
-                                 struct packet* packet) {
-    const volatile struct __sk_buff* live = skb;
-    const __u32 needed = link_length + wanted < skb->len ? link_length + wanted : skb->len;
-    if ((void*)(long)live->data + (__u16)needed > (void*)(long)live->data_end)
-        bpf_skb_pull_data(skb, needed);
-    packet->ip = (void*)(long)live->data + link_length;
-    packet->end = (void*)(long)live->data_end;
-    packet->length = skb->len - link_length;
-    packet->ethertype = (__be16)skb->protocol;
-}
-
-static __always_inline int tc_drop(enum bier_drop why, __u32 bytes) {
-    count_drop(why, bytes);
-    return TC_ACT_SHOT;
-}
-
-/*
- * BPF can neither finish a checksum nor cut up a GSO packet, but the kernel does both for a device
- * without offloads. The packet comes back from that veth with its port in place of the MACs.
- */
-static __always_inline int finish_offloads(struct __sk_buff* skb, const struct arrival* arrival) {
-    const struct {
-        __u32 ifindex;
-        __u32 unused[2];
-        __be16 ethertype;
-    } ethernet = {.ifindex = arrival->port->ifindex, .ethertype = (__be16)skb->protocol};
-    if (bpf_skb_store_bytes(skb, 0, &ethernet, ETH_HLEN, 0))
-        return tc_drop(BIER_DROP_REWRITE_FAILED, skb->len - ETH_HLEN);
-    count_event(BIER_EVENT_FINISHED, skb->len - ETH_HLEN);
-    return (int)bpf_redirect(arrival->router->finisher_ifindex, 0);
+/* IPv6 that is not for the BIER data plane. XDP passes it all, so both paths meet it here. */
+static __always_inline int inspect_other(struct __sk_buff* skb, __u32 start,
+                                         const struct packet* packet,
+                                         const struct arrival* arrival) {
+    const struct bier_ipv6* ip = packet->ip;
+    if (packet->ethertype != bpf_htons(ETH_P_IPV6) || (void*)(ip + 1) > packet->end)
+        return TC_ACT_UNSPEC;
+    const __u8 next = ip->next_header;
+    if (next != IPPROTO_ICMPV6 && next != IPPROTO_DSTOPTS && next != IPPROTO_ROUTING &&
+        next != IPPROTO_HOPOPTS)
+        return TC_ACT_UNSPEC;
+    const struct bier_ipv6 header = *ip;
+    if (next == IPPROTO_ICMPV6)
+        return receive_icmp(skb, start, arrival->generation, arrival->router, &header);
+    /* Draft -08 section 5.3, and for other groups draft -00 section 4. */
+    const bool is_for_us =
+        header.destination.octet[0] == 0xff
+            ? arrival->router->has_bier_group
+            : find_in(&addresses_gen, arrival->generation, &header.destination) != NULL;
+    if (is_for_us && tc_walk_headers(skb, start, arrival->router->option_type) >= 0)
+        return tc_drop(BIER_DROP_ORDINARY_ADDRESS, skb->len - start);
+    return TC_ACT_UNSPEC;
 }
 
 /* Gives packets from tunnels and priority-tagged frames the plain Ethernet header of all others. */
-static __always_inline bool normalize_link(struct __sk_buff* skb, __u32 link_length) {
-    if (skb->vlan_present && bpf_skb_vlan_pop(skb))
+static __always_inline bool normalize_link(struct __sk_buff* skb, __u32 link_length,
+                                           const struct decision* decision) {
+    const bool keeps_tag = decision->imposes && decision->payload == PAYLOAD_FRAME;
+    if (skb->vlan_present && !keeps_tag && bpf_skb_vlan_pop(skb))
         return false;
-    return link_length || !bpf_skb_change_head(skb, ETH_HLEN, 0);
+    return link_length ||
+           (!bpf_skb_change_head(skb, ETH_HLEN, 0) && set_protocol(skb, skb->protocol));
 }
 
-/* Returns TC_ACT_UNSPEC for all other traffic, so that the port's other filters still run. */
-SEC("tc")
-int bier_tc(struct __sk_buff* skb) {
-    struct arrival arrival;
-    if ((skb->vlan_present && (skb->vlan_tci & VLAN_ID_MASK)) || !open_generation(&arrival))
+/*
+ * For a packet that arrived on port `ifindex`. Not static, so that it has the stack to itself and
+ * the verifier checks the sending once. It looks the decision up itself, as Linux 6.1 takes no map
+ * key out of a function's argument.
+ */
+__noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 ifindex) {
+    struct decision* decision = at(&decisions, TC_DECISION);
+    struct arrival arrival = {.generation = generation, .router = at(&router, generation)};
+    if (!decision || !arrival.router || !open_port(&arrival, ifindex))
+        return ifindex == skb->ifindex ? TC_ACT_UNSPEC : tc_drop(BIER_DROP_MISSING_TABLE, skb->len);
+    const bool finished = ifindex != skb->ifindex;
+    const bool is_tagged = skb->vlan_present && (skb->vlan_tci & VLAN_ID_MASK);
+    if (is_tagged && !arrival.port->takes_tags)
         return TC_ACT_UNSPEC;
-    __u32 ifindex = skb->ifindex;
-    const bool finished = ifindex == arrival.router->finished_ifindex;
-    if (finished ? bpf_skb_load_bytes(skb, 0, &ifindex, sizeof(ifindex)) != 0
-                 : skb->pkt_type == PACKET_OTHERHOST)
-        return TC_ACT_UNSPEC;
-    if (!open_port(&arrival, ifindex))
-        return finished ? tc_drop(BIER_DROP_MISSING_TABLE, skb->len - ETH_HLEN) : TC_ACT_UNSPEC;
 
     const __u32 link_length = finished || arrival.port->is_ethernet ? ETH_HLEN : 0;
     struct packet packet;
     view(skb, link_length, BIER_IPV6_HEADER_LENGTH, &packet);
     const enum traffic traffic = classify(&packet, &arrival);
-    struct decision* decision = at(&decisions, TC_DECISION);
-    if (traffic == OTHER_TRAFFIC || !decision)
+    if (is_tagged && traffic != ACCESS_FRAME)
         return TC_ACT_UNSPEC;
-    view(skb, link_length, PARSED_LENGTH, &packet);
-    begin_decision(decision, &arrival);
+    if (traffic == OTHER_TRAFFIC)
+        return inspect_other(skb, link_length, &packet, &arrival);
+    struct path_facts facts = {.hidden_tag = skb->vlan_present ? VLAN_TAG_LENGTH : 0};
+    if (is_bierv6(traffic) && !starts_with_bier_option(&packet, arrival.router->option_type))
+        facts.walked = tc_walk_headers(skb, link_length, arrival.router->option_type);
+    view(skb, link_length, PARSED_LENGTH + (facts.walked > 0 ? MAX_SKIPPED : 0), &packet);
 
-    const int verdict = traffic == FOR_END_BIER ? admit(&packet, &arrival, decision)
-                                                : impose(&packet, &arrival, decision);
+    const int verdict = decide(&packet, &arrival, traffic, facts, decision);
     if (verdict == KEPT_LOCAL)
         count_event(BIER_EVENT_KEPT_LOCAL, packet.length);
     if (verdict < ACCEPTED)
-        return TC_ACT_UNSPEC;
+        return traffic == FOR_END_BIER && facts.walked == WALK_FOUND_ICMP
+                   ? inspect_other(skb, link_length, &packet, &arrival)
+                   : TC_ACT_UNSPEC;
     if (verdict > ACCEPTED) {
         count_arrival(arrival.port, PATH_TC, packet.length);
         return tc_drop((enum bier_drop)verdict, packet.length);
     }
 
     const bool unfinished =
-        !finished && (skb->gso_size || (decision->imposes && arrival.port->sees_offloads &&
-                                        has_unfinished_checksum(&packet)));
-    if (!normalize_link(skb, link_length))
+        !finished && (skb->gso_size || needs_finishing(&packet, &arrival, decision));
+    if (!normalize_link(skb, link_length, decision))
         return tc_drop(BIER_DROP_REWRITE_FAILED, decision->length);
     if (unfinished)
         return finish_offloads(skb, &arrival);
+    if (decision->oversized && fragment(skb, decision, ifindex))
+        return TC_ACT_STOLEN;
     count_arrival(arrival.port, PATH_TC, decision->length);
-    tc_replicate(skb, decision);
+    return TO_BE_SENT;
+}
+
+/* For a packet on the finisher's far end that has no port. */
+__noinline int tc_take_from_xfrm(struct __sk_buff* skb, __u32 generation) {
+    struct decision* decision = at(&decisions, TC_DECISION);
+    const struct arrival arrival = {.generation = generation, .router = at(&router, generation)};
+    struct packet packet;
+    view(skb, ETH_HLEN, PARSED_LENGTH, &packet);
+    const bool decrypted = has_kernel_note(&packet);
+    if (!decision || !arrival.router || (!decrypted && !is_encrypted(&packet)))
+        return TC_ACT_UNSPEC;
+    begin_decision(decision, &arrival, BIER_MAX_PORTS);
+    const int verdict =
+        decrypted ? take_decrypted(&packet, decision) : take_encrypted(&packet, &arrival, decision);
+    if (verdict != ACCEPTED)
+        return verdict < ACCEPTED ? TC_ACT_UNSPEC : tc_drop((enum bier_drop)verdict, packet.length);
+
+    count_event(decrypted ? BIER_EVENT_DECRYPTED : BIER_EVENT_ENCRYPTED, decision->length);
+    if (decrypted)
+        send_to_access(skb, decision);
+    else if (send_as_ingress(skb, decision))
+        count_imposed_sets(decision);
+    else
+        add_fault(decision, BIER_DROP_REWRITE_FAILED);
+    count_faults(decision);
+    return TC_ACT_STOLEN;
+}
+
+/* Tells the sender of an IPv6 packet; its other access ports get it all the same. */
+static __always_inline bool refuse_oversized(struct __sk_buff* skb, struct decision* decision,
+                                             __u32 ifindex) {
+    const struct bier_port* port =
+        find_port(decision->generation, decision->port_multiplier, ifindex);
+    struct bier_macs back;
+    if (!port || bpf_skb_load_bytes(skb, ETH_ALEN, back.destination, ETH_ALEN))
+        return false;
+    __builtin_memcpy(back.source, port->mac, ETH_ALEN);
+    add_fault(decision, BIER_DROP_TOO_BIG);
+    decision->forwards = false;
+    if (!send_as_ingress(skb, decision))
+        return false;
+    report_too_big(skb, decision, ifindex, &back);
+    return true;
+}
+
+static __always_inline bool send_copies(struct __sk_buff* skb, struct decision* decision,
+                                        __u32 ifindex) {
+    if (!trim(skb, decision->length))
+        return false;
+    if (decision->oversized)
+        return refuse_oversized(skb, decision, ifindex);
+    return decision->imposes ? send_as_ingress(skb, decision) : send_as_transit(skb, decision);
+}
+
+/* Returns TC_ACT_UNSPEC for all other traffic, so that the port's other filters still run. */
+SEC("tc")
+int bier_tc(struct __sk_buff* skb) {
+    struct arrival arrival;
+    struct decision* decision = at(&decisions, TC_DECISION);
+    if (!decision || !open_generation(&arrival))
+        return TC_ACT_UNSPEC;
+    __u32 ifindex = skb->ifindex;
+    if (ifindex == arrival.router->finished_ifindex) {
+        if (!skb->mark)
+            return tc_take_from_xfrm(skb, arrival.generation);
+        ifindex = skb->mark;
+    } else if (skb->pkt_type == PACKET_OTHERHOST) {
+        return TC_ACT_UNSPEC;
+    }
+    const int action = tc_decide(skb, arrival.generation, ifindex);
+    if (action != TO_BE_SENT)
+        return action;
+    skb->mark = 0;
+    if (!send_copies(skb, decision, ifindex))
+        add_fault(decision, BIER_DROP_REWRITE_FAILED);
+    count_decision(decision);
     return TC_ACT_STOLEN;
 }

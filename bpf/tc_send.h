@@ -1,23 +1,11 @@
-/*
- * Sends a decision's copies from tc, one clone at a time. Everything behind the Ethernet header is
- * written through helpers, which keep a checksum that the NIC computed over the packet right.
- */
+/* Sends a decision's copies from tc, one clone at a time. */
 #pragma once
 
-#include "count.h"
-#include "payload.h"
+#include "kernel_path.h"
 #include "replicate.h"
 #include "rewrite.h"
 
-enum { IP_HEADER_DIFFERENCE = BIER_IPV6_HEADER_LENGTH - sizeof(struct iphdr) };
-
-struct outer_header {
-    struct bier_header header;
-    struct bier_bitstring bits;
-};
-
-/* Too large for the 512 bytes of stack that a chain of calls shares. */
-BIER_MAP(tc_scratch, BPF_MAP_TYPE_PERCPU_ARRAY, 1, struct outer_header);
+enum { SHORTEST_RESIZABLE_FRAME = ETH_HLEN + sizeof(struct iphdr) };
 
 struct sending {
     struct __sk_buff* skb;
@@ -26,17 +14,15 @@ struct sending {
 
 static __always_inline bool store_bier(struct __sk_buff* skb, const struct decision* decision,
                                        const struct copy* copy, const struct bier_output* output) {
-    struct outer_header* outer = at(&tc_scratch, 0);
-    if (!outer)
+    union tc_scratch* scratch = at(&tc_scratch, 0);
+    if (!scratch || !write_bier(scratch, scratch + 1, true, decision, copy, output))
         return false;
-    outer->header = decision->header;
-    if (!write_bier(&outer->header, outer + 1, decision, copy, output))
-        return false;
-    __u64 length = bier_overhead(decision->words);
-    barrier_var(length);
-    return length <= sizeof(*outer) &&
-           !bpf_skb_store_bytes(skb, ETH_HLEN, outer, (__u32)length,
-                                BPF_F_RECOMPUTE_CSUM | BPF_F_INVALIDATE_HASH);
+    /* The scratch lacks the headers that lie between IPv6's and BIER's, which stay as they are. */
+    const __u32 ahead = decision->skipped ? BIER_IPV6_HEADER_LENGTH : 0;
+    const __u32 length =
+        (__u8)(decision->overhead - decision->skipped - ahead - 1) + 1U; /* 1 to 256 */
+    return (!ahead || store(skb, ETH_HLEN, scratch, BIER_IPV6_HEADER_LENGTH)) &&
+           store(skb, ETH_HLEN + ahead + decision->skipped, &scratch->outer[ahead], length);
 }
 
 static long send_copy(__u32 index, struct sending* sending) {
@@ -46,17 +32,16 @@ static long send_copy(__u32 index, struct sending* sending) {
         copy ? find_output(decision->generation, copy->output) : NULL;
     if (!output)
         return 1;
+    /* The ethertype is there already. */
     struct ethhdr ethernet __attribute__((aligned(4)));
     write_ethernet(&ethernet, decision, output);
-    if (bpf_skb_store_bytes(sending->skb, 0, &ethernet, sizeof(ethernet), 0) ||
-        (!output->is_access && !store_bier(sending->skb, decision, copy, output))) {
+    if (!store(sending->skb, 0, &ethernet, sizeof(struct bier_macs)) ||
+        (!output->is_access && !store_bier(sending->skb, decision, copy, output)))
         count_drop(BIER_DROP_REWRITE_FAILED, decision->length);
-        return 0;
-    }
-    if (!bpf_clone_redirect(sending->skb, output->ifindex, 0))
-        count_copy(decision, output, PATH_TC);
-    else
+    else if (bpf_clone_redirect(sending->skb, output->ifindex, 0))
         count_drop(BIER_DROP_SEND_FAILED, decision->length);
+    else
+        count_copy(decision, output, PATH_TC);
     return 0;
 }
 
@@ -76,65 +61,82 @@ static long send_set(__u32 set, struct sending* sending) {
     return 0;
 }
 
-/* Adds or removes the outer header. On Linux 6.1 only change_proto sets skb->protocol both ways. */
-static __always_inline bool resize(struct __sk_buff* skb, const struct decision* decision,
-                                   bool grow) {
-    int bytes = (int)bier_overhead(decision->words);
-    if (decision->header.payload_type == IPPROTO_IPIP) {
-        if (bpf_skb_change_proto(skb, grow ? bpf_htons(ETH_P_IPV6) : bpf_htons(ETH_P_IP), 0))
-            return false;
-        bytes -= IP_HEADER_DIFFERENCE;
-    }
-    return !bpf_skb_adjust_room(skb, grow ? bytes : -bytes, BPF_ADJ_ROOM_MAC, 0);
+static __always_inline void send_to_access(struct __sk_buff* skb, struct decision* decision) {
+    list_access_copies(decision);
+    send_listed_copies(skb, decision);
 }
 
 static __always_inline bool decrement_ttl(struct __sk_buff* skb, const struct decision* decision) {
-    union {
-        struct iphdr ipv4;
-        struct ipv6_header ipv6;
-    } ip;
     /* The shorter header's length covers the TTL and checksum of both. */
-    if (bpf_skb_load_bytes(skb, ETH_HLEN, &ip, sizeof(ip.ipv4)))
+    struct iphdr ip __attribute__((aligned(8)));
+    if (bpf_skb_load_bytes(skb, ETH_HLEN, &ip, sizeof(ip)))
         return false;
-    if (decision->header.payload_type == IPPROTO_IPIP)
-        decrement_ipv4_ttl(&ip.ipv4);
-    else
-        ip.ipv6.hop_limit--;
-    return !bpf_skb_store_bytes(skb, ETH_HLEN, &ip, sizeof(ip.ipv4), BPF_F_RECOMPUTE_CSUM);
+    decrement_payload_ttl(&ip, decision);
+    return store(skb, ETH_HLEN, &ip, sizeof(ip));
 }
 
-static __always_inline bool send_copies(struct __sk_buff* skb, struct decision* decision) {
-    struct sending sending = {.skb = skb, .decision = decision};
-    if (skb->len > ETH_HLEN + decision->length &&
-        bpf_skb_change_tail(skb, ETH_HLEN + decision->length, 0))
+/* Makes room for the outer header, behind which a frame gets its own header and tag back. */
+static __always_inline bool encapsulate(struct __sk_buff* skb, const struct decision* decision) {
+    if (decision->payload == PAYLOAD_FOR_KERNEL)
+        return resize(skb, (int)decision->overhead - BIER_IPV6_HEADER_LENGTH,
+                      outer_ethertype(decision));
+    if (decision->payload != PAYLOAD_FRAME)
+        return resize(skb, decision->overhead, outer_ethertype(decision));
+
+    const __be16 tag[2] = {(__be16)skb->vlan_proto, bpf_htons((__u16)skb->vlan_tci)};
+    const __u32 tag_length = skb->vlan_present ? VLAN_TAG_LENGTH : 0;
+    const __u32 frame = ETH_HLEN + (__u32)decision->overhead;
+    const __be16 ethertype = decision->payload_ethertype;
+    return (!tag_length || remove_hidden_tag(skb)) &&
+           resize(skb, (int)(growth(decision) + tag_length), outer_ethertype(decision)) &&
+           store(skb, frame, &decision->payload_macs, sizeof(struct bier_macs)) &&
+           (!tag_length || store(skb, frame + sizeof(struct bier_macs), tag, sizeof(tag))) &&
+           store(skb, frame + sizeof(struct bier_macs) + tag_length, &ethertype, sizeof(ethertype));
+}
+
+static __always_inline bool decapsulate(struct __sk_buff* skb, const struct decision* decision) {
+    if (decision->payload_length < SHORTEST_RESIZABLE_FRAME && decision->payload == PAYLOAD_FRAME &&
+        bpf_skb_change_tail(skb, growth(decision) + SHORTEST_RESIZABLE_FRAME, 0))
         return false;
-    if (decision->imposes) {
-        if (!decrement_ttl(skb, decision))
-            return false;
-    } else {
-        if (decision->forwards)
-            send_set(0, &sending);
-        if (decision->delivers && !resize(skb, decision, false))
-            return false;
+    return resize(skb, -(int)growth(decision), decision->payload_ethertype);
+}
+
+/* Each of these two is not static, so that the verifier checks it once. */
+__noinline int send_as_ingress(struct __sk_buff* skb, struct decision* decision) {
+    if (!decision)
+        return false;
+    const bool is_ip = decision->payload == PAYLOAD_IPV4 || decision->payload == PAYLOAD_IPV6;
+    if (is_ip && !decrement_ttl(skb, decision))
+        return false;
+    if (decision->delivers)
+        send_to_access(skb, decision);
+    if (!decision->forwards)
+        return true;
+    if (is_ip && decision->flow.spi) {
+        hand_to_encryptor(skb, decision);
+        decision->forwards = false; /* its BIFTs count it when it comes back */
+        return true;
     }
-    if (decision->delivers) {
-        list_access_copies(decision);
-        send_listed_copies(skb, decision);
-    }
-    if (decision->imposes && decision->forwards) {
-        if (!resize(skb, decision, true))
-            return false;
-        bpf_loop(decision->flow.set_count, send_set, &sending, 0);
-    }
+    if (!encapsulate(skb, decision))
+        return false;
+    struct sending sending = {.skb = skb, .decision = decision};
+    bpf_loop(decision->flow.set_count, send_set, &sending, 0);
     return true;
 }
 
-/* Not static, so that the verifier checks it once and not for each way through the parser. */
-__noinline int tc_replicate(struct __sk_buff* skb, struct decision* decision) {
+__noinline int send_as_transit(struct __sk_buff* skb, struct decision* decision) {
     if (!decision)
-        return 0;
-    if (!send_copies(skb, decision))
-        add_fault(decision, BIER_DROP_REWRITE_FAILED);
-    count_decision(decision);
-    return 0;
+        return false;
+    if (decision->forwards) {
+        list_core_copies(decision, 0);
+        send_listed_copies(skb, decision);
+    }
+    if (!decision->delivers)
+        return true;
+    if (decision->payload == PAYLOAD_FOR_KERNEL)
+        return hand_to_kernel(skb, decision);
+    if (!decapsulate(skb, decision))
+        return false;
+    send_to_access(skb, decision);
+    return true;
 }

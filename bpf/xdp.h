@@ -1,9 +1,7 @@
 /* The fast path: decide in XDP, then broadcast to the wanted ports. What it passes, tc takes. */
 #pragma once
 
-#include "admit.h"
-#include "count.h"
-#include "impose.h"
+#include "decide.h"
 #include "replicate.h"
 #include "stamp.h"
 
@@ -72,37 +70,43 @@ static __always_inline bool prepare_frame(struct xdp_md* context, struct decisio
                                          (int)bpf_xdp_get_buff_len(context)))
         return false;
     decision->bare = decision->imposes || decision->delivers;
-    if (decision->bare && !decision->imposes &&
-        bpf_xdp_adjust_head(context, (int)bier_overhead(decision->words)))
+    if (decision->bare && !decision->imposes && bpf_xdp_adjust_head(context, (int)growth(decision)))
         return false;
 
     struct stamp* stamp = xdp_data(context);
     void* ip = (void*)stamp + ETH_HLEN;
-    void* end = xdp_end(context);
-    if (ip + sizeof(struct iphdr) > end)
+    if (ip > xdp_end(context))
         return false;
     stamp->magic = STAMP_MAGIC;
     stamp->serial = decision->serial;
-    if (!decision->bare) {
-        struct bier_header* header = ip;
-        if ((void*)(header + 1) > end)
-            return false;
-        header->hop_limit = decision->header.hop_limit;
-        header->bift_id_ttl = decision->header.bift_id_ttl;
-    } else if (decision->imposes && decision->header.payload_type == IPPROTO_IPIP) {
-        decrement_ipv4_ttl(ip);
-    } else if (decision->imposes) {
-        ((struct ipv6_header*)ip)->hop_limit--;
-    }
+    if (!decision->imposes || decision->payload == PAYLOAD_FRAME)
+        return true;
+    if (ip + sizeof(struct iphdr) > xdp_end(context))
+        return false;
+    decrement_payload_ttl(ip, decision);
     return true;
+}
+
+/* What only tc can do for a packet, whatever its copies. */
+static __always_inline enum bier_event why_tc(const struct decision* decision) {
+    if (decision->length > XDP_MAX_LENGTH || decision->oversized)
+        return BIER_EVENT_TC_FOR_SIZE;
+    if (decision->imposes)
+        return decision->flow.spi ? BIER_EVENT_TC_FOR_HEADERS : BIER_EVENT_NONE;
+    /* A bare frame could not regrow the headers ahead of BIER's. */
+    if (decision->delivers &&
+        (decision->payload == PAYLOAD_FOR_KERNEL || (decision->skipped && decision->forwards)))
+        return BIER_EVENT_TC_FOR_HEADERS;
+    return BIER_EVENT_NONE;
 }
 
 /* Not static, so that the verifier checks it once and not for each way through the parser. */
 __noinline int xdp_replicate(struct xdp_md* context, struct decision* decision) {
     if (!decision)
         return XDP_PASS;
-    if (decision->length > XDP_MAX_LENGTH)
-        return hand_to_tc(BIER_EVENT_TC_FOR_SIZE, decision->length);
+    const enum bier_event why = why_tc(decision);
+    if (why)
+        return hand_to_tc(why, decision->length);
     list_copies(decision);
     if (decision->needs_tc)
         return hand_to_tc(decision->copy_count < BIER_MAX_COPIES ? BIER_EVENT_TC_FOR_PORT
@@ -113,7 +117,7 @@ __noinline int xdp_replicate(struct xdp_md* context, struct decision* decision) 
         void* devmap = find_devmap(decision);
         if (!devmap)
             return hand_to_tc(BIER_EVENT_TC_FOR_FANOUT, decision->length);
-        if (decision->imposes && !has_headroom(context, bier_overhead(decision->words)))
+        if (decision->imposes && !has_headroom(context, growth(decision)))
             return hand_to_tc(BIER_EVENT_TC_FOR_HEADROOM, decision->length);
         if (prepare_frame(context, decision))
             action = (int)bpf_redirect_map(devmap, 0, BPF_F_BROADCAST);
@@ -145,7 +149,7 @@ static __always_inline void count_vanished_copies(struct decision* decision) {
 SEC("xdp.frags")
 int bier_xdp(struct xdp_md* context) {
     struct ethhdr* ethernet = xdp_data(context);
-    struct packet packet = {.ip = ethernet + 1, .end = xdp_end(context)};
+    struct packet packet = {.frame = ethernet, .ip = ethernet + 1, .end = xdp_end(context)};
     struct arrival arrival;
     if (packet.ip > packet.end || !open_generation(&arrival) ||
         !open_port(&arrival, context->ingress_ifindex))
@@ -156,8 +160,16 @@ int bier_xdp(struct xdp_md* context) {
     if (traffic == OTHER_TRAFFIC)
         return XDP_PASS;
     /* Only the kernel knows every address that the port answers to. */
-    if (traffic == FOR_END_BIER && !is_for_port(ethernet, arrival.port))
+    if ((traffic == FOR_END_BIER || traffic == BIER_IN_ETHERNET) &&
+        !is_for_port(ethernet, arrival.port))
         return hand_to_tc(BIER_EVENT_TC_FOR_MAC, packet.length);
+    /* These have no length field that would give away a frame in several buffers. */
+    if ((traffic == BIER_IN_ETHERNET || traffic == ACCESS_FRAME) &&
+        whole_length(context) > packet.length)
+        return hand_to_tc(BIER_EVENT_TC_FOR_SIZE, whole_length(context));
+    struct path_facts facts = {};
+    if (is_bierv6(traffic) && !starts_with_bier_option(&packet, arrival.router->option_type))
+        facts.walked = xdp_walk_headers(context, ETH_HLEN, arrival.router->option_type);
 
     __u32* next_serial = at(&serial, 0);
     if (!next_serial)
@@ -167,20 +179,18 @@ int bier_xdp(struct xdp_md* context) {
         return XDP_PASS;
     count_vanished_copies(decision);
     decision->serial = *next_serial;
-    begin_decision(decision, &arrival);
 
-    const int verdict = traffic == FOR_END_BIER ? admit(&packet, &arrival, decision)
-                                                : impose(&packet, &arrival, decision);
+    const int verdict = decide(&packet, &arrival, traffic, facts, decision);
     if (verdict < ACCEPTED)
         return XDP_PASS;
     if (verdict > ACCEPTED) {
-        const __u32 whole = (__u32)bpf_xdp_get_buff_len(context) - ETH_HLEN;
+        const __u32 whole = whole_length(context);
         if (verdict == BIER_DROP_TRUNCATED && whole > packet.length)
             return hand_to_tc(BIER_EVENT_TC_FOR_SIZE, whole);
         count_arrival(arrival.port, PATH_XDP, whole);
         return xdp_drop((enum bier_drop)verdict, whole);
     }
-    if (decision->imposes && arrival.port->sees_offloads && has_unfinished_checksum(&packet))
+    if (needs_finishing(&packet, &arrival, decision))
         return hand_to_tc(BIER_EVENT_TC_FOR_CHECKSUM, decision->length);
 
     const int action = xdp_replicate(context, decision);

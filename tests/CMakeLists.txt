@@ -10,7 +10,7 @@ file(GLOB sources CONFIGURE_DEPENDS support/*.cpp)
 add_library(test_support STATIC ${sources})
 target_include_directories(test_support PUBLIC .)
 target_compile_definitions(test_support PUBLIC BIER_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-target_link_libraries(test_support PUBLIC bier_lab Catch2::Catch2)
+target_link_libraries(test_support PUBLIC bier_lab Catch2::Catch2 PkgConfig::libpcap)
 
 function(add_suite name)
     list(TRANSFORM ARGN APPEND "/*.cpp" OUTPUT_VARIABLE patterns)
@@ -29,7 +29,7 @@ target_link_libraries(unit_tests PRIVATE rapidcheck)
 # These run the real programs in network namespaces.
 add_bpf_skeleton(support/other.bpf.c)
 add_suite(kernel datapath router lab)
-target_link_libraries(kernel_tests PRIVATE other_skeleton PkgConfig::libpcap)
+target_link_libraries(kernel_tests PRIVATE other_skeleton)
 add_dependencies(kernel_tests bierlab bierdemo bierbench)
 
 # The kernel suite again, on the oldest supported kernel, where libxdp's dispatcher loads.
@@ -40,7 +40,10 @@ function(add_vm_test name spec)
         COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/vm/run ${PROJECT_BINARY_DIR} ${spec})
     set_tests_properties("Linux 6.1: ${name}" PROPERTIES LABELS vm FIXTURES_REQUIRED vm COST 1000)
 endfunction()
-add_vm_test(packets "~[slow]~[tools]")
+# In three parts, so that they run side by side. [slow] would take minutes more under emulation.
+add_vm_test(transit "[#transit_test]~[slow],[#admission_test],[#edge_test]")
+add_vm_test("ports and labs" "[#ports_test],[#network_test]~[slow],[#lifecycle_test]")
+add_vm_test(features "[debian]~[#ports_test],~[slow]~[tools]~[#transit_test]~[#admission_test]~[#edge_test]~[#ports_test]~[#network_test]~[#lifecycle_test]")
 
 foreach(linter format tidy shell)
     add_test(NAME "lint: ${linter}"

@@ -26,19 +26,40 @@
     X(REDIRECT_FAILED, "redirect-failed")           \
     X(REWRITE_FAILED, "rewrite-failed")             \
     X(STALE_COPY, "stale-copy")                     \
-    X(MISSING_TABLE, "missing-table")
+    X(MISSING_TABLE, "missing-table")               \
+    X(WRONG_END_BIER, "wrong-end-bier")             \
+    X(WRONG_ENCAPSULATION, "wrong-encapsulation")   \
+    X(UNKNOWN_SOURCE, "unknown-source")             \
+    X(UNPROTECTED, "unprotected")                   \
+    X(FORBIDDEN_BFER, "forbidden-bfer")             \
+    X(FORBIDDEN_SUB_DOMAIN, "forbidden-sub-domain") \
+    X(END_BIER_BLOCK, "end-bier-block")             \
+    X(OPTION_IN_HOP_BY_HOP, "option-in-hop-by-hop") \
+    X(SEGMENTS_LEFT, "segments-left")               \
+    X(BAD_HEADER_ORDER, "bad-header-order")         \
+    X(TOO_MANY_HEADERS, "too-many-headers")         \
+    X(ORDINARY_ADDRESS, "ordinary-address")         \
+    X(ICMP_RATE_LIMIT, "icmp-rate-limit")           \
+    X(OWN_ICMP_ERROR, "own-icmp-error")
 
 /* Things worth counting that lose no packet. */
-#define BIER_EVENTS(X)                   \
-    X(KEPT_LOCAL, "kept-local")          \
-    X(FINISHED, "offload-finished")      \
-    X(SURPLUS_COPY, "surplus-copy")      \
-    X(TC_FOR_PORT, "to-tc-port")         \
-    X(TC_FOR_SIZE, "to-tc-size")         \
-    X(TC_FOR_CHECKSUM, "to-tc-checksum") \
-    X(TC_FOR_FANOUT, "to-tc-fanout")     \
-    X(TC_FOR_HEADROOM, "to-tc-headroom") \
-    X(TC_FOR_MAC, "to-tc-mac")
+#define BIER_EVENTS(X)                            \
+    X(KEPT_LOCAL, "kept-local")                   \
+    X(FINISHED, "offload-finished")               \
+    X(SURPLUS_COPY, "surplus-copy")               \
+    X(TC_FOR_PORT, "to-tc-port")                  \
+    X(TC_FOR_SIZE, "to-tc-size")                  \
+    X(TC_FOR_CHECKSUM, "to-tc-checksum")          \
+    X(TC_FOR_FANOUT, "to-tc-fanout")              \
+    X(TC_FOR_HEADROOM, "to-tc-headroom")          \
+    X(TC_FOR_MAC, "to-tc-mac")                    \
+    X(TC_FOR_HEADERS, "to-tc-headers")            \
+    X(TO_KERNEL, "handed-to-kernel")              \
+    X(ENCRYPTED, "encrypted")                     \
+    X(DECRYPTED, "decrypted")                     \
+    X(FRAGMENTED, "fragmented")                   \
+    X(PACKET_TOO_BIG_SENT, "packet-too-big-sent") \
+    X(ICMP_ERROR, "icmp-error")
 
 #define BIER_DROP_ENUMERATOR(id, name) BIER_DROP_##id,
 #define BIER_EVENT_ENUMERATOR(id, name) BIER_EVENT_##id,

@@ -23,7 +23,7 @@ static inline __u64 bier_hash_address(const struct bier_address* address, __u64 
 
 /* Ports are left out so that a datagram's fragments follow the rest of the flow. */
 static inline __u32 bier_entropy(const struct bier_flow_key* flow) {
-    return (__u32)bier_hash_address(&flow->source, bier_hash_address(&flow->group, 0)) &
+    return (__u32)bier_hash_address(&flow->source, bier_hash_address(&flow->group, flow->service)) &
            BIER_ENTROPY_MASK;
 }
 

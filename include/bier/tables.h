@@ -38,6 +38,10 @@ enum {
     BIER_COUNTER_PAGES = 2048,
     BIER_REASON_COUNTERS = 64,
 
+    BIER_MAX_SERVICES = BIER_MAX_PORTS + 1,
+    /* ESP's header, IV, padding, trailer and ICV, with the longest of each in common use. */
+    BIER_ESP_OVERHEAD = 8 + 16 + 15 + 2 + 32,
+    BIER_ICMP_LOG_SIZE = 256,
     BIER_TEXT_CHUNK = 1024,
 };
 
@@ -48,20 +52,59 @@ struct bier_active {
 };
 
 struct bier_router {
-    struct bier_address end_bier;
-    struct bier_address source;
+    struct bier_address end_bier; /* the first; any others are in the map `addresses` */
+    struct bier_address block;    /* the edge filter's prefix */
+    struct bier_address block_mask;
     __u32 ecmp_seed;
-    __u32 port_multiplier;  /* makes bier_port_slot() free of collisions */
-    __u32 finisher_ifindex; /* the veth that completes checksums and cuts up GSO packets */
-    __u32 finished_ifindex; /* its far end */
-    __u16 bfr_id;
-    __u16 access_outputs; /* the first so many outputs are the access ports */
+    __u32 port_multiplier;   /* makes bier_port_slot() free of collisions */
+    __u32 finisher_ifindex;  /* the veth that completes checksums and cuts up GSO packets */
+    __u32 finished_ifindex;  /* its far end */
+    __u32 encryptor_ifindex; /* the xfrm interface, if a flow needs it */
+    __u32 icmp_rate;         /* a second, of errors taken and of Packet Too Big sent */
     __u8 option_type;
     __u8 ttl;
     __u8 hop_limit;
+    __u8 logs_icmp;
+    __u8 is_bfr_prefix; /* of `end_bier`, as in struct bier_own_address */
+    /* Each of these spares a router without the feature its lookups. */
     __u8 has_source_flows;
     __u8 has_group_flows;
     __u8 has_trusted_prefixes;
+    __u8 has_more_end_biers;
+    __u8 has_block;
+    __u8 has_bier_group;
+    __u8 has_ethernet;
+    __u8 has_protected_groups;
+};
+
+/* Keyed by each address of this machine. */
+struct bier_own_address {
+    __u16 end_bier;     /* which of the router's End.BIER addresses, from 1; or 0 */
+    __u8 is_bfr_prefix; /* draft -00 lets its other traffic reach the kernel */
+    __u8 is_source;     /* of this router's packets */
+};
+
+enum { BIER_GLOBAL_SERVICE = 0, BIER_NO_SERVICE = 0xffff };
+
+/* The global table, a VPN or an Ethernet service. */
+struct bier_service {
+    struct bier_address source;
+    __u16 first_output; /* its access ports */
+    __u16 output_count;
+    __u8 is_ethernet;
+};
+
+/* Keyed by an outer source address, or a prefix of them. */
+struct bier_source {
+    __u16 service; /* to which an egress delivers */
+    __u16 outside; /* which of the outside sources, from 1; or 0 */
+    __u8 enters_here;
+} __attribute__((aligned(4)));
+
+/* Its value is the BitString that the outside source may use with that BIFT. */
+struct bier_permit {
+    __u32 outside;
+    __u32 bift_id;
 };
 
 struct bier_port {
@@ -69,14 +112,17 @@ struct bier_port {
     __u16 index; /* dense, below BIER_MAX_PORTS */
     __u16 counter;
     __u8 mac[6];
+    __u16 service;
     __u8 is_access;
     __u8 is_ethernet;
     __u8 sees_offloads; /* a virtual port, where checksums may arrive unfinished */
+    __u8 takes_frames;  /* of an Ethernet service */
+    __u8 takes_tags;    /* and has no VLAN interface to leave tagged frames to */
 } __attribute__((aligned(4)));
 
 /* Where a copy can go: an access port, or one route to a neighbour. */
 struct bier_output {
-    struct bier_address end_bier;
+    struct bier_address destination;
     struct bier_macs macs;
     __u32 ifindex;
     __u64 weight; /* the weights of a packet's copies add up to its fan-out's key */
@@ -95,6 +141,9 @@ struct bier_bift {
     __u32 counter;
     __u16 table_count;
     __u16 own_position; /* 0 when this router's BFR-id is not in the set */
+    __u16 end_bier;     /* the address that belongs to its sub-domain */
+    __u16 service;      /* where there is no outer source to tell */
+    __u8 encapsulation;
     __u8 words;
     __u8 bsl_code;
     __u8 sub_domain;
@@ -110,22 +159,28 @@ enum { BIER_NULL_NEIGHBOR = 0xffff };
 
 /* One neighbour's forwarding bit mask in one table. */
 struct bier_fbm {
+    __u32 bift_id; /* as the neighbour knows this BIFT */
     __u16 neighbor;
     __u16 first_output;
     __u16 output_count;
     struct bier_bitstring mask;
 };
 
-/* The source is all zeros for (*,G). */
+/* The source is all zeros for (*,G), and so is the group for an Ethernet service. */
 struct bier_flow_key {
     struct bier_address group;
     struct bier_address source;
+    __u64 service;
 };
 
 struct bier_flow {
     __u32 first_set;
     __u32 counter;
+    __u32 spi; /* or 0 without ESP */
     __u16 set_count;
+    __u16 bfir_id;
+    __u16 max_payload;
+    __u8 encapsulation;
     __u8 words;
     __u8 bsl_code;
     __u8 sub_domain;
@@ -133,7 +188,6 @@ struct bier_flow {
 
 /* A flow's receivers in one set. */
 struct bier_flow_set {
-    __u32 bift_id;
     struct bier_bift bift;
     struct bier_bitstring bits;
 };
@@ -161,6 +215,20 @@ struct bier_port_counters {
     struct bier_counter tx_tc;
 };
 
+/* An ICMPv6 error about one of this router's packets. */
+struct bier_icmp_error {
+    __u64 sequence; /* from 1 */
+    __u64 time;     /* nanoseconds since boot */
+    struct bier_address reporter;
+    struct bier_address destination; /* of the packet */
+    __u32 parameter;                 /* the MTU of a Packet Too Big */
+    __u8 type;
+    __u8 code;
+};
+
+/* The tunnel's destination in an ingress's ESP state: 100::b1e6, in the discard-only block. */
+#define BIER_ESP_DESTINATION {{1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xb1, 0xe6}}
+
 /* The programs read neither of the next two: they are what the loader remembers. */
 struct bier_text {
     char text[BIER_TEXT_CHUNK];
@@ -168,10 +236,13 @@ struct bier_text {
 
 enum bier_change_kind {
     BIER_CHANGE_VETH,
+    BIER_CHANGE_XFRM,
     BIER_CHANGE_ADDRESS,
+    BIER_CHANGE_ROUTE,
     BIER_CHANGE_ALLMULTI,
     BIER_CHANGE_QDISC,
     BIER_CHANGE_TC,
+    BIER_CHANGE_TC_EGRESS,
     BIER_CHANGE_XDP,
 };
 

@@ -1,4 +1,4 @@
-/* The BIERv6 wire format: draft-xie-bier-ipv6-encapsulation-08 and RFC 8296. */
+/* The wire formats of draft-xie-bier-ipv6-encapsulation and RFC 8296. */
 #ifndef BIER_WIRE_H
 #define BIER_WIRE_H
 
@@ -9,6 +9,7 @@ enum {
     /* BSL 1024 in 64-bit words. BSL 2048 would overflow the one-octet Option Length. */
     BIER_MAX_WORDS = 16,
     BIER_MAX_BSL = BIER_MAX_WORDS * 64,
+    BIER_MAX_OVERHEAD = 56 + (BIER_MAX_WORDS * 8),
 
     BIER_BIFT_ID_SHIFT = 12,
     BIER_S_BIT = 1 << 8,
@@ -16,6 +17,12 @@ enum {
     BIER_VERSION_SHIFT = 24,
     BIER_BSL_SHIFT = 20,
     BIER_ENTROPY_MASK = 0xfffff,
+    BIER_DSCP_SHIFT = 6,
+    BIER_PROTO_MASK = 0x3f,
+
+    BIER_ETHERTYPE = 0xab37, /* and the last two octets of FF0X::AB37 */
+    /* A bit for each X that draft -00 names: 1 to 5, and E. */
+    BIER_GROUP_SCOPES = 0x403e,
 };
 
 /* An IPv6 address, or an IPv4 address mapped into ::ffff:0:0/96. */
@@ -28,23 +35,42 @@ struct bier_macs {
     __u8 source[6];
 } __attribute__((aligned(4)));
 
-/* The IPv6 header and the Destination Options header, up to the BitString. */
-struct bier_header {
+enum bier_encapsulation {
+    BIER_BIERV6,           /* draft -08: an IPv6 option, to each neighbour's End.BIER address */
+    BIER_BIERV6_MULTICAST, /* draft -00: the same option, to FF0X::AB37 where that will do */
+    BIER_ETHERNET,         /* RFC 8296 section 2.2: right behind the Ethernet header */
+};
+
+struct bier_ipv6 {
     __be32 version_class_label;
     __be16 payload_length;
     __u8 next_header;
     __u8 hop_limit;
     struct bier_address source;
     struct bier_address destination;
+};
 
-    __u8 payload_type;
+/* The start of a Destination Options header whose one option is BIER's. */
+struct bier_option {
+    __u8 next_header;
     __u8 hdr_ext_len;
-    __u8 option_type;
-    __u8 option_length;
+    __u8 type;
+    __u8 length;
+} __attribute__((aligned(4)));
+
+/* The BIER header of RFC 8296, up to the BitString. */
+struct bier_fields {
     __be32 bift_id_ttl;         /* BIFT-id 20, TC 3, S 1, TTL 8 */
     __be32 version_bsl_entropy; /* Nibble 4, Ver 4, BSL 4, Entropy 20 */
-    __be16 oam_dscp_proto;
+    __be16 oam_dscp_proto;      /* OAM 2, Rsv 2, DSCP 6, Proto 6 */
     __be16 bfir_id;
+};
+
+/* A BIERv6 packet without other extension headers, up to the BitString. */
+struct bier_header {
+    struct bier_ipv6 ipv6;
+    struct bier_option option;
+    struct bier_fields fields;
 };
 
 /* In wire order: of the BSL/8 octets in use, the last one holds position 1. */
@@ -52,9 +78,11 @@ struct bier_bitstring {
     __u8 octet[BIER_MAX_WORDS * 8];
 } __attribute__((aligned(8)));
 
-/* The octets that encapsulation adds, for a BitString of `words` 64-bit words. */
-static inline __u32 bier_overhead(__u32 words) {
-    return (__u32)sizeof(struct bier_header) + (words * 8);
+/* The octets that an encapsulation adds, for a BitString of `words` 64-bit words. */
+static inline __u32 bier_overhead(enum bier_encapsulation encapsulation, __u32 words) {
+    const __u32 fixed =
+        encapsulation == BIER_ETHERNET ? sizeof(struct bier_fields) : sizeof(struct bier_header);
+    return fixed + (words * 8);
 }
 
 #endif

@@ -41,6 +41,9 @@ struct Prefix {
     [[nodiscard]] std::string text() const;
     [[nodiscard]] std::uint8_t wire_length() const;
     [[nodiscard]] Prefix without_host_bits() const;
+    [[nodiscard]] bool contains(const Address& other) const {
+        return Prefix{other, length}.without_host_bits().address == address;
+    }
 
     auto operator<=>(const Prefix&) const = default;
 };

@@ -8,6 +8,7 @@
 namespace bier {
 
 inline constexpr std::uint32_t max_sets = 256;
+inline constexpr std::uint32_t max_bift_id = 0xfffff;
 
 constexpr SetId set_of(BfrId id, Bsl bsl) {
     return static_cast<SetId>((number(id) - 1) / number(bsl));

@@ -1,7 +1,7 @@
 // What several commands share.
 #pragma once
 
-#include <nlohmann/json_fwd.hpp>
+#include <nlohmann/json.hpp>
 
 #include "cli/commands.hpp"
 #include "routing/plan.hpp"
@@ -15,6 +15,18 @@ Plan load_plan(const Options& options);
 
 void print_json(const Json& json);
 void print_warnings(const std::vector<std::string>& warnings);
+
+template <typename T>
+Json or_null(const std::optional<T>& value) {
+    return value ? Json(*value) : Json();
+}
+
+inline Json or_null(const std::string& text) {
+    return text.empty() ? Json() : Json(text);
+}
+
+// As in "5, 10-20", for ids that are sorted.
+std::string ranges_text(const std::vector<BfrId>& ids);
 
 // As in "1 router" and "2 routers".
 std::string count_of(std::size_t count, std::string_view noun);

@@ -9,16 +9,25 @@
 namespace bier::cli {
 namespace {
 
-std::string bfer_name(const Names& names, BfrId id) {
-    const auto found = names.bfers.find(id);
-    return found != names.bfers.end() ? found->second : fmt::format("bfr-id {}", number(id));
+// Empty for a static BFR-id.
+std::string bfer_name(const Outline& outline, SubDomainId sub_domain, BfrId id) {
+    const auto& bfers = outline.sub_domains.at(sub_domain).bfers;
+    const auto found = bfers.find(id);
+    return found != bfers.end() ? found->second : "";
 }
 
-std::vector<std::string> receivers_of(const IngressFlow& flow, const Names& names) {
-    std::vector<std::string> receivers;
-    receivers.reserve(flow.to.size());
+struct Receivers {
+    std::vector<std::string> names;
+    std::vector<BfrId> unnamed;
+};
+
+Receivers receivers_of(const IngressFlow& flow, const Outline& outline) {
+    Receivers receivers;
     for (const BfrId id : flow.to)
-        receivers.push_back(bfer_name(names, id));
+        if (std::string name = bfer_name(outline, flow.sub_domain, id); !name.empty())
+            receivers.names.push_back(std::move(name));
+        else
+            receivers.unnamed.push_back(id);
     return receivers;
 }
 
@@ -57,23 +66,26 @@ std::map<NeighborIndex, std::string> fbms_of(const Bift& bift) {
     return texts;
 }
 
-std::string bift_text(const Bift& bift, const Names& names) {
-    const bool has_interfaces = !names.interfaces.empty();
-    Table table(
-        {">BFR-id", "BFER", "F-BM", "BFR-NBR", "End.BIER", has_interfaces ? "Interface" : ""});
+std::string bift_text(const Bift& bift, const Outline& outline,
+                      const std::vector<std::string>& interfaces) {
+    Table table({">BFR-id", "BFER", "F-BM", "BFR-NBR", "End.BIER", "Interface", ">Its BIFT-id"});
     const auto fbms = fbms_of(bift);
     for (const auto& [bfr_id, neighbors] : bift.entries) {
         std::string id = std::to_string(number(bfr_id));
-        std::string bfer = bfer_name(names, bfr_id);
-        if (bfr_id == names.bfr_id)
+        std::string bfer = bfer_name(outline, bift.sub_domain, bfr_id);
+        if (bfer.empty())
+            bfer = "(static)";
+        if (bfr_id == bift.own)
             table.add({id, bfer, Mask(bift).set(bfr_id).text(), "(local)"});
         else if (neighbors.empty())
             table.add({id, bfer, "-", "(no path)"});
         for (const NeighborIndex index : neighbors) {
-            const Neighbor& neighbor = names.neighbors.at(number(index));
+            const Neighbor& neighbor = outline.neighbors.at(number(index));
+            const auto theirs = bift.sent_as.find(index);
             table.add({std::exchange(id, ""), std::exchange(bfer, ""), fbms.at(index),
                        neighbor.name, neighbor.end_bier.text(),
-                       has_interfaces ? names.interfaces.at(number(index)) : ""});
+                       interfaces.empty() ? "" : interfaces.at(number(index)),
+                       theirs != bift.sent_as.end() ? std::to_string(number(theirs->second)) : ""});
         }
     }
     return fmt::format("Sub-domain {}, BSL {}, SI {}, BIFT-id {} ({:#x})\n{}",
@@ -83,17 +95,18 @@ std::string bift_text(const Bift& bift, const Names& names) {
 
 } // namespace
 
-Json identity_json(const Names& names, const Address& end_bier, const Address& source) {
-    return {{"node", names.node},
-            {"bfr-id", names.bfr_id ? Json(*names.bfr_id) : Json()},
-            {"end-bier", end_bier.text()},
-            {"source", source.text()}};
+Json identity_json(const Outline& outline) {
+    return {{"node", outline.node},
+            {"bfr-id", or_null(outline.bfr_id)},
+            {"end-bier", outline.end_bier.text()},
+            {"source", outline.services.front().source.text()}};
 }
 
-std::string identity_text(const Names& names, const Address& end_bier, const Address& source) {
-    return fmt::format("Router {}, {}, End.BIER {}, source {}\n", names.node,
-                       names.bfr_id ? fmt::format("BFR-id {}", number(*names.bfr_id)) : "no BFR-id",
-                       end_bier.text(), source.text());
+std::string identity_text(const Outline& outline) {
+    return fmt::format("Router {}, {}, End.BIER {}, source {}\n", outline.node,
+                       outline.bfr_id ? fmt::format("BFR-id {}", number(*outline.bfr_id))
+                                      : "no BFR-id",
+                       outline.end_bier.text(), outline.services.front().source.text());
 }
 
 Json key_json(const Bift& bift) {
@@ -102,50 +115,72 @@ Json key_json(const Bift& bift) {
 }
 
 Json key_json(const FlowKey& flow) {
-    return {{"group", flow.group.text()},
-            {"source", flow.source ? Json(flow.source->text()) : Json()}};
+    return {{"group", flow.is_flood() ? Json() : Json(flow.group.text())},
+            {"source", flow.source ? Json(flow.source->text()) : Json()},
+            {"service", or_null(flow.service)}};
 }
 
-Json bifts_json(const std::vector<Bift>& bifts, const Names& names) {
+Json bifts_json(const std::vector<Bift>& bifts, const Outline& outline) {
     Json list = Json::array();
     for (const Bift& bift : bifts) {
         Json entries = Json::array();
         for (const auto& [bfr_id, neighbors] : bift.entries) {
-            Json choices = bfr_id == names.bfr_id ? Json::array({names.node}) : Json::array();
+            Json choices = bfr_id == bift.own ? Json::array({outline.node}) : Json::array();
             for (const NeighborIndex neighbor : neighbors)
-                choices.push_back(names.neighbors.at(number(neighbor)).name);
+                choices.push_back(outline.neighbors.at(number(neighbor)).name);
             entries.push_back({{"bfr-id", bfr_id},
-                               {"bfer", bfer_name(names, bfr_id)},
+                               {"bfer", or_null(bfer_name(outline, bift.sub_domain, bfr_id))},
                                {"neighbors", std::move(choices)}});
         }
-        list.emplace_back(key_json(bift))["entries"] = std::move(entries);
+        Json& item = list.emplace_back(key_json(bift));
+        item["neighbor-bift-ids"] = Json::object();
+        for (const auto& [neighbor, id] : bift.sent_as)
+            item["neighbor-bift-ids"][outline.neighbors.at(number(neighbor)).name] = id;
+        item["entries"] = std::move(entries);
     }
     return list;
 }
 
-std::string bifts_text(const std::vector<Bift>& bifts, const Names& names) {
+std::string bifts_text(const std::vector<Bift>& bifts, const Outline& outline,
+                       const std::vector<std::string>& interfaces) {
     std::string text;
     for (const Bift& bift : bifts)
-        text += (text.empty() ? "" : "\n") + bift_text(bift, names);
+        text += (text.empty() ? "" : "\n") + bift_text(bift, outline, interfaces);
     return text.empty() ? "No router has a BFR-id.\n" : text;
 }
 
-Json flows_json(const std::vector<IngressFlow>& flows, const Names& names) {
+Json flows_json(const std::vector<IngressFlow>& flows, const Outline& outline,
+                const MaxPayloads& limits) {
     Json list = Json::array();
     for (const IngressFlow& flow : flows) {
+        const auto [names, unnamed] = receivers_of(flow, outline);
         Json& item = list.emplace_back(key_json(flow.key));
         item["sub-domain"] = flow.sub_domain;
-        item["to"] = receivers_of(flow, names);
+        item["to"] = names;
+        item["to-bfr-ids"] = unnamed;
+        item["esp-spi"] = or_null(flow.spi);
+        if (const auto limit = limits.find(flow.key); limit != limits.end())
+            item["max-payload"] = limit->second;
     }
     return list;
 }
 
-std::string flows_text(const std::vector<IngressFlow>& flows, const Names& names) {
-    Table table({"Group", "Source", ">Sub-domain", "To"});
-    for (const IngressFlow& flow : flows)
-        table.add({flow.key.group.text(), flow.key.source ? flow.key.source->text() : "*",
+std::string flows_text(const std::vector<IngressFlow>& flows, const Outline& outline,
+                       const MaxPayloads& limits) {
+    Table table({"Service", "Group", "Source", ">Sub-domain", ">Max payload", "ESP SPI", "To"});
+    for (const IngressFlow& flow : flows) {
+        auto [names, unnamed] = receivers_of(flow, outline);
+        if (!unnamed.empty())
+            names.push_back("BFR-ids " + ranges_text(unnamed));
+        const auto limit = limits.find(flow.key);
+        table.add({flow.key.service,
+                   flow.key.is_flood() ? "(flooded frames)" : flow.key.group.text(),
+                   flow.key.source ? flow.key.source->text() : "*",
                    std::to_string(number(flow.sub_domain)),
-                   fmt::to_string(fmt::join(receivers_of(flow, names), ", "))});
+                   limit != limits.end() ? std::to_string(limit->second) : "",
+                   flow.spi ? fmt::format("{:#x}", number(*flow.spi)) : "",
+                   fmt::to_string(fmt::join(names, ", "))});
+    }
     return table.empty() ? "No flow enters here.\n" : table.text();
 }
 

@@ -5,26 +5,24 @@
 
 namespace bier::cli {
 
-// Who the numbers in the tables stand for.
-struct Names {
-    const std::string& node;
-    std::optional<BfrId> bfr_id;
-    const std::map<BfrId, std::string>& bfers;
-    const std::vector<Neighbor>& neighbors;
-    std::vector<std::string> interfaces; // by neighbour; a plan has none
-};
+// Only a running router knows these.
+using MaxPayloads = std::map<FlowKey, std::uint32_t>;
 
-Json identity_json(const Names& names, const Address& end_bier, const Address& source);
-std::string identity_text(const Names& names, const Address& end_bier, const Address& source);
+Json identity_json(const Outline& outline);
+std::string identity_text(const Outline& outline);
 
 // The keys that say which one is meant.
 Json key_json(const Bift& bift);
 Json key_json(const FlowKey& flow);
 
-Json bifts_json(const std::vector<Bift>& bifts, const Names& names);
-std::string bifts_text(const std::vector<Bift>& bifts, const Names& names);
+Json bifts_json(const std::vector<Bift>& bifts, const Outline& outline);
+// `interfaces` are by neighbour; a plan has none.
+std::string bifts_text(const std::vector<Bift>& bifts, const Outline& outline,
+                       const std::vector<std::string>& interfaces);
 
-Json flows_json(const std::vector<IngressFlow>& flows, const Names& names);
-std::string flows_text(const std::vector<IngressFlow>& flows, const Names& names);
+Json flows_json(const std::vector<IngressFlow>& flows, const Outline& outline,
+                const MaxPayloads& limits);
+std::string flows_text(const std::vector<IngressFlow>& flows, const Outline& outline,
+                       const MaxPayloads& limits);
 
 } // namespace bier::cli

@@ -7,19 +7,19 @@ namespace bier::cli {
 
 void run_plan(const Options& options) {
     const Plan plan = load_plan(options);
-    const Router& self = plan.self;
-    const Names names{self.name, self.bfr_id, plan.bfer_names, plan.neighbors, {}};
     if (!options.json) {
-        fmt::print("{}\n{}\n{}", identity_text(names, self.end_bier, self.source),
-                   bifts_text(plan.bifts, names), flows_text(plan.flows, names));
+        fmt::print("{}\n{}\n{}", identity_text(plan), bifts_text(plan.bifts, plan, {}),
+                   flows_text(plan.flows, plan, {}));
         return;
     }
-    Json json = identity_json(names, self.end_bier, self.source);
+    Json json = identity_json(plan);
     json["neighbors"] = Json::array();
-    for (const auto& [name, end_bier] : plan.neighbors)
-        json["neighbors"].push_back({{"name", name}, {"end-bier", end_bier.text()}});
-    json["bifts"] = bifts_json(plan.bifts, names);
-    json["flows"] = flows_json(plan.flows, names);
+    for (const Neighbor& neighbor : plan.neighbors)
+        json["neighbors"].push_back({{"name", neighbor.name},
+                                     {"end-bier", neighbor.end_bier.text()},
+                                     {"encapsulation", traits_of(neighbor.encapsulation).name}});
+    json["bifts"] = bifts_json(plan.bifts, plan);
+    json["flows"] = flows_json(plan.flows, plan, {});
     print_json(json);
 }
 

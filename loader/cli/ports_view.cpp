@@ -14,6 +14,13 @@ std::string path_name(bool xdp) {
     return xdp ? "xdp" : "tc";
 }
 
+// Empty for the usual: the End.BIER address.
+std::string sent_to(const Neighbor& neighbor, bool uses_group) {
+    if (neighbor.encapsulation == BIER_ETHERNET)
+        return "MAC alone";
+    return uses_group ? neighbor.group.text() : "";
+}
+
 std::string port_name(const Manifest& manifest, IfIndex ifindex) {
     const auto port = std::ranges::find(manifest.ports, ifindex, &Port::ifindex);
     return port != manifest.ports.end() ? port->name : "?";
@@ -26,6 +33,7 @@ Json interfaces_json(const State& state) {
     for (const Port& port : state.manifest.ports)
         list.push_back({{"name", port.name},
                         {"role", name_of(port.role)},
+                        {"service", or_null(port.service)},
                         {"mtu", port.mtu},
                         {"path", path_name(port.receives_xdp && port.sends_xdp)},
                         {"rx-path", path_name(port.receives_xdp)},
@@ -35,9 +43,10 @@ Json interfaces_json(const State& state) {
 }
 
 std::string interfaces_text(const State& state) {
-    Table table({"Interface", "Role", ">MTU", "Path", "Why"});
+    Table table({"Interface", "Role", "Service", ">MTU", "Path", "Why"});
     for (const Port& port : state.manifest.ports)
-        table.add({port.name, std::string(name_of(port.role)), std::to_string(port.mtu),
+        table.add({port.name, std::string(name_of(port.role)), port.service,
+                   std::to_string(port.mtu),
                    port.receives_xdp == port.sends_xdp
                        ? path_name(port.sends_xdp)
                        : fmt::format("{} in, {} out", path_name(port.receives_xdp),
@@ -49,35 +58,38 @@ std::string interfaces_text(const State& state) {
 Json neighbors_json(const State& state) {
     const Manifest& manifest = state.manifest;
     Json list = Json::array();
-    for (std::size_t i = 0; i < manifest.neighbors.size(); i++) {
-        const auto& [next_hops, problem] = manifest.reachability.at(i);
+    for (std::size_t i = 0; i < manifest.outline.neighbors.size(); i++) {
+        const auto& [next_hops, uses_group, problem] = manifest.reachability.at(i);
         Json hops = Json::array();
         for (const NextHop& hop : next_hops)
             hops.push_back({{"interface", port_name(manifest, hop.ifindex)},
                             {"via", hop.gateway.text()},
                             {"mac", hop.mac.text()}});
-        list.push_back({{"name", manifest.neighbors[i].name},
-                        {"end-bier", manifest.neighbors[i].end_bier.text()},
-                        {"reachable", !next_hops.empty()},
-                        {"next-hops", hops},
-                        {"problem", problem.empty() ? Json() : Json(problem)}});
+        list.push_back(
+            {{"name", manifest.outline.neighbors[i].name},
+             {"end-bier", manifest.outline.neighbors[i].end_bier.text()},
+             {"encapsulation", traits_of(manifest.outline.neighbors[i].encapsulation).name},
+             {"group", uses_group ? Json(manifest.outline.neighbors[i].group.text()) : Json()},
+             {"reachable", !next_hops.empty()},
+             {"next-hops", hops},
+             {"problem", or_null(problem)}});
     }
     return {{"neighbors", list}};
 }
 
 std::string neighbors_text(const State& state) {
     const Manifest& manifest = state.manifest;
-    Table table({"Neighbor", "End.BIER", "Interface", "Via", "MAC", "State"});
-    for (std::size_t i = 0; i < manifest.neighbors.size(); i++) {
-        const auto& [next_hops, problem] = manifest.reachability.at(i);
-        std::string name = manifest.neighbors[i].name;
-        std::string end_bier = manifest.neighbors[i].end_bier.text();
+    Table table({"Neighbor", "End.BIER", "Interface", "Via", "MAC", "Sent to", "State"});
+    for (std::size_t i = 0; i < manifest.outline.neighbors.size(); i++) {
+        const auto& [next_hops, uses_group, problem] = manifest.reachability.at(i);
+        std::string name = manifest.outline.neighbors[i].name;
+        std::string end_bier = manifest.outline.neighbors[i].end_bier.text();
         for (const NextHop& hop : next_hops)
             table.add({std::exchange(name, ""), std::exchange(end_bier, ""),
                        port_name(manifest, hop.ifindex), hop.gateway.text(), hop.mac.text(),
-                       "resolved"});
+                       sent_to(manifest.outline.neighbors[i], uses_group), "resolved"});
         if (!problem.empty())
-            table.add({name, end_bier, "-", "-", "-", "unreachable: " + problem});
+            table.add({name, end_bier, "-", "-", "-", "", "unreachable: " + problem});
     }
     return table.empty() ? "No neighbors.\n" : table.text();
 }

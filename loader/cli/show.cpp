@@ -4,17 +4,13 @@
 #include <nlohmann/json.hpp>
 
 #include "cli/counters_view.hpp"
+#include "cli/domain_view.hpp"
 #include "cli/forwarding_view.hpp"
+#include "cli/icmp_view.hpp"
 #include "cli/ports_view.hpp"
 
 namespace bier::cli {
 namespace {
-
-Names names_of(const State& state) {
-    const Manifest& manifest = state.manifest;
-    return {manifest.node, manifest.bfr_id, manifest.bfer_names, manifest.neighbors,
-            interfaces_by_neighbor(manifest)};
-}
 
 std::uint64_t dropped(const State& state) {
     std::uint64_t packets = 0;
@@ -24,23 +20,19 @@ std::uint64_t dropped(const State& state) {
 }
 
 Json summary_json(const State& state) {
-    Json json = identity_json(names_of(state), state.manifest.end_bier, state.manifest.source);
-    json.update(interfaces_json(state));
-    json.update(neighbors_json(state));
-    json["totals"] = {{"bifts", state.bifts.size()},
-                      {"bfers", state.manifest.bfer_names.size()},
-                      {"flows", state.flows.size()},
-                      {"drops", dropped(state)}};
+    Json json = identity_json(state.manifest.outline);
+    for (const auto part : {sub_domains_json, interfaces_json, neighbors_json})
+        json.update(part(state));
+    json["totals"] = {
+        {"bifts", state.bifts.size()}, {"flows", state.flows.size()}, {"drops", dropped(state)}};
     return json;
 }
 
 std::string summary_text(const State& state) {
-    return fmt::format(
-        "{}{}, {}, {}, {}\n\n{}\n{}",
-        identity_text(names_of(state), state.manifest.end_bier, state.manifest.source),
-        count_of(state.bifts.size(), "BIFT"), count_of(state.manifest.bfer_names.size(), "BFER"),
-        count_of(state.flows.size(), "flow"), count_of(dropped(state), "drop"),
-        interfaces_text(state), neighbors_text(state));
+    return fmt::format("{}{}, {}, {}\n\n{}\n{}\n{}", identity_text(state.manifest.outline),
+                       count_of(state.bifts.size(), "BIFT"), count_of(state.flows.size(), "flow"),
+                       count_of(dropped(state), "drop"), sub_domains_text(state),
+                       interfaces_text(state), neighbors_text(state));
 }
 
 struct Topic {
@@ -52,16 +44,26 @@ struct Topic {
 constexpr std::array topics{
     Topic{"bift",
           [](const State& state) {
-              return Json{{"bifts", bifts_json(state.bifts, names_of(state))}};
+              return Json{{"bifts", bifts_json(state.bifts, state.manifest.outline)}};
           },
-          [](const State& state) { return bifts_text(state.bifts, names_of(state)); }},
+          [](const State& state) {
+              return bifts_text(state.bifts, state.manifest.outline,
+                                interfaces_by_neighbor(state.manifest));
+          }},
     Topic{"neighbors", neighbors_json, neighbors_text},
     Topic{"interfaces", interfaces_json, interfaces_text},
     Topic{"flows",
           [](const State& state) {
-              return Json{{"flows", flows_json(state.flows, names_of(state))}};
+              return Json{
+                  {"flows", flows_json(state.flows, state.manifest.outline, state.max_payloads)}};
           },
-          [](const State& state) { return flows_text(state.flows, names_of(state)); }},
+          [](const State& state) {
+              return flows_text(state.flows, state.manifest.outline, state.max_payloads);
+          }},
+    Topic{"sub-domains", sub_domains_json, sub_domains_text},
+    Topic{"services", services_json, services_text},
+    Topic{"boundary", boundary_json, boundary_text},
+    Topic{"icmp", icmp_json, icmp_text},
     Topic{"counters", counters_json, counters_text},
 };
 

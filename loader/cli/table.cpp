@@ -1,6 +1,7 @@
 #include "cli/table.hpp"
 
 #include <algorithm>
+#include <ranges>
 
 #include "base/text.hpp"
 
@@ -19,10 +20,16 @@ std::string Table::text() const {
     for (const auto& row : rows_)
         for (std::size_t column = 0; column < row.size(); column++)
             widths.at(column) = std::max(widths.at(column), width_of(row[column]));
+    std::vector<bool> used(widths.size());
+    for (const auto& row : rows_ | std::views::drop(1))
+        for (std::size_t column = 0; column < row.size(); column++)
+            used[column] = used[column] || !row[column].empty();
     std::string text;
     for (const auto& row : rows_) {
         std::string line;
         for (std::size_t column = 0; column < row.size(); column++) {
+            if (!used[column])
+                continue;
             const std::string padding(widths[column] - width_of(row[column]), ' ');
             line += to_right_[column] ? padding : row[column];
             line += to_right_[column] ? row[column] : padding;

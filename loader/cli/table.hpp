@@ -8,7 +8,8 @@ namespace bier::cli {
 
 class Table {
 public:
-    // A heading that starts with '>' is that of a column of numbers, set to the right.
+    // A heading that starts with '>' is that of a column of numbers, set to the right. A column
+    // with nothing in it is left out.
     explicit Table(std::vector<std::string> headings);
 
     void add(std::vector<std::string> row) { rows_.push_back(std::move(row)); }

@@ -1,89 +1,179 @@
 // A valid domain file, with every default filled in and every name resolved.
 #pragma once
 
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "base/address.hpp"
-#include "base/ids.hpp"
+#include "config/encapsulation.hpp"
 
 namespace bier {
 
+struct BfrIdRange {
+    BfrId first{};
+    BfrId last{};
+
+    auto operator<=>(const BfrIdRange&) const = default;
+};
+
+// Sorted, and each once.
+std::vector<BfrId> ids_in(const std::vector<BfrIdRange>& ranges);
+
+// The BIFT-ids of all sets at one BSL: those listed, or else counted up from `base`.
+struct BiftIds {
+    BiftId base{};
+    std::vector<BiftId> listed{};
+
+    // Nothing if the list is too short, or the count runs past 20 bits.
+    [[nodiscard]] std::optional<BiftId> of(SetId si) const;
+    bool operator==(const BiftIds&) const = default;
+};
+
+// A sub-domain at one BSL. Where there are several for one id, an ingress uses the first.
 struct SubDomain {
     SubDomainId id{};
     Bsl bsl{256};
+    bier_encapsulation encapsulation = BIER_BIERV6;
+    std::uint8_t scope = 3;            // the X of FF0X::AB37
+    std::optional<BiftIds> bift_ids{}; // BSL-SD-SI unless given
 
     bool operator==(const SubDomain&) const = default;
 };
 
-struct Router {
-    std::string name;
+// What a router is in a sub-domain.
+struct Identity {
     std::optional<BfrId> bfr_id;
     Address end_bier;
+    std::vector<BfrIdRange> static_bfr_ids; // of routers behind it that the file does not list
+    std::map<Bsl, BiftIds> bift_ids;        // those that it expects, if not the sub-domain's
+
+    [[nodiscard]] BiftIds bift_ids_for(const SubDomain& sub_domain) const;
+    bool operator==(const Identity&) const = default;
+};
+
+struct Service {
+    std::string name;
+    bool is_ethernet = false;
+    SubDomainId sub_domain{};
+
+    bool operator==(const Service&) const = default;
+};
+
+// A router's part in a service.
+struct Attachment {
+    Address source;
+    std::vector<std::string> access;
+
+    bool operator==(const Attachment&) const = default;
+};
+
+struct Router : Identity {
+    std::string name;
     Address source;
     std::vector<std::string> core;
-    std::vector<std::string> access;
+    std::vector<std::string> access; // of the global table
     std::optional<std::string> host_interface;
+    std::map<SubDomainId, Identity> identities; // where they differ from its own
+    std::map<std::string, Attachment> services;
 
+    [[nodiscard]] const Identity& in(SubDomainId sub_domain) const;
+    // Of the global table and of every service.
+    [[nodiscard]] std::vector<std::string> all_access() const;
+    // Every End.BIER and source address, each once.
+    [[nodiscard]] std::vector<Address> all_addresses() const;
     bool operator==(const Router&) const = default;
 };
+
+// Where bierv6-multicast sends to.
+enum class Addressing : std::uint8_t { automatic, unicast, multicast };
 
 struct Link {
     RouterIndex a{};
     RouterIndex b{};
     std::uint32_t metric = 10;
+    Addressing addressing = Addressing::automatic;
 
     bool operator==(const Link&) const = default;
 };
 
 struct FlowKey {
-    Address group;
-    std::optional<Address> source;
+    std::string service{}; // empty for the global table
+    Address group{};       // all zeros for the one flow of an Ethernet service
+    std::optional<Address> source{};
 
+    [[nodiscard]] bool is_flood() const { return group == Address{}; }
     [[nodiscard]] std::string text() const;
     auto operator<=>(const FlowKey&) const = default;
 };
+
+enum class Spi : std::uint32_t {};
 
 struct Flow {
     FlowKey key;
     RouterIndex from{};
     std::vector<RouterIndex> to;
+    std::vector<BfrIdRange> to_bfr_ids;
     SubDomainId sub_domain{};
+    std::optional<Spi> spi; // for a flow under ESP
 
     bool operator==(const Flow&) const = default;
 };
 
-// What a BFIR writes into each header; `option_type` is also what every router expects.
-struct HeaderSettings {
+// A sender of BIERv6 packets from outside the domain (draft -05 section 5.2).
+struct OutsideSource {
+    std::string name;
+    Prefix source;
+    RouterIndex router{};
+    SubDomainId sub_domain{};
+    std::optional<std::vector<BfrIdRange>> bfr_ids;
+
+    bool operator==(const OutsideSource&) const = default;
+};
+
+// What holds for every router alike.
+struct Settings {
     std::uint8_t option_type = 0x70;
     std::uint8_t ttl = 255;
     std::uint8_t hop_limit = 255;
+    std::optional<std::uint32_t> mtu{};
+    std::optional<Prefix> end_bier_block{};
+    std::vector<Prefix> trusted_sources{};
+    std::uint32_t icmp_rate = 100;
+    bool logs_icmp = true;
 
-    bool operator==(const HeaderSettings&) const = default;
+    bool operator==(const Settings&) const = default;
 };
 
 struct Domain {
+    Settings settings;
     std::vector<SubDomain> sub_domains{SubDomain{}};
-    HeaderSettings header;
-    std::vector<Prefix> trusted_sources;
+    std::vector<Service> services; // by name
     std::vector<Router> routers;
     // Without a list, every router is adjacent to every other.
     std::optional<std::vector<Link>> links;
     std::vector<Flow> flows;
+    std::vector<OutsideSource> outside_sources;
 
     [[nodiscard]] const Router& router(RouterIndex index) const {
         return routers.at(number(index));
     }
     // Fails if there is no such router.
     [[nodiscard]] RouterIndex index_of(std::string_view name) const;
+    // These give null if there is none. Of a sub-domain's BSLs, the first.
+    [[nodiscard]] const SubDomain* find_sub_domain(SubDomainId id) const;
+    [[nodiscard]] const Service* find_service(std::string_view name) const;
+    // The service that has a sub-domain without outer sources to itself.
+    [[nodiscard]] const Service* owner_of(SubDomainId id) const;
 
     bool operator==(const Domain&) const = default;
 };
 
-// The veth pair that every router creates for itself; bpf/tc.h says why.
+// The interfaces that a router creates for itself; bpf/kernel_path.h says why.
 inline constexpr std::string_view finisher_name = "bierctl-in";
 inline constexpr std::string_view finished_name = "bierctl-out";
+inline constexpr std::string_view encryptor_name = "bierctl-esp";
 // The router's end of the veth pair behind `host-interface` is named by this and a digit.
 inline constexpr std::string_view host_peer_stem = "bierctl-host";
 

@@ -1,5 +1,5 @@
 #include <algorithm>
-#include <map>
+#include <utility>
 
 #include "base/text.hpp"
 #include "config/sections.hpp"
@@ -24,47 +24,143 @@ std::optional<FlowKey> read_key(const Reader& reader, const Mapping& keys) {
                       source->text(), group->text());
     if (!group || (source_field && !source))
         return std::nullopt;
-    return FlowKey{*group, source};
+    return FlowKey{"", *group, source};
 }
 
-std::vector<RouterIndex> read_receivers(const Reader& reader, const Field& field,
-                                        const RouterNames& names) {
-    std::vector<RouterIndex> receivers;
-    for (const Field& item : reader.list(field))
-        if (const auto router = names.find_edge(reader, item))
-            receivers.push_back(*router);
-    std::ranges::sort(receivers);
-    receivers.erase(std::ranges::unique(receivers).begin(), receivers.end());
-    return receivers;
-}
+class FlowReader {
+public:
+    FlowReader(const Reader& reader, const RouterNames& names, const Domain& domain)
+        : reader_(reader), names_(names), domain_(domain) {}
 
-SubDomainId read_sub_domain(const Reader& reader, const Field& field, const Domain& domain) {
-    const auto id = reader.integer<SubDomainId>(field, 0, UINT8_MAX);
-    if (id &&
-        std::ranges::find(domain.sub_domains, *id, &SubDomain::id) == domain.sub_domains.end())
-        reader.report(field, "unknown sub-domain {}", number(*id));
-    return id.value_or(domain.sub_domains.front().id);
-}
+    std::optional<Flow> read(const Field& item) {
+        const Mapping keys =
+            reader_.mapping({"a flow", item.node}, {"group", "source", "from", "to", "to-bfr-ids",
+                                                    "sub-domain", "service", "esp-spi"});
+        Flow flow;
+        const auto key = read_key(reader_, keys);
+        const Service* service = read_service(keys.optional("service"));
+        flow.key = key.value_or(FlowKey{});
+        flow.key.service = service != nullptr ? service->name : "";
+        flow.sub_domain = read_sub_domain(keys, item, service);
+        const auto from = read_edge(keys.required("from"), flow);
+        const Field ranges = keys.optional("to-bfr-ids");
+        for (const Field& name : reader_.list(ranges ? keys.optional("to") : keys.required("to")))
+            if (const auto router = read_edge(name, flow))
+                flow.to.push_back(*router);
+        std::ranges::sort(flow.to);
+        flow.to.erase(std::ranges::unique(flow.to).begin(), flow.to.end());
+        flow.to_bfr_ids = read_static_receivers(ranges, flow.sub_domain);
+        if (!key || !from)
+            return std::nullopt;
+
+        flow.from = *from;
+        if (const auto line = line_of_earlier(seen_, {*from, flow.key}, item))
+            reader_.report(item, "duplicate flow {} from {}; it is also on line {}",
+                           flow.key.text(), quote(domain_.router(*from).name), *line);
+        read_protection(keys.optional("esp-spi"), item, flow);
+        return flow;
+    }
+
+private:
+    [[nodiscard]] const Service* read_service(const Field& field) const {
+        const auto name = reader_.text(field);
+        const Service* service = name ? domain_.find_service(*name) : nullptr;
+        if (name && service == nullptr)
+            reader_.report(field, "unknown service {}", quote(*name));
+        else if (service != nullptr && service->is_ethernet)
+            reader_.report(field, "service {} floods by itself, and takes no flows",
+                           quote(service->name));
+        return service;
+    }
+
+    [[nodiscard]] SubDomainId read_sub_domain(const Mapping& keys, const Field& item,
+                                              const Service* service) const {
+        const SubDomainId usual =
+            service != nullptr ? service->sub_domain : domain_.sub_domains.front().id;
+        const SubDomainId id =
+            read_sub_domain_id(reader_, keys.optional("sub-domain"), domain_).value_or(usual);
+        const bool has_sources =
+            traits_of(domain_.find_sub_domain(id)->encapsulation).has_outer_source;
+        if (!has_sources && domain_.owner_of(id) != service)
+            reader_.report(
+                item,
+                "sub-domain {} has no outer source to tell services apart, and is not this flow's",
+                number(id));
+        else if (id != usual && service != nullptr && domain_.owner_of(usual) == service)
+            reader_.report(item, "service {} has sub-domain {} to itself, and uses no other",
+                           quote(service->name), number(usual));
+        return id;
+    }
+
+    [[nodiscard]] std::optional<RouterIndex> read_edge(const Field& name, const Flow& flow) const {
+        const auto index = names_.find(reader_, name);
+        if (!index)
+            return std::nullopt;
+        names_.require_bfr_id(reader_, name, *index, flow.sub_domain);
+        if (!flow.key.service.empty() &&
+            !domain_.router(*index).services.contains(flow.key.service))
+            reader_.report(name, "router {} is not in service {}", quote(name.node->text),
+                           quote(flow.key.service));
+        return index;
+    }
+
+    std::vector<BfrIdRange> read_static_receivers(const Field& field, SubDomainId sub_domain) {
+        std::vector<BfrIdRange> ranges = read_bfr_ids(reader_, field);
+        if (ranges.empty())
+            return ranges;
+        const auto [entry, is_new] = static_ids_.try_emplace(sub_domain);
+        std::vector<BfrId>& known = entry->second;
+        if (is_new) {
+            for (const Router& router : domain_.routers)
+                std::ranges::copy(ids_in(router.in(sub_domain).static_bfr_ids),
+                                  std::back_inserter(known));
+            std::ranges::sort(known);
+        }
+        for (const auto& [first, last] : ranges)
+            if (std::cmp_less(std::ranges::upper_bound(known, last) -
+                                  std::ranges::lower_bound(known, first),
+                              number(last) - number(first) + 1))
+                reader_.report(field,
+                               "BFR-ids {} to {} are not all among the routers' static-bfr-ids",
+                               number(first), number(last));
+        return ranges;
+    }
+
+    void read_protection(const Field& field, const Field& item, Flow& flow) {
+        flow.spi = reader_.integer<Spi>(field, 256, UINT32_MAX); // the lower ones are reserved
+        if (flow.spi &&
+            !traits_of(domain_.find_sub_domain(flow.sub_domain)->encapsulation).has_outer_source)
+            reader_.report(field, "ESP needs an encapsulation with an IPv6 header");
+        // An egress finds the state by the SPI alone.
+        if (const auto line = flow.spi ? line_of_earlier(spis_, *flow.spi, field) : std::nullopt)
+            reader_.report(field, "duplicate esp-spi {}; it is also on line {}", field.node->text,
+                           *line);
+        const auto& [is_protected, line] = groups_
+                                               .try_emplace({flow.key.service, flow.key.group},
+                                                            bool(field), item.node->position.line)
+                                               .first->second;
+        if (is_protected != bool(field))
+            reader_.report(item, "all flows of group {} must have esp-spi, or none; see line {}",
+                           flow.key.group.text(), line);
+    }
+
+    const Reader& reader_;
+    const RouterNames& names_;
+    const Domain& domain_;
+    std::map<std::pair<RouterIndex, FlowKey>, std::uint32_t> seen_;
+    std::map<Spi, std::uint32_t> spis_;
+    std::map<FlowKey, std::pair<bool, std::uint32_t>> groups_;
+    std::map<SubDomainId, std::vector<BfrId>> static_ids_;
+};
 
 } // namespace
 
 void read_flows(const Reader& reader, const Field& field, const RouterNames& names,
                 Domain& domain) {
-    std::map<std::pair<RouterIndex, FlowKey>, std::uint32_t> seen;
-    for (const Field& item : reader.list(field)) {
-        const Mapping keys =
-            reader.mapping({"a flow", item.node}, {"group", "source", "from", "to", "sub-domain"});
-        const auto key = read_key(reader, keys);
-        const auto from = names.find_edge(reader, keys.required("from"));
-        auto to = read_receivers(reader, keys.required("to"), names);
-        const SubDomainId sub_domain = read_sub_domain(reader, keys.optional("sub-domain"), domain);
-        if (!key || !from)
-            continue;
-        if (const auto line = line_of_earlier(seen, {*from, *key}, item))
-            reader.report(item, "duplicate flow {} from {}; it is also on line {}", key->text(),
-                          quote(domain.router(*from).name), *line);
-        domain.flows.push_back({*key, *from, std::move(to), sub_domain});
-    }
+    FlowReader flows(reader, names, domain);
+    for (const Field& item : reader.list(field))
+        if (auto flow = flows.read(item))
+            domain.flows.push_back(std::move(*flow));
 }
 
 } // namespace bier::config

@@ -14,7 +14,10 @@ void read_links(const Reader& reader, const Field& field, const RouterNames& nam
         Link link;
         Field between{"a link", item.node};
         if (item.node->kind == Node::Kind::mapping) {
-            const Mapping keys = reader.mapping(between, {"between", "metric"});
+            const Mapping keys = reader.mapping(between, {"between", "metric", "destination"});
+            if (const auto to =
+                    reader.one_of(keys.optional("destination"), {"unicast", "multicast"}))
+                link.addressing = to == "unicast" ? Addressing::unicast : Addressing::multicast;
             between = keys.required("between");
             link.metric = reader.integer<std::uint32_t>(keys.optional("metric"), 1, widest_metric)
                               .value_or(link.metric);

@@ -26,33 +26,24 @@ std::string read_bounded(const std::string& path) {
     return bytes;
 }
 
-HeaderSettings read_header_settings(const Reader& reader, const Mapping& keys) {
-    HeaderSettings header;
-    const auto read = [&](std::string_view key, std::uint32_t least, std::uint8_t& value) {
-        value = reader.integer<std::uint8_t>(keys.optional(key), least, UINT8_MAX).value_or(value);
-    };
-    read("option-type", 2, header.option_type); // 0 and 1 are padding
-    read("ttl", 1, header.ttl);
-    read("hop-limit", 1, header.hop_limit);
-    return header;
-}
-
 Domain read_domain(const Reader& reader, const Node& root) {
     const Mapping keys = reader.mapping(
-        {"the file", &root}, {"version", "routers", "links", "flows", "sub-domains", "option-type",
-                              "ttl", "hop-limit", "trusted-sources", "membership"});
+        {"the file", &root}, {"version", "routers", "links", "flows", "sub-domains", "services",
+                              "option-type", "ttl", "hop-limit", "mtu", "icmp", "trusted-sources",
+                              "end-bier-block", "outside-sources", "membership"});
     std::ignore = reader.one_of(keys.required("version"), {"1"});
     std::ignore = reader.one_of(keys.optional("membership"), {"static"});
 
     Domain domain;
-    domain.header = read_header_settings(reader, keys);
-    for (const Field& item : reader.list(keys.optional("trusted-sources")))
-        if (const auto prefix = reader.ipv6_prefix(item))
-            domain.trusted_sources.push_back(*prefix);
-    read_sub_domains(reader, keys.optional("sub-domains"), domain);
+    domain.settings = read_settings(reader, keys);
+    const std::vector<Field> sub_domains =
+        read_sub_domains(reader, keys.optional("sub-domains"), domain);
+    read_services(reader, keys.optional("services"), domain);
     const RouterNames names = read_routers(reader, keys.required("routers"), domain);
+    check_ids(reader, sub_domains, names, domain);
     read_links(reader, keys.optional("links"), names, domain);
     read_flows(reader, keys.optional("flows"), names, domain);
+    read_outside_sources(reader, keys.optional("outside-sources"), names, domain);
     return domain;
 }
 

@@ -1,7 +1,5 @@
 #include "config/problem.hpp"
 
-#include <algorithm>
-
 #include "config/limits.hpp"
 
 namespace bier::config {
@@ -22,9 +20,9 @@ InvalidFile::InvalidFile(const std::string& file, std::vector<Problem> problems)
 
 void Problems::record(Problem problem) {
     const Position position = problem.position;
-    problems_.push_back(std::move(problem));
+    problems_.insert(std::move(problem));
     if (problems_.size() == max_problems) {
-        problems_.push_back({position, fmt::format("stopping after {} errors", max_problems)});
+        problems_.insert({position, fmt::format("stopping after {} errors", max_problems)});
         raise();
     }
 }
@@ -35,10 +33,7 @@ void Problems::raise_any() {
 }
 
 void Problems::raise() {
-    // A mistake under an anchor is met once for each alias.
-    std::ranges::sort(problems_);
-    problems_.erase(std::ranges::unique(problems_).begin(), problems_.end());
-    throw InvalidFile(file_, std::move(problems_));
+    throw InvalidFile(file_, {problems_.begin(), problems_.end()});
 }
 
 } // namespace bier::config

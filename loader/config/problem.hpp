@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -58,7 +59,7 @@ private:
     [[noreturn]] void raise();
 
     std::string file_;
-    std::vector<Problem> problems_;
+    std::set<Problem> problems_; // one under an anchor is met once for each alias
 };
 
 } // namespace bier::config

@@ -99,13 +99,28 @@ std::optional<std::string_view> Reader::text(const Field& field) const {
     return holds(field, Node::Kind::scalar) ? std::optional(field.node->text) : std::nullopt;
 }
 
-std::optional<std::string_view>
-Reader::one_of(const Field& field, std::initializer_list<std::string_view> choices) const {
+std::optional<std::string_view> Reader::one_of(const Field& field,
+                                               const std::vector<std::string_view>& choices) const {
     const auto value = text(field);
     if (!value || std::ranges::find(choices, *value) != choices.end())
         return value;
     report(field, "{} {} is not supported; use {}", field.name, quote(*value),
            fmt::join(choices, " or "));
+    return std::nullopt;
+}
+
+std::optional<bool> Reader::boolean(const Field& field) const {
+    const auto written = text(field);
+    if (!written)
+        return std::nullopt;
+    std::string word(*written);
+    std::ranges::transform(word, word.begin(),
+                           [](unsigned char letter) { return std::tolower(letter); });
+    if (word == "true" || word == "yes" || word == "on")
+        return true;
+    if (word == "false" || word == "no" || word == "off")
+        return false;
+    report(field, "{} must be true or false, not {}", field.name, quote(*written));
     return std::nullopt;
 }
 

@@ -55,7 +55,8 @@ public:
     [[nodiscard]] std::optional<Address> address(const Field& field) const;
     [[nodiscard]] std::optional<Prefix> ipv6_prefix(const Field& field) const;
     [[nodiscard]] std::optional<std::string_view>
-    one_of(const Field& field, std::initializer_list<std::string_view> choices) const;
+    one_of(const Field& field, const std::vector<std::string_view>& choices) const;
+    [[nodiscard]] std::optional<bool> boolean(const Field& field) const;
 
     template <typename T>
     [[nodiscard]] std::optional<T> integer(const Field& field, std::uint32_t least,

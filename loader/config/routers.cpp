@@ -6,6 +6,7 @@
 #include "base/bits.hpp"
 #include "base/text.hpp"
 #include "bier/tables.h"
+#include "config/router_addresses.hpp"
 #include "config/sections.hpp"
 
 namespace bier::config {
@@ -20,64 +21,96 @@ bool is_interface_name(std::string_view name) {
 class RouterReader {
 public:
     RouterReader(const Reader& reader, const Domain& domain)
-        : reader_(reader), shortest_(std::ranges::min(domain.sub_domains, {}, &SubDomain::bsl)) {}
+        : reader_(reader), domain_(domain), addresses_(reader, domain.settings) {}
 
-    Router read(std::string_view name, const Mapping& keys) {
-        name_ = name;
+    std::pair<Router, RouterFields> read(const Entry& entry) {
+        name_ = entry.key->text;
         interfaces_.clear();
+        addresses_.start_router(name_);
+        const std::string label = "router " + quote(name_);
+        const Mapping keys =
+            reader_.mapping({label, entry.value},
+                            {"bfr-id", "end-bier", "source", "core", "access", "host-interface",
+                             "static-bfr-ids", "sub-domains", "services", "segments"});
         Router router;
-        router.name = name;
-        router.bfr_id = bfr_id(keys.optional("bfr-id"));
-        router.end_bier = own_address(keys.required("end-bier")).value_or(Address{});
-        router.source = own_address(keys.optional("source")).value_or(router.end_bier);
+        RouterFields fields;
+        router.name = name_;
+        read_identity(keys, keys.required("end-bier"), router, fields);
+        router.source = addresses_.source(keys.optional("source")).value_or(router.end_bier);
         router.core = interfaces(keys.optional("core"));
         router.access = interfaces(keys.optional("access"));
         router.host_interface = interface(keys.optional("host-interface"));
+        read_identities(keys.optional("sub-domains"), router, fields);
+        read_attachments(keys.optional("services"), router, fields);
         if (const Field segments = keys.optional("segments"))
             reader_.report(segments, "segments (multihoming) is not supported");
-        return router;
+        return {std::move(router), std::move(fields)};
     }
 
 private:
-    struct Claim {
-        std::string_view router;
-        std::uint32_t line = 0;
-    };
-
-    // Reports the value if another router has it.
-    template <typename Value>
-    void claim(std::map<Value, Claim>& claims, const Value& value, const Field& field,
-               std::string_view what) {
-        const Claim& first =
-            claims.try_emplace(value, Claim{name_, field.node->position.line}).first->second;
-        if (first.router != name_)
-            reader_.report(field, "duplicate {} {}; router {} has it on line {}", what,
-                           field.node->text, quote(first.router), first.line);
+    // Changes only what the keys give.
+    void read_identity(const Mapping& keys, const Field& end_bier, Identity& identity,
+                       IdentityFields& fields) {
+        if (const Field field = keys.optional("bfr-id")) {
+            fields.bfr_id = field.node->text == "none" ? Field{} : field;
+            identity.bfr_id = reader_.integer<BfrId>(fields.bfr_id, 1, UINT16_MAX);
+        }
+        identity.end_bier = addresses_.end_bier(end_bier).value_or(identity.end_bier);
+        if (const Field field = keys.optional("static-bfr-ids")) {
+            fields.static_bfr_ids = field;
+            identity.static_bfr_ids = read_bfr_ids(reader_, field);
+        }
     }
 
-    std::optional<BfrId> bfr_id(const Field& field) {
-        const auto id = reader_.integer<BfrId>(field, 1, UINT16_MAX);
-        if (!id)
-            return std::nullopt;
-        claim(bfr_ids_, *id, field, "bfr-id");
-        const std::uint32_t highest = max_sets * number(shortest_.bsl);
-        if (number(*id) > highest)
-            reader_.report(
-                field, "bfr-id {} is beyond the {} sets of sub-domain {}; bsl {} reaches {}",
-                number(*id), max_sets, number(shortest_.id), number(shortest_.bsl), highest);
-        return id;
+    void read_identities(const Field& field, Router& router, RouterFields& fields) {
+        std::map<std::pair<SubDomainId, Bsl>, std::uint32_t> seen;
+        for (const Field& item : reader_.list(field)) {
+            const Mapping keys = reader_.mapping(
+                {"a router's sub-domain", item.node},
+                {"id", "bsl", "bfr-id", "end-bier", "static-bfr-ids", "ibu", "bift-id"});
+            const auto id = read_sub_domain_id(reader_, keys.required("id"), domain_);
+            if (!id)
+                continue;
+            const Bsl bsl =
+                read_bsl(reader_, keys.optional("bsl")).value_or(domain_.find_sub_domain(*id)->bsl);
+            if (std::ranges::none_of(domain_.sub_domains, [&](const SubDomain& one) {
+                    return one.id == *id && one.bsl == bsl;
+                }))
+                reader_.report(item, "sub-domain {} has no bsl {}", number(*id), number(bsl));
+            if (const auto line = line_of_earlier(seen, {*id, bsl}, item))
+                reader_.report(item, "duplicate sub-domain {}; it is also on line {}", number(*id),
+                               *line);
+
+            Identity& identity = router.identities.try_emplace(*id, Identity(router)).first->second;
+            IdentityFields& places =
+                fields.identities.try_emplace(*id, IdentityFields(fields)).first->second;
+            read_identity(keys, keys.optional("end-bier"), identity, places);
+            if (const auto ids = read_bift_ids(reader_, keys))
+                std::tie(identity.bift_ids[bsl], places.bift_ids[bsl]) = *ids;
+        }
     }
 
-    std::optional<Address> own_address(const Field& field) {
-        const auto address = reader_.address(field);
-        if (!address)
-            return std::nullopt;
-        if (address->is_ipv4() || address->is_multicast() || !address->is_routable())
-            reader_.report(field, "{} {} is not a routable IPv6 unicast address", field.name,
-                           address->text());
-        else
-            claim(addresses_, *address, field, "address");
-        return address;
+    void read_attachments(const Field& field, Router& router, const RouterFields& fields) {
+        for (const auto& [key, value] : reader_.entries(field)) {
+            const Service* service = domain_.find_service(key->text);
+            if (service == nullptr) {
+                reader_.report({"", key}, "unknown service {}", quote(key->text));
+                continue;
+            }
+            const std::string label = "service " + quote(key->text);
+            const Mapping keys = reader_.mapping({label, value}, {"source", "access"});
+            const bool needs_source = domain_.owner_of(service->sub_domain) == nullptr;
+            const Field source = needs_source ? keys.required("source") : keys.optional("source");
+            router.services[service->name] = {
+                addresses_.service_source(source, router.source).value_or(router.source),
+                interfaces(keys.optional("access"))};
+            if (service->is_ethernet && !fields.in(service->sub_domain).bfr_id)
+                reader_.report({"", key}, "router {} needs a bfr-id to be in an Ethernet service",
+                               quote(name_));
+            if (router.services.size() == BIER_MAX_SERVICES)
+                reader_.report({"", key}, "router {} has more than the limit of {} services",
+                               quote(name_), BIER_MAX_SERVICES - 1);
+        }
     }
 
     std::optional<std::string> interface(const Field& field) {
@@ -89,7 +122,7 @@ private:
                            "{} is not an interface name: 1 to 15 bytes, without space, /, : or %",
                            quote(*name));
         else if (*name == "lo" || *name == finisher_name || *name == finished_name ||
-                 name->starts_with(host_peer_stem))
+                 *name == encryptor_name || name->starts_with(host_peer_stem))
             reader_.report(field, "interface {} cannot be a port", quote(*name));
         else if (const auto line = line_of_earlier(interfaces_, *name, field))
             reader_.report(field, "duplicate interface {}; it is also on line {}", quote(*name),
@@ -109,18 +142,17 @@ private:
     }
 
     const Reader& reader_;
-    SubDomain shortest_;
-    std::map<BfrId, Claim> bfr_ids_;
-    std::map<Address, Claim> addresses_;
+    const Domain& domain_;
+    AddressReader addresses_;
     std::string_view name_;
     std::map<std::string_view, std::uint32_t> interfaces_;
 };
 
 } // namespace
 
-void RouterNames::add(std::string_view name, RouterIndex index, bool gives_bfr_id) {
-    indexes_.emplace(name, index);
-    gives_bfr_id_.push_back(gives_bfr_id);
+void RouterNames::add(std::string_view name, RouterFields fields) {
+    indexes_.emplace(name, static_cast<RouterIndex>(fields_.size()));
+    fields_.push_back(std::move(fields));
 }
 
 std::optional<RouterIndex> RouterNames::find(const Reader& reader, const Field& field) const {
@@ -134,28 +166,21 @@ std::optional<RouterIndex> RouterNames::find(const Reader& reader, const Field& 
     return std::nullopt;
 }
 
-std::optional<RouterIndex> RouterNames::find_edge(const Reader& reader, const Field& field) const {
-    const auto index = find(reader, field);
-    if (index && !gives_bfr_id_.at(number(*index)))
-        reader.report(field, "router {} needs a bfr-id to send or receive a flow",
-                      quote(field.node->text));
-    return index;
+void RouterNames::require_bfr_id(const Reader& reader, const Field& name, RouterIndex index,
+                                 SubDomainId sub_domain) const {
+    if (!fields(index).in(sub_domain).bfr_id)
+        reader.report(name, "router {} needs a bfr-id to send or receive a flow",
+                      quote(name.node->text));
 }
 
 RouterNames read_routers(const Reader& reader, const Field& field, Domain& domain) {
     RouterNames names;
     RouterReader router_reader(reader, domain);
-    for (const auto& [key, value] : reader.entries(field)) {
-        if (key->text.empty() || has_control_character(key->text))
-            reader.report({"", key}, "router name {} is empty or has a control character",
-                          quote(key->text));
-        const std::string label = "router " + quote(key->text);
-        const Mapping keys =
-            reader.mapping({label, value}, {"bfr-id", "end-bier", "source", "core", "access",
-                                            "host-interface", "segments"});
-        names.add(key->text, static_cast<RouterIndex>(domain.routers.size()),
-                  static_cast<bool>(keys.optional("bfr-id")));
-        domain.routers.push_back(router_reader.read(key->text, keys));
+    for (const Entry& entry : reader.entries(field)) {
+        check_name(reader, {"router name", entry.key});
+        auto [router, fields] = router_reader.read(entry);
+        names.add(entry.key->text, std::move(fields));
+        domain.routers.push_back(std::move(router));
     }
     if (field && field.node->kind != Node::Kind::scalar && field.node->children.empty())
         reader.report(field, "routers is empty");

@@ -3,28 +3,52 @@
 
 #include <unordered_map>
 
-#include "config/domain.hpp"
-#include "config/reader.hpp"
+#include "config/values.hpp"
 
 namespace bier::config {
 
+// Where the values of an Identity stand in the file, for the checks that span routers.
+struct IdentityFields {
+    Field bfr_id;
+    Field static_bfr_ids;
+    std::map<Bsl, Field> bift_ids;
+};
+
+struct RouterFields : IdentityFields {
+    std::map<SubDomainId, IdentityFields> identities;
+
+    [[nodiscard]] const IdentityFields& in(SubDomainId sub_domain) const {
+        const auto found = identities.find(sub_domain);
+        return found != identities.end() ? found->second : *this;
+    }
+};
+
 class RouterNames {
 public:
-    void add(std::string_view name, RouterIndex index, bool gives_bfr_id);
+    void add(std::string_view name, RouterFields fields);
+    [[nodiscard]] const RouterFields& fields(RouterIndex index) const {
+        return fields_.at(number(index));
+    }
     [[nodiscard]] std::optional<RouterIndex> find(const Reader& reader, const Field& field) const;
-    // Reports a router without a BFR-id, too.
-    [[nodiscard]] std::optional<RouterIndex> find_edge(const Reader& reader,
-                                                       const Field& field) const;
+    // A BFR-id that is wrong counts too; it is reported once, where it stands.
+    void require_bfr_id(const Reader& reader, const Field& name, RouterIndex index,
+                        SubDomainId sub_domain) const;
 
 private:
     std::unordered_map<std::string_view, RouterIndex> indexes_;
-    // True also for a BFR-id that is wrong, which is reported once where it stands.
-    std::vector<bool> gives_bfr_id_;
+    std::vector<RouterFields> fields_;
 };
 
-void read_sub_domains(const Reader& reader, const Field& field, Domain& domain);
+Settings read_settings(const Reader& reader, const Mapping& keys);
+// Returns where each one's BIFT-ids come from.
+std::vector<Field> read_sub_domains(const Reader& reader, const Field& field, Domain& domain);
+void read_services(const Reader& reader, const Field& field, Domain& domain);
 RouterNames read_routers(const Reader& reader, const Field& field, Domain& domain);
+void check_ids(const Reader& reader, const std::vector<Field>& sub_domains,
+               const RouterNames& names, const Domain& domain);
 void read_links(const Reader& reader, const Field& field, const RouterNames& names, Domain& domain);
 void read_flows(const Reader& reader, const Field& field, const RouterNames& names, Domain& domain);
+void read_outside_sources(const Reader& reader, const Field& field, const RouterNames& names,
+                          Domain& domain);
 
 } // namespace bier::config

@@ -15,6 +15,7 @@ namespace bier::kernel {
 inline constexpr const char* xdp_program_name = "bier_xdp";
 inline constexpr const char* copy_program_name = "bier_copy";
 inline constexpr const char* tc_program_name = "bier_tc";
+inline constexpr const char* tc_out_program_name = "bier_tc_out";
 
 using BpfObject = Owned<bpf_object, bpf_object__close>;
 

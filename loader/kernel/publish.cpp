@@ -20,12 +20,20 @@ constexpr InnerMapSpec ecmp_tables = array_of("ecmp_tables", "bier_ecmp_table");
 constexpr InnerMapSpec fbms = array_of("fbms", "bier_fbm");
 constexpr InnerMapSpec flows{"flows", BPF_MAP_TYPE_HASH, "bier_flow_key", "bier_flow", 0};
 constexpr InnerMapSpec flow_sets = array_of("flow_sets", "bier_flow_set");
-constexpr InnerMapSpec sources{"sources", BPF_MAP_TYPE_HASH, "bier_address", "__u32", 0};
-constexpr InnerMapSpec prefixes{"prefixes", BPF_MAP_TYPE_LPM_TRIE, "bier_prefix", "__u32",
+constexpr InnerMapSpec spis{"spis", BPF_MAP_TYPE_HASH, "__u32", "bier_flow_key", 0};
+constexpr InnerMapSpec protected_groups{"protected", BPF_MAP_TYPE_HASH, "bier_flow_key", "__u32",
+                                        0};
+constexpr InnerMapSpec addresses{"addresses", BPF_MAP_TYPE_HASH, "bier_address", "bier_own_address",
+                                 0};
+constexpr InnerMapSpec permits{"permits", BPF_MAP_TYPE_HASH, "bier_permit", "bier_bitstring", 0};
+constexpr InnerMapSpec sources{"sources", BPF_MAP_TYPE_HASH, "bier_address", "bier_source", 0};
+constexpr InnerMapSpec prefixes{"prefixes", BPF_MAP_TYPE_LPM_TRIE, "bier_prefix", "bier_source",
                                 BPF_F_NO_PREALLOC};
 constexpr InnerMapSpec manifest_text = array_of("manifest", "bier_text");
 
-constexpr std::array packet_tables{bifts, ecmp_tables, fbms, flows, flow_sets, sources, prefixes};
+constexpr std::array packet_tables{bifts,   ecmp_tables,      fbms,      flows,   flow_sets,
+                                   spis,    protected_groups, addresses, permits, sources,
+                                   prefixes};
 
 const BpfMap& outer(const Datapath& datapath, const InnerMapSpec& spec) {
     return datapath.map(std::string(spec.name) + "_gen");
@@ -62,16 +70,15 @@ public:
     }
 
     template <typename Key, typename Value>
-    void keyed(const InnerMapSpec& spec, const std::vector<Key>& keys,
-               const std::vector<Value>& values) const {
-        const BpfMap map = datapath_.create_inner(spec, keys.size());
-        map.set_all(keys, values);
+    void keyed(const InnerMapSpec& spec, const KeyedTable<Key, Value>& table) const {
+        const BpfMap map = datapath_.create_inner(spec, table.keys.size());
+        map.set_all(table.keys, table.values);
         outer(datapath_, spec).set(generation_, map.fd());
     }
 
     template <typename Key>
     void members(const InnerMapSpec& spec, const std::vector<Key>& keys) const {
-        keyed(spec, keys, std::vector<__u32>(keys.size(), 1));
+        keyed(spec, KeyedTable<Key, __u32>{keys, std::vector<__u32>(keys.size(), 1)});
     }
 
     // The maps that hold both generations, one after the other.
@@ -114,16 +121,21 @@ void publish(const Datapath& datapath, const Tables& tables, const CounterSlots&
     write.array(manifest_text, in_chunks(manifest));
 
     Jobs jobs;
-    jobs.start([&] { write.keyed(bifts, tables.bifts.keys, tables.bifts.values); });
+    jobs.start([&] { write.keyed(bifts, tables.bifts); });
     jobs.start([&] { write.array(ecmp_tables, tables.ecmp_tables); });
     jobs.start([&] { write.array(fbms, tables.fbms); });
-    jobs.start([&] { write.keyed(flows, tables.flows.keys, tables.flows.values); });
+    jobs.start([&] { write.keyed(flows, tables.flows); });
     jobs.start([&] { write.array(flow_sets, tables.flow_sets); });
-    jobs.start([&] { write.members(sources, tables.sources); });
-    jobs.start([&] { write.members(prefixes, tables.prefixes); });
+    jobs.start([&] { write.keyed(spis, tables.spis); });
+    jobs.start([&] { write.members(protected_groups, tables.protected_groups); });
+    jobs.start([&] { write.keyed(addresses, tables.addresses); });
+    jobs.start([&] { write.keyed(permits, tables.permits); });
+    jobs.start([&] { write.keyed(sources, tables.sources); });
+    jobs.start([&] { write.keyed(prefixes, tables.prefixes); });
     jobs.start([&] { prepare_counters(datapath, tables.slots, previous); });
     write.half("router", 1, std::vector{tables.router});
     write.half("ports", BIER_PORT_INDEX_SIZE, tables.ports);
+    write.half("services", BIER_MAX_SERVICES, tables.services);
     write.half("outputs", BIER_MAX_OUTPUTS, tables.outputs);
     write_devmaps(datapath, spare, tables);
     jobs.finish();
@@ -156,11 +168,6 @@ Tables read_tables(const Datapath& datapath) {
     tables.fbms = read_inner<__u32, bier_fbm>(datapath, fbms).values;
     tables.flows = read_inner<bier_flow_key, bier_flow>(datapath, flows);
     tables.flow_sets = read_inner<__u32, bier_flow_set>(datapath, flow_sets).values;
-    for (std::size_t i = 0; i < tables.bifts.keys.size(); i++)
-        tables.slots.bifts[tables.bifts.keys[i]] = CounterSlot{tables.bifts.values[i].counter};
-    for (std::size_t i = 0; i < tables.flows.keys.size(); i++)
-        tables.slots.flows[from_wire(tables.flows.keys[i])] =
-            CounterSlot{tables.flows.values[i].counter};
     return tables;
 }
 

@@ -17,7 +17,7 @@ void retire_spare(const Datapath& datapath);
 // Of the active generation. Nothing if none was ever published.
 std::optional<std::string> read_manifest(const Datapath& datapath);
 
-// The active generation's BIFTs and flows, with their counter slots.
+// The active generation's BIFTs and flows.
 Tables read_tables(const Datapath& datapath);
 
 } // namespace bier::kernel

@@ -1,6 +1,6 @@
 #include "kernel/tc_hook.hpp"
 
-#include <algorithm>
+#include <cstring>
 
 #include <linux/pkt_sched.h>
 #include <linux/rtnetlink.h>
@@ -17,13 +17,13 @@ namespace {
 constexpr __u32 filter_priority = 177;
 constexpr __u32 filter_handle = 0xb1e6;
 
-bpf_tc_hook hook_on(IfIndex ifindex) {
+bpf_tc_hook hook_on(IfIndex ifindex, Hook which) {
     start_bpf_log();
     bpf_tc_hook hook;
     std::memset(&hook, 0, sizeof(hook)); // libbpf checks the padding too
     hook.sz = sizeof(hook);
     hook.ifindex = static_cast<int>(ifindex);
-    hook.attach_point = BPF_TC_INGRESS;
+    hook.attach_point = which == Hook::ingress ? BPF_TC_INGRESS : BPF_TC_EGRESS;
     return hook;
 }
 
@@ -49,22 +49,23 @@ tcmsg tc_header(IfIndex ifindex, __u32 parent) {
 
 } // namespace
 
-bool has_ingress_qdisc(net::Netlink& netlink, IfIndex ifindex) {
+std::string ingress_qdisc(net::Netlink& netlink, IfIndex ifindex) {
     // The kernel answers this request only with an echo.
     net::Request request(RTM_GETQDISC, NLM_F_ECHO, tc_header(ifindex, TC_H_INGRESS));
-    return std::ranges::any_of(netlink.ask(request).replies, [](net::Bytes reply) {
-        const std::string kind = net::split<tcmsg>(reply).second.text(TCA_KIND);
-        return kind == "clsact" || kind == "ingress";
-    });
+    for (const auto& reply : netlink.ask(request).replies)
+        if (std::string kind = net::split<tcmsg>(reply).second.text(TCA_KIND);
+            kind == "clsact" || kind == "ingress")
+            return kind;
+    return "";
 }
 
 void add_clsact(const net::Interface& interface) {
-    bpf_tc_hook hook = hook_on(interface.ifindex);
+    bpf_tc_hook hook = hook_on(interface.ifindex, Hook::ingress);
     require(bpf_tc_hook_create(&hook), "add the clsact qdisc", interface);
 }
 
 void remove_unused_clsact(net::Netlink& netlink, const net::Interface& interface) {
-    if (!has_ingress_qdisc(netlink, interface.ifindex))
+    if (ingress_qdisc(netlink, interface.ifindex) != "clsact")
         return;
     for (const __u32 direction : {TC_H_MIN_INGRESS, TC_H_MIN_EGRESS}) {
         net::Request request(RTM_GETTFILTER, NLM_F_DUMP,
@@ -76,8 +77,8 @@ void remove_unused_clsact(net::Netlink& netlink, const net::Interface& interface
     netlink.require(request, "remove the clsact qdisc of " + quote(interface.name));
 }
 
-std::optional<Fd> find_tc_program(IfIndex ifindex) {
-    const bpf_tc_hook hook = hook_on(ifindex);
+std::optional<Fd> find_tc_program(IfIndex ifindex, Hook which) {
+    const bpf_tc_hook hook = hook_on(ifindex, which);
     bpf_tc_opts filter = our_filter();
     if (bpf_tc_query(&hook, &filter) != 0)
         return std::nullopt;
@@ -85,23 +86,24 @@ std::optional<Fd> find_tc_program(IfIndex ifindex) {
     bpf_prog_info info{};
     __u32 length = sizeof(info);
     checked(bpf_obj_get_info_by_fd(program.get(), &info, &length), "inspect a tc program");
-    if (std::string_view(info.name) != tc_program_name)
+    if (std::string_view(info.name) !=
+        (which == Hook::ingress ? tc_program_name : tc_out_program_name))
         return std::nullopt;
     return program;
 }
 
-void attach_tc(const net::Interface& interface, int program) {
-    const bpf_tc_hook hook = hook_on(interface.ifindex);
+void attach_tc(const net::Interface& interface, Hook which, int program) {
+    const bpf_tc_hook hook = hook_on(interface.ifindex, which);
     bpf_tc_opts filter = our_filter();
     filter.prog_fd = program;
     require(bpf_tc_attach(&hook, &filter),
             fmt::format("attach the tc filter at priority {}", filter_priority), interface);
 }
 
-void detach_tc(const net::Interface& interface) {
-    if (!find_tc_program(interface.ifindex))
+void detach_tc(const net::Interface& interface, Hook which) {
+    if (!find_tc_program(interface.ifindex, which))
         return;
-    const bpf_tc_hook hook = hook_on(interface.ifindex);
+    const bpf_tc_hook hook = hook_on(interface.ifindex, which);
     const bpf_tc_opts filter = our_filter();
     require(bpf_tc_detach(&hook, &filter), "detach the tc filter", interface);
 }

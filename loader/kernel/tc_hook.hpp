@@ -1,4 +1,4 @@
-// The router's filter on an interface's tc ingress hook.
+// The router's filters on an interface's tc hooks.
 #pragma once
 
 #include "base/fd.hpp"
@@ -6,14 +6,17 @@
 
 namespace bier::kernel {
 
-bool has_ingress_qdisc(net::Netlink& netlink, IfIndex ifindex);
+enum class Hook : std::uint8_t { ingress, egress };
+
+// "clsact", which has both hooks, or "ingress", or empty.
+std::string ingress_qdisc(net::Netlink& netlink, IfIndex ifindex);
 void add_clsact(const net::Interface& interface);
 // Leaves it if someone else has put a filter there since.
 void remove_unused_clsact(net::Netlink& netlink, const net::Interface& interface);
 
 // The router's program, if it is attached there.
-std::optional<Fd> find_tc_program(IfIndex ifindex);
-void attach_tc(const net::Interface& interface, int program);
-void detach_tc(const net::Interface& interface);
+std::optional<Fd> find_tc_program(IfIndex ifindex, Hook which = Hook::ingress);
+void attach_tc(const net::Interface& interface, Hook which, int program);
+void detach_tc(const net::Interface& interface, Hook which);
 
 } // namespace bier::kernel

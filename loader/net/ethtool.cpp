@@ -42,6 +42,10 @@ bool strips_vlan_tags(const std::string& interface) {
     return (get_value(interface, ETHTOOL_GFLAGS) & ETH_FLAG_RXVLAN) != 0;
 }
 
+bool inserts_vlan_tags(const std::string& interface) {
+    return (get_value(interface, ETHTOOL_GFLAGS) & ETH_FLAG_TXVLAN) != 0;
+}
+
 std::string driver_of(const std::string& interface) {
     ethtool_drvinfo info{};
     info.cmd = ETHTOOL_GDRVINFO;

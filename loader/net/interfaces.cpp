@@ -61,6 +61,8 @@ Request address_request(std::uint16_t type, unsigned flags, IfIndex ifindex, con
                   .ifa_scope = RT_SCOPE_UNIVERSE,
                   .ifa_index = number(ifindex)});
     request.put_bytes(IFA_LOCAL, prefix.address.wire());
+    if (prefix.address.is_multicast())
+        request.put(IFA_FLAGS, __u32{IFA_F_NODAD | IFA_F_MCAUTOJOIN | IFA_F_NOPREFIXROUTE});
     return request;
 }
 
@@ -109,6 +111,16 @@ void add_veth(Netlink& netlink, const VethEnd& one, const VethEnd& other, std::u
     netlink.require(request, "create veth " + quote(one.name));
 }
 
+void add_xfrm_interface(Netlink& netlink, const std::string& name, std::uint32_t if_id) {
+    Request request(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, ifinfomsg{});
+    request.put_text(IFLA_IFNAME, name).put(IFLA_MTU, __u32{UINT16_MAX}).nest(IFLA_LINKINFO, [&] {
+        request.put_text(IFLA_INFO_KIND, "xfrm").nest(IFLA_INFO_DATA, [&] {
+            request.put(IFLA_XFRM_IF_ID, if_id);
+        });
+    });
+    netlink.require(request, "create the xfrm interface that ESP needs");
+}
+
 void delete_interface(Netlink& netlink, const Interface& interface) {
     Request request(RTM_DELLINK, 0, header_for(interface.ifindex));
     netlink.require(request, "delete interface " + quote(interface.name));
@@ -151,17 +163,19 @@ void wait_until_running(Netlink& netlink, const std::string& name) {
     }
 }
 
-bool has_address(Netlink& netlink, const Address& address) {
-    ifaddrmsg header{};
-    header.ifa_family = static_cast<__u8>(address.family());
-    Request request(RTM_GETADDR, NLM_F_DUMP, header);
-    return std::ranges::any_of(netlink.require(request, "list the addresses"), [&](Bytes reply) {
-        const Attributes attributes = split<ifaddrmsg>(reply).second;
+std::multimap<Address, IfIndex> list_addresses(Netlink& netlink, int family) {
+    ifaddrmsg question{};
+    question.ifa_family = static_cast<__u8>(family);
+    Request request(RTM_GETADDR, NLM_F_DUMP, question);
+    std::multimap<Address, IfIndex> addresses;
+    for (const auto& reply : netlink.require(request, "list the addresses")) {
+        const auto [header, attributes] = split<ifaddrmsg>(reply);
         // With a peer, IFA_ADDRESS is the peer's.
         const Bytes own =
             attributes.find(IFA_LOCAL).value_or(attributes.find(IFA_ADDRESS).value_or(Bytes{}));
-        return Address::from(own) == address;
-    });
+        addresses.emplace(Address::from(own), IfIndex{header.ifa_index});
+    }
+    return addresses;
 }
 
 void add_address(Netlink& netlink, IfIndex ifindex, const Prefix& address) {

@@ -1,6 +1,8 @@
 // Network interfaces and their addresses.
 #pragma once
 
+#include <map>
+
 #include "base/address.hpp"
 #include "base/ids.hpp"
 #include "net/netlink.hpp"
@@ -35,6 +37,7 @@ struct VethEnd {
 };
 
 void add_veth(Netlink& netlink, const VethEnd& one, const VethEnd& other, std::uint32_t mtu);
+void add_xfrm_interface(Netlink& netlink, const std::string& name, std::uint32_t if_id);
 void delete_interface(Netlink& netlink, const Interface& interface);
 void set_flags(Netlink& netlink, const Interface& interface, unsigned flags, bool on);
 void set_mtu(Netlink& netlink, const Interface& interface, std::uint32_t mtu);
@@ -47,8 +50,9 @@ void wait_until_running(Netlink& netlink, const std::string& name);
 // The start of a request that changes the interface.
 Request change_request(IfIndex ifindex);
 
-bool has_address(Netlink& netlink, const Address& address);
-// Usable at once, without duplicate address detection.
+// The IPv6 addresses, or those of `family`, each with its interface.
+std::multimap<Address, IfIndex> list_addresses(Netlink& netlink, int family = AF_INET6);
+// Usable at once, without duplicate address detection. A group is joined, with no socket to hold.
 void add_address(Netlink& netlink, IfIndex ifindex, const Prefix& address);
 // Does nothing if it is gone already.
 void delete_address(Netlink& netlink, IfIndex ifindex, const Prefix& address);

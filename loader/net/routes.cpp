@@ -5,6 +5,8 @@
 #include <linux/neighbour.h>
 #include <linux/rtnetlink.h>
 
+#include "base/error.hpp"
+
 namespace bier::net {
 namespace {
 
@@ -18,6 +20,27 @@ void add_gateway(Route& route, IfIndex ifindex, unsigned flags, const Attributes
         route.gateways.push_back({ifindex, Address::from(*gateway)});
     else
         route.gateways.push_back({ifindex, destination});
+}
+
+Request route_request(std::uint16_t type, unsigned flags, const Prefix& prefix,
+                      const Gateway& gateway) {
+    const bool on_link = gateway.address == Address{};
+    // The kernel gives each interface an IPv6 multicast route in the local table; this goes ahead.
+    const bool local = prefix.address.is_multicast() && !prefix.address.is_ipv4();
+    rtmsg header{};
+    header.rtm_family = static_cast<unsigned char>(prefix.address.family());
+    header.rtm_dst_len = prefix.wire_length();
+    header.rtm_table = local ? RT_TABLE_LOCAL : RT_TABLE_MAIN;
+    header.rtm_protocol = RTPROT_STATIC;
+    header.rtm_scope = on_link ? RT_SCOPE_LINK : RT_SCOPE_UNIVERSE;
+    header.rtm_type = RTN_UNICAST;
+    Request request(type, flags, header);
+    request.put_bytes(RTA_DST, prefix.address.wire())
+        .put(RTA_OIF, gateway.ifindex)
+        .put(RTA_PRIORITY, 100U);
+    if (!on_link)
+        request.put_bytes(RTA_GATEWAY, gateway.address.wire());
+    return request;
 }
 
 Request neighbor_request(std::uint16_t type, unsigned flags, const Gateway& gateway,
@@ -62,6 +85,19 @@ Route find_route(Netlink& netlink, const Address& destination, const Address& so
         rest = rest.subspan(length);
     }
     return route;
+}
+
+void add_route(Netlink& netlink, const Prefix& prefix, const std::vector<Gateway>& gateways) {
+    for (const Gateway& gateway : gateways) {
+        Request request = route_request(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_APPEND, prefix, gateway);
+        netlink.require(request, "add a route to " + prefix.text());
+    }
+}
+
+void delete_route(Netlink& netlink, const Prefix& prefix, const Gateway& gateway) {
+    Request request = route_request(RTM_DELROUTE, 0, prefix, gateway);
+    if (const Answer answer = netlink.ask(request); answer.error != 0 && answer.error != ESRCH)
+        fail("cannot delete the route to {}: {}", prefix.text(), answer.reason);
 }
 
 std::map<Gateway, NeighborEntry> list_neighbors(Netlink& netlink) {

@@ -24,6 +24,11 @@ struct Route {
 
 Route find_route(Netlink& netlink, const Address& destination, const Address& source);
 
+// Through all gateways at once. One whose address is all zeros means "on the link".
+void add_route(Netlink& netlink, const Prefix& prefix, const std::vector<Gateway>& gateways);
+// Does nothing if it is gone already.
+void delete_route(Netlink& netlink, const Prefix& prefix, const Gateway& gateway);
+
 struct NeighborEntry {
     Mac mac;
     unsigned state = 0; // NUD_*

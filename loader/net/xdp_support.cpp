@@ -38,14 +38,15 @@ std::optional<bool> advertises_xdp_send(IfIndex ifindex) {
 }
 
 // Nothing if the peer is in a namespace that cannot be found.
-std::optional<bool> veth_peer_polls(Netlink& netlink, const Interface& veth) {
+std::optional<bool> ask_peer(Netlink& netlink, const Interface& veth,
+                             bool (*question)(const Interface&)) {
     const auto netns = veth.link_netns ? find_netns(netlink, *veth.link_netns) : current_netns();
     if (!netns || !veth.link)
         return std::nullopt;
     const NetnsVisit visit(*netns);
     Netlink there;
     const auto peer = find_interface(there, *veth.link);
-    return peer && (peer->has_native_xdp || has_gro(peer->name));
+    return peer && question(*peer);
 }
 
 // These have native XDP but no ndo_xdp_xmit in Linux 6.1 and 6.2.
@@ -56,20 +57,21 @@ bool is_receive_only(std::string_view driver) {
 
 } // namespace
 
-std::optional<std::string> why_no_xdp_receive(const Interface& interface,
-                                              const std::vector<Interface>& all) {
+std::optional<std::string> why_no_xdp_receive(Netlink& netlink, const Interface& interface,
+                                              bool needs_tags) {
     // A tap or a bond takes a native program, but runs it in generic mode for some frames or
     // leaves it to its members; generic XDP cannot broadcast safely.
     if (!interface.kind.empty() && interface.kind != "veth")
         return fmt::format("{} devices cannot broadcast in native XDP", interface.kind);
     if (!interface.is_ethernet)
         return "it is not an Ethernet interface";
-    const auto vlan = std::ranges::find_if(all, [&](const Interface& upper) {
-        return upper.kind == "vlan" && !upper.link_netns && upper.link == interface.ifindex;
-    });
-    // What hides the tag on a veth is the peer's transmit offload.
-    if (vlan != all.end() && (interface.kind == "veth" || strips_vlan_tags(interface.name)))
-        return fmt::format("VLAN offload would hide the tags of {} from XDP", quote(vlan->name));
+    if (needs_tags && interface.kind != "veth" && strips_vlan_tags(interface.name))
+        return "VLAN offload (rxvlan) would hide the tags from XDP";
+    if (needs_tags && interface.kind == "veth" &&
+        ask_peer(netlink, interface, [](const Interface& peer) {
+            return inserts_vlan_tags(peer.name);
+        }).value_or(true))
+        return "VLAN offload (txvlan) on its veth peer would hide the tags from XDP";
     return std::nullopt;
 }
 
@@ -83,7 +85,9 @@ std::optional<std::string> why_no_xdp_send(Netlink& netlink, const Interface& in
             return std::nullopt;
         return fmt::format("driver {} cannot send XDP frames", quote(driver));
     }
-    const auto polls = veth_peer_polls(netlink, interface);
+    const auto polls = ask_peer(netlink, interface, [](const Interface& peer) {
+        return peer.has_native_xdp || has_gro(peer.name);
+    });
     if (!polls && !advertised)
         return "its veth peer is in a network namespace that has no name and no process";
     if (!polls.value_or(false))

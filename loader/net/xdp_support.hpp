@@ -5,9 +5,9 @@
 
 namespace bier::net {
 
-// What can be known before trying to attach. `all` are the namespace's interfaces.
-std::optional<std::string> why_no_xdp_receive(const Interface& interface,
-                                              const std::vector<Interface>& all);
+// What can be known before trying to attach. `needs_tags` is whether VLAN tags matter on it.
+std::optional<std::string> why_no_xdp_receive(Netlink& netlink, const Interface& interface,
+                                              bool needs_tags);
 
 // A redirect to such an interface vanishes while the program sees success. Ask after attaching,
 // as many drivers set up their XDP queues only then.

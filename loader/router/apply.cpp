@@ -5,6 +5,7 @@
 #include "kernel/publish.hpp"
 #include "net/sysctl.hpp"
 #include "router/discover.hpp"
+#include "router/encryptor.hpp"
 #include "router/next_hops.hpp"
 #include "router/own_veths.hpp"
 #include "router/preflight.hpp"
@@ -19,43 +20,76 @@ constexpr IfIndex loopback{1};
 // The largest payload that can arrive, so that local senders size their packets to fit as well.
 std::uint32_t host_interface_mtu(net::Netlink& netlink, const Plan& plan) {
     constexpr std::uint32_t least_for_ipv6 = 1280;
-    std::uint32_t overhead = bier_overhead(BIER_MAX_WORDS);
-    for (const Bift& bift : plan.bifts)
-        overhead = std::min(overhead, bier_overhead(words_in(bift.bsl)));
-    std::uint32_t mtu = plan.self.core.empty() ? 1500 : least_for_ipv6;
-    for (const std::string& name : plan.self.core) {
+    std::uint32_t overhead = BIER_MAX_OVERHEAD;
+    for (const auto& [id, membership] : plan.sub_domains)
+        overhead = std::min(
+            overhead, overhead_of(membership.encapsulation, std::ranges::min(membership.bsls)));
+    std::uint32_t mtu = plan.core.empty() ? 1500 : least_for_ipv6;
+    for (const std::string& name : plan.core) {
         const std::uint32_t core =
-            std::min<std::uint32_t>(net::get_interface(netlink, name).mtu, UINT16_MAX);
+            std::min(net::get_interface(netlink, name).mtu, plan.settings.mtu.value_or(UINT16_MAX));
         mtu = std::max(mtu, core - std::min(core, overhead));
     }
     return mtu;
 }
 
+// Returns the machine's unicast addresses, but for those that `apply` added and may take away.
+std::vector<Address> ensure_addresses(const Plan& plan, net::Netlink& netlink, Changes& changes) {
+    const auto present = net::list_addresses(netlink);
+    for (const Address& address : plan.end_biers())
+        changes.ensure({BIER_CHANGE_ADDRESS, loopback, address}, present.contains(address),
+                       [&] { net::add_address(netlink, loopback, {address}); });
+    // Draft -00 section 3.2: every core port listens to the group in all its scopes. Scope 1 never
+    // leaves an interface, and the kernel refuses it.
+    for (const std::string& name :
+         plan.uses(BIER_BIERV6_MULTICAST) ? plan.core : std::vector<std::string>{}) {
+        const IfIndex port = net::get_interface(netlink, name).ifindex;
+        for (std::uint8_t scope = 2; scope < 16; scope++)
+            if (const Address group = bier_group(scope); (BIER_GROUP_SCOPES >> scope & 1) != 0)
+                changes.ensure({BIER_CHANGE_ADDRESS, port, group},
+                               std::ranges::count(
+                                   present, std::pair<const Address, IfIndex>(group, port)) != 0,
+                               [&] { net::add_address(netlink, port, {group}); });
+    }
+    std::vector<Address> own;
+    for (const auto& [address, ifindex] : present)
+        if (!address.is_multicast() &&
+            !changes.is_recorded({BIER_CHANGE_ADDRESS, ifindex, address}))
+            own.push_back(address);
+    return own;
+}
+
 // Only adds to the machine. The programs pass everything on a port until the tables name it.
 Facts prepare(const Plan& plan, PathChoice choice, const kernel::Datapath& datapath,
               net::Netlink& netlink, Changes& changes) {
-    const Router& self = plan.self;
     const Finisher finisher = ensure_finisher(netlink, datapath);
     Facts facts;
     facts.finisher = finisher.in;
     facts.finished = finisher.out;
-    changes.ensure({BIER_CHANGE_ADDRESS, loopback, self.end_bier},
-                   net::has_address(netlink, self.end_bier),
-                   [&] { net::add_address(netlink, loopback, {self.end_bier}); });
+    facts.addresses = ensure_addresses(plan, netlink, changes);
 
     std::optional<net::Interface> host_end;
-    if (self.host_interface) {
+    if (plan.host_interface) {
         const std::uint32_t mtu = host_interface_mtu(netlink, plan);
-        host_end = ensure_host_interface(netlink, changes, *self.host_interface, mtu);
+        host_end = ensure_host_interface(netlink, changes, *plan.host_interface, mtu);
         host_end->mtu = mtu;
     }
     PortMaker maker(datapath, netlink, changes, choice);
-    for (const std::string& name : self.core)
-        facts.ports.push_back(maker.make(name, Role::core, net::get_interface(netlink, name)));
-    for (const std::string& name : self.access)
-        facts.ports.push_back(maker.make(name, Role::access, net::get_interface(netlink, name)));
-    if (self.host_interface && host_end)
-        facts.ports.push_back(maker.make(*self.host_interface, Role::host, *host_end));
+    if (std::ranges::any_of(plan.flows,
+                            [](const IngressFlow& flow) { return flow.spi.has_value(); })) {
+        maker.attach_tc_egress(net::get_interface(netlink, finisher_name));
+        facts.encryptor = ensure_encryptor(netlink, changes, finisher.in);
+    }
+    const LocalService& global = plan.services.front();
+    for (const std::string& name : plan.core)
+        facts.ports.push_back(
+            maker.make(name, Role::core, net::get_interface(netlink, name), global));
+    for (const LocalService& service : plan.services)
+        for (const std::string& name : service.access)
+            facts.ports.push_back(
+                maker.make(name, Role::access, net::get_interface(netlink, name), service));
+    if (plan.host_interface && host_end)
+        facts.ports.push_back(maker.make(*plan.host_interface, Role::host, *host_end, global));
     facts.neighbors = resolve_neighbors(netlink, plan, facts.ports);
     return facts;
 }
@@ -65,22 +99,27 @@ void switch_tables(const Plan& plan, const Facts& facts, const kernel::Datapath&
     const CounterSlots previous = running ? running->tables.slots : CounterSlots{};
     const Tables tables = compile(plan, facts, previous);
     kernel::publish(datapath, tables, previous,
-                    serialize({plan.self.name, plan.self.bfr_id, plan.self.end_bier,
-                               plan.self.source, plan.bfer_names, plan.neighbors, facts.neighbors,
-                               facts.ports, tables.slots.ports, tables.slots.neighbors}));
+                    serialize({static_cast<const Outline&>(plan), facts.neighbors, facts.ports,
+                               tables.slots.ports, tables.slots.neighbors}));
 }
 
 std::vector<std::string> warnings_for(const Plan& plan, const Facts& facts) {
     std::vector<std::string> warnings;
     for (std::size_t i = 0; i < plan.neighbors.size(); i++)
-        if (const auto& [next_hops, problem] = facts.neighbors[i]; !problem.empty())
-            warnings.push_back(fmt::format("neighbour {} is {}: {}", quote(plan.neighbors[i].name),
-                                           next_hops.empty() ? "unreachable" : "short of a route",
-                                           problem));
-    if (plan.self.host_interface && net::read_sysctl("ipv4/conf/all/rp_filter") != 0)
+        if (const Reachability& routes = facts.neighbors[i]; !routes.problem.empty())
+            warnings.push_back(fmt::format(
+                "neighbour {} is {}: {}", quote(plan.neighbors[i].name),
+                routes.next_hops.empty() ? "unreachable" : "short of a route", routes.problem));
+    for (const Port& port : facts.ports)
+        if (!port.filters_icmp)
+            warnings.push_back(
+                fmt::format("{} has an ingress qdisc in place of clsact, so the kernel's ICMP "
+                            "errors about BIERv6 packets can leave by it",
+                            quote(port.name)));
+    if (plan.host_interface && net::read_sysctl("ipv4/conf/all/rp_filter") != 0)
         warnings.push_back(fmt::format(
             "net.ipv4.conf.all.rp_filter is not 0, so the kernel may drop IPv4 multicast on {}",
-            quote(*plan.self.host_interface)));
+            quote(*plan.host_interface)));
     return warnings;
 }
 
@@ -91,7 +130,7 @@ std::vector<std::string> apply(const Plan& plan, PathChoice choice) {
     require_kernel();
     const Fd lock = lock_router(Access::write);
     net::Netlink netlink;
-    require_interfaces(netlink, plan.self);
+    require_interfaces(netlink, plan);
 
     auto found = find_datapath(netlink);
     const bool was_running = found.has_value();
@@ -115,8 +154,8 @@ std::vector<std::string> apply(const Plan& plan, PathChoice choice) {
     // The new tables forward now, so nothing below can make this a failure.
     std::vector<std::string> warnings = warnings_for(plan, facts);
     try {
-        if (plan.self.host_interface)
-            set_host_interface_mtu(netlink, *plan.self.host_interface, facts.ports.back().mtu);
+        if (plan.host_interface)
+            set_host_interface_mtu(netlink, *plan.host_interface, facts.ports.back().mtu);
         kernel::retire_spare(datapath);
         changes.undo_unwanted();
     } catch (const std::exception& error) {

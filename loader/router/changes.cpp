@@ -8,6 +8,7 @@
 #include "base/error.hpp"
 #include "kernel/tc_hook.hpp"
 #include "kernel/xdp_hook.hpp"
+#include "net/routes.hpp"
 #include "routing/tables.hpp"
 
 namespace bier {
@@ -67,8 +68,8 @@ void Changes::undo_all(const std::set<Change>& changes) {
 }
 
 std::optional<net::Interface> Changes::interface_of(const Change& change) {
-    return change.kind == BIER_CHANGE_VETH ? net::find_interface(netlink_, change.name)
-                                           : net::find_interface(netlink_, change.ifindex);
+    return !change.name.empty() ? net::find_interface(netlink_, change.name)
+                                : net::find_interface(netlink_, change.ifindex);
 }
 
 // The change may never have been made, or someone may have undone it already.
@@ -78,17 +79,22 @@ void Changes::undo(const Change& change) {
         return;
     switch (change.kind) {
     case BIER_CHANGE_VETH:
-        if (interface->kind == "veth")
+    case BIER_CHANGE_XFRM:
+        if (interface->kind == (change.kind == BIER_CHANGE_VETH ? "veth" : "xfrm"))
             net::delete_interface(netlink_, *interface);
         return;
     case BIER_CHANGE_ADDRESS:
         return net::delete_address(netlink_, change.ifindex, {change.address});
+    case BIER_CHANGE_ROUTE:
+        return net::delete_route(netlink_, {change.address}, {change.ifindex, {}});
     case BIER_CHANGE_ALLMULTI:
         return net::set_flags(netlink_, *interface, IFF_ALLMULTI, false);
     case BIER_CHANGE_QDISC:
         return kernel::remove_unused_clsact(netlink_, *interface);
     case BIER_CHANGE_TC:
-        return kernel::detach_tc(*interface);
+        return kernel::detach_tc(*interface, kernel::Hook::ingress);
+    case BIER_CHANGE_TC_EGRESS:
+        return kernel::detach_tc(*interface, kernel::Hook::egress);
     case BIER_CHANGE_XDP:
         return kernel::detach_xdp(*interface);
     }

@@ -13,7 +13,7 @@ namespace bier {
 
 struct Change {
     bier_change_kind kind{};
-    IfIndex ifindex{}; // unless it is a veth, which goes by name
+    IfIndex ifindex{}; // unless the change makes the interface, which then goes by name
     Address address{};
     std::string name{};
 

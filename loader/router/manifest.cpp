@@ -6,6 +6,17 @@
 
 #include "base/error.hpp"
 
+template <typename T>
+struct nlohmann::adl_serializer<std::optional<T>> {
+    static void to_json(json& json, const std::optional<T>& value) {
+        json = value ? nlohmann::json(*value) : nlohmann::json();
+    }
+
+    static void from_json(const json& json, std::optional<T>& value) {
+        value = json.is_null() ? std::nullopt : std::optional(json.get<T>());
+    }
+};
+
 namespace bier {
 
 // NOLINTBEGIN(misc-use-internal-linkage): the JSON library finds these by their arguments
@@ -18,29 +29,33 @@ void from_json(const nlohmann::json& json, Address& address) {
 }
 
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Mac, octets)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Neighbor, name, end_bier)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Prefix, address, length)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(BfrIdRange, first, last)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Settings, option_type, ttl, hop_limit, mtu, end_bier_block,
+                                   trusted_sources, icmp_rate, logs_icmp)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Membership, bsls, encapsulation, bfr_id, end_bier, service,
+                                   bfers)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Neighbor, name, end_bier, encapsulation, group, addressing)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(LocalService, name, is_ethernet, source, access)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Permit, name, source, router, sub_domain, bfr_ids)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Outline, node, bfr_id, end_bier, settings, sub_domains,
+                                   neighbors, services, permits)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(NextHop, ifindex, gateway, mac, mtu)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Reachability, next_hops, problem)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Port, name, role, ifindex, mac, mtu, is_ethernet, sees_offloads,
-                                   receives_xdp, sends_xdp, reason)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Manifest, node, end_bier, source, bfer_names, neighbors,
-                                   reachability, ports, port_slots, neighbor_slots)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Reachability, next_hops, uses_group, problem)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Port, name, role, service, ifindex, mac, mtu, receives_xdp,
+                                   sends_xdp, reason)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Manifest, outline, reachability, ports, port_slots,
+                                   neighbor_slots)
 // NOLINTEND(misc-use-internal-linkage)
 
 std::string serialize(const Manifest& manifest) {
-    nlohmann::json json = manifest;
-    json["bfr_id"] = manifest.bfr_id.value_or(BfrId{});
     // A reason may quote an interface's name, which need not be UTF-8.
-    return json.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
+    return nlohmann::json(manifest).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
 }
 
 Manifest parse_manifest(const std::string& text) {
     try {
-        const auto json = nlohmann::json::parse(text);
-        auto manifest = json.get<Manifest>();
-        if (const auto id = json.at("bfr_id").get<BfrId>(); id != BfrId{})
-            manifest.bfr_id = id;
-        return manifest;
+        return nlohmann::json::parse(text).get<Manifest>();
     } catch (const nlohmann::json::exception& error) {
         fail("the running router's manifest is damaged ({}); run 'bierctl down'", error.what());
     }

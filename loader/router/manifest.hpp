@@ -9,13 +9,8 @@
 namespace bier {
 
 struct Manifest {
-    std::string node;
-    std::optional<BfrId> bfr_id;
-    Address end_bier;
-    Address source;
-    std::map<BfrId, std::string> bfer_names;
-    std::vector<Neighbor> neighbors;
-    std::vector<Reachability> reachability; // as `neighbors`
+    Outline outline;
+    std::vector<Reachability> reachability; // as the outline's neighbours
     std::vector<Port> ports;
     SlotMap<std::string> port_slots;
     SlotMap<std::string> neighbor_slots;

@@ -11,6 +11,7 @@
 #include "base/text.hpp"
 #include "bier/tables.h"
 #include "net/interfaces.hpp"
+#include "net/probe.hpp"
 #include "net/routes.hpp"
 
 namespace bier {
@@ -53,7 +54,7 @@ Macs discover(net::Netlink& netlink, std::set<net::Gateway> open) {
 
 Reachability combine(net::Netlink& netlink, const net::Route& route, const Macs& macs,
                      const std::vector<Port>& ports) {
-    Reachability result{{}, route.problem};
+    Reachability result{{}, false, route.problem};
     for (const net::Gateway& gateway : route.gateways) {
         const Port* port = core_port(ports, gateway.ifindex);
         const auto mac = macs.find(gateway);
@@ -76,6 +77,30 @@ Reachability combine(net::Netlink& netlink, const net::Route& route, const Macs&
     return result;
 }
 
+// Draft -00 section 3.2: the group is for a neighbour that is adjacent and alone on its wire.
+void choose_destinations(const Plan& plan, std::vector<Reachability>& neighbors) {
+    std::map<IfIndex, std::set<std::string>> behind;
+    for (std::size_t i = 0; i < neighbors.size(); i++)
+        for (const NextHop& hop : neighbors[i].next_hops)
+            behind[hop.ifindex].insert(plan.neighbors[i].name);
+    std::set<Address> candidates;
+    for (std::size_t i = 0; i < neighbors.size(); i++)
+        if (plan.neighbors[i].addressing == Addressing::automatic &&
+            !neighbors[i].next_hops.empty() &&
+            std::ranges::all_of(neighbors[i].next_hops, [&](const NextHop& hop) {
+                return behind[hop.ifindex].size() == 1;
+            }))
+            candidates.insert(plan.neighbors[i].end_bier);
+    const std::set<Address> distant = net::find_distant(candidates);
+    for (std::size_t i = 0; i < neighbors.size(); i++) {
+        const Neighbor& neighbor = plan.neighbors[i];
+        neighbors[i].uses_group =
+            neighbor.addressing == Addressing::multicast ||
+            (neighbor.addressing == Addressing::automatic &&
+             candidates.contains(neighbor.end_bier) && !distant.contains(neighbor.end_bier));
+    }
+}
+
 } // namespace
 
 std::vector<Reachability> resolve_neighbors(net::Netlink& netlink, const Plan& plan,
@@ -83,7 +108,7 @@ std::vector<Reachability> resolve_neighbors(net::Netlink& netlink, const Plan& p
     std::vector<net::Route> routes;
     std::set<net::Gateway> gateways;
     for (const Neighbor& neighbor : plan.neighbors) {
-        routes.push_back(net::find_route(netlink, neighbor.end_bier, plan.self.source));
+        routes.push_back(net::find_route(netlink, neighbor.end_bier, plan.services.front().source));
         for (const net::Gateway& gateway : routes.back().gateways)
             if (const Port* port = core_port(ports, gateway.ifindex); port && port->is_ethernet)
                 gateways.insert(gateway);
@@ -93,6 +118,7 @@ std::vector<Reachability> resolve_neighbors(net::Netlink& netlink, const Plan& p
     neighbors.reserve(routes.size());
     for (const net::Route& route : routes)
         neighbors.push_back(combine(netlink, route, macs, ports));
+    choose_destinations(plan, neighbors);
     return neighbors;
 }
 

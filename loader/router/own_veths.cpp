@@ -13,10 +13,9 @@
 namespace bier {
 namespace {
 
-// Up, but neither speaking nor answering.
+// Up, with no address and no neighbour discovery.
 void bring_up_silently(net::Netlink& netlink, const net::Interface& interface) {
-    if (!net::try_sysctl(fmt::format("ipv6/conf/{}/disable_ipv6", interface.name), 1))
-        net::skip_link_local(netlink, interface);
+    net::skip_link_local(netlink, interface);
     net::set_flags(netlink, interface, IFF_UP | IFF_NOARP, true);
 }
 
@@ -49,10 +48,10 @@ Finisher ensure_finisher(net::Netlink& netlink, const kernel::Datapath& datapath
     if (!is_finisher(netlink, in))
         fail("interface {} exists, and bierctl needs that name", quote(in.name));
     const net::Interface out = net::get_interface(netlink, finished_name);
-    if (!kernel::has_ingress_qdisc(netlink, out.ifindex))
+    if (kernel::ingress_qdisc(netlink, out.ifindex).empty())
         kernel::add_clsact(out);
     if (!kernel::find_tc_program(out.ifindex))
-        kernel::attach_tc(out, datapath.tc_program());
+        kernel::attach_tc(out, kernel::Hook::ingress, datapath.tc_program());
     // Without checksum offload there is no segmentation offload either.
     net::set_offload(in.name, net::Offload::tx_checksum, false);
     bring_up_silently(netlink, in);
@@ -87,6 +86,7 @@ net::Interface ensure_host_interface(net::Netlink& netlink, Changes& changes,
         net::set_offload(name, net::Offload::tx_checksum, false);
     // No unicast route leads to the sources through here.
     net::try_sysctl(fmt::format("ipv4/conf/{}/rp_filter", name), 0);
+    net::try_sysctl(fmt::format("ipv6/conf/{}/disable_ipv6", peer->name), 1);
     bring_up_silently(netlink, *peer);
     net::set_flags(netlink, host, IFF_UP, true);
     // Lets it take frames from XDP. The kernel notices only while the interface is up.

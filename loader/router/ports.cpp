@@ -1,5 +1,7 @@
 #include "router/ports.hpp"
 
+#include <algorithm>
+
 #include <net/if.h>
 
 #include "kernel/tc_hook.hpp"
@@ -13,10 +15,15 @@ PortMaker::PortMaker(const kernel::Datapath& datapath, net::Netlink& netlink, Ch
     : datapath_(datapath), netlink_(netlink), changes_(changes), choice_(choice), xdp_(datapath),
       all_(net::list_interfaces(netlink)) {}
 
-Port PortMaker::make(const std::string& name, Role role, const net::Interface& interface) {
+Port PortMaker::make(const std::string& name, Role role, const net::Interface& interface,
+                     const LocalService& service) {
     Port port;
     port.name = name;
     port.role = role;
+    port.service = service.name;
+    port.has_vlans = std::ranges::any_of(all_, [&](const net::Interface& upper) {
+        return upper.kind == "vlan" && !upper.link_netns && upper.link == interface.ifindex;
+    });
     port.ifindex = interface.ifindex;
     port.mac = interface.mac;
     port.mtu = interface.mtu;
@@ -33,18 +40,37 @@ Port PortMaker::make(const std::string& name, Role role, const net::Interface& i
         changes_.ensure({BIER_CHANGE_ALLMULTI, interface.ifindex},
                         (interface.flags & IFF_ALLMULTI) != 0,
                         [&] { net::set_flags(netlink_, interface, IFF_ALLMULTI, true); });
-    attach_tc(interface);
-    choose_path(interface, port);
+    attach_tc_ingress(interface);
+    port.filters_icmp = attach_tc_egress(interface);
+    choose_path(interface, port.has_vlans || service.is_ethernet, port);
     return port;
 }
 
-void PortMaker::attach_tc(const net::Interface& interface) {
+void PortMaker::ensure_qdisc(const net::Interface& interface) {
     changes_.ensure({BIER_CHANGE_QDISC, interface.ifindex},
-                    kernel::has_ingress_qdisc(netlink_, interface.ifindex),
+                    !kernel::ingress_qdisc(netlink_, interface.ifindex).empty(),
                     [&] { kernel::add_clsact(interface); });
-    changes_.ensure({BIER_CHANGE_TC, interface.ifindex},
-                    kernel::find_tc_program(interface.ifindex).has_value(),
-                    [&] { kernel::attach_tc(interface, datapath_.tc_program()); });
+}
+
+bool PortMaker::attach_tc_egress(const net::Interface& interface) {
+    ensure_qdisc(interface);
+    if (kernel::ingress_qdisc(netlink_, interface.ifindex) != "clsact")
+        return false;
+    changes_.ensure({BIER_CHANGE_TC_EGRESS, interface.ifindex},
+                    kernel::find_tc_program(interface.ifindex, kernel::Hook::egress).has_value(),
+                    [&] {
+                        if (!tc_out_)
+                            tc_out_ = datapath_.load_program(kernel::tc_out_program_name);
+                        kernel::attach_tc(interface, kernel::Hook::egress, tc_out_.get());
+                    });
+    return true;
+}
+
+void PortMaker::attach_tc_ingress(const net::Interface& interface) {
+    ensure_qdisc(interface);
+    changes_.ensure(
+        {BIER_CHANGE_TC, interface.ifindex}, kernel::find_tc_program(interface.ifindex).has_value(),
+        [&] { kernel::attach_tc(interface, kernel::Hook::ingress, datapath_.tc_program()); });
 }
 
 std::optional<std::string> PortMaker::attach_xdp(const net::Interface& interface) {
@@ -57,9 +83,10 @@ std::optional<std::string> PortMaker::attach_xdp(const net::Interface& interface
     return refusal;
 }
 
-void PortMaker::choose_path(const net::Interface& interface, Port& port) {
-    auto why_not = choice_ == PathChoice::tc ? "--path tc was given"
-                                             : net::why_no_xdp_receive(interface, all_);
+void PortMaker::choose_path(const net::Interface& interface, bool needs_tags, Port& port) {
+    auto why_not = choice_ == PathChoice::tc
+                       ? "--path tc was given"
+                       : net::why_no_xdp_receive(netlink_, interface, needs_tags);
     // XDP on a container's veth would turn off the container's segmentation offloads, and would
     // only pass its unfinished packets on to tc. Between two routers, one has to attach first.
     if (!why_not && interface.kind == "veth" && port.role == Role::access)

@@ -46,27 +46,34 @@ void require_kernel() {
         fail("kernel {} is too old: this needs Linux 6.1 or later", kernel_release());
 }
 
-void require_interfaces(net::Netlink& netlink, const Router& self) {
-    if (self.core.empty() && self.access.empty() && !self.host_interface)
-        fail("router {} lists no interfaces; give it core, access or host-interface",
-             quote(self.name));
+void require_interfaces(net::Netlink& netlink, const Plan& plan) {
     std::vector<std::string> problems;
     std::map<IfIndex, std::string> seen;
-    for (const auto* names : {&self.core, &self.access})
-        for (const std::string& name : *names) {
-            const auto interface = net::find_interface(netlink, name);
-            if (!interface)
-                problems.push_back(fmt::format("interface {} does not exist", quote(name)));
-            else if (interface->master_kind == "bridge" || interface->master_kind == "bond")
-                problems.push_back(
-                    fmt::format("interface {} is a member of a {}; list that instead", quote(name),
-                                interface->master_kind));
-            else if (!seen.emplace(interface->ifindex, name).second)
-                problems.push_back(fmt::format("{} and {} name the same interface",
-                                               quote(seen.at(interface->ifindex)), quote(name)));
-        }
+    const auto check = [&](const std::string& name, bool needs_ethernet) {
+        const auto interface = net::find_interface(netlink, name);
+        if (!interface)
+            problems.push_back(fmt::format("interface {} does not exist", quote(name)));
+        else if (interface->master_kind == "bridge" || interface->master_kind == "bond")
+            problems.push_back(fmt::format("interface {} is a member of a {}; list that instead",
+                                           quote(name), interface->master_kind));
+        else if (needs_ethernet && !interface->is_ethernet)
+            problems.push_back(fmt::format(
+                "interface {} is not Ethernet, as its service or the encapsulation needs",
+                quote(name)));
+        else if (!seen.emplace(interface->ifindex, name).second)
+            problems.push_back(fmt::format("{} and {} name the same interface",
+                                           quote(seen.at(interface->ifindex)), quote(name)));
+    };
+    for (const std::string& name : plan.core)
+        check(name, plan.uses(BIER_ETHERNET));
+    for (const LocalService& service : plan.services)
+        for (const std::string& name : service.access)
+            check(name, service.is_ethernet);
     if (!problems.empty())
-        fail("router {}: {}", quote(self.name), fmt::join(problems, "; "));
+        fail("router {}: {}", quote(plan.node), fmt::join(problems, "; "));
+    if (seen.empty() && !plan.host_interface)
+        fail("router {} lists no interfaces; give it core, access or host-interface",
+             quote(plan.node));
 }
 
 } // namespace bier

@@ -1,8 +1,8 @@
 // Checks that run before anything is changed.
 #pragma once
 
-#include "config/domain.hpp"
 #include "net/interfaces.hpp"
+#include "routing/plan.hpp"
 
 namespace bier {
 
@@ -12,6 +12,6 @@ void require_kernel();
 bool kernel_is_at_least(int major, int minor);
 
 // Fails unless every core and access interface exists and can be a port.
-void require_interfaces(net::Netlink& netlink, const Router& self);
+void require_interfaces(net::Netlink& netlink, const Plan& plan);
 
 } // namespace bier

@@ -1,6 +1,7 @@
 #include "router/state.hpp"
 
 #include "base/error.hpp"
+#include "kernel/icmp_log.hpp"
 #include "kernel/publish.hpp"
 #include "kernel/tc_hook.hpp"
 #include "kernel/xdp_hook.hpp"
@@ -32,6 +33,7 @@ std::optional<Published> read_published(const kernel::Datapath& datapath) {
     Published published{parse_manifest(*text), kernel::read_tables(datapath)};
     published.tables.slots.ports = published.manifest.port_slots;
     published.tables.slots.neighbors = published.manifest.neighbor_slots;
+    decode_slots(published.tables, published.manifest.outline, published.tables.slots);
     return published;
 }
 
@@ -46,8 +48,12 @@ State read_state() {
 
     State state;
     state.manifest = std::move(published->manifest);
-    state.bifts = decode_bifts(published->tables, state.manifest.bfer_names);
-    state.flows = decode_flows(published->tables);
+    state.bifts = decode_bifts(published->tables, state.manifest.outline);
+    state.flows = decode_flows(published->tables, state.manifest.outline);
+    const auto& [keys, flows] = published->tables.flows;
+    for (std::size_t i = 0; i < keys.size(); i++)
+        state.max_payloads[from_wire(keys[i], state.manifest.outline)] = flows[i].max_payload;
+    state.icmp_log = kernel::read_icmp_log(*datapath);
     state.counters = kernel::read_counters(*datapath, published->tables.slots);
     for (Port& port : state.manifest.ports) {
         const auto interface = net::find_interface(netlink, port.ifindex);

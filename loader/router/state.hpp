@@ -18,7 +18,9 @@ struct State {
     Manifest manifest;
     std::vector<Bift> bifts;
     std::vector<IngressFlow> flows;
+    std::map<FlowKey, std::uint32_t> max_payloads;
     kernel::Counters counters;
+    std::vector<bier_icmp_error> icmp_log;
     // By port: what its driver dropped on transmit, which includes frames lost after a redirect.
     std::map<std::string, std::uint64_t> tx_dropped;
 };

@@ -26,9 +26,8 @@ std::size_t count_tables(const std::vector<Choices>& by_bit) {
     return count;
 }
 
-void add_table(std::size_t index, const std::vector<Choices>& by_bit,
+void add_table(const Bift& bift, std::size_t index, const std::vector<Choices>& by_bit,
                const std::vector<OutputRange>& routes, Tables& tables) {
-    const auto bsl = static_cast<Bsl>(by_bit.size());
     bier_ecmp_table& table = tables.ecmp_tables.emplace_back();
     table.first_fbm = static_cast<__u32>(tables.fbms.size());
     std::map<__u16, __u16> fbm_of_neighbor;
@@ -40,25 +39,34 @@ void add_table(std::size_t index, const std::vector<Choices>& by_bit,
             fbm_of_neighbor.try_emplace(neighbor, static_cast<__u16>(fbm_of_neighbor.size()));
         if (is_new) {
             const OutputRange range = choices.empty() ? OutputRange{} : routes[neighbor];
-            tables.fbms.push_back({neighbor, range.first, range.count, {}});
+            const auto theirs = bift.sent_as.find(NeighborIndex{neighbor});
+            tables.fbms.push_back({number(theirs != bift.sent_as.end() ? theirs->second : bift.id),
+                                   neighbor,
+                                   range.first,
+                                   range.count,
+                                   {}});
         }
         table.fbm_of_bit[bit] = fbm->second;
-        set_bit(tables.fbms[table.first_fbm + fbm->second].mask, bit + 1, bsl);
+        set_bit(tables.fbms[table.first_fbm + fbm->second].mask, bit + 1, bift.bsl);
     }
 }
 
 } // namespace
 
-void add_bift(const Bift& bift, std::optional<BfrId> own, const std::vector<OutputRange>& routes,
+void add_bift(const Outline& outline, const Bift& bift, const std::vector<OutputRange>& routes,
               Tables& tables) {
     bier_bift entry{};
     std::vector<Choices> by_bit(number(bift.bsl));
-    for (const auto& [bfr_id, neighbors] : bift.entries) {
-        const std::uint32_t position = position_of(bfr_id, bift.bsl);
-        by_bit[position - 1] = usable(neighbors, routes);
-        if (bfr_id == own)
-            entry.own_position = static_cast<__u16>(position);
-    }
+    for (const auto& [bfr_id, neighbors] : bift.entries)
+        by_bit[position_of(bfr_id, bift.bsl) - 1] = usable(neighbors, routes);
+    if (bift.own)
+        entry.own_position = static_cast<__u16>(position_of(*bift.own, bift.bsl));
+    const Membership& membership = outline.sub_domains.at(bift.sub_domain);
+    const std::vector<Address> end_biers = outline.end_biers();
+    entry.end_bier = static_cast<__u16>(std::ranges::find(end_biers, membership.end_bier) -
+                                        end_biers.begin() + 1);
+    entry.service = wire_service(outline, membership.service);
+    entry.encapsulation = static_cast<__u8>(membership.encapsulation);
     entry.first_table = static_cast<__u32>(tables.ecmp_tables.size());
     entry.table_count = static_cast<__u16>(count_tables(by_bit));
     entry.counter = number(tables.slots.bifts.at(bift.id));
@@ -67,15 +75,13 @@ void add_bift(const Bift& bift, std::optional<BfrId> own, const std::vector<Outp
     entry.sub_domain = static_cast<__u8>(bift.sub_domain);
     entry.si = static_cast<__u8>(bift.si);
     for (std::size_t index = 0; index < entry.table_count; index++)
-        add_table(index, by_bit, routes, tables);
+        add_table(bift, index, by_bit, routes, tables);
     tables.bifts.add(bift.id, entry);
 }
 
 const bier_fbm& fbm_for(const Tables& tables, const bier_bift& bift, std::uint32_t path_hash,
                         std::uint32_t position) {
-    const bier_ecmp_table& table =
-        tables.ecmp_tables.at(bift.first_table + bier_pick_table(path_hash, bift.table_count));
-    return tables.fbms.at(table.first_fbm + table.fbm_of_bit[position - 1]);
+    return fbm_in(tables, bift, bier_pick_table(path_hash, bift.table_count), position);
 }
 
 } // namespace bier

@@ -12,7 +12,7 @@ struct OutputRange {
     std::uint16_t count = 0;
 };
 
-void add_bift(const Bift& bift, std::optional<BfrId> own, const std::vector<OutputRange>& routes,
+void add_bift(const Outline& outline, const Bift& bift, const std::vector<OutputRange>& routes,
               Tables& tables);
 
 // The F-BM that serves a position in the table that `path_hash` picks.

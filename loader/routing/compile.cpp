@@ -6,9 +6,13 @@
 #include "bier/hash.h"
 #include "routing/bift_tables.hpp"
 #include "routing/fanouts.hpp"
+#include "routing/filter_tables.hpp"
+#include "routing/flow_tables.hpp"
 
 namespace bier {
 namespace {
+
+constexpr Mac bier_group_mac{{0x33, 0x33, 0, 0, BIER_ETHERTYPE >> 8, BIER_ETHERTYPE & 0xff}};
 
 // Tries multipliers until no two ports share a slot, so that a lookup never probes.
 std::uint32_t find_port_multiplier(const std::vector<Port>& ports) {
@@ -28,16 +32,19 @@ std::uint32_t find_port_multiplier(const std::vector<Port>& ports) {
 
 void add_router(const Plan& plan, const Facts& facts, Tables& tables) {
     bier_router& router = tables.router;
-    router.end_bier = to_wire(plan.self.end_bier);
-    router.source = to_wire(plan.self.source);
-    router.ecmp_seed = static_cast<__u32>(bier_hash_address(&router.end_bier, 0));
+    const bier_address own = to_wire(plan.end_bier);
+    router.ecmp_seed = static_cast<__u32>(bier_hash_address(&own, 0));
     router.port_multiplier = find_port_multiplier(facts.ports);
     router.finisher_ifindex = number(facts.finisher);
     router.finished_ifindex = number(facts.finished);
-    router.bfr_id = static_cast<__u16>(plan.self.bfr_id.value_or(BfrId{}));
-    router.option_type = plan.header.option_type;
-    router.ttl = plan.header.ttl;
-    router.hop_limit = plan.header.hop_limit;
+    router.encryptor_ifindex = number(facts.encryptor);
+    router.icmp_rate = plan.settings.icmp_rate;
+    router.logs_icmp = plan.settings.logs_icmp;
+    router.option_type = plan.settings.option_type;
+    router.ttl = plan.settings.ttl;
+    router.hop_limit = plan.settings.hop_limit;
+    router.has_bier_group = plan.uses(BIER_BIERV6_MULTICAST);
+    router.has_ethernet = plan.uses(BIER_ETHERNET);
 }
 
 const bier_port& port_at(const Tables& tables, IfIndex ifindex) {
@@ -57,7 +64,7 @@ bier_output output_on(const Port& port, const Tables& tables) {
     return output;
 }
 
-void add_ports(const Facts& facts, Tables& tables) {
+void add_ports(const Plan& plan, const Facts& facts, Tables& tables) {
     tables.ports.resize(BIER_PORT_INDEX_SIZE);
     __u16 index = 0;
     for (const Port& port : facts.ports) {
@@ -70,10 +77,23 @@ void add_ports(const Facts& facts, Tables& tables) {
         entry.is_access = port.is_access();
         entry.is_ethernet = port.is_ethernet;
         entry.sees_offloads = port.sees_offloads;
-        if (port.is_access())
-            tables.outputs.push_back(output_on(port, tables));
+        entry.service = wire_service(plan, port.service);
+        entry.takes_frames = port.is_access() && plan.services.at(entry.service).is_ethernet;
+        entry.takes_tags = entry.takes_frames != 0 && !port.has_vlans;
     }
-    tables.router.access_outputs = static_cast<__u16>(tables.outputs.size());
+}
+
+void add_services(const Plan& plan, const Facts& facts, Tables& tables) {
+    for (const LocalService& service : plan.services) {
+        bier_service entry{to_wire(service.source), static_cast<__u16>(tables.outputs.size()), 0,
+                           service.is_ethernet};
+        for (const Port& port : facts.ports)
+            if (port.is_access() && port.service == service.name) {
+                tables.outputs.push_back(output_on(port, tables));
+                entry.output_count++;
+            }
+        tables.services.push_back(entry);
+    }
 }
 
 std::vector<OutputRange> add_neighbors(const Plan& plan, const Facts& facts, Tables& tables) {
@@ -85,8 +105,10 @@ std::vector<OutputRange> add_neighbors(const Plan& plan, const Facts& facts, Tab
         for (const NextHop& hop : facts.neighbors.at(i).next_hops) {
             bier_output output =
                 output_on(facts.ports.at(port_at(tables, hop.ifindex).index), tables);
-            output.end_bier = to_wire(neighbor.end_bier);
-            std::ranges::copy(hop.mac.octets, output.macs.destination);
+            const bool uses_group = facts.neighbors[i].uses_group;
+            output.destination = to_wire(uses_group ? neighbor.group : neighbor.end_bier);
+            std::ranges::copy(uses_group ? bier_group_mac.octets : hop.mac.octets,
+                              output.macs.destination);
             if (hop.mtu != 0)
                 output.mtu = std::min(output.mtu, hop.mtu);
             output.neighbor_counter = static_cast<__u16>(tables.slots.neighbors.at(neighbor.name));
@@ -94,89 +116,28 @@ std::vector<OutputRange> add_neighbors(const Plan& plan, const Facts& facts, Tab
             range.count++;
         }
     }
+    if (tables.outputs.size() > BIER_MAX_OUTPUTS)
+        fail("the router has {} access ports and routes to neighbours, and the limit is {}",
+             tables.outputs.size(), int{BIER_MAX_OUTPUTS});
     return ranges;
-}
-
-class FlowCompiler {
-public:
-    explicit FlowCompiler(Tables& tables) : tables_(tables) {
-        for (std::size_t i = 0; i < tables.bifts.keys.size(); i++) {
-            const bier_bift& bift = tables.bifts.values[i];
-            bifts_[SubDomainId{bift.sub_domain}][SetId{bift.si}] = {
-                number(tables.bifts.keys[i]), bift, {}};
-        }
-    }
-
-    void add(const IngressFlow& flow) {
-        const auto [known, is_new] = shared_.try_emplace({flow.sub_domain, flow.to});
-        if (is_new)
-            known->second = add_sets(flow);
-        bier_flow entry = known->second;
-        entry.counter = number(tables_.slots.flows.at(flow.key));
-        tables_.flows.add(to_wire(flow.key), entry);
-        (flow.key.source ? tables_.router.has_source_flows : tables_.router.has_group_flows) = 1;
-    }
-
-private:
-    bier_flow add_sets(const IngressFlow& flow) {
-        const auto& empty_sets = bifts_.at(flow.sub_domain);
-        const bier_bift& any = empty_sets.begin()->second.bift;
-        const Bsl bsl = bsl_of(any);
-        bier_flow entry{};
-        entry.first_set = static_cast<__u32>(tables_.flow_sets.size());
-        entry.words = any.words;
-        entry.bsl_code = any.bsl_code;
-        entry.sub_domain = any.sub_domain;
-        for (const BfrId receiver : flow.to) {
-            const SetId si = set_of(receiver, bsl);
-            if (entry.set_count == 0 || SetId{tables_.flow_sets.back().bift.si} != si) {
-                tables_.flow_sets.push_back(empty_sets.at(si));
-                entry.set_count++;
-            }
-            set_bit(tables_.flow_sets.back().bits, position_of(receiver, bsl), bsl);
-        }
-        return entry;
-    }
-
-    Tables& tables_;
-    std::map<SubDomainId, std::map<SetId, bier_flow_set>> bifts_;
-    // Flows to the same receivers share their sets.
-    std::map<std::pair<SubDomainId, std::vector<BfrId>>, bier_flow> shared_;
-};
-
-void add_trust(const Plan& plan, Tables& tables) {
-    for (const Address& source : plan.router_sources)
-        tables.sources.push_back(to_wire(source));
-    for (const Prefix& prefix : plan.trusted_sources) {
-        bier_prefix& entry = tables.prefixes.emplace_back();
-        entry.length = prefix.length;
-        std::ranges::copy(prefix.address.octets, entry.octet);
-    }
-    tables.router.has_trusted_prefixes = !tables.prefixes.empty();
 }
 
 } // namespace
 
 Tables compile(const Plan& plan, const Facts& facts, const CounterSlots& previous) {
-    constexpr std::size_t max_flows =
-        BIER_COUNTER_PAGES * BIER_COUNTER_PAGE_SIZE / BIER_GENERATIONS;
-    if (plan.flows.size() > max_flows)
-        fail("the router has {} flows, and the limit is {}", plan.flows.size(), max_flows);
-
     Tables tables;
     tables.slots = {assign_slots(facts.ports, &Port::name, previous.ports),
                     assign_slots(plan.neighbors, &Neighbor::name, previous.neighbors),
                     assign_slots(plan.bifts, &Bift::id, previous.bifts),
                     assign_slots(plan.flows, &IngressFlow::key, previous.flows)};
     add_router(plan, facts, tables);
-    add_ports(facts, tables);
+    add_ports(plan, facts, tables);
+    add_services(plan, facts, tables);
     const std::vector<OutputRange> routes = add_neighbors(plan, facts, tables);
     for (const Bift& bift : plan.bifts)
-        add_bift(bift, plan.self.bfr_id, routes, tables);
-    FlowCompiler flows(tables);
-    for (const IngressFlow& flow : plan.flows)
-        flows.add(flow);
-    add_trust(plan, tables);
+        add_bift(plan, bift, routes, tables);
+    add_flows(plan, tables);
+    add_filters(plan, facts, tables);
     add_fanouts(facts.ports, tables);
     return tables;
 }

@@ -34,6 +34,8 @@ SlotMap<Key> assign_slots(const Items& items, KeyOf key_of, const SlotMap<Key>& 
         const Key& key = item.*key_of;
         while (next < taken.size() && taken[next])
             next++;
+        if (slots.contains(key))
+            continue;
         const auto kept = previous.find(key);
         slots.emplace_hint(slots.end(), key,
                            kept != previous.end() ? kept->second : CounterSlot{next++});

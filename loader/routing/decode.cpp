@@ -5,55 +5,64 @@
 namespace bier {
 namespace {
 
-std::vector<NeighborIndex> neighbors_at(const Tables& tables, const bier_bift& bift,
-                                        std::uint32_t position) {
-    std::set<NeighborIndex> neighbors;
-    for (std::uint32_t i = 0; i < bift.table_count; i++) {
-        const bier_ecmp_table& table = tables.ecmp_tables.at(bift.first_table + i);
-        const bier_fbm& fbm = tables.fbms.at(table.first_fbm + table.fbm_of_bit[position - 1]);
-        if (fbm.neighbor != BIER_NULL_NEIGHBOR)
+Bift decode_bift(const Tables& tables, BiftId id, const bier_bift& stored, const Outline& outline) {
+    Bift bift{SubDomainId{stored.sub_domain}, bsl_of(stored), SetId{stored.si}, id, {}, {}, {}};
+    if (stored.own_position != 0)
+        bift.own = bfr_id_at(bift.si, stored.own_position, bift.bsl);
+    const auto& known = outline.sub_domains.at(bift.sub_domain).bfers;
+    for (std::uint32_t position = 1; position <= number(bift.bsl); position++) {
+        std::set<NeighborIndex> neighbors;
+        for (std::uint32_t table = 0; table < stored.table_count; table++) {
+            const bier_fbm& fbm = fbm_in(tables, stored, table, position);
+            if (fbm.neighbor == BIER_NULL_NEIGHBOR)
+                continue;
             neighbors.insert(NeighborIndex{fbm.neighbor});
+            if (fbm.bift_id != number(id))
+                bift.sent_as[NeighborIndex{fbm.neighbor}] = BiftId{fbm.bift_id};
+        }
+        if (const BfrId bfr_id = bfr_id_at(bift.si, position, bift.bsl);
+            !neighbors.empty() || known.contains(bfr_id))
+            bift.entries.push_back({bfr_id, {neighbors.begin(), neighbors.end()}});
     }
-    return {neighbors.begin(), neighbors.end()};
+    return bift;
 }
 
 } // namespace
 
-std::vector<Bift> decode_bifts(const Tables& tables, const std::map<BfrId, std::string>& known) {
+std::vector<Bift> decode_bifts(const Tables& tables, const Outline& outline) {
     std::vector<Bift> bifts;
-    for (std::size_t i = 0; i < tables.bifts.keys.size(); i++) {
-        const bier_bift& stored = tables.bifts.values[i];
-        Bift& bift = bifts.emplace_back(Bift{SubDomainId{stored.sub_domain},
-                                             bsl_of(stored),
-                                             SetId{stored.si},
-                                             tables.bifts.keys[i],
-                                             {}});
-        for (std::uint32_t position = 1; position <= number(bift.bsl); position++) {
-            BiftEntry entry{bfr_id_at(bift.si, position, bift.bsl),
-                            neighbors_at(tables, stored, position)};
-            if (!entry.neighbors.empty() || known.contains(entry.bfr_id))
-                bift.entries.push_back(std::move(entry));
-        }
-    }
+    bifts.reserve(tables.bifts.keys.size());
+    for (std::size_t i = 0; i < tables.bifts.keys.size(); i++)
+        bifts.push_back(decode_bift(tables, tables.bifts.keys[i], tables.bifts.values[i], outline));
     std::ranges::sort(
         bifts, {}, [](const Bift& bift) { return std::tuple(bift.sub_domain, bift.bsl, bift.si); });
     return bifts;
 }
 
-std::vector<IngressFlow> decode_flows(const Tables& tables) {
+std::vector<IngressFlow> decode_flows(const Tables& tables, const Outline& outline) {
     std::vector<IngressFlow> flows;
     for (std::size_t i = 0; i < tables.flows.keys.size(); i++) {
         const bier_flow& stored = tables.flows.values[i];
-        IngressFlow& flow = flows.emplace_back(
-            IngressFlow{from_wire(tables.flows.keys[i]), SubDomainId{stored.sub_domain}, {}});
+        IngressFlow& flow = flows.emplace_back(IngressFlow{
+            from_wire(tables.flows.keys[i], outline), SubDomainId{stored.sub_domain}, {}, {}});
+        if (stored.spi != 0)
+            flow.spi = Spi{stored.spi};
         for (std::uint32_t set = 0; set < stored.set_count; set++) {
-            const auto& [id, bift, bits] = tables.flow_sets.at(stored.first_set + set);
+            const auto& [bift, bits] = tables.flow_sets.at(stored.first_set + set);
             for (const std::uint32_t position : positions_in(bits, bsl_of(bift)))
                 flow.to.push_back(bfr_id_at(SetId{bift.si}, position, bsl_of(bift)));
         }
     }
     std::ranges::sort(flows, {}, &IngressFlow::key);
     return flows;
+}
+
+void decode_slots(const Tables& tables, const Outline& outline, CounterSlots& slots) {
+    for (std::size_t i = 0; i < tables.bifts.keys.size(); i++)
+        slots.bifts[tables.bifts.keys[i]] = CounterSlot{tables.bifts.values[i].counter};
+    for (std::size_t i = 0; i < tables.flows.keys.size(); i++)
+        slots.flows[from_wire(tables.flows.keys[i], outline)] =
+            CounterSlot{tables.flows.values[i].counter};
 }
 
 } // namespace bier

@@ -14,11 +14,14 @@ enum class Role : std::uint8_t { core, access, host };
 struct Port {
     std::string name;
     Role role = Role::core;
-    IfIndex ifindex{}; // for the host interface, that of the router's end of the veth
+    std::string service; // of an access port
+    IfIndex ifindex{};   // for the host interface, that of the router's end of the veth
     Mac mac;
     std::uint32_t mtu = 0;
     bool is_ethernet = true;
     bool sees_offloads = false;
+    bool has_vlans = false;
+    bool filters_icmp = true; // the kernel's errors about BIERv6 packets, on their way out
     bool receives_xdp = false;
     bool sends_xdp = false;
     std::uint32_t xdp_ring = UINT32_MAX; // the most copies of one packet that XDP can hand it
@@ -38,12 +41,15 @@ struct NextHop {
 
 struct Reachability {
     std::vector<NextHop> next_hops;
-    std::string problem; // why some or all of the routes are left out
+    bool uses_group = false; // for bierv6-multicast
+    std::string problem;     // why some or all of the routes are left out
 };
 
 struct Facts {
     std::vector<Port> ports;
     std::vector<Reachability> neighbors; // as Plan::neighbors
+    std::vector<Address> addresses;      // this machine's own
+    IfIndex encryptor{};
     IfIndex finisher{};
     IfIndex finished{};
 };

@@ -50,13 +50,14 @@ public:
     }
 
 private:
-    // The flows that have sets of their own.
+    // One flow for each choice of service and receivers.
     [[nodiscard]] std::vector<std::size_t> distinct_flows() const {
         std::vector<std::size_t> flows;
-        std::set<__u32> seen;
+        std::set<std::pair<__u32, __u64>> seen;
         for (std::size_t i = 0; i < tables_.flows.values.size(); i++)
             if (const bier_flow& flow = tables_.flows.values[i];
-                flow.set_count != 0 && seen.insert(flow.first_set).second)
+                flow.set_count != 0 &&
+                seen.emplace(flow.first_set, tables_.flows.keys[i].service).second)
                 flows.push_back(i);
         return flows;
     }
@@ -90,7 +91,7 @@ private:
 
     // Access ports are wanted together, so they share the first block.
     void assign_blocks() {
-        const std::size_t first = tables_.router.access_outputs != 0 ? 1 : 0;
+        const std::size_t first = std::ranges::any_of(ports_, &Port::is_access) ? 1 : 0;
         std::ranges::fill(blocks_, 1);
         for (std::size_t rank = 0; rank < core_.size(); rank++)
             blocks_[core_[rank]] = static_cast<__u8>(
@@ -98,14 +99,27 @@ private:
     }
 
     void find_deliveries() {
-        Copies all;
-        for (std::size_t i = 0; i < tables_.router.access_outputs; i++)
-            all.push_back(tables_.outputs[i].port);
-        if (tables_.router.bfr_id != 0 && !all.empty())
-            deliveries_.push_back(all);
-        for (const std::size_t arrival : tables_.flows.keys.empty() ? Copies{} : all)
-            std::erase(reflections_.emplace_back(all), arrival);
-        deliveries_.insert(deliveries_.end(), reflections_.begin(), reflections_.end());
+        const bool is_egress = std::ranges::any_of(
+            tables_.bifts.values, [](const bier_bift& bift) { return bift.own_position != 0; });
+        std::set<__u64> entering;
+        for (const bier_flow_key& key : tables_.flows.keys)
+            entering.insert(key.service);
+        // An outside source's packets come in by an access port too.
+        for (const bier_source& source : tables_.prefixes.values)
+            if (source.enters_here != 0)
+                entering.insert(source.service);
+        for (std::size_t index = 0; index < tables_.services.size(); index++) {
+            const bier_service& service = tables_.services[index];
+            Copies all;
+            for (std::size_t i = 0; i < service.output_count; i++)
+                all.push_back(tables_.outputs[service.first_output + i].port);
+            if (is_egress && !all.empty())
+                deliveries_.push_back(all);
+            for (const std::size_t arrival : entering.contains(index) ? all : Copies{}) {
+                std::erase(reflections_[index].emplace_back(all), arrival);
+                deliveries_.push_back(reflections_[index].back());
+            }
+        }
     }
 
     [[nodiscard]] Copies core_copies(const bier_flow& flow, std::uint32_t entropy) const {
@@ -132,7 +146,7 @@ private:
             for (const std::size_t flow : flows) {
                 const Copies core = core_copies(tables_.flows.values[flow],
                                                 bier_entropy(&tables_.flows.keys[flow]) ^ round);
-                for (const Copies& reflection : reflections_)
+                for (const Copies& reflection : reflections_[tables_.flows.keys[flow].service])
                     if (++samples > max_flow_samples || tables_.devmaps.size() > max_devmaps / 2 ||
                         !add_exact(core + reflection))
                         return;
@@ -240,8 +254,9 @@ private:
     std::vector<__u8> blocks_;           // by port
     Copies core_;                        // the core ports that XDP sends on
     std::vector<std::size_t> room_from_; // by rank in core_: the most copies from there on
-    std::vector<Copies> reflections_;    // what an ingress copies to its other access ports
-    std::vector<Copies> deliveries_;     // those, and what an egress delivers
+    // By service: what an ingress copies to its other access ports.
+    std::map<__u64, std::vector<Copies>> reflections_;
+    std::vector<Copies> deliveries_; // those, and what an egress delivers
     std::size_t entries_ = 0;
 };
 

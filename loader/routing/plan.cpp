@@ -2,84 +2,99 @@
 
 #include <algorithm>
 
-#include "base/bits.hpp"
-#include "routing/shortest_paths.hpp"
+#include "routing/bifts.hpp"
 
 namespace bier {
 namespace {
 
-// The BIRT of RFC 8279 section 6.3. Adds the neighbours that it uses to the plan.
-std::vector<BiftEntry> make_birt(const Domain& domain, RouterIndex node, Plan& plan) {
-    const FirstHops hops = shortest_paths(domain, node);
-    std::bitset<BIER_MAX_NEIGHBORS> used;
-    for (std::size_t i = 0; i < domain.routers.size(); i++)
-        if (domain.routers[i].bfr_id)
-            used |= hops.toward[i];
+IngressFlow ingress_of(const Domain& domain, const Flow& flow) {
+    IngressFlow ingress{flow.key, flow.sub_domain, ids_in(flow.to_bfr_ids), flow.spi};
+    for (const RouterIndex receiver : flow.to)
+        if (const auto id = domain.router(receiver).in(flow.sub_domain).bfr_id;
+            id && receiver != flow.from)
+            ingress.to.push_back(*id);
+    std::ranges::sort(ingress.to);
+    return ingress;
+}
 
-    std::vector<std::size_t> hop_of_neighbor;
-    for (std::size_t hop = 0; hop < hops.adjacent.size(); hop++)
-        if (used[hop]) {
-            const Router& router = domain.router(hops.adjacent[hop]);
-            plan.neighbors.push_back({router.name, router.end_bier});
-            hop_of_neighbor.push_back(hop);
-        }
+Flow flood_of(const Domain& domain, const Service& service, RouterIndex node) {
+    Flow flow{{.service = service.name}, node, {}, {}, service.sub_domain, {}};
+    for (std::uint32_t i = 0; i < domain.routers.size(); i++)
+        if (domain.routers[i].services.contains(service.name))
+            flow.to.push_back(RouterIndex{i});
+    return flow;
+}
 
-    std::vector<BiftEntry> birt;
-    for (std::size_t i = 0; i < domain.routers.size(); i++) {
-        const Router& router = domain.routers[i];
-        if (!router.bfr_id)
-            continue;
-        plan.bfer_names.emplace(*router.bfr_id, router.name);
-        BiftEntry& entry = birt.emplace_back(BiftEntry{*router.bfr_id, {}});
-        for (std::size_t neighbor = 0; neighbor < hop_of_neighbor.size(); neighbor++)
-            if (hops.toward[i][hop_of_neighbor[neighbor]])
-                entry.neighbors.push_back(static_cast<NeighborIndex>(neighbor));
+void plan_services(const Domain& domain, RouterIndex node, Plan& plan) {
+    const Router& self = domain.router(node);
+    plan.domain_has_services = !domain.services.empty();
+    plan.services.push_back({"", false, self.source, self.access});
+    for (const auto& [name, attachment] : self.services) {
+        const Service& service = *domain.find_service(name);
+        plan.services.push_back({name, service.is_ethernet, attachment.source, attachment.access});
+        if (service.is_ethernet)
+            plan.flows.push_back(ingress_of(domain, flood_of(domain, service, node)));
     }
-    std::ranges::sort(birt, {}, &BiftEntry::bfr_id);
-    return birt;
+    for (const Router& router : domain.routers) {
+        plan.sources.emplace_back(router.source, "");
+        for (const auto& [name, attachment] : router.services)
+            if (attachment.source != router.source)
+                plan.sources.emplace_back(attachment.source, name);
+    }
 }
 
-std::vector<Bift> make_bifts(std::vector<SubDomain> sub_domains,
-                             const std::vector<BiftEntry>& birt) {
-    std::ranges::sort(sub_domains, {}, &SubDomain::id);
-    std::vector<Bift> bifts;
-    for (const auto& [sub_domain, bsl] : sub_domains)
-        for (const BiftEntry& entry : birt) {
-            const SetId si = set_of(entry.bfr_id, bsl);
-            const BiftId id = bsl_sd_si(bsl, sub_domain, si);
-            if (bifts.empty() || bifts.back().id != id)
-                bifts.push_back({sub_domain, bsl, si, id, {}});
-            bifts.back().entries.push_back(entry);
-        }
-    return bifts;
-}
-
-std::vector<IngressFlow> make_flows(const Domain& domain, RouterIndex node) {
-    std::vector<IngressFlow> flows;
+void plan_flows(const Domain& domain, RouterIndex node, Plan& plan) {
     for (const Flow& flow : domain.flows) {
-        if (flow.from != node)
-            continue;
-        IngressFlow& ingress = flows.emplace_back(IngressFlow{flow.key, flow.sub_domain, {}});
-        for (const RouterIndex receiver : flow.to)
-            if (const auto id = domain.router(receiver).bfr_id; id && receiver != node)
-                ingress.to.push_back(*id);
-        std::ranges::sort(ingress.to);
+        if (flow.from == node)
+            plan.flows.push_back(ingress_of(domain, flow));
+        if (flow.spi && std::ranges::count(flow.to, node) != 0)
+            plan.protected_groups.push_back({flow.key.service, flow.key.group});
     }
-    std::ranges::sort(flows, {}, &IngressFlow::key);
-    return flows;
+    std::ranges::sort(plan.flows, {}, &IngressFlow::key);
 }
 
 } // namespace
 
+std::vector<Address> Outline::end_biers() const {
+    std::vector<Address> addresses;
+    for (const auto& [id, membership] : sub_domains)
+        if (std::ranges::count(addresses, membership.end_bier) == 0)
+            addresses.push_back(membership.end_bier);
+    return addresses;
+}
+
+std::optional<std::size_t> Outline::service_index(std::string_view name) const {
+    const auto found = std::ranges::lower_bound(services, name, {}, &LocalService::name);
+    if (found == services.end() || found->name != name)
+        return std::nullopt;
+    return static_cast<std::size_t>(found - services.begin());
+}
+
+bool Outline::uses(bier_encapsulation encapsulation) const {
+    return std::ranges::any_of(sub_domains, [&](const auto& entry) {
+        return entry.second.encapsulation == encapsulation;
+    });
+}
+
+Address bier_group(std::uint8_t scope) {
+    return {{0xff, scope, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, BIER_ETHERTYPE >> 8,
+             BIER_ETHERTYPE & 0xff}};
+}
+
 Plan make_plan(const Domain& domain, RouterIndex node) {
+    const Router& self = domain.router(node);
     Plan plan;
-    plan.self = domain.router(node);
-    plan.header = domain.header;
-    plan.bifts = make_bifts(domain.sub_domains, make_birt(domain, node, plan));
-    plan.flows = make_flows(domain, node);
-    for (const Router& router : domain.routers)
-        plan.router_sources.push_back(router.source);
-    plan.trusted_sources = domain.trusted_sources;
+    plan.node = self.name;
+    plan.bfr_id = self.bfr_id;
+    plan.end_bier = self.end_bier;
+    plan.settings = domain.settings;
+    plan.core = self.core;
+    plan.host_interface = self.host_interface;
+    plan_bifts(domain, node, plan);
+    plan_services(domain, node, plan);
+    plan_flows(domain, node, plan);
+    for (const auto& [name, source, router, sub_domain, bfr_ids] : domain.outside_sources)
+        plan.permits.push_back({name, source, domain.router(router).name, sub_domain, bfr_ids});
     return plan;
 }
 

@@ -1,15 +1,19 @@
 // One router's share of the domain: all that follows from the file alone.
 #pragma once
 
-#include <map>
-
 #include "config/domain.hpp"
 
 namespace bier {
 
+// A router stands here once for each address and encapsulation that it is reached with.
 struct Neighbor {
     std::string name;
     Address end_bier;
+    bier_encapsulation encapsulation = BIER_BIERV6;
+    Address group; // FF0X::AB37, which `addressing` says whether to send to
+    Addressing addressing = Addressing::unicast;
+
+    auto operator<=>(const Neighbor&) const = default;
 };
 
 struct BiftEntry {
@@ -25,30 +29,79 @@ struct Bift {
     Bsl bsl{};
     SetId si{};
     BiftId id{};
-    std::vector<BiftEntry> entries; // by BFR-id
+    std::optional<BfrId> own;                // if it is in this set
+    std::vector<BiftEntry> entries;          // by BFR-id
+    std::map<NeighborIndex, BiftId> sent_as; // for neighbours with an id of their own
 
     bool operator==(const Bift&) const = default;
+};
+
+// The router in one sub-domain.
+struct Membership {
+    std::vector<Bsl> bsls; // an ingress uses the first
+    bier_encapsulation encapsulation = BIER_BIERV6;
+    std::optional<BfrId> bfr_id;
+    Address end_bier;
+    std::string service;                // to which it delivers, if it has no outer source
+    std::map<BfrId, std::string> bfers; // the name is empty for a static BFR-id
+};
+
+struct LocalService {
+    std::string name; // empty for the global table
+    bool is_ethernet = false;
+    Address source;
+    std::vector<std::string> access;
 };
 
 struct IngressFlow {
     FlowKey key;
     SubDomainId sub_domain{};
     std::vector<BfrId> to; // sorted, and without the ingress itself
+    std::optional<Spi> spi;
 
     bool operator==(const IngressFlow&) const = default;
 };
 
-struct Plan {
-    Router self;
-    HeaderSettings header;
+struct Permit {
+    std::string name;
+    Prefix source;
+    std::string router;
+    SubDomainId sub_domain{};
+    std::optional<std::vector<BfrIdRange>> bfr_ids;
+};
+
+// What `show` needs of a plan beside the tables, too.
+struct Outline {
+    std::string node;
+    std::optional<BfrId> bfr_id;
+    Address end_bier;
+    Settings settings;
+    std::map<SubDomainId, Membership> sub_domains;
     std::vector<Neighbor> neighbors;
-    std::map<BfrId, std::string> bfer_names;
-    std::vector<Bift> bifts;        // by sub-domain and SI
-    std::vector<IngressFlow> flows; // by group and source
-    std::vector<Address> router_sources;
-    std::vector<Prefix> trusted_sources;
+    std::vector<LocalService> services; // the global table first, and then by name
+    std::vector<Permit> permits;
+
+    // Each once.
+    [[nodiscard]] std::vector<Address> end_biers() const;
+    [[nodiscard]] std::optional<std::size_t> service_index(std::string_view name) const;
+    [[nodiscard]] bool uses(bier_encapsulation encapsulation) const;
+};
+
+struct Plan : Outline {
+    std::vector<std::string> core;
+    std::optional<std::string> host_interface;
+    std::vector<Bift> bifts;        // by sub-domain, BSL and SI
+    std::vector<IngressFlow> flows; // by key
+    // Each router's source addresses, with the service that each stands for.
+    std::vector<std::pair<Address, std::string>> sources;
+    // Without services in the domain, a source that is only trusted stands for the global table.
+    bool domain_has_services = false;
+    std::vector<FlowKey> protected_groups; // that reach this router under ESP
 };
 
 Plan make_plan(const Domain& domain, RouterIndex node);
+
+// FF0X::AB37.
+Address bier_group(std::uint8_t scope);
 
 } // namespace bier

@@ -38,11 +38,19 @@ FirstHops start(const Domain& domain, RouterIndex root, std::vector<RouterIndex>
     return {std::move(adjacent), decltype(FirstHops::toward)(domain.routers.size())};
 }
 
+bool has_bfr_ids(const Router& router) {
+    const auto has = [](const Identity& identity) {
+        return identity.bfr_id || !identity.static_bfr_ids.empty();
+    };
+    return has(router) || std::ranges::any_of(router.identities,
+                                              [&](const auto& entry) { return has(entry.second); });
+}
+
 // No path leads through another router, so those without a BFR-id are nobody's neighbour.
 FirstHops full_mesh(const Domain& domain, RouterIndex root) {
     std::vector<RouterIndex> others;
     for (std::uint32_t i = 0; i < domain.routers.size(); i++)
-        if (i != number(root) && domain.routers[i].bfr_id)
+        if (i != number(root) && has_bfr_ids(domain.routers[i]))
             others.push_back(RouterIndex{i});
     FirstHops hops = start(domain, root, std::move(others));
     for (std::size_t i = 0; i < hops.adjacent.size(); i++)
@@ -109,8 +117,7 @@ FirstHops shortest_paths(const Domain& domain, RouterIndex root) {
 std::vector<std::string> topology_warnings(const Domain& domain) {
     std::vector<std::string> warnings;
     if (!domain.links) {
-        const auto edges = std::ranges::count_if(
-            domain.routers, [](const Router& router) { return router.bfr_id.has_value(); });
+        const auto edges = std::ranges::count_if(domain.routers, has_bfr_ids);
         if (edges > BIER_MAX_NEIGHBORS + 1)
             warnings.push_back(
                 fmt::format("without links, each router has {} neighbours, and the limit is {}",

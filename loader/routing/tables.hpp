@@ -7,6 +7,7 @@
 #include "base/bits.hpp"
 #include "bier/tables.h"
 #include "routing/counter_slots.hpp"
+#include "routing/plan.hpp"
 
 namespace bier {
 
@@ -29,14 +30,19 @@ struct Devmap {
 struct Tables {
     bier_router router{};
     std::vector<bier_port> ports; // by bier_port_slot()
+    std::vector<bier_service> services;
     std::vector<bier_output> outputs;
     KeyedTable<BiftId, bier_bift> bifts;
     std::vector<bier_ecmp_table> ecmp_tables;
     std::vector<bier_fbm> fbms;
     KeyedTable<bier_flow_key, bier_flow> flows;
     std::vector<bier_flow_set> flow_sets;
-    std::vector<bier_address> sources;
-    std::vector<bier_prefix> prefixes;
+    KeyedTable<Spi, bier_flow_key> spis;
+    std::vector<bier_flow_key> protected_groups;
+    KeyedTable<bier_address, bier_own_address> addresses;
+    KeyedTable<bier_address, bier_source> sources;
+    KeyedTable<bier_prefix, bier_source> prefixes;
+    KeyedTable<bier_permit, bier_bitstring> permits;
     std::vector<bier_fanout> fanouts;
     std::vector<Devmap> devmaps;
     CounterSlots slots;
@@ -50,13 +56,26 @@ inline Address from_wire(const bier_address& address) {
     return {std::bit_cast<decltype(Address::octets)>(address)};
 }
 
-inline bier_flow_key to_wire(const FlowKey& key) {
-    return {to_wire(key.group), to_wire(key.source.value_or(Address{}))};
+inline __u16 wire_service(const Outline& outline, std::string_view name) {
+    return static_cast<__u16>(outline.service_index(name).value_or(BIER_NO_SERVICE));
 }
 
-inline FlowKey from_wire(const bier_flow_key& key) {
+inline bier_flow_key to_wire(const FlowKey& key, const Outline& outline) {
+    return {to_wire(key.group), to_wire(key.source.value_or(Address{})),
+            wire_service(outline, key.service)};
+}
+
+inline FlowKey from_wire(const bier_flow_key& key, const Outline& outline) {
     const Address source = from_wire(key.source);
-    return {from_wire(key.group), source == Address{} ? std::nullopt : std::optional(source)};
+    return {outline.services.at(key.service).name, from_wire(key.group),
+            source == Address{} ? std::nullopt : std::optional(source)};
+}
+
+// The F-BM that serves a position in one of a BIFT's ECMP tables.
+inline const bier_fbm& fbm_in(const Tables& tables, const bier_bift& bift, std::uint32_t table,
+                              std::uint32_t position) {
+    const bier_ecmp_table& chosen = tables.ecmp_tables.at(bift.first_table + table);
+    return tables.fbms.at(chosen.first_fbm + chosen.fbm_of_bit[position - 1]);
 }
 
 inline Bsl bsl_of(const bier_bift& bift) {

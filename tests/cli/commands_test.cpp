@@ -40,13 +40,14 @@ TEST_CASE("plan as JSON keeps names as text") {
     const TempFile file(diamond);
     const Json plan = Json::parse(bierctl({"plan", file.path(), "--node", "a", "--json"}).out);
     CHECK(plan.at("bifts") ==
-          Json::parse(R"([{"sub-domain": 0, "bsl": 256, "si": 0, "bift-id": 196608,
+          Json::parse(
+              R"([{"sub-domain": 0, "bsl": 256, "si": 0, "bift-id": 196608, "neighbor-bift-ids": {},
         "entries": [{"bfr-id": 1, "bfer": "a", "neighbors": ["a"]},
                     {"bfr-id": 3, "bfer": "c", "neighbors": ["c"]},
                     {"bfr-id": 5, "bfer": "dürer", "neighbors": ["b \"x\\", "c"]}]}])"));
     CHECK(plan.at("flows") ==
           Json::parse(R"([{"group": "239.1.1.1", "source": null, "sub-domain": 0,
-                                               "to": ["c", "dürer"]}])"));
+                                               "to": ["c", "dürer"], "service": null, "to-bfr-ids": [], "esp-spi": null}])"));
 }
 
 TEST_CASE("the node defaults to the host name") {

@@ -25,15 +25,6 @@ flows:
   - {group: "ff3e::8000:1", source: "2001:db8:c::7", from: pe1, to: [zürich]}
 )";
 
-std::string errors_of(const std::string& yaml) {
-    try {
-        domain_of(yaml);
-    } catch (const config::InvalidFile& invalid) {
-        return invalid.what();
-    }
-    return "no error";
-}
-
 // The example holds nothing beyond Latin-1.
 std::string widened(const std::string& utf8, std::size_t width, bool big_endian, bool mark) {
     std::vector<unsigned> points(mark ? 1 : 0, 0xfeff);
@@ -52,7 +43,7 @@ std::string widened(const std::string& utf8, std::size_t width, bool big_endian,
 TEST_CASE("a domain file gives its values and the defaults") {
     const Domain domain = domain_of(example);
     CHECK(domain.sub_domains == std::vector{SubDomain{SubDomainId{0}, Bsl{256}}});
-    CHECK(domain.header == HeaderSettings{0x70, 255, 255});
+    CHECK(domain.settings == Settings{0x70, 255, 255});
     REQUIRE(domain.routers.size() == 4);
     CHECK_FALSE(domain.routers[1].bfr_id);
     const Router& last = domain.routers[3];
@@ -122,7 +113,7 @@ TEST_CASE("each mistake is reported with file and line and column and cause") {
         {"bfr-id: 2", "bfr-id: 2.5", "5:17: bfr-id must be a whole number"},
         {"bfr-id: 2", "bfr-id: [2]", "5:17: bfr-id must be a single value, not a list"},
         {"b::2\"", "B:0::1\"",
-         "5:30: duplicate address 2001:db8:B:0::1; router 'pe1' has it on line 3"},
+         "5:30: duplicate address 2001:db8:b::1; router 'pe1' has it on line 3"},
         {"b::2\"", "b::2\", source: '2001:db8:b::1'", "5:55: duplicate address 2001:db8:b::1"},
         {"2001:db8:b::20", "fe80::1", "4:18: end-bier fe80::1 is not a routable IPv6 unicast"},
         {"2001:db8:b::20", "192.0.2.1", "4:18: end-bier 192.0.2.1 is not a routable IPv6 unicast"},

@@ -1,6 +1,3 @@
-#include <pcap/pcap.h>
-
-#include "base/owned.hpp"
 #include "support/test_router.hpp"
 
 using namespace bier;
@@ -15,30 +12,6 @@ Frame patched(Frame frame, std::size_t offset, std::uint8_t value) {
     return frame;
 }
 
-// The router's kernel must get each frame as it was sent, and nothing may be forwarded.
-void expect_passed(const TestRouter& router, const Frames& frames) {
-    const lab::PacketSocket kernel(router.netns());
-    for (const Frame& frame : frames) {
-        router.send(frame);
-        CHECK(kernel.receive(std::chrono::seconds(3)) == frame);
-    }
-    const Json counters = router.show("counters");
-    for (const Json& port : counters.at("interfaces"))
-        CHECK(port.at("rx").at("packets") == 0);
-}
-
-std::vector<Octets> read_pcap(const std::string& path) {
-    std::array<char, PCAP_ERRBUF_SIZE> error{};
-    const Owned<pcap_t, pcap_close> file(pcap_open_offline(path.c_str(), error.data()));
-    REQUIRE(file);
-    std::vector<Octets> frames;
-    pcap_pkthdr header{};
-    while (const auto* data = pcap_next(file.get(), &header))
-        frames.emplace_back(data, data + header.caplen);
-    REQUIRE_FALSE(frames.empty());
-    return frames;
-}
-
 } // namespace
 
 TEST_CASE("each malformed packet is dropped under its own reason") {
@@ -47,7 +20,7 @@ TEST_CASE("each malformed packet is dropped under its own reason") {
     const std::vector<std::pair<std::string, Frame>> cases{
         {"bad-ip-header", patched(good, 0, 0x40)},
         {"no-bier-option", patched(good, 6, 17)},
-        {"no-bier-option", patched(good, 6, 0)},
+        {"option-in-hop-by-hop", patched(good, 6, 0)},
         {"no-bier-option", patched(good, 42, 0x7a)},
         {"truncated", patched(good, 4, 1)},
         {"truncated", patched(good, 5, 47)},
@@ -122,25 +95,23 @@ TEST_CASE("ICMPv6 to End.BIER and all other traffic reach the kernel untouched")
     const Octets echo = icmpv6_echo(stranger, self);
     Frame for_another_mac = router.arriving("core0", {.bits = {2}});
     for_another_mac.octets[5] ^= 1;
-    expect_passed(
-        router, {
-                    to_router("core0", 0x86dd, ipv6(stranger, self, 58, echo)),
-                    to_router("acc0", 0x86dd, ipv6(stranger, self, 58, echo)),
-                    to_router("core0", 0x86dd,
-                              ipv6(stranger, self, 60, from_hex("3a00 0104 00000000") + echo, 0)),
-                    to_router("core0", 0x86dd,
-                              ipv6(stranger, self, 44, from_hex("3a00 0001 00000001") + echo)),
-                    to_router("core0", 0x86dd, Bier{.bits = {2}, .destination = stranger}.octets()),
-                    to_router("core0", 0x0806, Octets(46, 1)),
-                    to_router("acc0", 0x86dd, Octets(20, 0x60)),
-                    for_another_mac,
-                    {"core0", Udp{}.frame(host_mac)},
-                    {"acc0", Udp{.group = "239.9.9.9"}.frame(host_mac)},
-                    {"acc0", Udp{.group = "224.0.0.251"}.frame(host_mac)},
-                    {"acc0", Udp{.ttl = 1}.frame(host_mac)},
-                    {"acc0", Udp{.source = "169.254.1.1"}.frame(host_mac)},
-                });
-    CHECK(router.drops().empty());
+    router.expect_passed({
+        to_router("core0", 0x86dd, ipv6(stranger, self, 58, echo)),
+        to_router("acc0", 0x86dd, ipv6(stranger, self, 58, echo)),
+        to_router("core0", 0x86dd,
+                  ipv6(stranger, self, 60, from_hex("3a00 0104 00000000") + echo, 0)),
+        to_router("core0", 0x86dd, ipv6(stranger, self, 44, from_hex("3a00 0001 00000001") + echo)),
+        to_router("core0", 0x86dd,
+                  Bier{.bits = {2}, .destination = address("2001:db8:b::2")}.octets()),
+        to_router("core0", 0x0806, Octets(46, 1)),
+        to_router("acc0", 0x86dd, Octets(20, 0x60)),
+        for_another_mac,
+        {"core0", Udp{}.frame(host_mac)},
+        {"acc0", Udp{.group = "239.9.9.9"}.frame(host_mac)},
+        {"acc0", Udp{.group = "224.0.0.251"}.frame(host_mac)},
+        {"acc0", Udp{.ttl = 1}.frame(host_mac)},
+        {"acc0", Udp{.source = "169.254.1.1"}.frame(host_mac)},
+    });
     CHECK(router.events().at("kept-local") == 2);
 
     const Address neighbor = address("2001:db8:b::1");
@@ -160,7 +131,7 @@ TEST_CASE("captured IGMP and MLD and SRv6 reach the kernel untouched") {
          {"IGMP_V1", "IGMP_V2", "igmpv3-queries", "icmpv6", "ipv6-srh-ipproto-ether"})
         for (Octets& frame : read_pcap(*directory + name + ".pcap"))
             frames.push_back({"acc0", std::move(frame)});
-    expect_passed(router, frames);
+    router.expect_passed(frames);
 }
 
 TEST_CASE("headers of other implementations are dropped until their version is 0") {

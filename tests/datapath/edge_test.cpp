@@ -7,33 +7,18 @@ using namespace bier::test;
 
 namespace {
 
-struct Wanted {
-    const char* neighbor;
-    const char* port;
-    Bier header;
-};
-
-// Sends from acc0. The entropy is the router's to choose, and is returned.
-unsigned expect_imposed(const TestRouter& router, const Udp& udp, const std::vector<Wanted>& copies,
+// Sends from acc0 of ingress_domain(), and returns the entropy.
+unsigned expect_imposed(const TestRouter& router, const Udp& udp, std::vector<Copy> copies,
                         std::size_t padding = 0) {
-    const Frame sent{"acc0", udp.frame(host_mac) + Octets(padding)};
-    router.send(sent);
-    const Frames first = router.collect(copies.size() + 1);
-    const auto core = std::ranges::find(first, copies.at(0).port, &Frame::interface);
-    REQUIRE(core != first.end());
-
-    Frames wanted{router.delivered("acc1", udp.after_one_hop())};
-    for (const auto& [neighbor, port, header] : copies) {
-        Bier packet = header.carrying(udp.after_one_hop());
-        packet.source = address("2001:db8:5::9");
-        packet.bfir_id = 9;
-        packet.ttl = 30;
-        packet.hop_limit = 40;
-        packet.entropy = packet.flow_label = entropy_of(core->octets);
-        wanted.push_back(router.to(neighbor, port, packet));
+    for (Copy& copy : copies) {
+        copy.packet = imposed(copy.packet, udp);
+        copy.packet.source = address("2001:db8:5::9");
+        copy.packet.ttl = 30;
+        copy.packet.hop_limit = 40;
     }
-    router.expect(sent, wanted);
-    return entropy_of(core->octets);
+    router.expect_imposed({"acc0", udp.frame(host_mac) + Octets(padding)},
+                          {router.delivered("acc1", udp.after_one_hop())}, copies);
+    return router.last_entropy();
 }
 
 std::string ingress_domain(const std::string& rest) {
@@ -48,8 +33,7 @@ TEST_CASE("an ingress sends one copy to each neighbour and to its other access p
   - {group: 239.129.1.1, from: dut, to: [a, b, d, dut]}
   - {group: "ff3e::8000:1", from: dut, to: [a, b, d]})"),
                             BOTH_PATHS);
-    const std::vector<Wanted> copies{{"a", "core0", {.bits = {1}}},
-                                     {"b", "core1", {.bits = {2, 4}}}};
+    const std::vector<Copy> copies{{"a", "core0", {.bits = {1}}}, {"b", "core1", {.bits = {2, 4}}}};
     for (Udp udp : {Udp{.group = "239.129.1.1"}, udp6()}) {
         expect_imposed(router, udp, copies);
         udp.ttl = 2;
@@ -187,8 +171,10 @@ TEST_CASE("packets and bytes are counted by interface and neighbour and BIFT and
     CHECK(counters.at("neighbors").at(1) == Json{{"name", "b"}, {"packets", 2}, {"bytes", 376}});
     CHECK(counters.at("bifts").at(0).at("packets") == 2);
     CHECK(counters.at("bifts").at(0).at("bytes") == 376);
-    CHECK(counters.at("flows") ==
-          Json::array(
-              {{{"group", "239.1.1.1"}, {"source", nullptr}, {"packets", 1}, {"bytes", 100}}}));
+    CHECK(counters.at("flows") == Json::array({{{"group", "239.1.1.1"},
+                                                {"source", nullptr},
+                                                {"service", nullptr},
+                                                {"packets", 1},
+                                                {"bytes", 100}}}));
     CHECK(counters.at("drop-bytes").at("empty-bitstring") == 188);
 }

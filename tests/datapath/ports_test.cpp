@@ -124,8 +124,8 @@ TEST_CASE("a veth whose peer takes no XDP frames is served by tc") {
 
 TEST_CASE("a port where XDP does not attach shows the kernel's reason") {
     const TestRouter router(small_domain, "none");
-    router.run({"ip", "link", "add", "odd", "numrxqueues", "1", "type", "veth", "peer", "name",
-                "peer", "numtxqueues", "2"});
+    router.run({"ip", "link", "add", "odd", "numrxqueues", "1", "numtxqueues", "2", "type", "veth",
+                "peer", "name", "peer", "numtxqueues", "2"});
     router.apply(replaced(small_domain, "core2]", "core2, odd]"));
     CHECK_THAT(port_of(router, "odd").at("reason").get<std::string>(),
                has_text("number of rx queues"));
@@ -161,10 +161,10 @@ TEST_CASE("a VLAN is served by tc and its frames are not taken for its parent's"
     router.apply(replaced(use_upper(router), "acc1", "core2"));
     CHECK_THAT(port_of(router, "core2").at("reason").get<std::string>(), has_text("VLAN offload"));
     const Bier packet{.bits = {1, 3}};
-    // The capture's kernel takes the tag off.
-    router.expect(on_core2(router.arriving("upper", packet), from_hex("8100 0007")),
-                  {router.to("a", "core0", packet.forwarded({1})),
-                   on_core2(router.to("c", "upper", packet.forwarded({3})))});
+    router.expect(
+        on_core2(router.arriving("upper", packet), from_hex("8100 0007")),
+        {router.to("a", "core0", packet.forwarded({1})),
+         on_core2(router.to("c", "upper", packet.forwarded({3})), from_hex("8100 0007"))});
     router.expect(router.arriving("core2", packet), {});
     CHECK(router.drops() == Counts{{"access-port", 1}});
 }

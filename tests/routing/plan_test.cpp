@@ -20,7 +20,7 @@ Choices choices_at(const Domain& domain, const std::string& node) {
     for (const Bift& bift : plan.bifts)
         for (const auto& [bfr_id, neighbors] : bift.entries) {
             auto& names = choices[number(bfr_id)];
-            if (bfr_id == plan.self.bfr_id)
+            if (bfr_id == bift.own)
                 names.insert(node);
             for (const NeighborIndex neighbor : neighbors)
                 names.insert(plan.neighbors.at(number(neighbor)).name);

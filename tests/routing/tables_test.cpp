@@ -50,7 +50,7 @@ Facts facts_for(const Plan& plan, unsigned ports) {
         port.receives_xdp = port.sends_xdp = true;
     }
     for (std::size_t i = 0; i < plan.neighbors.size(); i++)
-        facts.neighbors.push_back({{{facts.ports[i % ports].ifindex, {}, {}, 0}}, ""});
+        facts.neighbors.push_back({{{facts.ports[i % ports].ifindex, {}, {}, 0}}, false, ""});
     return facts;
 }
 
@@ -60,7 +60,7 @@ public:
     explicit Network(const Domain& domain) : bsl_(domain.sub_domains[0].bsl) {
         for (std::uint32_t i = 0; i < domain.routers.size(); i++) {
             const Plan plan = make_plan(domain, RouterIndex{i});
-            nodes_[plan.self.name] = {plan, compile(plan, facts_for(plan, 2))};
+            nodes_[plan.node] = {plan, compile(plan, facts_for(plan, 2))};
         }
     }
 
@@ -69,7 +69,7 @@ public:
                                                        unsigned entropy) const {
         std::map<unsigned, std::string> rows;
         const auto& [plan, tables] = nodes_.at(node);
-        for (const auto& [id, name] : plan.bfer_names)
+        for (const auto& [id, name] : plan.sub_domains.begin()->second.bfers)
             if (const bier_fbm& fbm = fbm_of(tables, number(id), entropy); fbm.output_count != 0)
                 rows[number(id)] = plan.neighbors.at(fbm.neighbor).name;
         return rows;
@@ -96,7 +96,7 @@ public:
     void deliver(const std::string& node, const std::set<unsigned>& ids, unsigned entropy, int ttl,
                  std::multiset<unsigned>& delivered) const {
         RC_ASSERT(ttl > 0);
-        if (const auto own = nodes_.at(node).first.self.bfr_id; own && ids.contains(number(*own)))
+        if (const auto own = nodes_.at(node).first.bfr_id; own && ids.contains(number(*own)))
             delivered.insert(number(*own));
         for (const auto& [neighbor, copy] : replicate(node, ids, entropy))
             deliver(neighbor, copy, entropy, ttl - 1, delivered);
@@ -140,14 +140,14 @@ TEST_CASE("the tables hold exactly the shortest paths") {
         const Domain domain = any_domain();
         const Plan plan = make_plan(domain, RouterIndex{0});
         auto wanted = model_first_hops(domain, "r0");
-        const auto bifts = decode_bifts(compile(plan, facts_for(plan, 3)), plan.bfer_names);
+        const auto bifts = decode_bifts(compile(plan, facts_for(plan, 3)), plan);
         RC_ASSERT(bifts == plan.bifts);
         for (const Bift& bift : bifts)
             for (const auto& [bfr_id, neighbors] : bift.entries) {
                 std::set<std::string> names;
                 for (const NeighborIndex neighbor : neighbors)
                     names.insert(plan.neighbors.at(number(neighbor)).name);
-                RC_ASSERT(names == wanted[plan.bfer_names.at(bfr_id)]);
+                RC_ASSERT(names == wanted[plan.sub_domains.at(bift.sub_domain).bfers.at(bfr_id)]);
             }
     }));
 }
@@ -187,7 +187,7 @@ TEST_CASE("flows come back from the tables as they went in") {
                     flow.to.push_back(RouterIndex{i});
         }
         const Plan plan = make_plan(domain, RouterIndex{0});
-        RC_ASSERT(decode_flows(compile(plan, facts_for(plan, 3))) == plan.flows);
+        RC_ASSERT(decode_flows(compile(plan, facts_for(plan, 3)), plan) == plan.flows);
     }));
 }
 

@@ -5,6 +5,9 @@
 #include <set>
 #include <sstream>
 
+#include <pcap/pcap.h>
+
+#include "base/owned.hpp"
 #include "config/load.hpp"
 #include "support/catch.hpp"
 #include "support/session.hpp"
@@ -31,6 +34,15 @@ std::string read_file(const std::string& path) {
 
 Domain domain_of(const std::string& yaml) {
     return config::parse_domain(yaml, "test.yaml");
+}
+
+std::string errors_of(const std::string& yaml) {
+    try {
+        domain_of(yaml);
+    } catch (const config::InvalidFile& invalid) {
+        return invalid.what();
+    }
+    return "no error";
 }
 
 std::string replaced(std::string text, std::string_view from, std::string_view to) {
@@ -62,6 +74,25 @@ std::optional<std::string> vector_path(const std::string& name) {
 std::optional<Json> vector_json(const std::string& name) {
     const auto path = vector_path(name);
     return path ? std::optional(Json::parse(read_file(*path))) : std::nullopt;
+}
+
+std::vector<std::vector<std::uint8_t>> read_pcap(const std::string& path) {
+    std::array<char, PCAP_ERRBUF_SIZE> error{};
+    const Owned<pcap_t, pcap_close> file(pcap_open_offline(path.c_str(), error.data()));
+    REQUIRE(file);
+    std::vector<std::vector<std::uint8_t>> frames;
+    pcap_pkthdr header{};
+    while (const auto* data = pcap_next(file.get(), &header))
+        frames.emplace_back(data, data + header.caplen);
+    REQUIRE_FALSE(frames.empty());
+    return frames;
+}
+
+std::string example_in_docs(const std::string& page, const std::string& heading) {
+    const std::string text = read_file(BIER_SOURCE_DIR "/docs/" + page);
+    const auto start = text.find("```yaml\n", text.find("# " + heading + "\n"));
+    REQUIRE(start != std::string::npos);
+    return text.substr(start + 8, text.find("```\n", start + 8) - start - 8);
 }
 
 Domain domain_of_gml(const std::string& path) {

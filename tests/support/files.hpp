@@ -29,6 +29,8 @@ private:
 
 std::string read_file(const std::string& path);
 Domain domain_of(const std::string& yaml);
+// Or "no error".
+std::string errors_of(const std::string& yaml);
 // `text` with the first `from` replaced; fails the test if there is none.
 std::string replaced(std::string text, std::string_view from, std::string_view to);
 
@@ -39,6 +41,11 @@ std::string output_of(const lab::Command& command);
 // The path of a file of outside test data. Without BIER_VECTORS, skips the test.
 std::optional<std::string> vector_path(const std::string& name);
 std::optional<Json> vector_json(const std::string& name);
+
+std::vector<std::vector<std::uint8_t>> read_pcap(const std::string& path);
+
+// The first block of YAML under a heading of a page in docs/.
+std::string example_in_docs(const std::string& page, const std::string& heading);
 
 // Router i is "r<i>" with BFR-id i + 1, joined as in a GML file of the Internet Topology Zoo.
 Domain domain_of_gml(const std::string& path);

@@ -18,13 +18,6 @@ std::ostream& operator<<(std::ostream& stream, const Frame& frame) {
 namespace bier::test {
 namespace {
 
-Octets big_endian(std::size_t value, int octets) {
-    Octets result;
-    while (octets-- > 0)
-        result.push_back(static_cast<std::uint8_t>(value >> (8 * octets)));
-    return result;
-}
-
 Octets octets_of(std::span<const std::uint8_t> span) {
     return {span.begin(), span.end()};
 }
@@ -47,6 +40,13 @@ Octets pseudo_header(const Address& from, const Address& to, unsigned protocol,
 }
 
 } // namespace
+
+Octets big_endian(std::size_t value, int octets) {
+    Octets result;
+    while (octets-- > 0)
+        result.push_back(static_cast<std::uint8_t>(value >> (8 * octets)));
+    return result;
+}
 
 Address address(std::string_view text) {
     const auto parsed = Address::parse(text);
@@ -77,12 +77,17 @@ Octets Udp::octets() const {
     udp = with_checksum(udp, 6, pseudo_header(from, to, 17, udp.size()) + udp);
     if (!to.is_ipv4())
         return ipv6(from, to, 17, udp, ttl, traffic_class);
+    return ipv4_header(udp.size()) + udp;
+}
+
+Octets Udp::ipv4_header(std::size_t payload_length) const {
     const std::size_t length = 20 + ipv4_options.size();
     const Octets header = big_endian(0x40 + (length / 4), 1) + big_endian(traffic_class, 1) +
-                          big_endian(length + udp.size(), 2) + from_hex("1234 4000") +
-                          big_endian(ttl, 1) + from_hex("11 0000") + octets_of(from.wire()) +
-                          octets_of(to.wire()) + ipv4_options;
-    return with_checksum(header, 10, header) + udp;
+                          big_endian(length + payload_length, 2) + from_hex("1234") +
+                          big_endian(ipv4_flags, 2) + big_endian(ttl, 1) + from_hex("11 0000") +
+                          octets_of(address(source).wire()) + octets_of(address(group).wire()) +
+                          ipv4_options;
+    return with_checksum(header, 10, header);
 }
 
 Udp Udp::after_one_hop() const {
@@ -108,9 +113,12 @@ Octets ipv6(const Address& from, const Address& to, unsigned next_header, const 
            octets_of(from.octets) + octets_of(to.octets) + payload;
 }
 
+Octets icmpv6(const Address& from, const Address& to, const Octets& message) {
+    return with_checksum(message, 2, pseudo_header(from, to, 58, message.size()) + message);
+}
+
 Octets icmpv6_echo(const Address& from, const Address& to) {
-    const Octets echo = from_hex("8000 0000 0001 0002 6563686f");
-    return with_checksum(echo, 2, pseudo_header(from, to, 58, echo.size()) + echo);
+    return icmpv6(from, to, from_hex("8000 0000 0001 0002 6563686f"));
 }
 
 Octets ethernet(const Mac& to, const Mac& from, unsigned type, const Octets& payload) {
@@ -123,17 +131,23 @@ Octets Bier::octets() const {
     for (const unsigned k : bits)
         bitstring.at((bsl / 8) - 1 - ((k - 1) / 8)) |=
             static_cast<std::uint8_t>(1U << ((k - 1) % 8));
-    const unsigned bift_id = codes.at(bsl) << 16 | sub_domain << 8 | si;
-    const Octets options =
-        big_endian(payload_type, 1) + big_endian(1 + (bsl / 64), 1) + big_endian(option_type, 1) +
-        big_endian(12 + (bsl / 8), 1) + big_endian(bift_id << 12 | 1U << 8 | ttl, 4) +
-        big_endian(codes.at(bsl) << 20 | entropy, 4) + big_endian(bfir_id, 4) + bitstring;
-    return ipv6(source, destination, 60, options + payload, hop_limit, traffic_class, flow_label);
+    const unsigned id = bift_id.value_or(codes.at(bsl) << 16 | sub_domain << 8 | si);
+    const unsigned dscp_proto = proto ? (traffic_class >> 2) << 6 | *proto : 0;
+    const Octets header = big_endian(id << 12 | 1U << 8 | ttl, 4) +
+                          big_endian(codes.at(bsl) << 20 | entropy, 4) + big_endian(dscp_proto, 2) +
+                          big_endian(bfir_id, 2) + bitstring;
+    if (proto)
+        return header + payload;
+    const Octets option = big_endian(payload_type, 1) + big_endian(1 + (bsl / 64), 1) +
+                          big_endian(option_type, 1) + big_endian(12 + (bsl / 8), 1);
+    return ipv6(source, destination, first_header, headers_ahead + option + header + payload,
+                hop_limit, traffic_class, flow_label);
 }
 
 Bier Bier::forwarded(std::set<unsigned> kept) const {
     Bier copy = *this;
     copy.bits = std::move(kept);
+    copy.destination = {};
     copy.ttl--;
     copy.hop_limit--;
     return copy;
@@ -147,7 +161,8 @@ Bier Bier::carrying(const Udp& udp) const {
 }
 
 unsigned entropy_of(const Octets& frame) {
-    return (frame.at(63) & 0xfU) << 16 | unsigned{frame.at(64)} << 8 | frame.at(65);
+    const std::size_t at = frame.at(12) == 0xab ? 19 : 63;
+    return (frame.at(at) & 0xfU) << 16 | unsigned{frame.at(at + 1)} << 8 | frame.at(at + 2);
 }
 
 std::set<unsigned> bits_of(const Octets& frame) {

@@ -30,8 +30,10 @@ struct Udp {
     unsigned traffic_class = 0;
     std::string data = "a payload long enough to need no padding";
     Octets ipv4_options{};
+    unsigned ipv4_flags = 0x4000; // with the fragment offset
 
     [[nodiscard]] Octets octets() const;
+    [[nodiscard]] Octets ipv4_header(std::size_t payload_length) const;
     [[nodiscard]] Udp after_one_hop() const;
     // To the group's MAC address.
     [[nodiscard]] Octets frame(const Mac& from) const;
@@ -43,7 +45,10 @@ inline Udp udp6() {
 
 Octets ipv6(const Address& from, const Address& to, unsigned next_header, const Octets& payload,
             unsigned hop_limit = 64, unsigned traffic_class = 0, unsigned flow_label = 0);
+// `message` has zeros for its checksum.
+Octets icmpv6(const Address& from, const Address& to, const Octets& message);
 Octets icmpv6_echo(const Address& from, const Address& to);
+Octets big_endian(std::size_t value, int octets);
 Octets ethernet(const Mac& to, const Mac& from, unsigned type, const Octets& payload);
 
 struct Bier {
@@ -62,12 +67,18 @@ struct Bier {
     Address destination{};
     unsigned payload_type = 4;
     Octets payload = Udp{}.octets();
+    std::optional<unsigned> bift_id{}; // BSL-SD-SI unless given
+    unsigned first_header = 60;
+    Octets headers_ahead{}; // between IPv6's and BIER's
+    // With a Proto, the header follows the Ethernet header, as in RFC 8296 section 2.2.
+    std::optional<unsigned> proto{};
 
-    // The IPv6 packet.
+    // All behind the Ethernet header.
     [[nodiscard]] Octets octets() const;
     // What a BFR makes of it for a neighbour that leads to `kept`.
     [[nodiscard]] Bier forwarded(std::set<unsigned> kept) const;
     [[nodiscard]] Bier carrying(const Udp& udp) const;
+    [[nodiscard]] unsigned ethertype() const { return proto ? 0xab37 : 0x86dd; }
 };
 
 // Of an Ethernet frame that holds a BIERv6 packet.

@@ -7,13 +7,14 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// MLD and IGMP reports, router solicitations, and "no route" for packets that are not the router's.
+// MLD and IGMP reports, router solicitations, the probes of `apply`, and "no route" for packets
+// that are not the router's.
 bool is_chatter(const Octets& frame) {
     if (frame.size() < 42)
         return false;
     const bool is_ipv6 = frame[12] == 0x86 && frame[13] == 0xdd;
     const bool is_ipv4 = frame[12] == 0x08 && frame[13] == 0x00;
-    return (is_ipv6 && frame[20] == 58 && frame.at(54) == 1) ||
+    return (is_ipv6 && frame[20] == 58 && (frame.at(54) == 1 || frame.at(54) == 128)) ||
            (is_ipv6 && frame[38] == 0xff && frame[39] == 2 &&
             (frame[20] == 0 || frame[20] == 58)) ||
            (is_ipv4 && frame[23] == 2 && frame[33] == 22);
@@ -30,6 +31,14 @@ routers:
   dut: {bfr-id: 9, end-bier: "2001:db8:b::9", core: [core0, core1, core2], access: [acc0, acc1]}
 links: [[dut, a], [dut, b], [dut, c], [b, d]]
 )";
+
+Bier imposed(Bier header, const Udp& payload) {
+    header = header.carrying(payload.after_one_hop());
+    header.source = address("2001:db8:b::9");
+    header.bfir_id = 9;
+    header.ttl = header.hop_limit = 255;
+    return header;
+}
 
 Json show(const lab::Namespace& netns, const std::string& topic) {
     return Json::parse(output_of(
@@ -82,14 +91,58 @@ const Mac& TestRouter::mac_of(const std::string& port) const {
 }
 
 Frame TestRouter::arriving(const std::string& port, Bier packet) const {
-    packet.destination = domain_.router(domain_.index_of("dut")).end_bier;
-    return {port, ethernet(mac_of(port), host_mac, 0x86dd, packet.octets())};
+    const Mac to = address_for(domain_.index_of("dut"), packet).value_or(mac_of(port));
+    return {port, ethernet(to, host_mac, packet.ethertype(), packet.octets())};
 }
 
 Frame TestRouter::to(const std::string& neighbor, const std::string& port, Bier packet) const {
     const RouterIndex index = domain_.index_of(neighbor);
-    packet.destination = domain_.router(index).end_bier;
-    return {port, ethernet(lab::Rig::neighbor_mac(index), mac_of(port), 0x86dd, packet.octets())};
+    const Mac to = address_for(index, packet).value_or(lab::Rig::neighbor_mac(index));
+    return {port, ethernet(to, mac_of(port), packet.ethertype(), packet.octets())};
+}
+
+std::optional<Mac> TestRouter::address_for(RouterIndex router, Bier& packet) const {
+    if (packet.destination == Address{})
+        packet.destination = domain_.router(router).end_bier;
+    const auto& octet = packet.destination.octets;
+    if (!packet.destination.is_multicast())
+        return std::nullopt;
+    return Mac{{0x33, 0x33, octet[12], octet[13], octet[14], octet[15]}};
+}
+
+void TestRouter::expect_imposed(const Frame& sent, Frames others,
+                                const std::vector<Copy>& copies) const {
+    send(sent);
+    const Frames first = collect(others.size() + copies.size());
+    const auto core = std::ranges::find(first, copies.at(0).port, &Frame::interface);
+    REQUIRE(core != first.end());
+    last_entropy_ = entropy_of(core->octets);
+    for (Copy copy : copies) {
+        copy.packet.entropy = copy.packet.flow_label = last_entropy_;
+        others.push_back(to(copy.neighbor, copy.port, copy.packet));
+    }
+    expect(sent, others);
+}
+
+void TestRouter::expect_drop(const Frame& sent, const std::string& reason) const {
+    Counts wanted = drops();
+    wanted[reason]++;
+    expect(sent, {});
+    INFO("for" << sent);
+    REQUIRE(drops() == wanted);
+}
+
+void TestRouter::expect_passed(const Frames& frames) const {
+    const lab::PacketSocket kernel(netns());
+    const auto taken = [&] {
+        return std::pair(packets_on(netns(), "xdp") + packets_on(netns(), "tc"), drops());
+    };
+    const auto before = taken();
+    for (const Frame& frame : frames) {
+        send(frame);
+        CHECK(kernel.receive(3s) == frame);
+    }
+    CHECK(taken() == before);
 }
 
 Frame TestRouter::delivered(const std::string& port, const Udp& payload) const {

@@ -18,6 +18,15 @@ using Counts = std::map<std::string, std::uint64_t>;
 //   core0: a (1)    core1: b (2), and d (4) behind it    core2: c (3)
 extern const char* const small_domain;
 
+// The header as that router writes it at its ingress.
+Bier imposed(Bier header, const Udp& payload = {});
+
+struct Copy {
+    std::string neighbor;
+    std::string port;
+    Bier packet;
+};
+
 Json show(const lab::Namespace& netns, const std::string& topic);
 // The counters of `show counters` under `key` that are not zero.
 Counts nonzero(const lab::Namespace& netns, const std::string& key);
@@ -37,7 +46,8 @@ public:
     // Runs a command in the router's namespace, and fails the test if it fails.
     std::string run(const lab::Command& command) const;
 
-    // The frame in which a packet reaches the router's End.BIER address on a port.
+    // The frame in which a packet reaches the router's End.BIER address on a port. Here and in
+    // to(), a packet that has a destination keeps it.
     [[nodiscard]] Frame arriving(const std::string& port, Bier packet) const;
     // The frames in which a copy or a payload must leave.
     [[nodiscard]] Frame to(const std::string& neighbor, const std::string& port, Bier packet) const;
@@ -49,6 +59,12 @@ public:
     [[nodiscard]] Frames collect(std::size_t count) const;
     // Checks that exactly these frames leave for the one sent, in any order.
     void expect(const Frame& sent, Frames wanted) const;
+    // The same, where the entropy of the copies is the router's to choose. Sends the frame twice.
+    void expect_imposed(const Frame& sent, Frames others, const std::vector<Copy>& copies) const;
+    [[nodiscard]] unsigned last_entropy() const { return last_entropy_; }
+    void expect_drop(const Frame& sent, const std::string& reason) const;
+    // The router's kernel must get each frame as it was sent, with nothing forwarded or dropped.
+    void expect_passed(const Frames& frames) const;
 
     [[nodiscard]] Json show(const std::string& topic) const { return test::show(netns(), topic); }
     [[nodiscard]] Counts drops() const { return nonzero(netns(), "drops"); }
@@ -57,11 +73,15 @@ public:
     void check_path() const;
 
 private:
+    // Fills in the destination. Returns its MAC address if it is a group.
+    std::optional<Mac> address_for(RouterIndex router, Bier& packet) const;
+
     Domain domain_;
     std::string path_;
     lab::Rig rig_;
     lab::PacketSocket wire_;
     mutable std::map<std::string, Mac> macs_;
+    mutable unsigned last_entropy_ = 0;
 };
 
 inline const Mac host_mac{{2, 0, 0, 0xcc, 0xcc, 0xcc}};

@@ -17,7 +17,7 @@ using namespace bier;
 using namespace bier::bench;
 using Json = nlohmann::ordered_json;
 
-struct Settings {
+struct Options {
     std::vector<std::uint32_t> fanouts{1, 2, 4, 8, 32};
     std::vector<std::size_t> sizes{166, 1500};
     double seconds = 0.3;
@@ -50,17 +50,16 @@ Json spread(std::vector<double> values) {
 }
 
 // The contenders take turns, and each ratio is of samples from one round.
-Json compare(const std::map<std::string, Stand>& stands, std::size_t size,
-             const Settings& settings) {
+Json compare(const std::map<std::string, Stand>& stands, std::size_t size, const Options& options) {
     std::map<std::string, std::vector<double>> series;
     std::uint64_t wrong = 0;
     double lost = 0;
     for (const auto& [name, stand] : stands)
-        stand.measure(size, std::chrono::duration<double>(settings.seconds / 4)); // warms up
-    for (int round = 0; round < settings.rounds; round++) {
+        stand.measure(size, std::chrono::duration<double>(options.seconds / 4)); // warms up
+    for (int round = 0; round < options.rounds; round++) {
         for (const auto& [name, stand] : stands) {
             const Sample sample =
-                stand.measure(size, std::chrono::duration<double>(settings.seconds));
+                stand.measure(size, std::chrono::duration<double>(options.seconds));
             series[name].push_back(sample.copies_per_second);
             wrong += sample.wrong;
             lost = std::max(lost, sample.lost);
@@ -94,27 +93,27 @@ std::string as_table(const Json& results) {
     return table.text();
 }
 
-int benchmark(const Settings& settings) {
+int benchmark(const Options& options) {
     require_privileges();
     lab::hide_namespaces();
     lab::catch_interrupts();
     stay_on_this_cpu();
     Json results = Json::array();
-    for (const std::uint32_t fanout : settings.fanouts) {
+    for (const std::uint32_t fanout : options.fanouts) {
         fmt::print(stderr, "measuring fan-out {}\n", fanout);
         std::map<std::string, Stand> stands;
         stands.try_emplace("bare", Contender::bare, fanout);
         stands.try_emplace("xdp", Contender::xdp, fanout);
         stands.try_emplace("tc", Contender::tc, fanout);
-        for (const std::size_t size : settings.sizes)
-            results.emplace_back(compare(stands, size, settings))["fan-out"] = fanout;
+        for (const std::size_t size : options.sizes)
+            results.emplace_back(compare(stands, size, options))["fan-out"] = fanout;
     }
-    if (settings.json)
+    if (options.json)
         fmt::print("{}\n", Json{{"machine", machine()}, {"results", results}}.dump(2));
     else
         fmt::print("Million correct copies a second in transit, at BSL 256, on one CPU of {}.\n"
                    "Medians of {} rounds; the ratios have their range beside them.\n\n{}",
-                   machine(), settings.rounds, as_table(results));
+                   machine(), options.rounds, as_table(results));
     if (std::ranges::any_of(results,
                             [](const Json& result) { return result["wrong-copies"] != 0; }))
         fail("some copies were wrong");
@@ -124,17 +123,17 @@ int benchmark(const Settings& settings) {
 } // namespace
 
 int main(int argc, char** argv) {
-    Settings settings;
+    Options options;
     return cli::run_main("bierbench", argc, argv, [&](CLI::App& app) {
         app.description("Measures the XDP path, the tc path and the kernel's bare broadcast.");
         app.option_defaults()->always_capture_default();
-        app.add_option("--fan-out", settings.fanouts, "Copies of each packet")
+        app.add_option("--fan-out", options.fanouts, "Copies of each packet")
             ->check(CLI::Range(1, 32));
-        app.add_option("--size", settings.sizes, "Frame sizes")->check(CLI::Range(128, 1700));
-        app.add_option("--seconds", settings.seconds, "Length of a sample")
+        app.add_option("--size", options.sizes, "Frame sizes")->check(CLI::Range(128, 1700));
+        app.add_option("--seconds", options.seconds, "Length of a sample")
             ->check(CLI::Range(0.01, 60.0));
-        app.add_option("--rounds", settings.rounds, "Samples of each")->check(CLI::Range(1, 1000));
-        app.add_flag("--json", settings.json, "Print JSON");
-        return [&] { return benchmark(settings); };
+        app.add_option("--rounds", options.rounds, "Samples of each")->check(CLI::Range(1, 1000));
+        app.add_flag("--json", options.json, "Print JSON");
+        return [&] { return benchmark(options); };
     });
 }

@@ -16,6 +16,10 @@ namespace {
 // A file's name cannot hold '/', and no node's name can hold a control character.
 constexpr char slash_in_file_name = '\x1f';
 
+// For the longest outer header, around a tagged frame or around ESP.
+constexpr std::uint32_t headroom = 260;
+static_assert(headroom >= BIER_MAX_OVERHEAD + int{BIER_ESP_OVERHEAD});
+
 Prefix prefix(std::string_view text) {
     return Prefix::parse(text).value_or(Prefix{});
 }
@@ -67,7 +71,7 @@ const Namespace& Lab::add_node(const std::string& name) {
 }
 
 void Lab::add_segment(const std::vector<Endpoint>& segment) {
-    const std::uint32_t mtu = options_.mtu + bier_overhead(BIER_MAX_WORDS);
+    const std::uint32_t mtu = options_.mtu + headroom;
     const auto end_of = [&](const Endpoint& endpoint) {
         return CableEnd{&node(wiring_.nodes[endpoint.node]), endpoint.interface};
     };
@@ -98,18 +102,25 @@ void Lab::add_segment(const std::vector<Endpoint>& segment) {
 
 void Lab::add_hosts(std::size_t router) {
     const Router& self = wiring_.domain.routers[router];
-    for (const std::string& interface : self.access) {
+    const auto is_first_of = [](const std::string& interface,
+                                const std::vector<std::string>& ports) {
+        return !ports.empty() && ports.front() == interface;
+    };
+    for (const std::string& interface : self.all_access()) {
+        const bool sends = is_first_of(interface, self.access) ||
+                           std::ranges::any_of(self.services, [&](const auto& service) {
+                               return is_first_of(interface, service.second.access);
+                           });
         const Namespace& host = add_node(host_node(self.name, interface));
         add_cable({&node(self.name), interface, false}, {&host, "eth0", !options_.default_offloads},
                   options_.mtu);
         address_host(host, "eth0",
-                     interface == self.access.front()
-                         ? std::optional(static_cast<RouterIndex>(router))
-                         : std::nullopt);
+                     sends ? std::optional(static_cast<RouterIndex>(router)) : std::nullopt);
     }
 }
 
-// A router's first host also gets the sources of its flows, so that it can send them.
+// The first host of each of a router's services also gets the sources of its flows, so that it can
+// send them.
 void Lab::address_host(const Namespace& netns, const std::string& interface,
                        std::optional<RouterIndex> sends_for) {
     hosts_++;
@@ -123,10 +134,10 @@ void Lab::address_host(const Namespace& netns, const std::string& interface,
         for (const Address& address : own)
             net::add_address(netlink, ifindex, {address});
         for (const Address& address : sources)
-            if (!net::has_address(netlink, address))
+            if (!net::list_addresses(netlink, address.family()).contains(address))
                 net::add_address(netlink, ifindex, {address});
         for (const char* groups : {"224.0.0.0/4", "ff00::/8"})
-            add_route(netlink, prefix(groups), {{ifindex, {}}});
+            net::add_route(netlink, prefix(groups), {{ifindex, {}}});
     });
 }
 
@@ -142,8 +153,8 @@ void Lab::add_routes(std::size_t from) {
                 gateways.push_back(
                     {indexes.at(adjacency.from.interface), link_locals_.at(adjacency.to)});
             const Router& router = wiring_.domain.routers[destination];
-            for (const Address& address : std::set{router.end_bier, router.source})
-                add_route(netlink, {address}, gateways);
+            for (const Address& address : router.all_addresses())
+                net::add_route(netlink, {address}, gateways);
         }
     });
 }

@@ -46,28 +46,6 @@ void add_to_bridge(net::Netlink& netlink, const std::string& port, const net::In
                     "add a port to bridge " + quote(bridge.name));
 }
 
-void add_route(net::Netlink& netlink, const Prefix& prefix,
-               const std::vector<net::Gateway>& gateways) {
-    // The kernel gives each interface an IPv6 multicast route in the local table; this goes ahead.
-    const bool local = prefix.address.is_multicast() && !prefix.address.is_ipv4();
-    for (const auto& [ifindex, address] : gateways) {
-        rtmsg header{};
-        header.rtm_family = static_cast<unsigned char>(prefix.address.family());
-        header.rtm_dst_len = prefix.wire_length();
-        header.rtm_table = local ? RT_TABLE_LOCAL : RT_TABLE_MAIN;
-        header.rtm_protocol = RTPROT_STATIC;
-        header.rtm_scope = address == Address{} ? RT_SCOPE_LINK : RT_SCOPE_UNIVERSE;
-        header.rtm_type = RTN_UNICAST;
-        net::Request request(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_APPEND, header);
-        request.put_bytes(RTA_DST, prefix.address.wire())
-            .put(RTA_OIF, ifindex)
-            .put(RTA_PRIORITY, 100U);
-        if (address != Address{})
-            request.put_bytes(RTA_GATEWAY, address.wire());
-        netlink.require(request, "add a route to " + prefix.text());
-    }
-}
-
 void add_permanent_neighbor(net::Netlink& netlink, const net::Gateway& gateway, const Mac& mac) {
     ndmsg header{};
     header.ndm_family = AF_INET6;

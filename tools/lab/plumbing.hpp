@@ -20,9 +20,6 @@ void add_cable(const CableEnd& one, const CableEnd& other, std::uint32_t mtu);
 net::Interface add_bridge(net::Netlink& netlink, const std::string& name);
 void add_to_bridge(net::Netlink& netlink, const std::string& port, const net::Interface& bridge);
 
-// Through all gateways at once. One whose address is all zeros means "on the link".
-void add_route(net::Netlink& netlink, const Prefix& prefix,
-               const std::vector<net::Gateway>& gateways);
 void add_permanent_neighbor(net::Netlink& netlink, const net::Gateway& gateway, const Mac& mac);
 
 // For every interface that is up.

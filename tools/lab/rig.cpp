@@ -23,7 +23,7 @@ Rig::Rig(const Domain& domain, const std::string& node, RigOptions options)
     outside_.run([] { net::write_sysctl("ipv6/conf/default/disable_ipv6", 1); });
     for (const std::string& port : wiring.domain.router(self).core)
         add_cable({&router_, port}, {&outside_, port}, options.core_mtu);
-    for (const std::string& port : wiring.domain.router(self).access)
+    for (const std::string& port : wiring.domain.router(self).all_access())
         add_cable({&router_, port}, {&outside_, port}, options.access_mtu);
     wait_until_running(router_);
     wait_until_running(outside_);
@@ -38,7 +38,8 @@ Rig::Rig(const Domain& domain, const std::string& node, RigOptions options)
                 net::get_interface(netlink, adjacency.from.interface).ifindex,
                 numbered("fe80::", adjacency.leads_to + 1)};
             add_permanent_neighbor(netlink, gateway, neighbor_mac(neighbor));
-            add_route(netlink, {domain.router(neighbor).end_bier}, {gateway});
+            for (const Address& address : domain.router(neighbor).all_addresses())
+                net::add_route(netlink, {address}, {gateway});
         }
     });
 }

@@ -1,5 +1,7 @@
 #include "lab/sockets.hpp"
 
+#include <bit>
+
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <netinet/in.h>
@@ -70,6 +72,7 @@ PacketSocket::PacketSocket(const Namespace& netns, Mode mode)
     : socket_(
           open_socket(netns, AF_PACKET, SOCK_RAW, mode == Mode::capture ? htons(ETH_P_ALL) : 0)) {
     set_option(socket_, SOL_PACKET, PACKET_IGNORE_OUTGOING, 1);
+    set_option(socket_, SOL_PACKET, PACKET_AUXDATA, 1);
     for (const net::Interface& interface : netns.configure(net::list_interfaces)) {
         indexes_[interface.name] = static_cast<int>(interface.ifindex);
         names_[static_cast<int>(interface.ifindex)] = interface.name;
@@ -90,9 +93,17 @@ std::optional<Frame> PacketSocket::receive(std::chrono::milliseconds timeout) co
         return std::nullopt;
     Octets octets(*size);
     sockaddr_ll from{};
-    socklen_t length = sizeof(from);
-    checked(recvfrom(socket_.get(), octets.data(), octets.size(), 0, generic(from), &length),
-            "receive a frame");
+    iovec data{octets.data(), octets.size()};
+    std::array<std::uint8_t, CMSG_SPACE(sizeof(tpacket_auxdata))> control{};
+    msghdr message{&from, sizeof(from), &data, 1, control.data(), control.size(), 0};
+    checked(recvmsg(socket_.get(), &message, 0), "receive a frame");
+    const auto extra = net::read_as<tpacket_auxdata>(net::Bytes(control).subspan(CMSG_LEN(0)));
+    // The kernel has taken the outer VLAN tag out of the frame.
+    if ((extra.tp_status & TP_STATUS_VLAN_VALID) != 0) {
+        const auto tag = std::bit_cast<std::array<std::uint8_t, 4>>(
+            htonl(std::uint32_t{extra.tp_vlan_tpid} << 16 | extra.tp_vlan_tci));
+        octets.insert(octets.begin() + offsetof(ethhdr, h_proto), tag.begin(), tag.end());
+    }
     const auto name = names_.find(from.sll_ifindex);
     return Frame{name != names_.end() ? name->second : "", std::move(octets)};
 }

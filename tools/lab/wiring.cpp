@@ -33,7 +33,7 @@ void name_core_interfaces(Domain& domain) {
             continue;
         for (int n = 0; router.core.size() < std::max<std::size_t>(wanted[i], 1); n++)
             if (std::string name = fmt::format("eth{}", n);
-                name != router.host_interface && std::ranges::count(router.access, name) == 0)
+                name != router.host_interface && std::ranges::count(router.all_access(), name) == 0)
                 router.core.push_back(std::move(name));
     }
 }

@@ -47,7 +47,7 @@ std::map<std::string, Octets> first_packets(const PacketSocket& wire) {
     std::map<std::string, Octets> packets;
     while (const auto frame = wire.receive(50ms)) {
         const net::Bytes ip = net::Bytes(frame->octets).subspan(ETH_HLEN);
-        if (net::read_as<bier_header>(ip).next_header == IPPROTO_DSTOPTS)
+        if (net::read_as<bier_header>(ip).ipv6.next_header == IPPROTO_DSTOPTS)
             packets.try_emplace(frame->interface, ip.begin(), ip.end());
     }
     return packets;
@@ -69,11 +69,12 @@ void show_hops(const Lab& lab, const PacketSocket& wire) {
             fail("no packet went from {} to {}", hop.from, hop.to);
         const auto header = net::read_as<bier_header>(packet->second);
         const std::uint8_t last_octet =
-            packet->second.at(bier_overhead(header.hdr_ext_len - 1U) - 1);
-        table.add({fmt::format("{} > {}", hop.from, hop.to), name_of(lab.domain(), header.source),
-                   name_of(lab.domain(), header.destination), std::to_string(header.hop_limit),
-                   std::to_string(ntohl(header.bift_id_ttl) & BIER_TTL_MASK),
-                   "..." + std::bitset<4>(last_octet).to_string()});
+            packet->second.at(bier_overhead(BIER_BIERV6, header.option.hdr_ext_len - 1U) - 1);
+        table.add(
+            {fmt::format("{} > {}", hop.from, hop.to), name_of(lab.domain(), header.ipv6.source),
+             name_of(lab.domain(), header.ipv6.destination), std::to_string(header.ipv6.hop_limit),
+             std::to_string(ntohl(header.fields.bift_id_ttl) & BIER_TTL_MASK),
+             "..." + std::bitset<4>(last_octet).to_string()});
     }
     fmt::print("{}", table.text());
 }

@@ -1,0 +1,58 @@
+/* The BFER: whether a payload may leave the domain, and through which service's ports. */
+#pragma once
+
+#include "payload.h"
+
+static __always_inline void map_ipv4(struct bier_address* to, __be32 address) {
+    const __be32 words[4] = {0, 0, bpf_htonl(0xffff), address};
+    __builtin_memcpy(to, words, sizeof(words));
+}
+
+/* Only routable multicast leaves: nothing that a host would take for local traffic. */
+static __always_inline bool read_multicast(const void* payload, const void* end,
+                                           struct decision* decision, struct bier_address* group) {
+    if (decision->payload == PAYLOAD_IPV4) {
+        const struct iphdr* ip = payload;
+        if ((void*)(ip + 1) > end || !is_routable_ipv4_group(ip->daddr))
+            return false;
+        map_ipv4(group, ip->daddr);
+        return read_ipv4_payload(ip, decision->payload_length, decision);
+    }
+    const struct bier_ipv6* ip = payload;
+    if ((void*)(ip + 1) > end || !is_routable_ipv6_group(&ip->destination))
+        return false;
+    *group = ip->destination;
+    return read_ipv6_payload(ip, decision->payload_length, decision);
+}
+
+/* `refuses_plaintext` is whether any group must come under ESP, and this payload did not. */
+static __always_inline enum bier_drop check_delivery(const void* payload, const void* end,
+                                                     bool refuses_plaintext,
+                                                     struct decision* decision) {
+    barrier_var(payload); /* so that the pointer checked is the one read through */
+    const struct bier_service* service = open_service(decision);
+    if (!service)
+        return BIER_DROP_UNKNOWN_SOURCE;
+    if (decision->payload == PAYLOAD_FOR_KERNEL)
+        return BIER_DROP_NONE;
+    if (decision->payload == PAYLOAD_OTHER ||
+        (decision->payload == PAYLOAD_FRAME) != service->is_ethernet)
+        return BIER_DROP_UNSUPPORTED_PAYLOAD;
+
+    if (decision->payload == PAYLOAD_FRAME) {
+        const struct ethhdr* frame = payload;
+        if ((void*)(frame + 1) > end || decision->payload_length < ETH_HLEN ||
+            !is_flooded(&(struct packet){.frame = (void*)frame, .end = (void*)end}))
+            return BIER_DROP_BAD_PAYLOAD;
+        read_frame_payload(frame, decision);
+    } else {
+        struct bier_flow_key* key = &decision->key;
+        if (!read_multicast(payload, end, decision, &key->group))
+            return BIER_DROP_BAD_PAYLOAD;
+        key->source = (struct bier_address){};
+        key->service = decision->service;
+        if (refuses_plaintext && find_in(&protected_gen, decision->generation, key))
+            return BIER_DROP_UNPROTECTED;
+    }
+    return decision->access_count ? BIER_DROP_NONE : BIER_DROP_NO_RECEIVER;
+}

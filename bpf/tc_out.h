@@ -1,0 +1,34 @@
+/* tc egress: holds back two kinds of packet that the kernel would send. */
+#pragma once
+
+#include "icmp.h"
+#include "kernel_path.h"
+
+/* Only this machine's own xfrm may use the route by which encrypted packets come back. */
+static __always_inline int refuse_forwarded_esp(struct __sk_buff* skb) {
+    struct packet packet;
+    view(skb, ETH_HLEN, BIER_IPV6_HEADER_LENGTH, &packet);
+    return skb->ingress_ifindex && is_encrypted(&packet)
+               ? tc_drop(BIER_DROP_UNTRUSTED_SOURCE, packet.length)
+               : TC_ACT_UNSPEC;
+}
+
+/* The kernel makes ICMP errors about BIERv6 when it cannot route a packet for another BFR. */
+SEC("tc")
+int bier_tc_out(struct __sk_buff* skb) {
+    struct arrival leaving;
+    if (skb->protocol != bpf_htons(ETH_P_IPV6) || !open_generation(&leaving))
+        return TC_ACT_UNSPEC;
+    if (skb->ifindex == leaving.router->finisher_ifindex)
+        return refuse_forwarded_esp(skb);
+    if (skb->ingress_ifindex || !open_port(&leaving, skb->ifindex))
+        return TC_ACT_UNSPEC;
+    const __u32 start = leaving.port->is_ethernet ? ETH_HLEN : 0;
+    __u8 next_header = 0;
+    struct icmp_header icmp;
+    if (bpf_skb_load_bytes(skb, start + offsetof(struct bier_ipv6, next_header), &next_header, 1) ||
+        next_header != IPPROTO_ICMPV6 ||
+        !is_error_about_bier(skb, start, leaving.router->option_type, &icmp))
+        return TC_ACT_UNSPEC;
+    return tc_drop(BIER_DROP_OWN_ICMP_ERROR, skb->len - start);
+}

@@ -1,0 +1,119 @@
+// BFR-ids and BIFT-ids must be unique, and that takes all routers and sub-domains to see.
+#include <algorithm>
+#include <set>
+#include <utility>
+
+#include "base/text.hpp"
+#include "config/sections.hpp"
+
+namespace bier::config {
+namespace {
+
+struct Claim {
+    const Router* router = nullptr;
+    std::uint32_t line = 0;
+};
+
+// Returns the BFR-ids in use, each with where it stands.
+std::map<BfrId, Field> check_bfr_ids(const Reader& reader, const RouterNames& names,
+                                     const Domain& domain, SubDomainId sub_domain) {
+    std::vector<Claim> claims(UINT16_MAX + 1);
+    std::map<BfrId, Field> used;
+    const auto claim = [&](const Router& router, BfrId id, const Field& field) {
+        Claim& first = claims[number(id)];
+        if (first.router != nullptr) {
+            reader.report(field, "duplicate bfr-id {}; router {} has it on line {}", number(id),
+                          quote(first.router->name), first.line);
+            return false;
+        }
+        first = {&router, field.node->position.line};
+        used.emplace(id, field);
+        return true;
+    };
+    for (std::uint32_t i = 0; i < domain.routers.size(); i++) {
+        const Router& router = domain.routers[i];
+        const Identity& identity = router.in(sub_domain);
+        const IdentityFields& fields = names.fields(RouterIndex{i}).in(sub_domain);
+        if (identity.bfr_id)
+            claim(router, *identity.bfr_id, fields.bfr_id);
+        for (const BfrId id : ids_in(identity.static_bfr_ids))
+            if (!claim(router, id, fields.static_bfr_ids))
+                break;
+    }
+    return used;
+}
+
+std::set<SetId> sets_of(const Reader& reader, const std::map<BfrId, Field>& used,
+                        const SubDomain& sub_domain) {
+    const std::uint32_t highest = max_sets * number(sub_domain.bsl);
+    std::set<SetId> sets;
+    const Node* reported = nullptr;
+    for (const auto& [id, field] : used)
+        if (number(id) <= highest)
+            sets.insert(set_of(id, sub_domain.bsl));
+        else if (std::exchange(reported, field.node) != field.node)
+            reader.report(
+                field, "bfr-id {} is beyond the {} sets of sub-domain {}; bsl {} reaches {}",
+                number(id), max_sets, number(sub_domain.id), number(sub_domain.bsl), highest);
+    return sets;
+}
+
+// The BIFT-ids that one router expects. `own` is null for those of routers without their own.
+void check_bift_ids(const Reader& reader, const Domain& domain, const std::vector<Field>& common,
+                    const std::vector<std::set<SetId>>& sets, const Router& router,
+                    const RouterFields* own) {
+    struct Use {
+        const SubDomain* sub_domain;
+        SetId si;
+        Field own_field;
+    };
+    std::map<BiftId, Use> uses;
+    for (std::size_t i = 0; i < domain.sub_domains.size(); i++) {
+        const SubDomain& sub_domain = domain.sub_domains[i];
+        const BiftIds ids = router.in(sub_domain.id).bift_ids_for(sub_domain);
+        Field own_field;
+        if (own != nullptr && own->in(sub_domain.id).bift_ids.contains(sub_domain.bsl))
+            own_field = own->in(sub_domain.id).bift_ids.at(sub_domain.bsl);
+        for (const SetId si : sets[i]) {
+            const auto id = ids.of(si);
+            if (!id) {
+                reader.report(own_field ? own_field : common[i],
+                              "no BIFT-id of 20 bits is left for SI {} of sub-domain {}",
+                              number(si), number(sub_domain.id));
+                break;
+            }
+            const auto [entry, is_new] = uses.try_emplace(*id, Use{&sub_domain, si, own_field});
+            if (is_new)
+                continue;
+            const Use& other = entry->second;
+            const Field blamed = own_field ? own_field : other.own_field;
+            reader.report(blamed ? blamed : common[i],
+                          "BIFT-id {} stands for both sub-domain {}, bsl {}, SI {} and sub-domain "
+                          "{}, bsl {}, SI {}",
+                          number(*id), number(other.sub_domain->id), number(other.sub_domain->bsl),
+                          number(other.si), number(sub_domain.id), number(sub_domain.bsl),
+                          number(si));
+            break;
+        }
+    }
+}
+
+} // namespace
+
+void check_ids(const Reader& reader, const std::vector<Field>& sub_domains,
+               const RouterNames& names, const Domain& domain) {
+    std::vector<std::set<SetId>> sets;
+    sets.reserve(domain.sub_domains.size());
+    for (const SubDomain& sub_domain : domain.sub_domains)
+        sets.push_back(
+            sets_of(reader, check_bfr_ids(reader, names, domain, sub_domain.id), sub_domain));
+    check_bift_ids(reader, domain, sub_domains, sets, Router{}, nullptr);
+    for (std::uint32_t i = 0; i < domain.routers.size(); i++)
+        if (std::ranges::any_of(domain.routers[i].identities, [](const auto& identity) {
+                return !identity.second.bift_ids.empty();
+            }))
+            check_bift_ids(reader, domain, sub_domains, sets, domain.routers[i],
+                           &names.fields(RouterIndex{i}));
+}
+
+} // namespace bier::config
