@@ -6,7 +6,7 @@ function(add_layer name)
     target_link_libraries(bier_${name} PUBLIC ${ARGN})
 endfunction()
 
-add_layer(base fmt::fmt)
+add_layer(base fmt::fmt PkgConfig::libutf8proc)
 target_include_directories(bier_base PUBLIC . ${PROJECT_SOURCE_DIR}/include)
 add_layer(config bier_base PkgConfig::libyaml)
 add_layer(routing bier_config)

@@ -45,6 +45,10 @@ add_vm_test(transit "[#transit_test]~[slow],[#admission_test],[#edge_test]")
 add_vm_test("ports and labs" "[#ports_test],[#network_test]~[slow],[#lifecycle_test]")
 add_vm_test(features "[debian]~[#ports_test],~[slow]~[tools]~[#transit_test]~[#admission_test]~[#edge_test]~[#ports_test]~[#network_test]~[#lifecycle_test]")
 
+add_test(NAME "the manual names real tests and all counters"
+    COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/manual ${PROJECT_BINARY_DIR})
+set_tests_properties("the manual names real tests and all counters" PROPERTIES LABELS lint)
+
 foreach(linter format tidy shell)
     add_test(NAME "lint: ${linter}"
         COMMAND ${PROJECT_SOURCE_DIR}/tools/lint ${linter} ${PROJECT_BINARY_DIR})

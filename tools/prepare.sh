@@ -6,7 +6,8 @@ build=$root/build
 
 build_packages=(
     bpftool catch2 clang-22 cmake g++ iproute2 libbpf-dev libcli11-dev libfmt-dev libmnl-dev
-    libpcap-dev librapidcheck-dev libxdp-dev libyaml-dev make nlohmann-json3-dev pkg-config
+    libpcap-dev librapidcheck-dev libutf8proc-dev libxdp-dev libyaml-dev make nlohmann-json3-dev
+    pkg-config
 )
 
 die() {

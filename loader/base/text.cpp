@@ -3,6 +3,9 @@
 #include <algorithm>
 
 #include <fmt/format.h>
+#include <utf8proc.h>
+
+#include "base/owned.hpp"
 
 namespace bier {
 namespace {
@@ -33,6 +36,16 @@ std::string quote(std::string_view text) {
         text.remove_prefix(std::max<std::size_t>(control, 1));
     }
     return result + (text.empty() ? "'" : "...'");
+}
+
+std::string composed(std::string_view utf8) {
+    if (std::ranges::all_of(utf8, [](unsigned char octet) { return octet < 0x80; }))
+        return std::string(utf8);
+    utf8proc_uint8_t* result = nullptr;
+    const auto length = utf8proc_map(reinterpret_cast<const utf8proc_uint8_t*>(utf8.data()),
+                                     std::ssize(utf8), &result, UTF8PROC_COMPOSE);
+    const Owned<utf8proc_uint8_t, free> owner(result);
+    return length < 0 ? std::string(utf8) : std::string(result, result + length);
 }
 
 bool has_control_character(std::string_view utf8) {

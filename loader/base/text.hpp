@@ -9,6 +9,9 @@ namespace bier {
 // In quotes, cut to a readable length, with control characters escaped so that it stays one line.
 std::string quote(std::string_view text);
 
+// In Unicode's composed form (NFC), so that an accent is the same however it was typed.
+std::string composed(std::string_view utf8);
+
 bool has_control_character(std::string_view utf8);
 
 // The columns that it takes in a terminal, taking each code point as one.

@@ -61,7 +61,7 @@ std::string FlowKey::text() const {
 }
 
 RouterIndex Domain::index_of(std::string_view name) const {
-    const auto found = std::ranges::find(routers, name, &Router::name);
+    const auto found = std::ranges::find(routers, composed(name), &Router::name);
     if (found == routers.end())
         fail("the domain has no router named {}", quote(name));
     return static_cast<RouterIndex>(found - routers.begin());

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <memory_resource>
+#include <ranges>
 #include <unordered_map>
 
 #include <yaml.h>
@@ -79,6 +80,22 @@ private:
         std::size_t height = 0;
     };
 
+    // Two causes that an editor does not show. The parser may notice them only a line later.
+    [[nodiscard]] std::string hint_for(std::uint32_t line) const {
+        std::uint32_t number = 0;
+        for (const auto piece : std::views::split(utf8_, '\n')) {
+            const std::string_view text(piece.begin(), piece.end());
+            if (++number > line)
+                break;
+            if (number + 1 >= line && text.find("\xc2\xa0") != std::string_view::npos)
+                return fmt::format("; line {} has a no-break space", number);
+            if (number == line &&
+                text.substr(0, text.find_first_not_of(" \t")).find('\t') != std::string_view::npos)
+                return "; indent with spaces, not tabs";
+        }
+        return "";
+    }
+
     [[noreturn]] void report(const yaml_parser_t& parser) {
         if (parser.error == YAML_MEMORY_ERROR)
             throw std::bad_alloc();
@@ -89,7 +106,8 @@ private:
                                         ? ""
                                         : fmt::format(" {} from line {}", parser.context,
                                                       position_of(parser.context_mark).line);
-        problems_.stop(position, "not valid YAML: {}{}", parser.problem, context);
+        problems_.stop(position, "not valid YAML: {}{}{}", parser.problem, context,
+                       hint_for(position.line));
     }
 
     void take(const yaml_event_t& event) {
@@ -116,8 +134,9 @@ private:
         if (scalar.length > max_scalar_length)
             problems_.stop(position, "the value is longer than the limit of {} bytes",
                            max_scalar_length);
-        const auto kept =
-            arena_.keep(std::span(reinterpret_cast<const char*>(scalar.value), scalar.length));
+        const std::string value =
+            composed({reinterpret_cast<const char*>(scalar.value), scalar.length});
+        const auto kept = arena_.keep(std::span<const char>(value));
         const std::string_view text(kept.data(), kept.size());
         const bool is_null = scalar.style == YAML_PLAIN_SCALAR_STYLE && spells_null(text);
         // Some editors end a file with "---", which starts a document with nothing in it.

@@ -68,6 +68,8 @@ TEST_CASE("every encoding and line ending gives the same domain") {
     for (const char octet : std::string_view(example))
         crlf += octet == '\n' ? "\r\n" : std::string(1, octet);
     CHECK(domain_of("\xef\xbb\xbf" + crlf) == plain);
+    CHECK(domain_of(replaced(example, "zürich", "zu\u0308rich")) == plain);
+    CHECK(plain.index_of("zu\u0308rich") == RouterIndex{3});
     CHECK(domain_of(std::string("---\n") + example + "---\n") == plain);
     for (const std::size_t width : {2U, 4U})
         for (const bool big_endian : {false, true})
@@ -153,6 +155,13 @@ TEST_CASE("each mistake is reported with file and line and column and cause") {
     const std::string errors = errors_of(replaced(example, from, to));
     CHECK_THAT(errors, Catch::Matchers::StartsWith(std::string("test.yaml:") + report));
     CHECK_THAT(errors, !has_text("\n"));
+}
+
+TEST_CASE("white space that YAML does not take is named") {
+    CHECK_THAT(errors_of(replaced(example, "  p2:", "\tp2:")),
+               has_text("indent with spaces, not tabs"));
+    CHECK_THAT(errors_of(replaced(example, "version: 1", "version:\u00a01")),
+               has_text("line 1 has a no-break space"));
 }
 
 TEST_CASE("all mistakes are reported at once and in order") {

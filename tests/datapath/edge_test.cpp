@@ -176,5 +176,8 @@ TEST_CASE("packets and bytes are counted by interface and neighbour and BIFT and
                                                 {"service", nullptr},
                                                 {"packets", 1},
                                                 {"bytes", 100}}}));
+    CHECK(counters.at("drops").at("empty-bitstring") == 1);
+    CHECK(counters.at("drops").at("truncated") == 0);
+    CHECK(counters.at("events").at("kept-local") == 0);
     CHECK(counters.at("drop-bytes").at("empty-bitstring") == 188);
 }

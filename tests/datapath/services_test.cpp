@@ -184,7 +184,8 @@ TEST_CASE("services run over VLANs on access and core ports", "[.debian]") {
          {std::tuple("core0.5", "core0", "5"), std::tuple("lan0.7", "lan0", "7"),
           std::tuple("lan0.8", "lan0", "8")}) {
         router.run({"ip", "link", "add", name, "link", parent, "type", "vlan", "id", id});
-        router.run({"ip", "link", "set", name, "addrgenmode", "none", "up"});
+        router.run({"ip", "link", "set", name, "addrgenmode", "none"});
+        router.run({"ip", "link", "set", name, "up"});
     }
     router.run({"ip", "-6", "route", "replace", "2001:db8:b::1", "via", "fe80::1", "dev", "core0.5",
                 "metric", "100"});

@@ -1,6 +1,8 @@
 #include "support/test_router.hpp"
 
-#include <fmt/core.h>
+#include "base/error.hpp"
+#include "kernel/counters.hpp"
+#include "router/discover.hpp"
 
 namespace bier::test {
 namespace {
@@ -9,15 +11,27 @@ using namespace std::chrono_literals;
 
 // MLD and IGMP reports, router solicitations, the probes of `apply`, and "no route" for packets
 // that are not the router's.
-bool is_chatter(const Octets& frame) {
-    if (frame.size() < 42)
+bool is_chatter(Octets frame) {
+    if (frame.size() < 46)
         return false;
+    if (frame[12] == 0x81 && frame[13] == 0)
+        frame.erase(frame.begin() + 12, frame.begin() + 16);
     const bool is_ipv6 = frame[12] == 0x86 && frame[13] == 0xdd;
     const bool is_ipv4 = frame[12] == 0x08 && frame[13] == 0x00;
     return (is_ipv6 && frame[20] == 58 && (frame.at(54) == 1 || frame.at(54) == 128)) ||
            (is_ipv6 && frame[38] == 0xff && frame[39] == 2 &&
             (frame[20] == 0 || frame[20] == 58)) ||
            (is_ipv4 && frame[23] == 2 && frame[33] == 22);
+}
+
+// Straight from the maps: under emulation, starting `bierctl show` takes half a second.
+kernel::Counters counters_of(const lab::Namespace& netns, const CounterSlots& slots) {
+    return netns.configure([&](net::Netlink& netlink) {
+        const auto datapath = find_datapath(netlink);
+        if (!datapath)
+            fail("no router runs in {}", netns.name());
+        return kernel::read_counters(*datapath, slots);
+    });
 }
 
 } // namespace
@@ -46,17 +60,22 @@ Json show(const lab::Namespace& netns, const std::string& topic) {
 }
 
 Counts nonzero(const lab::Namespace& netns, const std::string& key) {
-    auto counts = show(netns, "counters").at(key).get<Counts>();
-    std::erase_if(counts, [](const auto& count) { return count.second == 0; });
+    const kernel::Counters counters = counters_of(netns, {});
+    Counts counts;
+    for (const auto& [name, counter] : key == "drops" ? counters.drops : counters.events)
+        if (counter.packets != 0)
+            counts[std::string(name)] = counter.packets;
     return counts;
 }
 
 std::uint64_t packets_on(const lab::Namespace& netns, const std::string& path) {
-    const Json counters = show(netns, "counters");
+    CounterSlots all;
+    for (std::uint32_t slot = 0; slot < BIER_PORT_COUNTERS; slot++)
+        all.ports[std::to_string(slot)] = CounterSlot{slot};
     std::uint64_t packets = 0;
-    for (const Json& port : counters.at("interfaces"))
-        for (const char* direction : {"rx", "tx"})
-            packets += port.at(direction).at(path + "-packets").get<std::uint64_t>();
+    for (const auto& [slot, port] : counters_of(netns, all).ports)
+        packets += path == "xdp" ? port.rx_xdp.packets + port.tx_xdp.packets
+                                 : port.rx_tc.packets + port.tx_tc.packets;
     return packets;
 }
 
@@ -151,7 +170,9 @@ Frame TestRouter::delivered(const std::string& port, const Udp& payload) const {
 
 Frames TestRouter::collect(std::size_t count) const {
     Frames frames;
-    while (auto frame = wire_.receive(frames.size() < count ? 3000ms : 1ms))
+    // Copies leave together, so a surplus one is there by the time that the last due one is.
+    const auto afterwards = count == 0 ? 1ms : 0ms;
+    while (auto frame = wire_.receive(frames.size() < count ? 3000ms : afterwards))
         if (!is_chatter(frame->octets))
             frames.push_back(std::move(*frame));
     return frames;
@@ -162,7 +183,8 @@ void TestRouter::expect(const Frame& sent, Frames wanted) const {
     Frames got = collect(wanted.size());
     std::ranges::sort(got);
     std::ranges::sort(wanted);
-    INFO("on the " << path_ << " path, for" << sent);
+    if (got != wanted)
+        UNSCOPED_INFO("on the " << path_ << " path, for" << sent);
     REQUIRE(got == wanted);
 }
 

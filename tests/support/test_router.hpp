@@ -28,7 +28,7 @@ struct Copy {
 };
 
 Json show(const lab::Namespace& netns, const std::string& topic);
-// The counters of `show counters` under `key` that are not zero.
+// The "drops" or "events" that are not zero.
 Counts nonzero(const lab::Namespace& netns, const std::string& key);
 // Adds up the packets that all ports received and sent on a path.
 std::uint64_t packets_on(const lab::Namespace& netns, const std::string& path);
