@@ -81,7 +81,7 @@ struct decision {
 
 /* The reasons that can cost a packet just some of its copies come first in the list. */
 enum { FAULTS = 32 };
-_Static_assert((int)BIER_DROP_FORBIDDEN_BFER < (int)FAULTS, "faults has one bit for each");
+_Static_assert(BIER_DROP_FORBIDDEN_BFER / FAULTS == 0, "faults has one bit for each");
 
 static __always_inline void add_fault(struct decision* decision, enum bier_drop why) {
     decision->faults |= 1U << why;

@@ -33,6 +33,18 @@ static __always_inline enum bier_drop check_hop_options(void* context, enum via 
     return BIER_DROP_TOO_MANY_HEADERS;
 }
 
+/* Whether the walk may go on past a header that is neither BIER's nor a leading Hop-by-Hop. */
+static __always_inline enum bier_drop check_header_ahead(__u8 type,
+                                                         const struct bier_option* header) {
+    if (type == IPPROTO_HOPOPTS)
+        return BIER_DROP_BAD_HEADER_ORDER;
+    if (type == IPPROTO_ROUTING) /* its fourth octet is Segments Left */
+        return header->length ? BIER_DROP_SEGMENTS_LEFT : BIER_DROP_NONE;
+    const bool leads_on = header->next_header == IPPROTO_ICMPV6 ||
+                          (type == IPPROTO_DSTOPTS && header->next_header == IPPROTO_ROUTING);
+    return leads_on ? BIER_DROP_NONE : BIER_DROP_NO_BIER_OPTION;
+}
+
 /*
  * From the IPv6 header at `start`. Returns the length of the headers between that and BIER's, or
  * WALK_FOUND_ICMP, or a negated drop reason.
@@ -56,19 +68,12 @@ static __always_inline int walk_headers(void* context, enum via path, __u32 star
         const __u32 end = offset + ((header.hdr_ext_len + 1U) * 8);
         if (type == IPPROTO_DSTOPTS && header.type == option_type)
             return (int)(offset - first);
-        if (type == IPPROTO_HOPOPTS) {
-            const enum bier_drop why =
-                i == 0 ? check_hop_options(context, path, offset + 2, end, option_type)
-                       : BIER_DROP_BAD_HEADER_ORDER;
-            if (why)
-                return -(int)why;
-        } else if (type == IPPROTO_ROUTING) {
-            if (header.length != 0) /* this octet is Segments Left */
-                return -BIER_DROP_SEGMENTS_LEFT;
-        } else if (header.next_header != IPPROTO_ICMPV6 &&
-                   (type == IPPROTO_FRAGMENT || header.next_header != IPPROTO_ROUTING)) {
-            return -BIER_DROP_NO_BIER_OPTION;
-        }
+        const enum bier_drop why =
+            type == IPPROTO_HOPOPTS && i == 0
+                ? check_hop_options(context, path, offset + 2, end, option_type)
+                : check_header_ahead(type, &header);
+        if (why)
+            return -(int)why;
         type = header.next_header;
         offset = end;
     }

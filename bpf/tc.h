@@ -49,6 +49,20 @@ static __always_inline bool normalize_link(struct __sk_buff* skb, __u32 link_len
            (!bpf_skb_change_head(skb, ETH_HLEN, 0) && set_protocol(skb, skb->protocol));
 }
 
+/* An accepted packet may need to go round by the finisher first, whole or in fragments. */
+static __always_inline int make_ready(struct __sk_buff* skb, __u32 link_length, bool unfinished,
+                                      const struct arrival* arrival,
+                                      const struct decision* decision) {
+    if (!normalize_link(skb, link_length, decision))
+        return tc_drop(BIER_DROP_REWRITE_FAILED, decision->length);
+    if (unfinished)
+        return finish_offloads(skb, arrival);
+    if (decision->oversized && fragment(skb, decision, arrival->port->ifindex))
+        return TC_ACT_STOLEN;
+    count_arrival(arrival->port, PATH_TC, decision->length);
+    return TO_BE_SENT;
+}
+
 /*
  * For a packet that arrived on port `ifindex`. Not static, so that it has the stack to itself and
  * the verifier checks the sending once. It looks the decision up itself, as Linux 6.1 takes no map
@@ -80,10 +94,10 @@ __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 ifindex)
     const int verdict = decide(&packet, &arrival, traffic, facts, decision);
     if (verdict == KEPT_LOCAL)
         count_event(BIER_EVENT_KEPT_LOCAL, packet.length);
+    if (verdict < ACCEPTED && facts.walked == WALK_FOUND_ICMP)
+        return inspect_other(skb, link_length, &packet, &arrival);
     if (verdict < ACCEPTED)
-        return traffic == FOR_END_BIER && facts.walked == WALK_FOUND_ICMP
-                   ? inspect_other(skb, link_length, &packet, &arrival)
-                   : TC_ACT_UNSPEC;
+        return TC_ACT_UNSPEC;
     if (verdict > ACCEPTED) {
         count_arrival(arrival.port, PATH_TC, packet.length);
         return tc_drop((enum bier_drop)verdict, packet.length);
@@ -91,14 +105,7 @@ __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 ifindex)
 
     const bool unfinished =
         !finished && (skb->gso_size || needs_finishing(&packet, &arrival, decision));
-    if (!normalize_link(skb, link_length, decision))
-        return tc_drop(BIER_DROP_REWRITE_FAILED, decision->length);
-    if (unfinished)
-        return finish_offloads(skb, &arrival);
-    if (decision->oversized && fragment(skb, decision, ifindex))
-        return TC_ACT_STOLEN;
-    count_arrival(arrival.port, PATH_TC, decision->length);
-    return TO_BE_SENT;
+    return make_ready(skb, link_length, unfinished, &arrival, decision);
 }
 
 /* For a packet on the finisher's far end that has no port. */

@@ -23,7 +23,7 @@ function(add_suite name)
 endfunction()
 
 # These need no privileges.
-add_suite(unit config routing cli)
+add_suite(unit config routing cli stored)
 target_link_libraries(unit_tests PRIVATE rapidcheck)
 
 # These run the real programs in network namespaces.

@@ -135,11 +135,12 @@ private:
         if (const auto line = flow.spi ? line_of_earlier(spis_, *flow.spi, field) : std::nullopt)
             reader_.report(field, "duplicate esp-spi {}; it is also on line {}", field.node->text,
                            *line);
-        const auto& [is_protected, line] = groups_
-                                               .try_emplace({flow.key.service, flow.key.group},
-                                                            bool(field), item.node->position.line)
-                                               .first->second;
-        if (is_protected != bool(field))
+        const auto& [is_protected, line] =
+            groups_
+                .try_emplace({flow.key.service, flow.key.group}, field.node != nullptr,
+                             item.node->position.line)
+                .first->second;
+        if (is_protected != (field.node != nullptr))
             reader_.report(item, "all flows of group {} must have esp-spi, or none; see line {}",
                            flow.key.group.text(), line);
     }

@@ -92,6 +92,12 @@ Interface get_interface(Netlink& netlink, std::string_view name) {
     return std::move(*interface);
 }
 
+std::optional<Interface> peer_of(Netlink& netlink, const Interface& interface) {
+    if (interface.kind != "veth" || !interface.link || interface.link_netns)
+        return std::nullopt;
+    return find_interface(netlink, *interface.link);
+}
+
 void add_veth(Netlink& netlink, const VethEnd& one, const VethEnd& other, std::uint32_t mtu) {
     Request request(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, ifinfomsg{});
     const auto describe = [&](const VethEnd& end) {

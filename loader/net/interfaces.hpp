@@ -31,6 +31,9 @@ std::optional<Interface> find_interface(Netlink& netlink, IfIndex ifindex);
 // Fails if there is none.
 Interface get_interface(Netlink& netlink, std::string_view name);
 
+// If it is a veth with both ends in this namespace.
+std::optional<Interface> peer_of(Netlink& netlink, const Interface& interface);
+
 struct VethEnd {
     std::string name;
     std::optional<int> netns_fd; // by default, the namespace of `netlink`

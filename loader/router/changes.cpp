@@ -79,8 +79,13 @@ void Changes::undo(const Change& change) {
         return;
     switch (change.kind) {
     case BIER_CHANGE_VETH:
+        // Someone may have given the name to an interface of their own since.
+        if (const auto peer = net::peer_of(netlink_, *interface);
+            peer && peer->name.starts_with(host_peer_stem))
+            net::delete_interface(netlink_, *interface);
+        return;
     case BIER_CHANGE_XFRM:
-        if (interface->kind == (change.kind == BIER_CHANGE_VETH ? "veth" : "xfrm"))
+        if (interface->kind == "xfrm")
             net::delete_interface(netlink_, *interface);
         return;
     case BIER_CHANGE_ADDRESS:

@@ -19,14 +19,8 @@ void bring_up_silently(net::Netlink& netlink, const net::Interface& interface) {
     net::set_flags(netlink, interface, IFF_UP | IFF_NOARP, true);
 }
 
-std::optional<net::Interface> peer_of(net::Netlink& netlink, const net::Interface& interface) {
-    if (interface.kind != "veth" || !interface.link || interface.link_netns)
-        return std::nullopt;
-    return net::find_interface(netlink, *interface.link);
-}
-
 bool is_finisher(net::Netlink& netlink, const net::Interface& interface) {
-    const auto peer = peer_of(netlink, interface);
+    const auto peer = net::peer_of(netlink, interface);
     return peer && peer->name == finished_name;
 }
 
@@ -76,7 +70,7 @@ net::Interface ensure_host_interface(net::Netlink& netlink, Changes& changes,
         net::add_veth(netlink, {name, {}}, {free_host_peer_name(netlink), {}}, mtu);
     });
     const net::Interface host = net::get_interface(netlink, name);
-    const auto peer = peer_of(netlink, host);
+    const auto peer = net::peer_of(netlink, host);
     if (!changes.is_recorded(change) || !peer || !peer->name.starts_with(host_peer_stem))
         fail("host-interface {} exists already, and bierctl did not create it", quote(name));
 
@@ -99,7 +93,7 @@ net::Interface ensure_host_interface(net::Netlink& netlink, Changes& changes,
 void set_host_interface_mtu(net::Netlink& netlink, const std::string& name, std::uint32_t mtu) {
     const net::Interface host = net::get_interface(netlink, name);
     net::set_mtu(netlink, host, mtu);
-    if (const auto peer = peer_of(netlink, host))
+    if (const auto peer = net::peer_of(netlink, host))
         net::set_mtu(netlink, *peer, mtu);
 }
 

@@ -110,6 +110,15 @@ flows:
                has_text("failed 1"));
     CHECK(show(lab.node("a"), "flows").at("flows").at(0).at("esp-spi") == 0x1000);
 
+    // A host cannot have the ingress's kernel forward its packets into the flow.
+    const lab::PacketSocket host(lab.node("a:lan"), lab::PacketSocket::Mode::send_only);
+    const Mac port = lab.node("a").configure(
+        [](net::Netlink& netlink) { return net::get_interface(netlink, "lan").mac; });
+    host.send("eth0", ethernet(port, host_mac, 0x86dd,
+                               ipv6(address("2001:db8:e::1"), address("100::b1e6"), 50,
+                                    from_hex("00001000") + Octets(60))));
+    CHECK(nonzero(lab.node("a"), "drops").at("untrusted-source") == 1);
+
     REQUIRE(bierctl({"down", "--netns", lab.node("a").name()}).status == 0);
     CHECK_THAT(lab.node("a").run([] { return output_of({"ip", "link"}); }), !has_text("bierctl"));
 }

@@ -169,6 +169,17 @@ TEST_CASE("a VLAN is served by tc and its frames are not taken for its parent's"
     CHECK(router.drops() == Counts{{"access-port", 1}});
 }
 
+TEST_CASE("a priority-tagged frame is the port's own and a tagged one is not") {
+    const TestRouter router(small_domain);
+    const Bier packet{.bits = {2}};
+    Frame frame = router.arriving("core0", packet);
+    const Octets tag = from_hex("8100 a000");
+    frame.octets.insert(frame.octets.begin() + 12, tag.begin(), tag.end());
+    router.expect(frame, {router.to("b", "core1", packet.forwarded({2}))});
+    frame.octets.at(15) = 7;
+    router.expect(frame, {});
+}
+
 TEST_CASE("a bond is served by tc", "[.debian]") {
     const TestRouter router(small_domain, "none");
     router.run({"ip", "link", "add", "upper", "type", "bond"});

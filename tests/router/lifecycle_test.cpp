@@ -5,6 +5,8 @@
 
 #include <fmt/core.h>
 
+#include "bier/tables.h"
+#include "router/discover.hpp"
 #include "support/test_router.hpp"
 
 using namespace bier;
@@ -193,12 +195,28 @@ TEST_CASE("down removes all that apply added and nothing else") {
     CHECK_THAT(shown.err, has_text("no router runs"));
 }
 
-TEST_CASE("down leaves a filter that someone added later") {
-    const TestRouter router(small_domain);
+TEST_CASE("down leaves what someone added later") {
+    const TestRouter router(with_host_interface("bier0"));
+    router.run({"ip", "link", "delete", "bier0"});
+    router.run({"ip", "link", "add", "bier0", "type", "veth", "peer", "name", "theirs"});
     router.run({"tc", "filter", "add", "dev", "core0", "egress", "bpf", "bytecode", "1,6 0 0 0,"});
     CHECK(down(router).status == 0);
     CHECK_THAT(router.run({"tc", "filter", "show", "dev", "core0", "egress"}),
                has_text("bytecode"));
+    CHECK_THAT(router.run({"ip", "link"}), has_text("theirs"));
+}
+
+TEST_CASE("a router with another map layout is left alone") {
+    const TestRouter router(small_domain);
+    router.netns().configure([](net::Netlink& netlink) {
+        if (const auto datapath = find_datapath(netlink))
+            datapath->map("active").set(0U, bier_active{99, datapath->active_generation()});
+    });
+    for (const lab::Outcome& outcome : {router.try_apply(small_domain), down(router)}) {
+        CHECK(outcome.status == 1);
+        CHECK_THAT(outcome.err, has_text("the running router has map layout 99"));
+    }
+    expect_forwarding(router);
 }
 
 TEST_CASE("apply mends what was removed behind its back") {
