@@ -5,6 +5,7 @@
 
 #include <poll.h>
 #include <spawn.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -82,7 +83,10 @@ void replace_process(const Command& command) {
 }
 
 std::string sibling_program(std::string_view name) {
-    return std::filesystem::read_symlink("/proc/self/exe").replace_filename(name);
+    // In a chroot, /proc/self/exe turns wrong once the process has its own mount namespace.
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): that is how the kernel hands it over
+    const auto* own = reinterpret_cast<const char*>(getauxval(AT_EXECFN));
+    return std::filesystem::canonical(own).replace_filename(name);
 }
 
 } // namespace bier::lab
