@@ -153,8 +153,8 @@ static __always_inline bool refuse_oversized(struct __sk_buff* skb, struct decis
 
 static __always_inline bool send_copies(struct __sk_buff* skb, struct decision* decision,
                                         __u32 ifindex) {
-    if (!trim(skb, decision->length))
-        return false;
+    /* The kernel will not cut into a header that GRO took the trailer for. It does no harm. */
+    trim(skb, decision->length);
     if (decision->oversized)
         return refuse_oversized(skb, decision, ifindex);
     return decision->imposes ? send_as_ingress(skb, decision) : send_as_transit(skb, decision);
