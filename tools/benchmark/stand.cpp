@@ -65,11 +65,6 @@ Octets frame(const Mac& to_mac, const Mac& from_mac, const Address& from, const 
     return result;
 }
 
-IfIndex index_of(const lab::Namespace& netns, const std::string& interface) {
-    return netns.configure(
-        [&](net::Netlink& netlink) { return net::get_interface(netlink, interface).ifindex; });
-}
-
 kernel::BpfObject load_harness(std::uint32_t fanout) {
     std::size_t size = 0;
     const void* elf = harness_bpf__elf_bytes(&size);
@@ -107,7 +102,7 @@ Stand::Stand(Contender contender, std::uint32_t fanout)
 void Stand::attach(const lab::Namespace& netns, const std::string& interface,
                    const char* program) const {
     const int fd = bpf_program__fd(bpf_object__find_program_by_name(harness_.get(), program));
-    const auto ifindex = static_cast<int>(index_of(netns, interface));
+    const auto ifindex = static_cast<int>(lab::ifindex_in(netns, interface));
     netns.run([&] {
         checked(bpf_xdp_attach(ifindex, fd, XDP_FLAGS_DRV_MODE, nullptr), "attach {}", program);
     });
@@ -120,7 +115,7 @@ kernel::BpfMap Stand::map(const char* name) const {
 void Stand::fill_devmap(const lab::Namespace& netns, const char* name,
                         const std::vector<std::string>& interfaces) const {
     for (std::uint32_t i = 0; i < interfaces.size(); i++)
-        netns.run([&] { map(name).set(i, index_of(netns, interfaces[i])); });
+        netns.run([&] { map(name).set(i, lab::ifindex_in(netns, interfaces[i])); });
 }
 
 Octets Stand::input(std::size_t size) const {
@@ -140,7 +135,7 @@ void Stand::expect(std::size_t size) const {
                                         domain_.router(neighbor).end_bier, 63, 1U << i, size);
         auto expected = net::read_as<harness_expected>(copy);
         expected.length = size;
-        map("expected").set(index_of(rig_.outside(), ports[i]), expected);
+        map("expected").set(lab::ifindex_in(rig_.outside(), ports[i]), expected);
     }
 }
 

@@ -133,8 +133,10 @@ void Lab::address_host(const Namespace& netns, const std::string& interface,
         const IfIndex ifindex = net::get_interface(netlink, interface).ifindex;
         for (const Address& address : own)
             net::add_address(netlink, ifindex, {address});
+        auto present = net::list_addresses(netlink, AF_INET);
+        present.merge(net::list_addresses(netlink, AF_INET6));
         for (const Address& address : sources)
-            if (!net::list_addresses(netlink, address.family()).contains(address))
+            if (!present.contains(address))
                 net::add_address(netlink, ifindex, {address});
         for (const char* groups : {"224.0.0.0/4", "ff00::/8"})
             net::add_route(netlink, prefix(groups), {{ifindex, {}}});

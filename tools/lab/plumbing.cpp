@@ -57,6 +57,11 @@ void add_permanent_neighbor(net::Netlink& netlink, const net::Gateway& gateway, 
                     "add neighbour " + gateway.address.text());
 }
 
+IfIndex ifindex_in(const Namespace& netns, const std::string& interface) {
+    return netns.configure(
+        [&](net::Netlink& netlink) { return net::get_interface(netlink, interface).ifindex; });
+}
+
 void wait_until_running(const Namespace& netns) {
     netns.configure([](net::Netlink& netlink) {
         for (const net::Interface& interface : net::list_interfaces(netlink))

@@ -22,6 +22,8 @@ void add_to_bridge(net::Netlink& netlink, const std::string& port, const net::In
 
 void add_permanent_neighbor(net::Netlink& netlink, const net::Gateway& gateway, const Mac& mac);
 
+IfIndex ifindex_in(const Namespace& netns, const std::string& interface);
+
 // For every interface that is up.
 void wait_until_running(const Namespace& netns);
 

@@ -9,7 +9,7 @@
 #include <poll.h>
 
 #include "base/error.hpp"
-#include "net/interfaces.hpp"
+#include "lab/plumbing.hpp"
 
 namespace bier::lab {
 namespace {
@@ -61,11 +61,6 @@ void bind_to(const Fd& socket, sockaddr_storage address) {
     checked(bind(socket.get(), generic(address), sizeof(address)), "bind a socket");
 }
 
-IfIndex index_of(const Namespace& netns, const std::string& interface) {
-    return netns.configure(
-        [&](net::Netlink& netlink) { return net::get_interface(netlink, interface).ifindex; });
-}
-
 } // namespace
 
 PacketSocket::PacketSocket(const Namespace& netns, Mode mode)
@@ -111,7 +106,7 @@ std::optional<Frame> PacketSocket::receive(std::chrono::milliseconds timeout) co
 UdpSender::UdpSender(const Namespace& netns, const std::string& interface, const Address& group,
                      std::uint16_t port, int ttl, const std::optional<Address>& source)
     : socket_(open_socket(netns, group.family(), SOCK_DGRAM, 0)) {
-    const IfIndex ifindex = index_of(netns, interface);
+    const IfIndex ifindex = ifindex_in(netns, interface);
     // Without the loop, whatever a receiver beside the sender gets has come through the router.
     if (group.is_ipv4()) {
         set_option(socket_, IPPROTO_IP, IP_MULTICAST_IF,
@@ -140,7 +135,7 @@ void UdpSender::segment_at(int size) const {
 UdpReceiver::UdpReceiver(const Namespace& netns, const std::string& interface, const Address& group,
                          std::uint16_t port)
     : socket_(open_socket(netns, group.family(), SOCK_DGRAM, 0)) {
-    const IfIndex ifindex = index_of(netns, interface);
+    const IfIndex ifindex = ifindex_in(netns, interface);
     set_option(socket_, SOL_SOCKET, SO_REUSEADDR, 1);
     bind_to(socket_, socket_address(group, port, ifindex));
     set_option(socket_, group.is_ipv4() ? IPPROTO_IP : IPPROTO_IPV6, MCAST_JOIN_GROUP,
