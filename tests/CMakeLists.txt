@@ -8,14 +8,20 @@ add_compile_options(-O0)
 
 file(GLOB sources CONFIGURE_DEPENDS support/*.cpp)
 add_library(test_support STATIC ${sources})
+# Catch2 and libpcap each define what other headers do too.
+set_source_files_properties(support/session.cpp support/pcap.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(test_support PUBLIC .)
 target_compile_definitions(test_support PUBLIC BIER_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 target_link_libraries(test_support PUBLIC bier_lab Catch2::Catch2 PkgConfig::libpcap)
 
 function(add_suite name)
-    list(TRANSFORM ARGN APPEND "/*.cpp" OUTPUT_VARIABLE patterns)
-    file(GLOB sources CONFIGURE_DEPENDS ${patterns})
-    add_executable(${name}_tests ${name}_main.cpp ${sources})
+    add_executable(${name}_tests ${name}_main.cpp)
+    set_target_properties(${name}_tests PROPERTIES UNITY_BUILD_MODE GROUP)
+    foreach(folder ${ARGN})
+        file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+        set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${folder})
+        target_sources(${name}_tests PRIVATE ${sources})
+    endforeach()
     target_link_libraries(${name}_tests PRIVATE test_support)
     add_dependencies(${name}_tests bierctl)
     catch_discover_tests(${name}_tests

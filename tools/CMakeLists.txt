@@ -14,4 +14,5 @@ add_dependencies(bierdemo bierctl)
 
 add_bpf_skeleton(benchmark/harness.bpf.c)
 add_executable(bierbench benchmark/main.cpp benchmark/stand.cpp)
+set_source_files_properties(benchmark/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(bierbench PRIVATE bier_lab bier_cli harness_skeleton)

@@ -9,7 +9,7 @@ using namespace bier::test;
 
 namespace {
 
-constexpr const char* example = R"(version: 1
+constexpr const char* every_feature = R"(version: 1
 end-bier-block: "2001:db8:b::/64"
 sub-domains: [{id: 0}, {id: 1, bsl: 64, ibu: 5}, {id: 2, encapsulation: ethernet}]
 services: {red: {}, lan: {type: ethernet, sub-domain: 2}}
@@ -34,14 +34,14 @@ outside-sources:
 } // namespace
 
 TEST_CASE("End.BIER is allocated from a block or a locator") {
-    const Domain domain = domain_of(example);
+    const Domain domain = domain_of(every_feature);
     CHECK(domain.routers[0].end_bier == address("2001:db8:b::1"));
     CHECK(domain.routers[1].end_bier == address("2001:db8:b:0:2::10"));
     CHECK(domain.routers[1].in(SubDomainId{1}).end_bier == domain.routers[1].end_bier);
 }
 
 TEST_CASE("BIFT-ids follow BSL-SD-SI or IBU-SI or the file") {
-    const Plan plan = make_plan(domain_of(example), RouterIndex{0});
+    const Plan plan = make_plan(domain_of(every_feature), RouterIndex{0});
     std::vector<std::uint32_t> ids;
     ids.reserve(plan.bifts.size());
     for (const Bift& bift : plan.bifts)
@@ -92,7 +92,7 @@ TEST_CASE("collisions and contradictions among the features are errors") {
          "20:61: an outside source needs the encapsulation bierv6"},
         {"version: 1", "version: 1\nicmp: {log: maybe}", "2:13: log must be true or false"},
     }));
-    const std::string errors = errors_of(replaced(example, from, to));
+    const std::string errors = errors_of(replaced(every_feature, from, to));
     CHECK_THAT(errors, Catch::Matchers::StartsWith(std::string("test.yaml:") + report));
     CHECK_THAT(errors, !has_text("\n"));
 }

@@ -5,9 +5,6 @@
 #include <set>
 #include <sstream>
 
-#include <pcap/pcap.h>
-
-#include "base/owned.hpp"
 #include "config/load.hpp"
 #include "support/catch.hpp"
 #include "support/session.hpp"
@@ -74,18 +71,6 @@ std::optional<std::string> vector_path(const std::string& name) {
 std::optional<Json> vector_json(const std::string& name) {
     const auto path = vector_path(name);
     return path ? std::optional(Json::parse(read_file(*path))) : std::nullopt;
-}
-
-std::vector<std::vector<std::uint8_t>> read_pcap(const std::string& path) {
-    std::array<char, PCAP_ERRBUF_SIZE> error{};
-    const Owned<pcap_t, pcap_close> file(pcap_open_offline(path.c_str(), error.data()));
-    REQUIRE(file);
-    std::vector<std::vector<std::uint8_t>> frames;
-    pcap_pkthdr header{};
-    while (const auto* data = pcap_next(file.get(), &header))
-        frames.emplace_back(data, data + header.caplen);
-    REQUIRE_FALSE(frames.empty());
-    return frames;
 }
 
 std::string example_in_docs(const std::string& page, const std::string& heading) {
