@@ -16,6 +16,7 @@ option(BUILD_TESTING "Build the tests" ON)
 # Files that are compiled together share their templates, which makes the build three times as fast.
 option(CMAKE_UNITY_BUILD "Compile the files of a folder together" ON)
 set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+set(CMAKE_OPTIMIZE_DEPENDENCIES ON) # a library need not wait for those that it uses
 
 set(BIER_WARNINGS -Wall -Wextra -Wconversion)
 if(BIER_WERROR)
@@ -30,7 +31,11 @@ find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(libbpf REQUIRED IMPORTED_TARGET libbpf>=1.1)
 pkg_check_modules(libxdp REQUIRED IMPORTED_TARGET libxdp>=1.3)
+pkg_check_modules(libevent REQUIRED IMPORTED_TARGET libevent_core libevent_extra)
 pkg_check_modules(libmnl REQUIRED IMPORTED_TARGET libmnl)
+pkg_check_modules(libpcap REQUIRED IMPORTED_TARGET libpcap)
+pkg_check_modules(libsystemd REQUIRED IMPORTED_TARGET libsystemd)
+pkg_check_modules(libprometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
 pkg_check_modules(libutf8proc REQUIRED IMPORTED_TARGET libutf8proc)
 pkg_check_modules(libyaml REQUIRED IMPORTED_TARGET yaml-0.1)
 

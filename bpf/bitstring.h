@@ -63,6 +63,15 @@ static __always_inline bool any_bit(const struct bier_bitstring* bits, __u32 wor
     return any != 0;
 }
 
+static __always_inline bool overlaps(const struct bier_bitstring* a, const struct bier_bitstring* b,
+                                     __u32 words) {
+    __be64 both = 0;
+    FOR_EACH_WORD(i, words) {
+        both |= words_of(a)[i] & words_of(b)[i];
+    }
+    return both != 0;
+}
+
 /* Returns whether any bit is left. */
 static __always_inline bool remove_bits(struct bier_bitstring* bits,
                                         const struct bier_bitstring* mask, __u32 words) {

@@ -1,9 +1,7 @@
 /* Counting. Bytes are those of the packet without the link's header. */
 #pragma once
 
-#include "maps.h"
-
-enum via { PATH_XDP, PATH_TC };
+#include "trace.h"
 
 static __always_inline void count(struct bier_counter* counter, __u32 bytes) {
     if (counter) {
@@ -31,13 +29,17 @@ static __always_inline void count_arrival(const struct bier_port* port, enum via
         count(path == PATH_XDP ? &counters->rx_xdp : &counters->rx_tc, bytes);
 }
 
+static __always_inline __u32 length_of_copy(const struct decision* decision,
+                                            const struct bier_output* output) {
+    return output->is_access ? decision->access_length
+                             : decision->payload_length + decision->overhead;
+}
+
 static __always_inline void count_copy(const struct decision* decision,
                                        const struct bier_output* output, enum via path) {
-    __u32 bytes = decision->access_length;
-    if (!output->is_access) {
-        bytes = decision->payload_length + decision->overhead;
+    const __u32 bytes = length_of_copy(decision, output);
+    if (!output->is_access)
         count(at(&nbr_counters, output->neighbor_counter), bytes);
-    }
     struct bier_port_counters* counters = at(&port_counters, output->port_counter);
     if (counters)
         count(path == PATH_XDP ? &counters->tx_xdp : &counters->tx_tc, bytes);
@@ -45,8 +47,11 @@ static __always_inline void count_copy(const struct decision* decision,
 
 static long count_fault(__u32 why, struct decision** context) {
     const struct decision* decision = *context;
-    if (decision->faults & (1U << why))
-        count_drop(why, decision->length);
+    if (!(decision->faults & (1U << why)))
+        return 0;
+    count_drop(why, decision->length);
+    if (decision->trace)
+        emit_capture(CAPTURE_ARRIVAL, BIER_TRACE_DROPPED, why);
     return 0;
 }
 
@@ -63,6 +68,8 @@ static __always_inline void count_imposed_sets(struct decision* decision) {
 }
 
 static __always_inline void count_faults(struct decision* decision) {
+    if (decision->rerouted)
+        count_event(BIER_EVENT_REROUTED, decision->length);
     if (decision->faults)
         bpf_loop(FAULTS, count_fault, &decision, 0);
 }

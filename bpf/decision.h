@@ -43,6 +43,9 @@ struct decision {
     __u32 payload_length;
     __u32 access_length; /* what an access port's MTU is held against */
     __u32 faults;        /* a bit for each enum bier_drop that cost this packet a copy */
+    __u32 trace;         /* the monitor's number for this packet, or 0 */
+    __u32 judged;        /* the F-BM that `has_failed` is about */
+    struct bier_switches switches;
     __u64 fanout_key;
     __u16 copy_count;
     __u16 awaited; /* copies broadcast, but not yet seen by the devmap program */
@@ -63,6 +66,8 @@ struct decision {
     bool forwards;
     bool bare;      /* the frame is copied without the outer header */
     bool oversized; /* for its flow */
+    bool has_failed;
+    bool rerouted;
     __be16 payload_ethertype;
     struct bier_macs payload_macs; /* a frame's own; of IP, just the group's */
     union {

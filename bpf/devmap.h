@@ -8,6 +8,7 @@
 #include "count.h"
 #include "rewrite.h"
 #include "stamp.h"
+#include "xmit.h"
 
 static __always_inline bool make_copy(struct xdp_md* context, const struct decision* decision,
                                       const struct copy* copy, const struct bier_output* output) {
@@ -36,6 +37,8 @@ int bier_copy(struct xdp_md* context) {
     struct decision* decision = at(&decisions, stamp->serial % XDP_DECISIONS);
     if (!decision || decision->serial != stamp->serial) {
         count_drop(BIER_DROP_STALE_COPY, whole_length(context));
+        /* Not ingress_ifindex: early releases of Linux 6.1 crash on that here. */
+        xdp_trace_drop(context, context->egress_ifindex, BIER_DROP_STALE_COPY);
         return XDP_DROP;
     }
 
@@ -49,8 +52,13 @@ int bier_copy(struct xdp_md* context) {
     const struct bier_output* output = find_output(decision->generation, copy->output);
     if (!output || !make_copy(context, decision, copy, output)) {
         count_drop(BIER_DROP_REWRITE_FAILED, decision->length);
+        if (decision->trace)
+            xdp_trace_copy(context, decision->trace, output, BIER_DROP_REWRITE_FAILED);
         return XDP_DROP;
     }
     count_copy(decision, output, PATH_XDP);
+    note_in_batch(output, length_of_copy(decision, output));
+    if (decision->trace)
+        xdp_trace_copy(context, decision->trace, output, BIER_DROP_NONE);
     return XDP_PASS;
 }

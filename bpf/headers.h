@@ -13,11 +13,6 @@ enum {
     WALK_FOUND_ICMP = -BIER_REASON_COUNTERS,
 };
 
-static __always_inline long load(void* context, enum via path, __u32 offset, void* to, __u32 size) {
-    return path == PATH_XDP ? bpf_xdp_load_bytes(context, offset, to, size)
-                            : bpf_skb_load_bytes(context, offset, to, size);
-}
-
 static __always_inline enum bier_drop check_hop_options(void* context, enum via path, __u32 offset,
                                                         __u32 end, __u32 option_type) {
     for (__u32 i = 0; i <= MAX_HOP_OPTIONS; i++) {

@@ -1,17 +1,10 @@
-/* ICMPv6 errors about BIERv6 packets (draft -08 section 5.2), and a limit on their rate. */
+/* ICMPv6 errors about BIERv6 packets (draft -08 section 5.2). */
 #pragma once
 
 #include "headers.h"
 #include "skb.h"
 
 enum { FIRST_INFORMATIONAL_TYPE = 128 };
-enum limiter { LIMIT_ERRORS, LIMIT_PACKET_TOO_BIG, LIMITERS };
-
-struct rate {
-    __u64 second;
-    __u64 used;
-    __u64 total;
-};
 
 struct icmp_header {
     __u8 type;
@@ -20,21 +13,7 @@ struct icmp_header {
     __be32 parameter;
 };
 
-BIER_MAP(rates, BPF_MAP_TYPE_ARRAY, LIMITERS, struct rate);
 BIER_MAP(icmp_log, BPF_MAP_TYPE_ARRAY, BIER_ICMP_LOG_SIZE, struct bier_icmp_error);
-
-/* CPUs that race at the turn of a second let a few more through. */
-static __always_inline struct rate* within_rate(enum limiter limiter, __u32 limit) {
-    struct rate* rate = at(&rates, limiter);
-    if (!rate)
-        return NULL;
-    const __u64 second = bpf_ktime_get_boot_ns() / 1000000000;
-    if (rate->second != second) {
-        rate->second = second;
-        rate->used = 0;
-    }
-    return __sync_fetch_and_add(&rate->used, 1) < limit ? rate : NULL;
-}
 
 /* For an ICMPv6 packet whose IPv6 header is at `start`. */
 static __always_inline bool is_error_about_bier(struct __sk_buff* skb, __u32 start,
@@ -57,9 +36,9 @@ static __always_inline int receive_icmp(struct __sk_buff* skb, __u32 start, __u3
     const struct bier_own_address* own = find_in(&addresses_gen, generation, &ip->destination);
     if (!own || !own->is_source)
         return TC_ACT_UNSPEC;
-    struct rate* rate = within_rate(LIMIT_ERRORS, self->icmp_rate);
+    struct bier_rate* rate = within_rate(LIMIT_ERRORS, self->icmp_rate);
     if (!rate)
-        return tc_drop(BIER_DROP_ICMP_RATE_LIMIT, skb->len - start);
+        return tc_drop(skb, BIER_DROP_ICMP_RATE_LIMIT, skb->len - start);
     count_event(BIER_EVENT_ICMP_ERROR, skb->len - start);
     if (!self->logs_icmp)
         return TC_ACT_UNSPEC;

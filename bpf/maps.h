@@ -40,7 +40,14 @@
     BIER_MAP_OF_MAPS(name, BIER_COUNTER_PAGES, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_COUNTER_PAGE_SIZE, \
                      0, __u32, struct bier_counter)
 
-BIER_MAP(active, BPF_MAP_TYPE_ARRAY, 1, struct bier_active);
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY);
+    __uint(max_entries, 1);
+    __uint(map_flags, BPF_F_MMAPABLE);
+    __type(key, __u32);
+    __type(value, struct bier_active);
+} active SEC(".maps");
+
 BIER_MAP(router, BPF_MAP_TYPE_ARRAY, BIER_GENERATIONS, struct bier_router);
 BIER_MAP(ports, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_PORT_INDEX_SIZE), struct bier_port);
 BIER_MAP(outputs, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_MAX_OUTPUTS), struct bier_output);
@@ -52,6 +59,7 @@ BIER_MAP_OF_MAPS(devmaps, (BIER_GENERATIONS * BIER_FANOUTS), BPF_MAP_TYPE_DEVMAP
 BIER_HASHES(bifts_gen, __u32, struct bier_bift);
 BIER_ARRAYS(ecmp_tables_gen, struct bier_ecmp_table);
 BIER_ARRAYS(fbms_gen, struct bier_fbm);
+BIER_ARRAYS(backups_gen, struct bier_backup);
 BIER_HASHES(flows_gen, struct bier_flow_key, struct bier_flow);
 BIER_ARRAYS(flow_sets_gen, struct bier_flow_set);
 BIER_HASHES(spis_gen, __u32, struct bier_flow_key);
@@ -67,6 +75,7 @@ BIER_MAP(drop_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS, struct 
 BIER_MAP(event_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS, struct bier_counter);
 BIER_MAP(port_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_PORT_COUNTERS, struct bier_port_counters);
 BIER_MAP(nbr_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_NEIGHBOR_COUNTERS, struct bier_counter);
+BIER_MAP(lost_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_PORT_COUNTERS, struct bier_counter);
 BIER_COUNTER_BOOK(bift_pages);
 BIER_COUNTER_BOOK(flow_pages);
 
@@ -85,6 +94,7 @@ union inner_types {
     struct bier_bift bift;
     struct bier_ecmp_table table;
     struct bier_fbm fbm;
+    struct bier_backup backup;
     struct bier_flow_key flow_key;
     struct bier_flow flow;
     struct bier_flow_set set;

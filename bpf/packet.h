@@ -24,10 +24,18 @@ struct packet {
 /* The tables and the port that one packet is handled with. */
 struct arrival {
     __u32 generation;
+    struct bier_switches switches;
     const struct bier_router* router;
     const struct bier_port* port;
     struct bier_own_address address; /* for FOR_END_BIER */
 };
+
+enum via { PATH_XDP, PATH_TC };
+
+static __always_inline long load(void* context, enum via path, __u32 offset, void* to, __u32 size) {
+    return path == PATH_XDP ? bpf_xdp_load_bytes(context, offset, to, size)
+                            : bpf_skb_load_bytes(context, offset, to, size);
+}
 
 enum traffic {
     OTHER_TRAFFIC,
@@ -39,13 +47,18 @@ enum traffic {
     ACCESS_FRAME,
 };
 
+static __always_inline bool open_tables(struct arrival* arrival, __u32 generation) {
+    const struct bier_active* now = at(&active, 0);
+    arrival->generation = generation;
+    arrival->router = at(&router, generation);
+    if (now)
+        arrival->switches = now->switches;
+    return now && arrival->router;
+}
+
 static __always_inline bool open_generation(struct arrival* arrival) {
     const volatile struct bier_active* now = at(&active, 0);
-    if (!now)
-        return false;
-    arrival->generation = now->generation;
-    arrival->router = at(&router, arrival->generation);
-    return arrival->router != NULL;
+    return now && open_tables(arrival, now->generation);
 }
 
 static __always_inline bool open_port(struct arrival* arrival, __u32 ifindex) {
@@ -143,7 +156,11 @@ static __always_inline void begin_decision(struct decision* decision, const stru
     decision->generation = arrival->generation;
     decision->port_multiplier = arrival->router->port_multiplier;
     decision->arrival_port = arrival_port;
+    decision->switches = arrival->switches;
+    decision->switches.has_failed_port |= arrival->router->has_backups_in_use;
     decision->faults = 0;
+    decision->trace = 0;
+    decision->rerouted = false;
     decision->skipped = 0;
     decision->oversized = false;
     clear_copies(decision);

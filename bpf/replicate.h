@@ -1,23 +1,7 @@
 /* Lists the copies that a packet needs: RFC 8279 section 6.5, and the access ports. */
 #pragma once
 
-#include "bitstring.h"
-#include "maps.h"
-
-struct walk {
-    struct decision* decision;
-    const struct bier_ecmp_table* table;
-    void* fbms;
-    __u32 set;
-};
-
-static __always_inline void add_copy(struct decision* decision, const struct bier_output* output,
-                                     __u32 length, struct copy copy) {
-    if (length > output->mtu)
-        add_fault(decision, BIER_DROP_TOO_BIG);
-    else
-        push_copy(decision, output, copy);
-}
+#include "reroute.h"
 
 /* Serves one neighbour, so the work grows with the copies and not with the bits. */
 static long serve_neighbor(__u32 round __attribute__((unused)), struct walk* walk) {
@@ -31,11 +15,12 @@ static long serve_neighbor(__u32 round __attribute__((unused)), struct walk* wal
         return 1;
     }
 
-    const __u32 route = fbm->first_output + bier_pick_route(decision->path_hash, fbm->output_count);
-    const struct bier_output* output = find_output(decision->generation, route);
-    if (fbm->output_count && output)
-        add_copy(decision, output, decision->payload_length + decision->overhead,
-                 (struct copy){.fbm = index, .set = (__u16)walk->set, .output = (__u16)route});
+    const int route =
+        decision->switches.has_failed_port
+            ? live_route(decision, fbm)
+            : (int)(fbm->first_output + bier_pick_route(decision->path_hash, fbm->output_count));
+    if (fbm->output_count && route >= 0)
+        add_core_copy(walk, index, (__u32)route);
     else if (fbm->neighbor == BIER_NULL_NEIGHBOR)
         add_fault(decision, BIER_DROP_UNKNOWN_BFER);
     else
@@ -67,6 +52,12 @@ __noinline int list_core_copies(struct decision* decision, __u32 set) {
     if (!walk.fbms || !walk.table)
         goto missing;
     copy_bits(&decision->unserved, bits, decision->words);
+    if (decision->switches.has_failed_port) {
+        /* First, so that a backup's own bits can share the copy. */
+        bpf_loop(walk.table->backup_count, serve_backup, &walk, 0);
+        if (!any_bit(&decision->unserved, decision->words))
+            return 0;
+    }
     bpf_loop(BIER_MAX_NEIGHBORS + 1, serve_neighbor, &walk, 0);
     return 0;
 

@@ -17,8 +17,9 @@ union tc_scratch {
 
 BIER_MAP(tc_scratch, BPF_MAP_TYPE_PERCPU_ARRAY, 1, union tc_scratch);
 
-static __always_inline int tc_drop(enum bier_drop why, __u32 bytes) {
+static __always_inline int tc_drop(struct __sk_buff* skb, enum bier_drop why, __u32 bytes) {
     count_drop(why, bytes);
+    tc_trace_drop(skb, why);
     return TC_ACT_SHOT;
 }
 

@@ -35,8 +35,14 @@ static __always_inline int inspect_other(struct __sk_buff* skb, __u32 start,
             ? arrival->router->has_bier_group
             : find_in(&addresses_gen, arrival->generation, &header.destination) != NULL;
     if (is_for_us && tc_walk_headers(skb, start, arrival->router->option_type) >= 0)
-        return tc_drop(BIER_DROP_ORDINARY_ADDRESS, skb->len - start);
+        return tc_drop(skb, BIER_DROP_ORDINARY_ADDRESS, skb->len - start);
     return TC_ACT_UNSPEC;
+}
+
+static __always_inline void trace_in_tc(struct __sk_buff* skb, struct decision* decision,
+                                        __u32 ifindex) {
+    if (decision->switches.is_monitored)
+        decision->trace = (__u32)tc_trace_arrival(skb, CAPTURE_ARRIVAL, ifindex, ETH_HLEN);
 }
 
 /* Gives packets from tunnels and priority-tagged frames the plain Ethernet header of all others. */
@@ -54,7 +60,7 @@ static __always_inline int make_ready(struct __sk_buff* skb, __u32 link_length, 
                                       const struct arrival* arrival,
                                       const struct decision* decision) {
     if (!normalize_link(skb, link_length, decision))
-        return tc_drop(BIER_DROP_REWRITE_FAILED, decision->length);
+        return tc_drop(skb, BIER_DROP_REWRITE_FAILED, decision->length);
     if (unfinished)
         return finish_offloads(skb, arrival);
     if (decision->oversized && fragment(skb, decision, arrival->port->ifindex))
@@ -70,9 +76,10 @@ static __always_inline int make_ready(struct __sk_buff* skb, __u32 link_length, 
  */
 __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 ifindex) {
     struct decision* decision = at(&decisions, TC_DECISION);
-    struct arrival arrival = {.generation = generation, .router = at(&router, generation)};
-    if (!decision || !arrival.router || !open_port(&arrival, ifindex))
-        return ifindex == skb->ifindex ? TC_ACT_UNSPEC : tc_drop(BIER_DROP_MISSING_TABLE, skb->len);
+    struct arrival arrival;
+    if (!decision || !open_tables(&arrival, generation) || !open_port(&arrival, ifindex))
+        return ifindex == skb->ifindex ? TC_ACT_UNSPEC
+                                       : tc_drop(skb, BIER_DROP_MISSING_TABLE, skb->len);
     const bool finished = ifindex != skb->ifindex;
     const bool is_tagged = skb->vlan_present && (skb->vlan_tci & VLAN_ID_MASK);
     if (is_tagged && !arrival.port->takes_tags)
@@ -100,7 +107,7 @@ __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 ifindex)
         return TC_ACT_UNSPEC;
     if (verdict > ACCEPTED) {
         count_arrival(arrival.port, PATH_TC, packet.length);
-        return tc_drop((enum bier_drop)verdict, packet.length);
+        return tc_drop(skb, (enum bier_drop)verdict, packet.length);
     }
 
     const bool unfinished =
@@ -111,18 +118,20 @@ __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 ifindex)
 /* For a packet on the finisher's far end that has no port. */
 __noinline int tc_take_from_xfrm(struct __sk_buff* skb, __u32 generation) {
     struct decision* decision = at(&decisions, TC_DECISION);
-    const struct arrival arrival = {.generation = generation, .router = at(&router, generation)};
+    struct arrival arrival;
     struct packet packet;
     view(skb, ETH_HLEN, PARSED_LENGTH, &packet);
     const bool decrypted = has_kernel_note(&packet);
-    if (!decision || !arrival.router || (!decrypted && !is_encrypted(&packet)))
+    if (!decision || !open_tables(&arrival, generation) || (!decrypted && !is_encrypted(&packet)))
         return TC_ACT_UNSPEC;
     begin_decision(decision, &arrival, BIER_MAX_PORTS);
     const int verdict =
         decrypted ? take_decrypted(&packet, decision) : take_encrypted(&packet, &arrival, decision);
     if (verdict != ACCEPTED)
-        return verdict < ACCEPTED ? TC_ACT_UNSPEC : tc_drop((enum bier_drop)verdict, packet.length);
+        return verdict < ACCEPTED ? TC_ACT_UNSPEC
+                                  : tc_drop(skb, (enum bier_drop)verdict, packet.length);
 
+    trace_in_tc(skb, decision, skb->ifindex);
     count_event(decrypted ? BIER_EVENT_DECRYPTED : BIER_EVENT_ENCRYPTED, decision->length);
     if (decrypted)
         send_to_access(skb, decision);
@@ -179,6 +188,7 @@ int bier_tc(struct __sk_buff* skb) {
     if (action != TO_BE_SENT)
         return action;
     skb->mark = 0;
+    trace_in_tc(skb, decision, ifindex);
     if (!send_copies(skb, decision, ifindex))
         add_fault(decision, BIER_DROP_REWRITE_FAILED);
     count_decision(decision);

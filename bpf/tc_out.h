@@ -9,7 +9,7 @@ static __always_inline int refuse_forwarded_esp(struct __sk_buff* skb) {
     struct packet packet;
     view(skb, ETH_HLEN, BIER_IPV6_HEADER_LENGTH, &packet);
     return skb->ingress_ifindex && is_encrypted(&packet)
-               ? tc_drop(BIER_DROP_UNTRUSTED_SOURCE, packet.length)
+               ? tc_drop(skb, BIER_DROP_UNTRUSTED_SOURCE, packet.length)
                : TC_ACT_UNSPEC;
 }
 
@@ -30,5 +30,5 @@ int bier_tc_out(struct __sk_buff* skb) {
         next_header != IPPROTO_ICMPV6 ||
         !is_error_about_bier(skb, start, leaving.router->option_type, &icmp))
         return TC_ACT_UNSPEC;
-    return tc_drop(BIER_DROP_OWN_ICMP_ERROR, skb->len - start);
+    return tc_drop(skb, BIER_DROP_OWN_ICMP_ERROR, skb->len - start);
 }

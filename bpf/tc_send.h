@@ -35,13 +35,18 @@ static long send_copy(__u32 index, struct sending* sending) {
     /* The ethertype is there already. */
     struct ethhdr ethernet __attribute__((aligned(4)));
     write_ethernet(&ethernet, decision, output);
+    enum bier_drop why = BIER_DROP_NONE;
     if (!store(sending->skb, 0, &ethernet, sizeof(struct bier_macs)) ||
         (!output->is_access && !store_bier(sending->skb, decision, copy, output)))
-        count_drop(BIER_DROP_REWRITE_FAILED, decision->length);
+        why = BIER_DROP_REWRITE_FAILED;
     else if (bpf_clone_redirect(sending->skb, output->ifindex, 0))
-        count_drop(BIER_DROP_SEND_FAILED, decision->length);
+        why = BIER_DROP_SEND_FAILED;
+    if (why)
+        count_drop(why, decision->length);
     else
         count_copy(decision, output, PATH_TC);
+    if (decision->trace)
+        tc_trace_copy(sending->skb, decision->trace, output, why);
     return 0;
 }
 

@@ -17,8 +17,9 @@ static __always_inline int hand_to_tc(enum bier_event why, __u32 bytes) {
     return XDP_PASS;
 }
 
-static __always_inline int xdp_drop(enum bier_drop why, __u32 bytes) {
+static __always_inline int xdp_drop(struct xdp_md* context, enum bier_drop why, __u32 bytes) {
     count_drop(why, bytes);
+    xdp_trace_drop(context, context->ingress_ifindex, why);
     return XDP_DROP;
 }
 
@@ -35,6 +36,9 @@ static __always_inline void* find_devmap(const struct decision* decision) {
         if (fanout->key == decision->fanout_key)
             return at(&devmaps, index);
     }
+    /* A superset has room for one copy to each neighbour, and backups may add more. */
+    if (decision->rerouted)
+        return NULL;
     index = base + BIER_EXACT_FANOUTS + decision->blocks;
     fanout = at(&fanouts, index);
     if (!fanout || !fanout->copies || fanout->copies > decision->copy_count * MAX_SURPLUS)
@@ -112,18 +116,22 @@ __noinline int xdp_replicate(struct xdp_md* context, struct decision* decision) 
         return hand_to_tc(decision->copy_count < BIER_MAX_COPIES ? BIER_EVENT_TC_FOR_PORT
                                                                  : BIER_EVENT_TC_FOR_FANOUT,
                           decision->length);
-    int action = XDP_DROP;
+    void* devmap = NULL;
     if (decision->copy_count) {
-        void* devmap = find_devmap(decision);
+        devmap = find_devmap(decision);
         if (!devmap)
             return hand_to_tc(BIER_EVENT_TC_FOR_FANOUT, decision->length);
         if (decision->imposes && !has_headroom(context, growth(decision)))
             return hand_to_tc(BIER_EVENT_TC_FOR_HEADROOM, decision->length);
-        if (prepare_frame(context, decision))
-            action = (int)bpf_redirect_map(devmap, 0, BPF_F_BROADCAST);
-        else
-            add_fault(decision, BIER_DROP_REWRITE_FAILED);
     }
+    if (decision->switches.is_monitored)
+        decision->trace =
+            (__u32)xdp_trace_arrival(context, CAPTURE_ARRIVAL, context->ingress_ifindex);
+    int action = XDP_DROP;
+    if (devmap && prepare_frame(context, decision))
+        action = (int)bpf_redirect_map(devmap, 0, BPF_F_BROADCAST);
+    else if (devmap)
+        add_fault(decision, BIER_DROP_REWRITE_FAILED);
     count_decision(decision);
     return action;
 }
@@ -151,7 +159,7 @@ int bier_xdp(struct xdp_md* context) {
     struct ethhdr* ethernet = xdp_data(context);
     struct packet packet = {.frame = ethernet, .ip = ethernet + 1, .end = xdp_end(context)};
     struct arrival arrival;
-    if (packet.ip > packet.end || !open_generation(&arrival) ||
+    if (packet.ip > packet.end || !open_generation(&arrival) || arrival.switches.holds_xdp ||
         !open_port(&arrival, context->ingress_ifindex))
         return XDP_PASS;
     packet.ethertype = ethernet->h_proto;
@@ -188,7 +196,7 @@ int bier_xdp(struct xdp_md* context) {
         if (verdict == BIER_DROP_TRUNCATED && whole > packet.length)
             return hand_to_tc(BIER_EVENT_TC_FOR_SIZE, whole);
         count_arrival(arrival.port, PATH_XDP, whole);
-        return xdp_drop((enum bier_drop)verdict, whole);
+        return xdp_drop(context, (enum bier_drop)verdict, whole);
     }
     if (needs_finishing(&packet, &arrival, decision))
         return hand_to_tc(BIER_EVENT_TC_FOR_CHECKSUM, decision->length);

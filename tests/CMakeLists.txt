@@ -1,6 +1,5 @@
 find_package(Catch2 REQUIRED)
 find_package(rapidcheck REQUIRED)
-pkg_check_modules(libpcap REQUIRED IMPORTED_TARGET libpcap)
 include(Catch)
 
 # Tests wait on the kernel, not on their own code, and build twice as fast this way.
@@ -34,9 +33,11 @@ target_link_libraries(unit_tests PRIVATE rapidcheck)
 
 # These run the real programs in network namespaces.
 add_bpf_skeleton(support/other.bpf.c)
-add_suite(kernel datapath router lab)
+add_library(fault_shim MODULE shim/fault_shim.cpp)
+set_target_properties(fault_shim PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+add_suite(kernel datapath router daemon insight lab)
 target_link_libraries(kernel_tests PRIVATE other_skeleton)
-add_dependencies(kernel_tests bierlab bierdemo bierbench)
+add_dependencies(kernel_tests bierlab bierdemo bierbench fault_shim)
 
 # The kernel suite again, on the oldest supported kernel, where libxdp's dispatcher loads.
 add_test(NAME "VM image" COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/vm/image ${PROJECT_BINARY_DIR})
@@ -46,16 +47,17 @@ function(add_vm_test name spec)
         COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/vm/run ${PROJECT_BINARY_DIR} ${spec})
     set_tests_properties("Linux 6.1: ${name}" PROPERTIES LABELS vm FIXTURES_REQUIRED vm COST 1000)
 endfunction()
-# In three parts, so that they run side by side. [slow] would take minutes more under emulation.
+# In parts, so that they run side by side. [slow] would take minutes more under emulation.
 add_vm_test(transit "[#transit_test]~[slow],[#admission_test],[#edge_test]")
 add_vm_test("ports and labs" "[#ports_test],[#network_test]~[slow],[#lifecycle_test]")
-add_vm_test(features "[debian]~[#ports_test],~[slow]~[tools]~[#transit_test]~[#admission_test]~[#edge_test]~[#ports_test]~[#network_test]~[#lifecycle_test]")
+add_vm_test(daemon "[#faults_test]~[slow],[#faults_test][debian],[#release_test]~[slow],[#following_test]~[slow],[#service_test]~[slow]~[tools],[#monitor_test]~[slow]")
+add_vm_test(features "[debian]~[#ports_test]~[#faults_test],~[slow]~[tools]~[#transit_test]~[#admission_test]~[#edge_test]~[#ports_test]~[#network_test]~[#lifecycle_test]~[#faults_test]~[#release_test]~[#following_test]~[#service_test]~[#monitor_test]")
 
 add_test(NAME "the manual names real tests and all counters"
     COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/manual ${PROJECT_BINARY_DIR})
 set_tests_properties("the manual names real tests and all counters" PROPERTIES LABELS lint)
 
-foreach(linter format tidy shell)
+foreach(linter format tidy shell lua)
     add_test(NAME "lint: ${linter}"
         COMMAND ${PROJECT_SOURCE_DIR}/tools/lint ${linter} ${PROJECT_BINARY_DIR})
     set_tests_properties("lint: ${linter}" PROPERTIES LABELS lint COST 500)

@@ -5,9 +5,9 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 build=$root/build
 
 build_packages=(
-    bpftool catch2 clang-22 cmake g++ iproute2 libbpf-dev libcli11-dev libfmt-dev libmnl-dev
-    libpcap-dev librapidcheck-dev libutf8proc-dev libxdp-dev libyaml-dev make nlohmann-json3-dev
-    pkg-config
+    bpftool catch2 clang-22 cmake g++ iproute2 libbpf-dev libcli11-dev libevent-dev libfmt-dev
+    libmnl-dev libpcap-dev librapidcheck-dev libsystemd-dev libutf8proc-dev libxdp-dev libyaml-dev
+    make nlohmann-json3-dev pkg-config prometheus-cpp-dev
 )
 
 die() {
@@ -31,6 +31,18 @@ install_packages() {
     echo "Installing ${missing[*]}" >&2
     apt-get update -qq >&2
     DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${missing[@]}" >&2
+}
+
+# Usage: unpack_package NAME DIRECTORY
+unpack_package() {
+    mkdir -p "$2"
+    (
+        cd "$2" || exit
+        download=(apt-get -qq -o APT::Sandbox::User=root download "$1")
+        "${download[@]}" || { apt-get -qq update && "${download[@]}"; }
+        dpkg-deb -x ./*.deb .
+        rm ./*.deb
+    )
 }
 
 # So that build/ stays usable without sudo.

@@ -40,7 +40,8 @@
     X(TOO_MANY_HEADERS, "too-many-headers")         \
     X(ORDINARY_ADDRESS, "ordinary-address")         \
     X(ICMP_RATE_LIMIT, "icmp-rate-limit")           \
-    X(OWN_ICMP_ERROR, "own-icmp-error")
+    X(OWN_ICMP_ERROR, "own-icmp-error")             \
+    X(LOST_AFTER_REDIRECT, "lost-after-redirect")
 
 /* Things worth counting that lose no packet. */
 #define BIER_EVENTS(X)                            \
@@ -59,7 +60,8 @@
     X(DECRYPTED, "decrypted")                     \
     X(FRAGMENTED, "fragmented")                   \
     X(PACKET_TOO_BIG_SENT, "packet-too-big-sent") \
-    X(ICMP_ERROR, "icmp-error")
+    X(ICMP_ERROR, "icmp-error")                   \
+    X(REROUTED, "rerouted")
 
 #define BIER_DROP_ENUMERATOR(id, name) BIER_DROP_##id,
 #define BIER_EVENT_ENUMERATOR(id, name) BIER_EVENT_##id,

@@ -11,7 +11,9 @@
 
 enum {
     /* Changes with any struct, limit or map that a running router depends on. */
-    BIER_LAYOUT_VERSION = 1,
+    BIER_LAYOUT_VERSION = 2,
+    /* The structs that a later release reads back have only grown at their ends since this one. */
+    BIER_OLDEST_LAYOUT = 1,
     BIER_GENERATIONS = 2,
 
     BIER_MAX_NEIGHBORS = 256,
@@ -45,10 +47,22 @@ enum {
     BIER_TEXT_CHUNK = 1024,
 };
 
-/* Its first field stays first in every layout, so that any release can tell which one runs. */
+struct bier_switches {
+    __u8 holds_xdp; /* leaves all to tc until an upgrade has replaced the last old program */
+    __u8 has_failed_port;
+    __u8 is_monitored;
+} __attribute__((aligned(4)));
+
+/*
+ * What changes without a new generation. Each field has one writer, which maps it into memory.
+ * The first two stay first in every layout, so that any release can tell which one runs.
+ */
 struct bier_active {
     __u32 layout_version;
     __u32 generation;
+    __u64 build; /* a hash of the programs */
+    struct bier_switches switches;
+    __u8 port_failed[BIER_PORT_COUNTERS]; /* by its counter, which outlives generations */
 };
 
 struct bier_router {
@@ -75,6 +89,7 @@ struct bier_router {
     __u8 has_bier_group;
     __u8 has_ethernet;
     __u8 has_protected_groups;
+    __u8 has_backups_in_use; /* some neighbour with backups has no route */
 };
 
 /* Keyed by each address of this machine. */
@@ -153,6 +168,8 @@ struct bier_bift {
 struct bier_ecmp_table {
     __u32 first_fbm;
     __u16 fbm_of_bit[BIER_MAX_BSL]; /* by position - 1, counted from first_fbm */
+    __u32 first_backup;
+    __u32 backup_count;
 };
 
 enum { BIER_NULL_NEIGHBOR = 0xffff };
@@ -164,6 +181,21 @@ struct bier_fbm {
     __u16 first_output;
     __u16 output_count;
     struct bier_bitstring mask;
+};
+
+/*
+ * Where some of a neighbour's bits go while it has no live route. A neighbour's rows follow each
+ * other and cover all its bits. The first four fields are indexes of F-BMs.
+ */
+struct bier_backup {
+    __u32 primary;
+    __u32 alone;  /* those bits, toward the backup; without outputs if they have none */
+    __u32 theirs; /* the backup's own F-BM, if it has one */
+    __u32 merged; /* both, so that one copy serves them */
+    __u16 tunnel; /* which of the router's, from 1; or 0 */
+    __u8 protects_node;
+    /* A dead router's neighbours are each other's backups, and would pass its bit to and fro. */
+    __u8 never_back;
 };
 
 /* The source is all zeros for (*,G), and so is the group for an Ethernet service. */
@@ -213,6 +245,13 @@ struct bier_port_counters {
     struct bier_counter rx_tc;
     struct bier_counter tx_xdp;
     struct bier_counter tx_tc;
+};
+
+/* What a limit on events a second has let through. */
+struct bier_rate {
+    __u64 second;
+    __u64 used;
+    __u64 total;
 };
 
 /* An ICMPv6 error about one of this router's packets. */

@@ -14,6 +14,7 @@ enum class Bsl : std::uint16_t {};           // in bits
 enum class IfIndex : std::uint32_t {};       // unique only within a network namespace
 enum class RouterIndex : std::uint32_t {};   // into Domain::routers
 enum class NeighborIndex : std::uint16_t {}; // into Plan::neighbors
+enum class TunnelIndex : std::uint16_t {};   // into Plan::tunnels
 
 template <typename Id>
     requires std::is_enum_v<Id>

@@ -38,6 +38,18 @@ std::string quote(std::string_view text) {
     return result + (text.empty() ? "'" : "...'");
 }
 
+std::string shell_word(std::string_view text) {
+    if (!text.empty() && std::ranges::all_of(text, [](unsigned char octet) {
+            return (octet < 0x80 && std::isalnum(octet) != 0) ||
+                   std::string_view("-_./:=@").find(static_cast<char>(octet)) != std::string::npos;
+        }))
+        return std::string(text);
+    std::string word = "'";
+    for (const char octet : text)
+        word += octet == '\'' ? std::string("'\\''") : std::string(1, octet);
+    return word + "'";
+}
+
 std::string composed(std::string_view utf8) {
     if (std::ranges::all_of(utf8, [](unsigned char octet) { return octet < 0x80; }))
         return std::string(utf8);

@@ -9,6 +9,9 @@ namespace bier {
 // In quotes, cut to a readable length, with control characters escaped so that it stays one line.
 std::string quote(std::string_view text);
 
+// As one word of a shell command.
+std::string shell_word(std::string_view text);
+
 // In Unicode's composed form (NFC), so that an accent is the same however it was typed.
 std::string composed(std::string_view utf8);
 

@@ -1,12 +1,64 @@
+// `apply`, `run` and `down`, which go through the daemon where one runs.
 #include "router/apply.hpp"
 
+#include <filesystem>
+
 #include "cli/common.hpp"
+#include "config/load.hpp"
+#include "daemon/daemon.hpp"
+#include "kernel/datapath.hpp"
 
 namespace bier::cli {
+namespace {
+
+daemon::ControlRequest request_for(const Options& options, const Router& router,
+                                   std::string contents) {
+    return {"apply", std::filesystem::absolute(options.file), router.name, options.path,
+            std::move(contents)};
+}
+
+daemon::ControlReply tell_daemon(const daemon::ControlRequest& request) {
+    daemon::ControlReply reply = daemon::ask_daemon(request);
+    if (!reply.error.empty())
+        throw Error(reply.error);
+    print_warnings(reply.warnings);
+    return reply;
+}
+
+} // namespace
 
 void run_apply(const Options& options) {
-    print_warnings(
-        apply(load_plan(options), options.path == "tc" ? PathChoice::tc : PathChoice::automatic));
+    std::string contents = config::read_domain_file(options.file);
+    const Domain domain = config::parse_domain(contents, options.file);
+    const RouterIndex node = node_in(domain, options);
+    try {
+        print_warnings(apply(make_plan(domain, node), path_choice(options.path)));
+    } catch (const DaemonRuns&) {
+        if (tell_daemon(request_for(options, domain.router(node), std::move(contents))).build !=
+            std::to_string(kernel::this_build()))
+            print_warnings({"the daemon is of another build; restart it to upgrade the programs"});
+    }
+}
+
+void run_daemon(const Options& options) {
+    daemon::ControlRequest first = [&] {
+        std::string contents = config::read_domain_file(options.file);
+        const Domain domain = config::parse_domain(contents, options.file);
+        return request_for(options, domain.router(node_in(domain, options)), std::move(contents));
+    }();
+    daemon::run(std::move(first),
+                {daemon::ListenAddress::parse(options.metrics),
+                 std::chrono::round<std::chrono::microseconds>(
+                     std::chrono::duration<double, std::milli>(options.carrier_poll))});
+}
+
+void run_down() {
+    try {
+        if (!down())
+            print_warnings({"no router runs in this network namespace"});
+    } catch (const DaemonRuns&) {
+        tell_daemon({"down"});
+    }
 }
 
 } // namespace bier::cli

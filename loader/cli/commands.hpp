@@ -1,26 +1,62 @@
 // The commands. Each prints its data to stdout, and throws if it fails.
 #pragma once
 
+#include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
 namespace bier::cli {
 
+// Empty text stands for an option that was not given.
 struct Options {
     std::string file;
-    std::string node; // empty for the host name
+    std::string node; // by default, the host name
     std::string topic;
     std::string path = "auto";
     bool json = false;
+
+    // Of run.
+    std::string metrics;
+    double carrier_poll = 2; // milliseconds
+
+    // Of show and monitor.
+    bool watch = false;
+    double interval = 1; // seconds
+    std::optional<std::uint64_t> count;
+
+    // Of monitor and explain.
+    std::string group;
+    std::string source;
+
+    // Of monitor.
+    std::string interface;
+    std::vector<std::string> events;
+    std::string reason;
+    std::uint16_t bfir_id = 0;
+    std::uint32_t rate = 100;
+    std::string pcap;
+
+    // Of explain.
+    std::string service;
+    std::optional<std::uint32_t> entropy;
+    std::string format = "text";
 };
 
-// Returns whether the file is valid.
+// These two return whether all is well.
 bool run_check(const Options& options);
+bool run_doctor(const Options& options);
+
 void run_plan(const Options& options);
+void run_explain(const Options& options);
 void run_apply(const Options& options);
+void run_daemon(const Options& options);
 void run_show(const Options& options);
+void run_monitor(const Options& options);
 void run_down();
 
 std::vector<std::string> show_topics();
+std::vector<std::string> monitor_events();
+std::vector<std::string> drop_reasons();
 
 } // namespace bier::cli

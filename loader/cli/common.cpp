@@ -26,15 +26,22 @@ RouterIndex this_host(const Domain& domain) {
 
 } // namespace
 
+RouterIndex node_in(const Domain& domain, const Options& options) {
+    return options.node.empty() ? this_host(domain) : domain.index_of(options.node);
+}
+
 Plan load_plan(const Options& options) {
     const Domain domain = config::load_domain(options.file);
-    return make_plan(domain,
-                     options.node.empty() ? this_host(domain) : domain.index_of(options.node));
+    return make_plan(domain, node_in(domain, options));
 }
 
 void print_json(const Json& json) {
     // A file's name need not be UTF-8.
     fmt::print("{}\n", json.dump(2, ' ', false, Json::error_handler_t::replace));
+}
+
+void print_json_line(const Json& json) {
+    fmt::print("{}\n", json.dump(-1, ' ', false, Json::error_handler_t::replace));
 }
 
 void print_warnings(const std::vector<std::string>& warnings) {

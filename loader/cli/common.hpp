@@ -10,10 +10,14 @@ namespace bier::cli {
 
 using Json = nlohmann::ordered_json;
 
+// The one that the options name, or else this host.
+RouterIndex node_in(const Domain& domain, const Options& options);
 // For the file and node that the options name.
 Plan load_plan(const Options& options);
 
 void print_json(const Json& json);
+// One of a stream.
+void print_json_line(const Json& json);
 void print_warnings(const std::vector<std::string>& warnings);
 
 template <typename T>

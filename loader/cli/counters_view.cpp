@@ -71,6 +71,7 @@ Json counters_json(const State& state) {
         json["interfaces"].push_back({{"name", port.name},
                                       {"rx", direction_json(seen.rx_xdp, seen.rx_tc)},
                                       {"tx", direction_json(seen.tx_xdp, seen.tx_tc)},
+                                      {"lost-after-redirect", counters.lost.at(port.name).packets},
                                       {"driver-tx-dropped", state.tx_dropped.at(port.name)}});
     }
     for (const auto& [name, counter] : counters.neighbors)
@@ -85,12 +86,13 @@ Json counters_json(const State& state) {
 std::string counters_text(const State& state) {
     const kernel::Counters& counters = state.counters;
     Table ports({"Interface", ">RX XDP", ">RX tc", ">RX bytes", ">TX XDP", ">TX tc", ">TX bytes",
-                 ">Driver drops"});
+                 ">Lost", ">Driver drops"});
     for (const Port& port : state.manifest.ports) {
         const auto& [rx_xdp, rx_tc, tx_xdp, tx_tc] = counters.ports.at(port.name);
         ports.add({port.name, to_string(rx_xdp.packets), to_string(rx_tc.packets),
                    to_string((rx_xdp + rx_tc).bytes), to_string(tx_xdp.packets),
                    to_string(tx_tc.packets), to_string((tx_xdp + tx_tc).bytes),
+                   to_string(counters.lost.at(port.name).packets),
                    to_string(state.tx_dropped.at(port.name))});
     }
     CounterTable neighbors("Neighbor");

@@ -14,8 +14,7 @@ std::optional<std::uint32_t> max_payload(const Manifest& manifest, const Members
         for (const NextHop& hop : neighbor.next_hops)
             if (const auto port = std::ranges::find(manifest.ports, hop.ifindex, &Port::ifindex);
                 port != manifest.ports.end())
-                least = std::min(
-                    {least.value_or(UINT16_MAX), port->mtu, hop.mtu != 0 ? hop.mtu : port->mtu});
+                least = std::min(least.value_or(UINT16_MAX), hop.mtu_on(*port));
     if (!least)
         return std::nullopt;
     return *least -

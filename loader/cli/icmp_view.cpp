@@ -1,33 +1,17 @@
 #include "cli/icmp_view.hpp"
 
 #include <fmt/chrono.h>
-#include <netinet/icmp6.h>
 
+#include "base/clock.hpp"
 #include "cli/table.hpp"
+#include "kernel/icmp_log.hpp"
 
 namespace bier::cli {
 namespace {
 
 std::string time_of(const bier_icmp_error& error) {
-    timespec uptime{};
-    clock_gettime(CLOCK_BOOTTIME, &uptime);
-    const auto age = uptime.tv_sec - static_cast<std::time_t>(error.time / 1'000'000'000);
-    return fmt::format("{:%FT%TZ}", fmt::gmtime(std::time(nullptr) - age));
-}
-
-std::string describe(const bier_icmp_error& error) {
-    switch (error.type) {
-    case ICMP6_DST_UNREACH:
-        return fmt::format("Destination Unreachable, code {}", error.code);
-    case ICMP6_PACKET_TOO_BIG:
-        return fmt::format("Packet Too Big, MTU {}", error.parameter);
-    case ICMP6_TIME_EXCEEDED:
-        return "Time Exceeded";
-    case ICMP6_PARAM_PROB:
-        return fmt::format("Parameter Problem at octet {}", error.parameter);
-    default:
-        return fmt::format("type {}, code {}", error.type, error.code);
-    }
+    return fmt::format("{:%FT%TZ}",
+                       fmt::gmtime(std::chrono::system_clock::to_time_t(wall_time_of(error.time))));
 }
 
 } // namespace
@@ -50,7 +34,7 @@ std::string icmp_text(const State& state) {
     Table table({">No.", "Time", "From", "About a packet to", "Error"});
     for (const bier_icmp_error& error : state.icmp_log)
         table.add({std::to_string(error.sequence), time_of(error), from_wire(error.reporter).text(),
-                   from_wire(error.destination).text(), describe(error)});
+                   from_wire(error.destination).text(), kernel::describe(error)});
     const Settings& settings = state.manifest.outline.settings;
     return fmt::format("At most {} a second are taken, and the log is {}.\n{}",
                        count_of(settings.icmp_rate, "ICMPv6 error"),

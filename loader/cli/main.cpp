@@ -1,5 +1,8 @@
+#include "base/address.hpp"
+#include "bier/wire.h"
 #include "cli/commands.hpp"
 #include "cli/run_main.hpp"
+#include "daemon/web_server.hpp"
 #include "net/netns.hpp"
 #include "router/preflight.hpp"
 
@@ -7,6 +10,85 @@ namespace {
 
 using namespace bier;
 using namespace bier::cli;
+
+template <typename Parse>
+CLI::Validator parsed_by(Parse parse, const std::string& wanted) {
+    return {[=](const std::string& text) { return parse(text) ? "" : text + " is not " + wanted; },
+            ""};
+}
+
+CLI::Option* add_address(CLI::App& command, const char* name, std::string& value,
+                         const char* help) {
+    return command.add_option(name, value, help)
+        ->type_name("ADDRESS")
+        ->check(parsed_by(Address::parse, "an IP address"));
+}
+
+void describe_run(CLI::App& run, Options& options) {
+    run.add_option("--metrics", options.metrics,
+                   "Serve Prometheus metrics; on 127.0.0.1 unless an address is given")
+        ->type_name("[ADDRESS:]PORT")
+        ->check(parsed_by(daemon::ListenAddress::parse, "PORT, ADDRESS:PORT or [ADDRESS]:PORT"));
+    run.add_option("--carrier-poll", options.carrier_poll,
+                   "Milliseconds between looks at the core ports' carrier; 0 leaves it to netlink")
+        ->check(CLI::Range(0.0, 1000.0))
+        ->capture_default_str();
+}
+
+void describe_show(CLI::App& show, Options& options) {
+    show.add_option("TOPIC", options.topic, "What to print (default: a summary)")
+        ->check(CLI::IsMember(show_topics()));
+    auto* watch = show.add_flag("--watch", options.watch, "Print the counters' rates until Ctrl-C");
+    show.add_option("--interval", options.interval, "Seconds between rates")
+        ->check(CLI::Range(0.01, 3600.0))
+        ->capture_default_str()
+        ->needs(watch);
+    show.add_option("--count", options.count, "Stop after this many")
+        ->check(CLI::PositiveNumber)
+        ->needs(watch);
+    show.callback([&] {
+        if (options.watch && options.topic != "counters")
+            throw CLI::ValidationError("--watch", "it is for 'show counters'");
+    });
+}
+
+void describe_monitor(CLI::App& monitor, Options& options) {
+    monitor.add_option("--interface", options.interface, "Only packets that arrive on this port");
+    add_address(monitor, "--group", options.group, "Only payloads for this group");
+    add_address(monitor, "--source", options.source, "Only payloads from this source");
+    monitor.add_option("--bfir-id", options.bfir_id, "Only packets that arrive from this ingress")
+        ->check(CLI::Range(1, UINT16_MAX));
+    monitor.add_option("--event", options.events, "Only these events")
+        ->delimiter(',')
+        ->check(CLI::IsMember(monitor_events()));
+    monitor.add_option("--reason", options.reason, "Only drops for this reason")
+        ->check(CLI::IsMember(drop_reasons()).description(""));
+    monitor.add_option("--rate", options.rate, "The most packets a second")
+        ->check(CLI::Range(1, 10'000'000))
+        ->capture_default_str();
+    monitor.add_option("--count", options.count, "Stop after this many events")
+        ->check(CLI::PositiveNumber);
+    monitor
+        .add_option("--pcap", options.pcap, "Write the frames to a file too, or with - to stdout")
+        ->type_name("FILE");
+}
+
+void describe_explain(CLI::App& explain, Options& options) {
+    explain.add_option("--from", options.node, "The ingress")->type_name("ROUTER")->required();
+    auto* group = add_address(explain, "--group", options.group, "The flow's group");
+    add_address(explain, "--source", options.source, "The sender, on which the path may depend")
+        ->needs(group);
+    explain.add_option("--service", options.service,
+                       "The flow's service; an Ethernet service needs no group");
+    explain.add_option("--entropy", options.entropy, "Follow this entropy instead of the flow's")
+        ->check(CLI::Range(0, int{BIER_ENTROPY_MASK}));
+    explain.add_option("--format", options.format, "Text, or dot for Graphviz")
+        ->check(CLI::IsMember({"text", "dot"}));
+    explain.callback([&] {
+        if (options.group.empty() && options.service.empty())
+            throw CLI::RequiredError("--group");
+    });
+}
 
 void describe(CLI::App& app, Options& options, std::string& netns) {
     app.description("A BIERv6 multicast router for Linux.");
@@ -16,41 +98,50 @@ void describe(CLI::App& app, Options& options, std::string& netns) {
 
     auto* check = app.add_subcommand("check", "Report every error in a domain file");
     auto* plan = app.add_subcommand("plan", "Print the tables that a router would get");
+    auto* explain = app.add_subcommand("explain", "Print the replication tree of a flow");
+    auto* doctor = app.add_subcommand("doctor", "Check this machine against the file");
     auto* apply = app.add_subcommand("apply", "Start the router, or change it in one step");
+    auto* run = app.add_subcommand("run", "Apply, and then follow the network as a daemon");
     auto* show = app.add_subcommand("show", "Print the running router's state");
-    auto* down = app.add_subcommand("down", "Remove all that apply added");
+    auto* monitor = app.add_subcommand("monitor", "Print what happens to each packet");
+    app.add_subcommand("down", "Remove all that apply added, and stop the daemon");
 
-    for (auto* command : {check, plan, apply})
+    for (auto* command : {check, plan, explain, doctor, apply, run})
         command->add_option("FILE", options.file, "The domain file")->required();
-    for (auto* command : {plan, apply})
+    for (auto* command : {plan, doctor, apply, run})
         command->add_option("--node", options.node, "The router's name (default: the host name)");
-    for (auto* command : {&app, check, plan, show})
+    for (auto* command : {&app, check, plan, explain, doctor, show, monitor})
         command->add_flag("--json", options.json, "Print JSON");
-    for (auto* command : {&app, check, plan, apply, show, down})
+    std::vector<CLI::App*> all = app.get_subcommands({});
+    all.push_back(&app);
+    for (auto* command : all)
         command->add_option("--netns", netns, "The router's network namespace, by name or path");
-    apply->add_option("--path", options.path, "Use XDP wherever it works (auto), or only tc")
-        ->check(CLI::IsMember({"auto", "tc"}));
-    show->add_option("TOPIC", options.topic, "What to print (default: a summary)")
-        ->check(CLI::IsMember(show_topics()));
+    for (auto* command : {apply, run})
+        command->add_option("--path", options.path, "Use XDP wherever it works (auto), or only tc")
+            ->check(CLI::IsMember({"auto", "tc"}));
+    describe_run(*run, options);
+    describe_show(*show, options);
+    describe_monitor(*monitor, options);
+    describe_explain(*explain, options);
 }
 
 int run(const std::string& command, const Options& options, const std::string& netns) {
-    if (command == "check")
-        return run_check(options) ? 0 : exit_failed;
-    if (command == "plan") {
-        run_plan(options);
-        return 0;
-    }
-    if (!netns.empty()) {
+    const bool needs_router = command != "check" && command != "plan" && command != "explain";
+    if (needs_router && !netns.empty()) {
         require_privileges();
         net::enter_netns(net::open_netns(netns));
     }
-    if (command == "apply")
-        run_apply(options);
-    else if (command == "show")
-        run_show(options);
-    else
-        run_down();
+    if (command == "check" || command == "doctor")
+        return (command == "check" ? run_check : run_doctor)(options) ? 0 : exit_failed;
+    const std::map<std::string_view, void (*)(const Options&)> commands{
+        {"plan", run_plan},
+        {"explain", run_explain},
+        {"apply", run_apply},
+        {"run", run_daemon},
+        {"show", run_show},
+        {"monitor", run_monitor},
+        {"down", [](const Options&) { run_down(); }}};
+    commands.at(command)(options);
     return 0;
 }
 

@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
 
+#include "cli/backups_view.hpp"
 #include "cli/forwarding_view.hpp"
 
 namespace bier::cli {
@@ -8,7 +9,8 @@ namespace bier::cli {
 void run_plan(const Options& options) {
     const Plan plan = load_plan(options);
     if (!options.json) {
-        fmt::print("{}\n{}\n{}", identity_text(plan), bifts_text(plan.bifts, plan, {}),
+        fmt::print("{}\n{}\n{}{}", identity_text(plan), bifts_text(plan.bifts, plan, {}),
+                   plan.backups.empty() ? "" : backups_text(plan.backups, plan, {}) + "\n",
                    flows_text(plan.flows, plan, {}));
         return;
     }
@@ -19,6 +21,7 @@ void run_plan(const Options& options) {
                                      {"end-bier", neighbor.end_bier.text()},
                                      {"encapsulation", traits_of(neighbor.encapsulation).name}});
     json["bifts"] = bifts_json(plan.bifts, plan);
+    json["backups"] = backups_json(plan.backups, plan, {});
     json["flows"] = flows_json(plan.flows, plan, {});
     print_json(json);
 }

@@ -34,6 +34,7 @@ Json interfaces_json(const State& state) {
         list.push_back({{"name", port.name},
                         {"role", name_of(port.role)},
                         {"service", or_null(port.service)},
+                        {"up", port.is_up},
                         {"mtu", port.mtu},
                         {"path", path_name(port.receives_xdp && port.sends_xdp)},
                         {"rx-path", path_name(port.receives_xdp)},
@@ -43,10 +44,10 @@ Json interfaces_json(const State& state) {
 }
 
 std::string interfaces_text(const State& state) {
-    Table table({"Interface", "Role", "Service", ">MTU", "Path", "Why"});
+    Table table({"Interface", "Role", "Service", "State", ">MTU", "Path", "Why"});
     for (const Port& port : state.manifest.ports)
         table.add({port.name, std::string(name_of(port.role)), port.service,
-                   std::to_string(port.mtu),
+                   port.is_up ? "up" : "down", std::to_string(port.mtu),
                    port.receives_xdp == port.sends_xdp
                        ? path_name(port.sends_xdp)
                        : fmt::format("{} in, {} out", path_name(port.receives_xdp),
@@ -59,7 +60,7 @@ Json neighbors_json(const State& state) {
     const Manifest& manifest = state.manifest;
     Json list = Json::array();
     for (std::size_t i = 0; i < manifest.outline.neighbors.size(); i++) {
-        const auto& [next_hops, uses_group, problem] = manifest.reachability.at(i);
+        const auto& [next_hops, uses_group, problem, has_route] = manifest.reachability.at(i);
         Json hops = Json::array();
         for (const NextHop& hop : next_hops)
             hops.push_back({{"interface", port_name(manifest, hop.ifindex)},
@@ -81,7 +82,7 @@ std::string neighbors_text(const State& state) {
     const Manifest& manifest = state.manifest;
     Table table({"Neighbor", "End.BIER", "Interface", "Via", "MAC", "Sent to", "State"});
     for (std::size_t i = 0; i < manifest.outline.neighbors.size(); i++) {
-        const auto& [next_hops, uses_group, problem] = manifest.reachability.at(i);
+        const auto& [next_hops, uses_group, problem, has_route] = manifest.reachability.at(i);
         std::string name = manifest.outline.neighbors[i].name;
         std::string end_bier = manifest.outline.neighbors[i].end_bier.text();
         for (const NextHop& hop : next_hops)

@@ -1,13 +1,15 @@
 #include <array>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <nlohmann/json.hpp>
 
+#include "cli/backups_view.hpp"
 #include "cli/counters_view.hpp"
 #include "cli/domain_view.hpp"
 #include "cli/forwarding_view.hpp"
 #include "cli/icmp_view.hpp"
 #include "cli/ports_view.hpp"
+#include "cli/watch.hpp"
 
 namespace bier::cli {
 namespace {
@@ -23,16 +25,24 @@ Json summary_json(const State& state) {
     Json json = identity_json(state.manifest.outline);
     for (const auto part : {sub_domains_json, interfaces_json, neighbors_json})
         json.update(part(state));
+    json["daemon"] = state.has_daemon;
+    json["withdrawn"] = state.manifest.outline.withdrawn;
     json["totals"] = {
         {"bifts", state.bifts.size()}, {"flows", state.flows.size()}, {"drops", dropped(state)}};
     return json;
 }
 
+std::string following_text(const State& state) {
+    const std::vector<std::string>& withdrawn = state.manifest.outline.withdrawn;
+    return fmt::format("{} follows the network{}{}.", state.has_daemon ? "The daemon" : "No daemon",
+                       withdrawn.empty() ? "" : "; paths go round ", fmt::join(withdrawn, ", "));
+}
+
 std::string summary_text(const State& state) {
-    return fmt::format("{}{}, {}, {}\n\n{}\n{}\n{}", identity_text(state.manifest.outline),
+    return fmt::format("{}{}, {}, {}\n{}\n\n{}\n{}\n{}", identity_text(state.manifest.outline),
                        count_of(state.bifts.size(), "BIFT"), count_of(state.flows.size(), "flow"),
-                       count_of(dropped(state), "drop"), sub_domains_text(state),
-                       interfaces_text(state), neighbors_text(state));
+                       count_of(dropped(state), "drop"), following_text(state),
+                       sub_domains_text(state), interfaces_text(state), neighbors_text(state));
 }
 
 struct Topic {
@@ -49,6 +59,14 @@ constexpr std::array topics{
           [](const State& state) {
               return bifts_text(state.bifts, state.manifest.outline,
                                 interfaces_by_neighbor(state.manifest));
+          }},
+    Topic{"backups",
+          [](const State& state) {
+              return Json{{"backups", backups_json(state.backups, state.manifest.outline,
+                                                   failed_neighbors(state))}};
+          },
+          [](const State& state) {
+              return backups_text(state.backups, state.manifest.outline, failed_neighbors(state));
           }},
     Topic{"neighbors", neighbors_json, neighbors_text},
     Topic{"interfaces", interfaces_json, interfaces_text},
@@ -78,6 +96,8 @@ std::vector<std::string> show_topics() {
 }
 
 void run_show(const Options& options) {
+    if (options.watch)
+        return watch_counters(options);
     const auto* named = std::ranges::find(topics, options.topic, &Topic::name);
     const Topic topic = named != topics.end() ? *named : Topic{"", summary_json, summary_text};
     const State state = read_state();

@@ -132,6 +132,9 @@ struct OutsideSource {
     bool operator==(const OutsideSource&) const = default;
 };
 
+// Which backups the routers keep.
+enum class FastReroute : std::uint8_t { full, node_only, off };
+
 // What holds for every router alike.
 struct Settings {
     std::uint8_t option_type = 0x70;
@@ -142,6 +145,7 @@ struct Settings {
     std::vector<Prefix> trusted_sources{};
     std::uint32_t icmp_rate = 100;
     bool logs_icmp = true;
+    FastReroute fast_reroute = FastReroute::full;
 
     bool operator==(const Settings&) const = default;
 };

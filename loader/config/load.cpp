@@ -12,25 +12,11 @@ namespace {
 
 constexpr std::size_t max_file_bytes = max_file_mib << 20;
 
-// Stops just past the limit, so that a pipe or device without end is refused as well.
-std::string read_bounded(const std::string& path) {
-    const Fd file(checked(open(path.c_str(), O_RDONLY | O_CLOEXEC), "open {}", path));
-    std::string bytes;
-    std::vector<char> chunk(std::size_t{1} << 16);
-    while (bytes.size() <= max_file_bytes) {
-        const auto got = checked(read(file.get(), chunk.data(), chunk.size()), "read {}", path);
-        if (got == 0)
-            break;
-        bytes.append(chunk.data(), static_cast<std::size_t>(got));
-    }
-    return bytes;
-}
-
 Domain read_domain(const Reader& reader, const Node& root) {
     const Mapping keys = reader.mapping(
         {"the file", &root}, {"version", "routers", "links", "flows", "sub-domains", "services",
                               "option-type", "ttl", "hop-limit", "mtu", "icmp", "trusted-sources",
-                              "end-bier-block", "outside-sources", "membership"});
+                              "end-bier-block", "outside-sources", "membership", "fast-reroute"});
     std::ignore = reader.one_of(keys.required("version"), {"1"});
     std::ignore = reader.one_of(keys.optional("membership"), {"static"});
 
@@ -49,6 +35,20 @@ Domain read_domain(const Reader& reader, const Node& root) {
 
 } // namespace
 
+// Stops just past the limit, so that a pipe or device without end is refused as well.
+std::string read_domain_file(const std::string& path) {
+    const Fd file(checked(open(path.c_str(), O_RDONLY | O_CLOEXEC), "open {}", path));
+    std::string bytes;
+    std::vector<char> chunk(std::size_t{1} << 16);
+    while (bytes.size() <= max_file_bytes) {
+        const auto got = checked(read(file.get(), chunk.data(), chunk.size()), "read {}", path);
+        if (got == 0)
+            break;
+        bytes.append(chunk.data(), static_cast<std::size_t>(got));
+    }
+    return bytes;
+}
+
 Domain parse_domain(std::string bytes, const std::string& file) {
     Problems problems(file);
     if (bytes.size() > max_file_bytes)
@@ -60,7 +60,7 @@ Domain parse_domain(std::string bytes, const std::string& file) {
 }
 
 Domain load_domain(const std::string& path) {
-    return parse_domain(read_bounded(path), path);
+    return parse_domain(read_domain_file(path), path);
 }
 
 } // namespace bier::config

@@ -1,4 +1,4 @@
-// From a domain file to a Domain. Both functions throw InvalidFile with every problem found.
+// From a domain file to a Domain. A bad one throws InvalidFile with every problem found.
 #pragma once
 
 #include "config/domain.hpp"
@@ -7,6 +7,9 @@
 namespace bier::config {
 
 Domain load_domain(const std::string& path);
+
+// Its bytes, unchecked.
+std::string read_domain_file(const std::string& path);
 
 // `file` names the bytes in messages.
 Domain parse_domain(std::string bytes, const std::string& file);

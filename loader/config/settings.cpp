@@ -20,6 +20,11 @@ Settings read_settings(const Reader& reader, const Mapping& keys) {
     settings.icmp_rate = reader.integer<std::uint32_t>(icmp.optional("rate"), 1, 1'000'000)
                              .value_or(settings.icmp_rate);
     settings.logs_icmp = reader.boolean(icmp.optional("log")).value_or(settings.logs_icmp);
+
+    if (const auto mode =
+            reader.one_of(keys.optional("fast-reroute"), {"full", "node-only", "off"});
+        mode && mode != "full")
+        settings.fast_reroute = mode == "off" ? FastReroute::off : FastReroute::node_only;
     return settings;
 }
 

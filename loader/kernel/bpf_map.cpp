@@ -1,5 +1,7 @@
 #include "kernel/bpf_map.hpp"
 
+#include <cstring>
+
 #include <bpf/libbpf.h>
 
 #include "base/error.hpp"
@@ -37,19 +39,29 @@ void BpfMap::write(Layout layout, const void* keys, const void* values, std::siz
     require(layout);
     auto left = static_cast<__u32>(count);
     // A devmap takes no batches.
+    int result = 0;
     if (count == 1)
-        checked(bpf_map_update_elem(fd(), keys, values, BPF_ANY), "write map {}", name());
+        result = bpf_map_update_elem(fd(), keys, values, BPF_ANY);
     else if (count > 1)
-        checked(bpf_map_update_batch(fd(), keys, values, &left, nullptr), "write map {}", name());
+        result = bpf_map_update_batch(fd(), keys, values, &left, nullptr);
+    if (result == -E2BIG)
+        fail("cannot write map {}: it is full", name());
+    checked(result, "write map {}", name());
 }
 
 std::size_t BpfMap::read(Layout layout, void* keys, void* values) const {
-    require(layout);
+    const bool differs = layout.value_size != info_.value_size && values_per_key() == 1;
+    require({layout.key_size, differs ? info_.value_size : layout.value_size});
     __u32 count = info_.max_entries;
+    std::vector<std::uint8_t> stored(differs ? std::size_t{count} * info_.value_size : 0);
     __u64 position = 0;
-    const int result =
-        bpf_map_lookup_batch(fd(), nullptr, &position, keys, values, &count, nullptr);
+    const int result = bpf_map_lookup_batch(fd(), nullptr, &position, keys,
+                                            differs ? stored.data() : values, &count, nullptr);
     checked(result == -ENOENT ? 0 : result, "read map {}", name()); // ENOENT marks the end
+    for (std::size_t i = 0; differs && i < count; i++)
+        std::memcpy(static_cast<std::uint8_t*>(values) + (i * layout.value_size),
+                    &stored[i * info_.value_size],
+                    std::min<std::size_t>(layout.value_size, info_.value_size));
     return count;
 }
 

@@ -19,6 +19,7 @@ public:
     static BpfMap from_id(std::uint32_t id);
 
     [[nodiscard]] int fd() const { return fd_.get(); }
+    [[nodiscard]] std::uint32_t id() const { return info_.id; }
     [[nodiscard]] std::string name() const { return info_.name; }
 
     template <typename Key, typename Value>
@@ -51,7 +52,8 @@ public:
         remove(&key);
     }
 
-    // Keys and values, the values laid out as for set_all(). An array's come in order.
+    // Keys and values, the values laid out as for set_all(). An array's come in order. A
+    // value of an earlier layout gets zeros for the fields that it lacks.
     template <typename Key, typename Value>
     [[nodiscard]] std::pair<std::vector<Key>, std::vector<Value>> dump() const {
         std::vector<Key> keys(info_.max_entries);

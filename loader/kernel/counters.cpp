@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "base/error.hpp"
 #include "bier/drops.h"
 
 namespace bier::kernel {
@@ -92,19 +93,33 @@ void prepare_pages(const Datapath& datapath, const BpfMap& pages, const char* na
 
 } // namespace
 
+std::string_view name_of_drop(std::uint32_t reason) {
+    return reason >= 1 && reason <= drop_names.size() ? drop_names.at(reason - 1) : "unknown";
+}
+
 Counters read_counters(const Datapath& datapath, const CounterSlots& slots) {
+    const BpfMap* lost = datapath.find_map("lost_counters");
     return {by_name(drop_names, datapath.map("drop_counters")),
             by_name(event_names, datapath.map("event_counters")),
             by_key(slots.ports, sum_cpus<bier_port_counters>(datapath.map("port_counters"))),
+            by_key(slots.ports, lost ? sum_cpus<bier_counter>(*lost)
+                                     : std::vector<bier_counter>(BIER_PORT_COUNTERS)),
             by_key(slots.neighbors, sum_cpus<bier_counter>(datapath.map("nbr_counters"))),
             by_key(slots.bifts, sum_pages(datapath.map("bift_pages"))),
             by_key(slots.flows, sum_pages(datapath.map("flow_pages")))};
+}
+
+Fd watch_redirects(const Datapath& datapath) {
+    return Fd(
+        checked(bpf_raw_tracepoint_open("xdp_devmap_xmit", datapath.program(xmit_program_name)),
+                "watch for frames that are lost after a redirect"));
 }
 
 void prepare_counters(const Datapath& datapath, const CounterSlots& slots,
                       const CounterSlots& previous) {
     zero<bier_port_counters>(datapath.map("port_counters"),
                              fresh_slots(slots.ports, previous.ports));
+    zero<bier_counter>(datapath.map("lost_counters"), fresh_slots(slots.ports, previous.ports));
     zero<bier_counter>(datapath.map("nbr_counters"),
                        fresh_slots(slots.neighbors, previous.neighbors));
     prepare_pages(datapath, datapath.map("bift_pages"), "bift_counters",

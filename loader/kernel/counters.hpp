@@ -19,12 +19,19 @@ struct Counters {
     std::vector<NamedCounter> drops;
     std::vector<NamedCounter> events;
     std::map<std::string, bier_port_counters> ports;
+    std::map<std::string, bier_counter> lost; // after a redirect, by port
     std::map<std::string, bier_counter> neighbors;
     std::map<BiftId, bier_counter> bifts;
     std::map<FlowKey, bier_counter> flows;
 };
 
+// For an enum bier_drop.
+std::string_view name_of_drop(std::uint32_t reason);
+
 Counters read_counters(const Datapath& datapath, const CounterSlots& slots);
+
+// Has `lost-after-redirect` counted for as long as the descriptor is open. Several do no harm.
+Fd watch_redirects(const Datapath& datapath);
 
 // Makes room for the slots, and zeroes those that have a new owner.
 void prepare_counters(const Datapath& datapath, const CounterSlots& slots,

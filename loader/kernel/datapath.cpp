@@ -5,12 +5,38 @@
 #include <fcntl.h>
 
 #include "base/error.hpp"
-#include "bier/tables.h"
+#include "bier/hash.h"
+#include "kernel/active.hpp"
 #include "kernel/bpf_log.hpp"
 #include "router.skel.h"
 
 namespace bier::kernel {
 namespace {
+
+// What outlives a build. A change to one of these takes a migration of its contents.
+constexpr std::array lasting_maps{
+    "changes",       "drop_counters", "event_counters", "port_counters", "nbr_counters",
+    "lost_counters", "bift_pages",    "flow_pages",     "icmp_log",      "rates"};
+
+struct ProgramInfo {
+    std::vector<__u32> map_ids;
+    __u32 btf_id = 0;
+};
+
+ProgramInfo inspect(int program) {
+    std::vector<__u32> ids(64); // the most that a program may hold
+    bpf_prog_info info{};
+    info.nr_map_ids = static_cast<__u32>(ids.size());
+    info.map_ids = reinterpret_cast<std::uintptr_t>(ids.data());
+    __u32 length = sizeof(info);
+    checked(bpf_obj_get_info_by_fd(program, &info, &length), "inspect a BPF program");
+    ids.resize(std::min<std::size_t>(info.nr_map_ids, ids.size()));
+    return {std::move(ids), info.btf_id};
+}
+
+void share(bpf_map* declared, const BpfMap& existing) {
+    checked(bpf_map__reuse_fd(declared, existing.fd()), "share map {}", existing.name());
+}
 
 BpfObject open_embedded(std::string_view wanted) {
     start_bpf_log();
@@ -36,15 +62,19 @@ Fd load(const BpfObject& object, const char* name) {
 
 } // namespace
 
+std::uint64_t this_build() {
+    static const std::uint64_t hash = [] {
+        std::size_t size = 0;
+        const auto* elf = static_cast<const std::uint8_t*>(router_bpf__elf_bytes(&size));
+        return std::accumulate(elf, elf + size, std::uint64_t{size},
+                               [](__u64 sum, __u64 octet) { return bier_mix(sum + octet); });
+    }();
+    return hash;
+}
+
 Datapath::Datapath(Fd tc_program) : tc_program_(std::move(tc_program)) {
-    std::array<__u32, 64> ids{}; // the most that a program may hold
-    bpf_prog_info info{};
-    info.nr_map_ids = ids.size();
-    info.map_ids = reinterpret_cast<std::uintptr_t>(ids.data());
-    __u32 length = sizeof(info);
-    checked(bpf_obj_get_info_by_fd(tc_program_.get(), &info, &length), "inspect the tc program");
-    for (const __u32 id :
-         std::span(ids).first(std::min<std::size_t>(info.nr_map_ids, ids.size()))) {
+    const ProgramInfo info = inspect(tc_program_.get());
+    for (const __u32 id : info.map_ids) {
         BpfMap map = BpfMap::from_id(id);
         const std::string name = map.name();
         maps_.emplace(name, std::move(map));
@@ -54,50 +84,71 @@ Datapath::Datapath(Fd tc_program) : tc_program_(std::move(tc_program)) {
     checked(btf_ ? 0 : -1, "read the programs' BTF");
 }
 
-Datapath Datapath::create() {
+Datapath Datapath::create(const Datapath* predecessor) {
     const BpfObject object = open_embedded(tc_program_name);
+    for (const char* name : lasting_maps)
+        if (const BpfMap* existing = predecessor ? predecessor->find_map(name) : nullptr)
+            share(bpf_object__find_map_by_name(object.get(), name), *existing);
     Fd program = load(object, tc_program_name);
     const bpf_map* map = nullptr;
     bpf_object__for_each_map(map, object.get())
         checked(bpf_prog_bind_map(program.get(), bpf_map__fd(map), nullptr), "bind map {}",
                 bpf_map__name(map));
     Datapath datapath(std::move(program));
-    datapath.map("active").set(0U, bier_active{BIER_LAYOUT_VERSION, 0});
+    const Active active(datapath);
+    active->layout_version = BIER_LAYOUT_VERSION;
+    active->build = this_build();
+    active->switches.holds_xdp = predecessor != nullptr;
     return datapath;
 }
 
 Datapath Datapath::of(Fd tc_program) {
     Datapath datapath(std::move(tc_program));
-    const auto active = datapath.map("active").find<bier_active>(0U).value_or(bier_active{});
-    if (active.layout_version != BIER_LAYOUT_VERSION)
-        fail("the running router has map layout {}, and this bierctl reads layout {}; use the "
-             "release that started it",
-             active.layout_version, int{BIER_LAYOUT_VERSION});
+    const __u32 layout = datapath.active().layout_version;
+    if (layout < BIER_OLDEST_LAYOUT || layout > BIER_LAYOUT_VERSION)
+        fail("the running router has map layout {}, and this bierctl reads layouts {} to {}; use "
+             "the release that started it",
+             layout, int{BIER_OLDEST_LAYOUT}, int{BIER_LAYOUT_VERSION});
     return datapath;
 }
 
-const BpfMap& Datapath::map(std::string_view name) const {
+const BpfMap* Datapath::find_map(std::string_view name) const {
     const auto found = maps_.find(name);
-    if (found == maps_.end())
-        fail("the running router has no map {}", name);
-    return found->second;
+    return found != maps_.end() ? &found->second : nullptr;
 }
 
-std::uint32_t Datapath::active_generation() const {
-    return map("active").find<bier_active>(0U).value_or(bier_active{}).generation;
+const BpfMap& Datapath::map(std::string_view name) const {
+    const BpfMap* found = find_map(name);
+    if (found == nullptr)
+        fail("the running router has no map {}", name);
+    return *found;
+}
+
+bier_active Datapath::active() const {
+    return map("active").dump<std::uint32_t, bier_active>().second.at(0);
+}
+
+bool Datapath::owns(int program) const {
+    return std::ranges::count(inspect(program).map_ids, map("active").id()) != 0;
+}
+
+bool Datapath::shares_counters_with(int program) const {
+    return std::ranges::count(inspect(program).map_ids, map("drop_counters").id()) != 0;
 }
 
 BpfObject Datapath::open_object(const char* program) const {
     BpfObject object = open_embedded(program);
     bpf_map* declared = nullptr;
     bpf_object__for_each_map(declared, object.get()) if (!bpf_map__is_internal(declared))
-        checked(bpf_map__reuse_fd(declared, map(bpf_map__name(declared)).fd()), "share map {}",
-                bpf_map__name(declared));
+        share(declared, map(bpf_map__name(declared)));
     return object;
 }
 
-Fd Datapath::load_program(const char* program) const {
-    return load(open_object(program), program);
+int Datapath::program(const char* name) const {
+    Fd& program = loaded_[name];
+    if (!program)
+        program = load(open_object(name), name);
+    return program.get();
 }
 
 BpfMap Datapath::create_inner(const InnerMapSpec& spec, std::size_t entries) const {

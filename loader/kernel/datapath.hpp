@@ -8,6 +8,7 @@
 #include <bpf/libbpf.h>
 
 #include "base/owned.hpp"
+#include "bier/tables.h"
 #include "kernel/bpf_map.hpp"
 
 namespace bier::kernel {
@@ -16,6 +17,7 @@ inline constexpr const char* xdp_program_name = "bier_xdp";
 inline constexpr const char* copy_program_name = "bier_copy";
 inline constexpr const char* tc_program_name = "bier_tc";
 inline constexpr const char* tc_out_program_name = "bier_tc_out";
+inline constexpr const char* xmit_program_name = "bier_xmit";
 
 using BpfObject = Owned<bpf_object, bpf_object__close>;
 
@@ -27,19 +29,33 @@ struct InnerMapSpec {
     std::uint32_t flags = 0;
 };
 
+// Tells this bierctl's programs from those of any other build.
+std::uint64_t this_build();
+
 class Datapath {
 public:
-    // With empty maps, under which the programs pass every packet.
-    static Datapath create();
+    // With empty tables, under which the programs pass every packet. It shares the counters and the
+    // list of changes with a predecessor, and then holds XDP back until that is gone.
+    static Datapath create(const Datapath* predecessor = nullptr);
+    // Of this layout or an earlier one. Only this build's may be written to.
     static Datapath of(Fd tc_program);
 
     [[nodiscard]] const BpfMap& map(std::string_view name) const;
+    // Null if its layout has none.
+    [[nodiscard]] const BpfMap* find_map(std::string_view name) const;
     [[nodiscard]] int tc_program() const { return tc_program_.get(); }
-    [[nodiscard]] std::uint32_t active_generation() const;
+    [[nodiscard]] bier_active active() const;
+    [[nodiscard]] std::uint32_t active_generation() const { return active().generation; }
+    [[nodiscard]] bool is_this_build() const { return active().build == this_build(); }
+
+    // Whether a program runs on these tables, or else on those of any build of this router.
+    [[nodiscard]] bool owns(int program) const;
+    [[nodiscard]] bool shares_counters_with(int program) const;
 
     // Set up to load just this program, on these maps.
     [[nodiscard]] BpfObject open_object(const char* program) const;
-    [[nodiscard]] Fd load_program(const char* program) const;
+    // Loads it when it is first asked for.
+    [[nodiscard]] int program(const char* name) const;
     [[nodiscard]] BpfMap create_inner(const InnerMapSpec& spec, std::size_t entries) const;
 
 private:
@@ -49,6 +65,7 @@ private:
     Fd btf_fd_;
     Owned<btf, btf__free> btf_;
     std::map<std::string, BpfMap, std::less<>> maps_;
+    mutable std::map<std::string, Fd> loaded_;
 };
 
 } // namespace bier::kernel

@@ -41,7 +41,7 @@ void write_devmaps(const Datapath& datapath, std::uint32_t generation, const Tab
     if (tables.devmaps.empty())
         return;
 
-    const Fd program = datapath.load_program(copy_program_name);
+    const int program = datapath.program(copy_program_name);
     for (std::span rest(tables.devmaps); !rest.empty();) {
         const auto batch = rest.first(std::min(rest.size(), batch_size));
         rest = rest.subspan(batch.size());
@@ -50,7 +50,7 @@ void write_devmaps(const Datapath& datapath, std::uint32_t generation, const Tab
         std::vector<int> fds;
         for (const Devmap& devmap : batch) {
             slots.push_back(base + devmap.slot);
-            fds.push_back(maps.emplace_back(make_devmap(devmap.ports, program.get())).fd());
+            fds.push_back(maps.emplace_back(make_devmap(devmap.ports, program)).fd());
         }
         outer.set_all(slots, fds);
     }

@@ -5,6 +5,7 @@
 #include <future>
 
 #include "base/error.hpp"
+#include "kernel/active.hpp"
 #include "kernel/counters.hpp"
 #include "kernel/devmaps.hpp"
 
@@ -18,6 +19,7 @@ constexpr InnerMapSpec array_of(const char* name, const char* value_type) {
 constexpr InnerMapSpec bifts{"bifts", BPF_MAP_TYPE_HASH, "__u32", "bier_bift", 0};
 constexpr InnerMapSpec ecmp_tables = array_of("ecmp_tables", "bier_ecmp_table");
 constexpr InnerMapSpec fbms = array_of("fbms", "bier_fbm");
+constexpr InnerMapSpec backups = array_of("backups", "bier_backup");
 constexpr InnerMapSpec flows{"flows", BPF_MAP_TYPE_HASH, "bier_flow_key", "bier_flow", 0};
 constexpr InnerMapSpec flow_sets = array_of("flow_sets", "bier_flow_set");
 constexpr InnerMapSpec spis{"spis", BPF_MAP_TYPE_HASH, "__u32", "bier_flow_key", 0};
@@ -31,9 +33,9 @@ constexpr InnerMapSpec prefixes{"prefixes", BPF_MAP_TYPE_LPM_TRIE, "bier_prefix"
                                 BPF_F_NO_PREALLOC};
 constexpr InnerMapSpec manifest_text = array_of("manifest", "bier_text");
 
-constexpr std::array packet_tables{bifts,   ecmp_tables,      fbms,      flows,   flow_sets,
-                                   spis,    protected_groups, addresses, permits, sources,
-                                   prefixes};
+constexpr std::array packet_tables{bifts,    ecmp_tables,      fbms,      flows,   flow_sets,
+                                   spis,     protected_groups, addresses, permits, sources,
+                                   prefixes, backups};
 
 const BpfMap& outer(const Datapath& datapath, const InnerMapSpec& spec) {
     return datapath.map(std::string(spec.name) + "_gen");
@@ -114,7 +116,8 @@ KeyedTable<Key, Value> read_inner(const Datapath& datapath, const InnerMapSpec& 
 
 void publish(const Datapath& datapath, const Tables& tables, const CounterSlots& previous,
              std::string_view manifest) {
-    const std::uint32_t spare = 1 - datapath.active_generation();
+    const Active active(datapath);
+    const std::uint32_t spare = 1 - active->generation;
     const GenerationWriter write(datapath, spare);
     // First and alone: its wait ends any packet still on the spare generation, in case the last
     // `apply` was killed before it could retire that.
@@ -124,6 +127,7 @@ void publish(const Datapath& datapath, const Tables& tables, const CounterSlots&
     jobs.start([&] { write.keyed(bifts, tables.bifts); });
     jobs.start([&] { write.array(ecmp_tables, tables.ecmp_tables); });
     jobs.start([&] { write.array(fbms, tables.fbms); });
+    jobs.start([&] { write.array(backups, tables.backups); });
     jobs.start([&] { write.keyed(flows, tables.flows); });
     jobs.start([&] { write.array(flow_sets, tables.flow_sets); });
     jobs.start([&] { write.keyed(spis, tables.spis); });
@@ -140,7 +144,14 @@ void publish(const Datapath& datapath, const Tables& tables, const CounterSlots&
     write_devmaps(datapath, spare, tables);
     jobs.finish();
 
-    datapath.map("active").set(0U, bier_active{BIER_LAYOUT_VERSION, spare});
+    active->generation = spare;
+}
+
+void wait_for_packets(const Datapath& datapath) {
+    const std::uint32_t generation = datapath.active_generation();
+    const BpfMap& manifests = outer(datapath, manifest_text);
+    if (const auto manifest = manifests.inner(generation))
+        manifests.set(generation, manifest->fd());
 }
 
 void retire_spare(const Datapath& datapath) {
@@ -161,11 +172,19 @@ std::optional<std::string> read_manifest(const Datapath& datapath) {
     return text.empty() ? std::nullopt : std::optional(std::move(text));
 }
 
+std::uint32_t manifest_id(const Datapath& datapath) {
+    return outer(datapath, manifest_text)
+        .find<std::uint32_t>(datapath.active_generation())
+        .value_or(0);
+}
+
 Tables read_tables(const Datapath& datapath) {
     Tables tables;
     tables.bifts = read_inner<BiftId, bier_bift>(datapath, bifts);
     tables.ecmp_tables = read_inner<__u32, bier_ecmp_table>(datapath, ecmp_tables).values;
     tables.fbms = read_inner<__u32, bier_fbm>(datapath, fbms).values;
+    if (datapath.find_map("backups_gen") != nullptr)
+        tables.backups = read_inner<__u32, bier_backup>(datapath, backups).values;
     tables.flows = read_inner<bier_flow_key, bier_flow>(datapath, flows);
     tables.flow_sets = read_inner<__u32, bier_flow_set>(datapath, flow_sets).values;
     return tables;

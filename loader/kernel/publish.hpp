@@ -11,13 +11,19 @@ namespace bier::kernel {
 void publish(const Datapath& datapath, const Tables& tables, const CounterSlots& previous,
              std::string_view manifest);
 
+// Returns once all programs that are running have ended.
+void wait_for_packets(const Datapath& datapath);
+
 // Frees the generation that is not active, once no packet uses it.
 void retire_spare(const Datapath& datapath);
 
 // Of the active generation. Nothing if none was ever published.
 std::optional<std::string> read_manifest(const Datapath& datapath);
 
-// The active generation's BIFTs and flows.
+// Changes with each generation.
+std::uint32_t manifest_id(const Datapath& datapath);
+
+// The active generation's BIFTs, backups and flows.
 Tables read_tables(const Datapath& datapath);
 
 } // namespace bier::kernel

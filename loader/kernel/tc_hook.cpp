@@ -100,6 +100,14 @@ void attach_tc(const net::Interface& interface, Hook which, int program) {
             fmt::format("attach the tc filter at priority {}", filter_priority), interface);
 }
 
+void replace_tc(const net::Interface& interface, Hook which, int program) {
+    const bpf_tc_hook hook = hook_on(interface.ifindex, which);
+    bpf_tc_opts filter = our_filter();
+    filter.prog_fd = program;
+    filter.flags = BPF_TC_F_REPLACE;
+    require(bpf_tc_attach(&hook, &filter), "replace the tc filter", interface);
+}
+
 void detach_tc(const net::Interface& interface, Hook which) {
     if (!find_tc_program(interface.ifindex, which))
         return;

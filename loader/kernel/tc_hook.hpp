@@ -17,6 +17,8 @@ void remove_unused_clsact(net::Netlink& netlink, const net::Interface& interface
 // The router's program, if it is attached there.
 std::optional<Fd> find_tc_program(IfIndex ifindex, Hook which = Hook::ingress);
 void attach_tc(const net::Interface& interface, Hook which, int program);
+// No packet falls between the two.
+void replace_tc(const net::Interface& interface, Hook which, int program);
 void detach_tc(const net::Interface& interface, Hook which);
 
 } // namespace bier::kernel

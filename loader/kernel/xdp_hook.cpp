@@ -1,8 +1,11 @@
 #include "kernel/xdp_hook.hpp"
 
 #include <cstdlib>
-#include <mutex>
+#include <cstring>
+#include <filesystem>
+#include <sstream>
 
+#include <linux/if_link.h>
 #include <linux/magic.h>
 #include <sys/vfs.h>
 
@@ -15,6 +18,8 @@ namespace {
 
 using Multiprog = Owned<xdp_multiprog, xdp_multiprog__close>;
 
+constexpr int max_dispatcher_slots = 10;
+
 bool is_bpffs(const char* path) {
     struct statfs status{};
     return statfs(path, &status) == 0 && std::cmp_equal(status.f_type, BPF_FS_MAGIC);
@@ -22,75 +27,152 @@ bool is_bpffs(const char* path) {
 
 // libxdp keeps its dispatchers alive by pins, and `ip netns exec` hides /sys/fs/bpf behind a fresh
 // /sys. A file system mounted here would vanish with this process, so take that of process 1.
-void find_bpffs() {
-    static std::once_flag once;
-    std::call_once(once, [] {
+const std::string& find_bpffs() {
+    static const std::string path = [] {
         constexpr const char* of_init = "/proc/1/root/sys/fs/bpf";
         if (!is_bpffs("/sys/fs/bpf") && is_bpffs(of_init))
             setenv(XDP_BPFFS_ENVVAR, of_init, 0); // NOLINT(concurrency-mt-unsafe): no other way in
-    });
+        const char* chosen = secure_getenv(XDP_BPFFS_ENVVAR);
+        return chosen != nullptr ? chosen : "/sys/fs/bpf";
+    }();
+    return path;
 }
 
-Multiprog programs_on(IfIndex ifindex) {
+template <typename Work>
+auto with_programs_on(IfIndex ifindex, Work work) {
     find_bpffs();
-    start_bpf_log();
-    xdp_multiprog* found = xdp_multiprog__get_from_ifindex(static_cast<int>(ifindex));
-    return Multiprog(libxdp_get_error(found) == 0 ? found : nullptr);
+    return PrivateFiles().run([&] {
+        start_bpf_log();
+        xdp_multiprog* found = xdp_multiprog__get_from_ifindex(static_cast<int>(ifindex));
+        return work(Multiprog(libxdp_get_error(found) == 0 ? found : nullptr));
+    });
 }
 
 bool is_ours(const xdp_program* program) {
     return program != nullptr && std::string_view(xdp_program__name(program)) == xdp_program_name;
 }
 
-xdp_program* find_ours(const Multiprog& programs) {
-    if (!programs)
-        return nullptr;
-    if (xdp_multiprog__is_legacy(programs.get())) {
-        xdp_program* only = xdp_multiprog__main_prog(programs.get());
-        return is_ours(only) ? only : nullptr;
-    }
-    xdp_program* program = xdp_multiprog__next_prog(nullptr, programs.get());
-    while (program != nullptr && !is_ours(program))
-        program = xdp_multiprog__next_prog(program, programs.get());
-    return program;
+std::vector<xdp_program*> find_ours(const Multiprog& programs) {
+    std::vector<xdp_program*> found;
+    if (programs && xdp_multiprog__is_legacy(programs.get()))
+        found.push_back(xdp_multiprog__main_prog(programs.get()));
+    else if (programs)
+        for (xdp_program* one = nullptr; (one = xdp_multiprog__next_prog(one, programs.get()));)
+            found.push_back(one);
+    std::erase_if(found, std::not_fn(is_ours));
+    return found;
 }
 
-std::optional<std::string> why_occupied(IfIndex ifindex) {
-    const Multiprog programs = programs_on(ifindex);
-    const xdp_program* main = programs ? xdp_multiprog__main_prog(programs.get()) : nullptr;
-    if (main == nullptr)
-        return std::nullopt;
-    if (xdp_multiprog__attach_mode(programs.get()) != XDP_MODE_NATIVE)
-        return fmt::format("XDP program {} runs there in generic mode",
-                           quote(xdp_program__name(main)));
-    if (xdp_multiprog__is_legacy(programs.get()))
-        return fmt::format("XDP program {} is attached there and does not share the port",
-                           quote(xdp_program__name(main)));
-    return std::nullopt;
+// Of a directory "dispatch-IFINDEX-ID". Other namespaces have the same ifindexes.
+bool is_attached_here(const std::string& name) {
+    int ifindex = 0;
+    std::uint32_t id = 0;
+    char dash = 0;
+    std::istringstream(name.substr(name.find('-') + 1)) >> ifindex >> dash >> id;
+    __u32 attached = 0;
+    const int result = bpf_xdp_query_id(ifindex, XDP_FLAGS_DRV_MODE, &attached);
+    return checked(result == -ENODEV ? 0 : result, "look for XDP programs") == 0 && attached == id;
 }
 
 } // namespace
 
-XdpState xdp_state(IfIndex ifindex) {
-    const Multiprog programs = programs_on(ifindex);
-    if (find_ours(programs) == nullptr)
-        return XdpState::absent;
-    return xdp_multiprog__is_legacy(programs.get()) ? XdpState::alone : XdpState::shared;
+std::optional<std::string> why_occupied(IfIndex ifindex) {
+    return with_programs_on(ifindex, [](const Multiprog& programs) -> std::optional<std::string> {
+        const xdp_program* main = programs ? xdp_multiprog__main_prog(programs.get()) : nullptr;
+        if (main == nullptr || is_ours(main))
+            return std::nullopt;
+        if (xdp_multiprog__attach_mode(programs.get()) != XDP_MODE_NATIVE)
+            return fmt::format("XDP program {} runs there in generic mode",
+                               quote(xdp_program__name(main)));
+        if (xdp_multiprog__is_legacy(programs.get()))
+            return fmt::format("XDP program {} is attached there and does not share the port",
+                               quote(xdp_program__name(main)));
+        return std::nullopt;
+    });
 }
 
-void detach_xdp(const net::Interface& interface) {
-    const Multiprog programs = programs_on(interface.ifindex);
-    xdp_program* ours = find_ours(programs);
-    if (ours == nullptr)
-        return;
-    if (const int error =
-            xdp_program__detach(ours, static_cast<int>(interface.ifindex), XDP_MODE_NATIVE, 0))
-        fail("cannot detach XDP from {}: {}", quote(interface.name), bpf_reason(-error));
+XdpState xdp_state(IfIndex ifindex) {
+    return with_programs_on(ifindex, [](const Multiprog& programs) {
+        if (find_ours(programs).empty())
+            return XdpState::absent;
+        return xdp_multiprog__is_legacy(programs.get()) ? XdpState::alone : XdpState::shared;
+    });
+}
+
+std::vector<Fd> find_xdp_programs(IfIndex ifindex) {
+    const auto ids = with_programs_on(ifindex, [](const Multiprog& programs) {
+        std::vector<std::uint32_t> all;
+        std::ranges::transform(find_ours(programs), std::back_inserter(all), xdp_program__id);
+        return all;
+    });
+    std::vector<Fd> found;
+    found.reserve(ids.size());
+    for (const std::uint32_t id : ids)
+        found.emplace_back(checked(bpf_prog_get_fd_by_id(id), "open program {}", id));
+    return found;
+}
+
+void detach_xdp(const net::Interface& interface, const std::function<bool(int)>& keeps) {
+    with_programs_on(interface.ifindex, [&](const Multiprog& programs) {
+        std::vector<xdp_program*> ours = find_ours(programs);
+        std::erase_if(ours, [&](xdp_program* one) { return keeps && keeps(xdp_program__fd(one)); });
+        if (ours.empty())
+            return;
+        if (const int error = xdp_program__detach_multi(
+                ours.data(), ours.size(), static_cast<int>(interface.ifindex), XDP_MODE_NATIVE, 0))
+            fail("cannot detach XDP from {}: {}", quote(interface.name), bpf_reason(-error));
+    });
+}
+
+void replace_xdp(const net::Interface& interface, int old_program, int new_program) {
+    start_bpf_log();
+    bpf_xdp_attach_opts options;
+    std::memset(&options, 0, sizeof(options)); // libbpf checks the padding too
+    options.sz = sizeof(options);
+    options.old_prog_fd = old_program;
+    if (const int error = bpf_xdp_attach(static_cast<int>(interface.ifindex), new_program,
+                                         XDP_FLAGS_DRV_MODE, &options))
+        fail("cannot replace XDP on {}: {}", quote(interface.name), bpf_reason(-error));
+}
+
+void remove_stray_pins(const Datapath& datapath) {
+    std::error_code gone; // other namespaces' routers come and go meanwhile
+    using Entries = std::filesystem::directory_iterator;
+    for (Entries dispatcher(find_bpffs() + "/xdp", gone); dispatcher != Entries();
+         dispatcher.increment(gone)) {
+        bool was_ours = false;
+        for (int slot = 0; slot < max_dispatcher_slots; slot++) {
+            const std::string stem = fmt::format("{}/prog{}", dispatcher->path().string(), slot);
+            const Fd program(bpf_obj_get((stem + "-prog").c_str()));
+            if (!program || !datapath.shares_counters_with(program.get()) ||
+                is_attached_here(dispatcher->path().filename()))
+                continue;
+            was_ours = true;
+            for (const char* pin : {"-link", "-prog"})
+                std::filesystem::remove(stem + pin, gone);
+        }
+        if (was_ours)
+            std::filesystem::remove(dispatcher->path(), gone); // stays if others have pins there
+    }
+}
+
+XdpAttacher::~XdpAttacher() {
+    if (files_)
+        files_->hand_over([this] {
+            program_.reset();
+            object_.reset();
+        });
 }
 
 std::optional<std::string> XdpAttacher::attach(const net::Interface& interface) {
-    if (auto why = why_occupied(interface.ifindex))
-        return why;
+    find_bpffs();
+    if (!files_)
+        files_.emplace();
+    return files_->run([&] { return attach_there(interface); });
+}
+
+std::optional<std::string> XdpAttacher::attach_there(const net::Interface& interface) {
+    start_bpf_log();
     if (!program_) {
         object_ = datapath_->open_object(xdp_program_name);
         xdp_program_opts options{};

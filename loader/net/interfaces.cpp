@@ -15,28 +15,6 @@
 namespace bier::net {
 namespace {
 
-Interface parse_interface(Bytes reply) {
-    const auto [header, attributes] = split<ifinfomsg>(reply);
-    const Attributes info = attributes.nested(IFLA_LINKINFO);
-    return {
-        .ifindex = static_cast<IfIndex>(header.ifi_index),
-        .name = attributes.text(IFLA_IFNAME),
-        .kind = info.text(IFLA_INFO_KIND),
-        .mac = Mac::from(attributes.find(IFLA_ADDRESS).value_or(Bytes{})),
-        .mtu = attributes.get<std::uint32_t>(IFLA_MTU).value_or(0),
-        .flags = header.ifi_flags,
-        .is_ethernet = header.ifi_type == ARPHRD_ETHER,
-        .has_native_xdp = attributes.nested(IFLA_XDP).find(IFLA_XDP_DRV_PROG_ID).has_value(),
-        .link = attributes.get<IfIndex>(IFLA_LINK),
-        .link_netns = attributes.get<int>(IFLA_LINK_NETNSID),
-        .master = attributes.get<IfIndex>(IFLA_MASTER),
-        .master_kind = info.text(IFLA_INFO_SLAVE_KIND),
-        .tx_dropped = attributes.get<rtnl_link_stats64>(IFLA_STATS64)
-                          .value_or(rtnl_link_stats64{})
-                          .tx_dropped,
-    };
-}
-
 ifinfomsg header_for(IfIndex ifindex) {
     ifinfomsg header{};
     header.ifi_index = static_cast<int>(ifindex);
@@ -67,6 +45,34 @@ Request address_request(std::uint16_t type, unsigned flags, IfIndex ifindex, con
 }
 
 } // namespace
+
+Interface parse_interface(Bytes reply) {
+    const auto [header, attributes] = split<ifinfomsg>(reply);
+    const Attributes info = attributes.nested(IFLA_LINKINFO);
+    return {
+        .ifindex = static_cast<IfIndex>(header.ifi_index),
+        .name = attributes.text(IFLA_IFNAME),
+        .other_names = attributes.nested(IFLA_PROP_LIST).texts(IFLA_ALT_IFNAME),
+        .kind = info.text(IFLA_INFO_KIND),
+        .mac = Mac::from(attributes.find(IFLA_ADDRESS).value_or(Bytes{})),
+        .mtu = attributes.get<std::uint32_t>(IFLA_MTU).value_or(0),
+        .flags = header.ifi_flags,
+        .is_ethernet = header.ifi_type == ARPHRD_ETHER,
+        .has_native_xdp = attributes.nested(IFLA_XDP).find(IFLA_XDP_DRV_PROG_ID).has_value(),
+        .link = attributes.get<IfIndex>(IFLA_LINK),
+        .link_netns = attributes.get<int>(IFLA_LINK_NETNSID),
+        .master = attributes.get<IfIndex>(IFLA_MASTER),
+        .master_kind = info.text(IFLA_INFO_SLAVE_KIND),
+        .tx_dropped = attributes.get<rtnl_link_stats64>(IFLA_STATS64)
+                          .value_or(rtnl_link_stats64{})
+                          .tx_dropped,
+    };
+}
+
+bool Interface::is_up() const {
+    constexpr unsigned lower_up = 1U << 16; // linux/if.h clashes with net/if.h
+    return (flags & IFF_UP) != 0 && (flags & lower_up) != 0;
+}
 
 std::vector<Interface> list_interfaces(Netlink& netlink) {
     Request request(RTM_GETLINK, NLM_F_DUMP, ifinfomsg{});

@@ -12,7 +12,8 @@ namespace bier::net {
 struct Interface {
     IfIndex ifindex{};
     std::string name;
-    std::string kind; // empty for hardware
+    std::vector<std::string> other_names; // by which the file may know it too
+    std::string kind;                     // empty for hardware
     Mac mac;
     std::uint32_t mtu = 0;
     unsigned flags = 0;
@@ -23,7 +24,14 @@ struct Interface {
     std::optional<IfIndex> master;
     std::string master_kind;
     std::uint64_t tx_dropped = 0;
+
+    // And has carrier.
+    [[nodiscard]] bool is_up() const;
+    bool operator==(const Interface&) const = default;
 };
+
+// From a reply or a notification.
+Interface parse_interface(Bytes reply);
 
 std::vector<Interface> list_interfaces(Netlink& netlink);
 std::optional<Interface> find_interface(Netlink& netlink, std::string_view name);

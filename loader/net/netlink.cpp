@@ -12,11 +12,6 @@ namespace {
 constexpr std::size_t request_size = 4096;
 constexpr std::size_t reply_size = 65536;
 
-Bytes payload_of(const nlmsghdr* message) {
-    return {static_cast<const std::uint8_t*>(mnl_nlmsg_get_payload(message)),
-            mnl_nlmsg_get_payload_len(message)};
-}
-
 void read_outcome(const nlmsghdr* message, Answer& answer) {
     const Bytes payload = payload_of(message);
     if (const int error = -read_as<int>(payload); error > 0)
@@ -50,6 +45,17 @@ Attributes Attributes::nested(std::uint16_t type) const {
 std::string Attributes::text(std::uint16_t type) const {
     const Bytes bytes = find(type).value_or(Bytes{});
     return {bytes.begin(), std::ranges::find(bytes, 0)};
+}
+
+std::vector<std::string> Attributes::texts(std::uint16_t type) const {
+    std::vector<std::string> all;
+    for (Attributes rest = *this; const auto found = rest.find(type);) {
+        all.push_back(rest.text(type));
+        const auto end =
+            static_cast<std::size_t>(found->data() - rest.bytes_.data()) + found->size();
+        rest.bytes_ = rest.bytes_.subspan(std::min(rest.bytes_.size(), MNL_ALIGN(end)));
+    }
+    return all;
 }
 
 Request::Request(std::uint16_t type, unsigned flags) : buffer_(request_size / sizeof(nlmsghdr)) {

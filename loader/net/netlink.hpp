@@ -25,6 +25,11 @@ T read_as(Bytes bytes) {
     return value;
 }
 
+inline Bytes payload_of(const nlmsghdr* message) {
+    return {static_cast<const std::uint8_t*>(mnl_nlmsg_get_payload(message)),
+            mnl_nlmsg_get_payload_len(message)};
+}
+
 class Attributes {
 public:
     explicit Attributes(Bytes bytes) : bytes_(bytes) {}
@@ -32,6 +37,8 @@ public:
     [[nodiscard]] std::optional<Bytes> find(std::uint16_t type) const;
     [[nodiscard]] Attributes nested(std::uint16_t type) const;
     [[nodiscard]] std::string text(std::uint16_t type) const;
+    // Of an attribute that may stand several times.
+    [[nodiscard]] std::vector<std::string> texts(std::uint16_t type) const;
 
     template <typename T>
     [[nodiscard]] std::optional<T> get(std::uint16_t type) const {

@@ -38,16 +38,16 @@ void enter_netns(const Fd& netns) {
     checked(setns(netns.get(), CLONE_NEWNET), "enter the network namespace");
 }
 
-std::optional<Fd> find_netns(Netlink& netlink, int id) {
+std::optional<std::string> find_netns(Netlink& netlink, int id) {
     using Place = std::pair<std::string_view, std::string_view>;
     for (const auto& [directory, suffix] :
          {Place(netns_directory, ""), Place("/proc", "/ns/net")}) {
         std::error_code absent;
         for (const auto& entry : std::filesystem::directory_iterator(directory, absent)) {
-            const std::string path = entry.path().string().append(suffix);
-            Fd candidate(open(path.c_str(), O_RDONLY | O_CLOEXEC));
+            std::string path = entry.path().string().append(suffix);
+            const Fd candidate(open(path.c_str(), O_RDONLY | O_CLOEXEC));
             if (candidate && id_of(netlink, candidate) == id)
-                return candidate;
+                return path;
         }
     }
     return std::nullopt;

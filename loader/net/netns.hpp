@@ -16,8 +16,8 @@ Fd open_netns(const std::string& name);
 Fd current_netns();
 void enter_netns(const Fd& netns);
 
-// The namespace that `netlink` knows by this id, if it has a name or a process.
-std::optional<Fd> find_netns(Netlink& netlink, int id);
+// The path of the namespace that `netlink` knows by this id, if it has a name or a process.
+std::optional<std::string> find_netns(Netlink& netlink, int id);
 
 // Keeps the thread in another namespace while it lives.
 class NetnsVisit {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include <linux/neighbour.h>
+#include <linux/nexthop.h>
 #include <linux/rtnetlink.h>
 
 #include "base/error.hpp"
@@ -10,16 +11,52 @@
 namespace bier::net {
 namespace {
 
-void add_gateway(Route& route, IfIndex ifindex, unsigned flags, const Attributes& attributes,
+struct Hop {
+    std::optional<Bytes> gateway;
+    bool encapsulates = false;
+};
+
+Hop hop_in_route(const Attributes& attributes) {
+    return {attributes.find(RTA_GATEWAY), attributes.find(RTA_ENCAP).has_value()};
+}
+
+void add_gateway(Route& route, IfIndex ifindex, unsigned flags, const Hop& hop,
                  const Address& destination) {
-    if ((flags & (RTNH_F_DEAD | RTNH_F_LINKDOWN)) != 0)
-        route.problem = "its route leads through a link that is down";
-    else if (attributes.find(RTA_ENCAP))
-        route.problem = "its route adds an encapsulation";
-    else if (const auto gateway = attributes.find(RTA_GATEWAY))
-        route.gateways.push_back({ifindex, Address::from(*gateway)});
-    else
-        route.gateways.push_back({ifindex, destination});
+    const bool is_down = (flags & (RTNH_F_DEAD | RTNH_F_LINKDOWN)) != 0;
+    if (is_down || hop.encapsulates) {
+        route.problem = is_down ? link_is_down : "its route adds an encapsulation";
+        route.unusable.push_back(ifindex);
+    } else {
+        route.gateways.push_back(
+            {ifindex, hop.gateway ? Address::from(*hop.gateway) : destination});
+    }
+}
+
+// Unless net.ipv4.nexthop_compat_mode is on, a route names only the object.
+// NOLINTNEXTLINE(misc-no-recursion): a group holds no groups
+void add_nexthop_object(Netlink& netlink, Route& route, std::uint32_t id,
+                        const Address& destination) {
+    const Answer answer = netlink.ask(Request(RTM_GETNEXTHOP, 0, nhmsg{}).put(NHA_ID, id));
+    if (answer.error != 0) {
+        route.problem = fmt::format("its nexthop object {} is gone", id);
+        return;
+    }
+    const auto [header, attributes] = split<nhmsg>(answer.replies.at(0));
+    if (const auto ifindex = attributes.get<IfIndex>(NHA_OIF))
+        add_gateway(route, *ifindex, header.nh_flags,
+                    {attributes.find(NHA_GATEWAY), attributes.find(NHA_ENCAP).has_value()},
+                    destination);
+    for (Bytes members = attributes.find(NHA_GROUP).value_or(Bytes{});
+         members.size() >= sizeof(nexthop_grp); members = members.subspan(sizeof(nexthop_grp)))
+        add_nexthop_object(netlink, route, read_as<nexthop_grp>(members).id, destination);
+}
+
+bool has_nexthop_object(Bytes route) {
+    return split<rtmsg>(route).second.find(RTA_NH_ID).has_value();
+}
+
+std::uint32_t table_of(Bytes route) {
+    return split<rtmsg>(route).second.get<std::uint32_t>(RTA_TABLE).value_or(RT_TABLE_MAIN);
 }
 
 Request route_request(std::uint16_t type, unsigned flags, const Prefix& prefix,
@@ -56,32 +93,74 @@ Request neighbor_request(std::uint16_t type, unsigned flags, const Gateway& gate
 
 } // namespace
 
-Route find_route(Netlink& netlink, const Address& destination, const Address& source) {
+Prefix prefix_of_route(Bytes route) {
+    const auto [header, attributes] = split<rtmsg>(route);
+    const auto destination = attributes.find(RTA_DST);
+    return {destination ? Address::from(*destination) : Address{}, header.rtm_dst_len};
+}
+
+const RouteFinder::Reply* RouteFinder::longest_match(std::uint32_t table,
+                                                     const Address& destination) {
+    if (!tables_) {
+        rtmsg question{};
+        question.rtm_family = AF_INET6;
+        Request request(RTM_GETROUTE, NLM_F_DUMP, question);
+        tables_.emplace();
+        // Of those with one prefix, the kernel lists the best first.
+        for (Reply& reply : netlink_.require(request, "list the routes"))
+            if (const auto [header, attributes] = split<rtmsg>(reply);
+                header.rtm_src_len == 0 && (header.rtm_flags & RTM_F_CLONED) == 0)
+                tables_->try_emplace({table_of(reply), prefix_of_route(reply)}, std::move(reply));
+    }
+    for (int length = 128; length >= 0; length--)
+        if (const auto found = tables_->find(
+                {table,
+                 Prefix{destination, static_cast<std::uint8_t>(length)}.without_host_bits()});
+            found != tables_->end())
+            return &found->second;
+    return nullptr;
+}
+
+Route RouteFinder::find(const Address& destination, const Address& source) {
     rtmsg question{};
     question.rtm_family = AF_INET6;
     question.rtm_dst_len = question.rtm_src_len = 128;
     question.rtm_flags = RTM_F_FIB_MATCH; // the whole route, not the one path that a hash picks
-    const Answer answer = netlink.ask(Request(RTM_GETROUTE, 0, question)
-                                          .put_bytes(RTA_DST, destination.octets)
-                                          .put_bytes(RTA_SRC, source.octets));
-    if (answer.error != 0)
+    const Answer answer = netlink_.ask(Request(RTM_GETROUTE, 0, question)
+                                           .put_bytes(RTA_DST, destination.octets)
+                                           .put_bytes(RTA_SRC, source.octets));
+    // Each of these is a kind of route. Any other failure must not pass for a withdrawal.
+    if (constexpr std::array kinds{0, ENETUNREACH, EHOSTUNREACH, EACCES, EINVAL, EAGAIN};
+        std::ranges::count(kinds, answer.error) == 0)
+        fail("cannot look up the route to {}: {}", destination.text(), answer.reason);
+    const Reply* reply = answer.error == 0 ? &answer.replies.at(0) : nullptr;
+    // Routes that share a nexthop object share the kernel's cache entry too. It answers for all of
+    // them with the one that was used first, and with "unreachable" once that one is gone.
+    if (reply != nullptr ? has_nexthop_object(*reply) : answer.error == ENETUNREACH)
+        if (const Reply* listed = longest_match(
+                reply != nullptr ? table_of(*reply) : std::uint32_t{RT_TABLE_MAIN}, destination);
+            listed != nullptr && has_nexthop_object(*listed) &&
+            split<rtmsg>(*listed).first.rtm_type == RTN_UNICAST)
+            reply = listed;
+    if (reply == nullptr)
         return {{}, 0, "there is no route to " + destination.text()};
-    const auto [header, attributes] = split<rtmsg>(answer.replies.at(0));
+    const auto [header, attributes] = split<rtmsg>(*reply);
     if (header.rtm_type != RTN_UNICAST)
         return {{}, 0, destination.text() + " is an address of this machine"};
 
     Route route;
     route.mtu = attributes.nested(RTA_METRICS).get<std::uint32_t>(RTAX_MTU).value_or(0);
     if (const auto ifindex = attributes.get<IfIndex>(RTA_OIF))
-        add_gateway(route, *ifindex, header.rtm_flags, attributes, destination);
-    else if (!attributes.find(RTA_MULTIPATH))
-        route.problem = "its route hides its next hops; set net.ipv4.nexthop_compat_mode=1";
+        add_gateway(route, *ifindex, header.rtm_flags, hop_in_route(attributes), destination);
+    else if (const auto id = attributes.get<std::uint32_t>(RTA_NH_ID);
+             id && !attributes.find(RTA_MULTIPATH))
+        add_nexthop_object(netlink_, route, *id, destination);
     for (Bytes rest = attributes.find(RTA_MULTIPATH).value_or(Bytes{}); !rest.empty();) {
         const std::size_t length =
             std::clamp<std::size_t>(read_as<rtnexthop>(rest).rtnh_len, 1, rest.size());
         const auto [hop, hop_attributes] = split<rtnexthop>(rest.first(length));
-        add_gateway(route, static_cast<IfIndex>(hop.rtnh_ifindex), hop.rtnh_flags, hop_attributes,
-                    destination);
+        add_gateway(route, static_cast<IfIndex>(hop.rtnh_ifindex), hop.rtnh_flags,
+                    hop_in_route(hop_attributes), destination);
         rest = rest.subspan(length);
     }
     return route;
@@ -119,6 +198,10 @@ void solicit(Netlink& netlink, const Gateway& gateway) {
     // either request shows as a gateway that stays unresolved.
     Request forget = neighbor_request(RTM_DELNEIGH, 0, gateway, 0);
     netlink.ask(forget);
+    use_neighbor(netlink, gateway);
+}
+
+void use_neighbor(Netlink& netlink, const Gateway& gateway) {
     Request use = neighbor_request(RTM_NEWNEIGH, NLM_F_CREATE, gateway, NTF_USE);
     netlink.ask(use);
 }

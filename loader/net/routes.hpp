@@ -19,10 +19,31 @@ struct Gateway {
 struct Route {
     std::vector<Gateway> gateways; // every live member of a multipath route
     std::uint32_t mtu = 0;
-    std::string problem; // why there are none
+    std::string problem;             // why there are none, or not all
+    std::vector<IfIndex> unusable{}; // where the others lead
 };
 
-Route find_route(Netlink& netlink, const Address& destination, const Address& source);
+inline constexpr std::string_view link_is_down = "its route leads through a link that is down";
+
+// Of an IPv6 route in a reply or a notification.
+Prefix prefix_of_route(Bytes route);
+
+// For lookups that belong together, as it may read the whole routing table once.
+class RouteFinder {
+public:
+    explicit RouteFinder(Netlink& netlink) : netlink_(netlink) {}
+
+    Route find(const Address& destination, const Address& source);
+
+private:
+    using Reply = std::vector<std::uint8_t>;
+
+    // Null if the table has none.
+    const Reply* longest_match(std::uint32_t table, const Address& destination);
+
+    Netlink& netlink_;
+    std::optional<std::map<std::pair<std::uint32_t, Prefix>, Reply>> tables_;
+};
 
 // Through all gateways at once. One whose address is all zeros means "on the link".
 void add_route(Netlink& netlink, const Prefix& prefix, const std::vector<Gateway>& gateways);
@@ -38,5 +59,8 @@ std::map<Gateway, NeighborEntry> list_neighbors(Netlink& netlink);
 
 // Starts neighbour discovery afresh. The answer shows in list_neighbors().
 void solicit(Netlink& netlink, const Gateway& gateway);
+// As if a packet were sent to it: the kernel resolves an entry that it lacks, and confirms a stale
+// one.
+void use_neighbor(Netlink& netlink, const Gateway& gateway);
 
 } // namespace bier::net

@@ -17,10 +17,11 @@ namespace {
 constexpr std::uint8_t netdev_cmd_dev_get = 1;
 constexpr std::uint16_t netdev_a_dev_ifindex = 1;
 constexpr std::uint16_t netdev_a_dev_xdp_features = 3;
+constexpr std::uint64_t netdev_xdp_act_redirect = 2;
 constexpr std::uint64_t netdev_xdp_act_ndo_xmit = 4;
 
 // Linux 6.3 and later say so themselves, and skip an interface in a broadcast unless they do.
-std::optional<bool> advertises_xdp_send(IfIndex ifindex) {
+std::optional<bool> advertises(IfIndex ifindex, std::uint64_t feature) {
     Netlink generic(NETLINK_GENERIC);
     const Answer family = generic.ask(Request(GENL_ID_CTRL, 0, genlmsghdr{CTRL_CMD_GETFAMILY, 1, 0})
                                           .put_text(CTRL_ATTR_FAMILY_NAME, "netdev"));
@@ -34,19 +35,34 @@ std::optional<bool> advertises_xdp_send(IfIndex ifindex) {
                         "read an interface's XDP features");
     const auto features =
         split<genlmsghdr>(device.at(0)).second.get<std::uint64_t>(netdev_a_dev_xdp_features);
-    return (features.value_or(0) & netdev_xdp_act_ndo_xmit) != 0;
+    return (features.value_or(0) & feature) != 0;
 }
 
-// Nothing if the peer is in a namespace that cannot be found.
-std::optional<bool> ask_peer(Netlink& netlink, const Interface& veth,
-                             bool (*question)(const Interface&)) {
-    const auto netns = veth.link_netns ? find_netns(netlink, *veth.link_netns) : current_netns();
-    if (!netns || !veth.link)
+struct Peer {
+    Interface interface;
+    std::string netns; // its path, or empty for this one
+    bool has_gro = false;
+    bool inserts_tags = false;
+};
+
+// Nothing if it is in a namespace that cannot be found.
+std::optional<Peer> find_peer(Netlink& netlink, const Interface& veth) {
+    const auto path = veth.link_netns ? find_netns(netlink, *veth.link_netns) : "";
+    if (!path || !veth.link)
         return std::nullopt;
-    const NetnsVisit visit(*netns);
+    const NetnsVisit visit(path->empty() ? current_netns() : open_netns(*path));
     Netlink there;
     const auto peer = find_interface(there, *veth.link);
-    return peer && question(*peer);
+    if (!peer)
+        return std::nullopt;
+    return Peer{*peer, *path, has_gro(peer->name), inserts_vlan_tags(peer->name)};
+}
+
+std::string command_on(const std::optional<Peer>& peer, std::string_view command) {
+    if (!peer)
+        return "";
+    return (peer->netns.empty() ? "" : "nsenter " + shell_word("--net=" + peer->netns) + " ") +
+           fmt::format(fmt::runtime(command), shell_word(peer->interface.name));
 }
 
 // These have native XDP but no ndo_xdp_xmit in Linux 6.1 and 6.2.
@@ -57,44 +73,57 @@ bool is_receive_only(std::string_view driver) {
 
 } // namespace
 
-std::optional<std::string> why_no_xdp_receive(Netlink& netlink, const Interface& interface,
-                                              bool needs_tags) {
+std::optional<Obstacle> why_no_xdp_receive(Netlink& netlink, const Interface& interface,
+                                           bool needs_tags) {
     // A tap or a bond takes a native program, but runs it in generic mode for some frames or
     // leaves it to its members; generic XDP cannot broadcast safely.
     if (!interface.kind.empty() && interface.kind != "veth")
-        return fmt::format("{} devices cannot broadcast in native XDP", interface.kind);
+        return Obstacle{fmt::format("{} devices cannot broadcast in native XDP", interface.kind)};
     if (!interface.is_ethernet)
-        return "it is not an Ethernet interface";
+        return Obstacle{"it is not an Ethernet interface"};
     if (needs_tags && interface.kind != "veth" && strips_vlan_tags(interface.name))
-        return "VLAN offload (rxvlan) would hide the tags from XDP";
-    if (needs_tags && interface.kind == "veth" &&
-        ask_peer(netlink, interface, [](const Interface& peer) {
-            return inserts_vlan_tags(peer.name);
-        }).value_or(true))
-        return "VLAN offload (txvlan) on its veth peer would hide the tags from XDP";
+        return Obstacle{"VLAN offload (rxvlan) would hide the tags from XDP",
+                        fmt::format("ethtool -K {} rxvlan off", shell_word(interface.name))};
+    if (needs_tags && interface.kind == "veth")
+        if (const auto peer = find_peer(netlink, interface); !peer || peer->inserts_tags)
+            return Obstacle{"VLAN offload (txvlan) on its veth peer would hide the tags from XDP",
+                            command_on(peer, "ethtool -K {} txvlan off")};
     return std::nullopt;
 }
 
-std::optional<std::string> why_no_xdp_send(Netlink& netlink, const Interface& interface) {
-    const auto advertised = advertises_xdp_send(interface.ifindex);
+std::optional<Obstacle> why_no_native_xdp(const Interface& interface) {
+    if (interface.kind == "veth" ||
+        advertises(interface.ifindex, netdev_xdp_act_redirect).value_or(true))
+        return std::nullopt;
+    return Obstacle{
+        fmt::format("driver {} cannot redirect in native XDP", quote(driver_of(interface.name)))};
+}
+
+std::optional<Obstacle> why_no_xdp_send(Netlink& netlink, const Interface& interface) {
+    const auto advertised = advertises(interface.ifindex, netdev_xdp_act_ndo_xmit);
     if (advertised.value_or(false))
         return std::nullopt;
     if (interface.kind != "veth") {
         const std::string driver = driver_of(interface.name);
         if (!advertised && !is_receive_only(driver))
             return std::nullopt;
-        return fmt::format("driver {} cannot send XDP frames", quote(driver));
+        return Obstacle{fmt::format("driver {} cannot send XDP frames", quote(driver))};
     }
-    const auto polls = ask_peer(netlink, interface, [](const Interface& peer) {
-        return peer.has_native_xdp || has_gro(peer.name);
-    });
-    if (!polls && !advertised)
-        return "its veth peer is in a network namespace that has no name and no process";
-    if (!polls.value_or(false))
-        return "its veth peer has neither GRO nor an XDP program";
+    const auto peer = find_peer(netlink, interface);
+    if (!peer && !advertised)
+        return Obstacle{"its veth peer is in a network namespace that has no name and no process"};
+    const std::string turn_on = command_on(peer, "ethtool -K {} gro on");
+    if (!peer || (!peer->has_gro && !peer->interface.has_native_xdp))
+        return Obstacle{"its veth peer has neither GRO nor an XDP program", turn_on};
     if (advertised)
-        return "the kernel missed that its veth peer has GRO; turn that off and on while it is up";
+        return Obstacle{
+            "the kernel missed that its veth peer has GRO; turn that off and on while it is up",
+            command_on(peer, "ethtool -K {} gro off") + " && " + turn_on};
     return std::nullopt;
+}
+
+std::string command_for_peer(Netlink& netlink, const Interface& veth, std::string_view command) {
+    return veth.kind == "veth" ? command_on(find_peer(netlink, veth), command) : "";
 }
 
 } // namespace bier::net

@@ -5,12 +5,24 @@
 
 namespace bier::net {
 
+struct Obstacle {
+    std::string reason;
+    std::string fix{}; // a command for this namespace, if one helps
+};
+
 // What can be known before trying to attach. `needs_tags` is whether VLAN tags matter on it.
-std::optional<std::string> why_no_xdp_receive(Netlink& netlink, const Interface& interface,
-                                              bool needs_tags);
+std::optional<Obstacle> why_no_xdp_receive(Netlink& netlink, const Interface& interface,
+                                           bool needs_tags);
+
+// As the driver says of itself, from Linux 6.3 on. An attach is the surer test.
+std::optional<Obstacle> why_no_native_xdp(const Interface& interface);
 
 // A redirect to such an interface vanishes while the program sees success. Ask after attaching,
 // as many drivers set up their XDP queues only then.
-std::optional<std::string> why_no_xdp_send(Netlink& netlink, const Interface& interface);
+std::optional<Obstacle> why_no_xdp_send(Netlink& netlink, const Interface& interface);
+
+// `command` with the name of a veth's peer in place of {}, to be run in the peer's namespace.
+// Empty if that cannot be found.
+std::string command_for_peer(Netlink& netlink, const Interface& veth, std::string_view command);
 
 } // namespace bier::net

@@ -1,10 +1,16 @@
-// Starts, changes and stops the router of the thread's network namespace.
+// Starts, changes and stops the router of the thread's network namespace, without a daemon.
 #pragma once
 
-#include "router/ports.hpp"
+#include "base/error.hpp"
+#include "router/path_choice.hpp"
 #include "routing/plan.hpp"
 
 namespace bier {
+
+// The daemon would undo whatever was done behind its back, so it has to be asked instead.
+struct DaemonRuns : Error {
+    DaemonRuns() : Error("a daemon runs in this network namespace") {}
+};
 
 // Returns once the router forwards by the plan, with warnings for the user. If it fails, the
 // machine is as it was, and a running router forwards by its old tables.
@@ -12,5 +18,7 @@ std::vector<std::string> apply(const Plan& plan, PathChoice choice = PathChoice:
 
 // Removes all that apply() added. Returns whether there was anything.
 bool down();
+// The same, for the daemon, which holds the lock.
+bool remove_router();
 
 } // namespace bier

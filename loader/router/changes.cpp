@@ -23,7 +23,7 @@ bier_change to_key(const Change& change) {
 } // namespace
 
 Changes::Changes(const kernel::Datapath& datapath, net::Netlink& netlink)
-    : map_(datapath.map("changes")), netlink_(netlink) {
+    : datapath_(datapath), map_(datapath.map("changes")), netlink_(netlink) {
     for (const bier_change& key : map_.dump<bier_change, __u32>().first)
         recorded_.insert({key.kind, IfIndex{key.ifindex}, from_wire(key.address), key.name});
 }
@@ -52,6 +52,7 @@ void Changes::undo_unwanted() {
     std::set<Change> unwanted;
     std::ranges::set_difference(recorded_, wanted_, std::inserter(unwanted, unwanted.end()));
     undo_all(unwanted);
+    kernel::remove_stray_pins(datapath_);
 }
 
 // The kinds are listed in the order of making, so backwards each goes before what it stands on.

@@ -32,6 +32,8 @@ public:
         return recorded_.contains(change);
     }
 
+    [[nodiscard]] const std::set<Change>& recorded() const { return recorded_; }
+
     // Undoes what this object made.
     void roll_back();
     // Undoes what earlier commands made and ensure() was not called for.
@@ -42,6 +44,7 @@ private:
     void undo(const Change& change);
     std::optional<net::Interface> interface_of(const Change& change);
 
+    const kernel::Datapath& datapath_;
     const kernel::BpfMap& map_;
     net::Netlink& netlink_;
     std::set<Change> recorded_;

@@ -22,7 +22,7 @@ IfIndex ensure_encryptor(net::Netlink& netlink, Changes& changes, IfIndex finish
     const Address tunnel_end = from_wire(bier_address BIER_ESP_DESTINATION);
     const std::vector<net::Gateway> wanted{{finisher, tunnel_end}};
     changes.ensure({BIER_CHANGE_ROUTE, finisher, tunnel_end},
-                   net::find_route(netlink, tunnel_end, {}).gateways == wanted,
+                   net::RouteFinder(netlink).find(tunnel_end, {}).gateways == wanted,
                    [&] { net::add_route(netlink, {tunnel_end}, {{finisher, {}}}); });
     return encryptor.ifindex;
 }

@@ -28,18 +28,22 @@ void from_json(const nlohmann::json& json, Address& address) {
     address = Address::parse(json.get<std::string>()).value_or(Address{});
 }
 
+// Those with defaults have gained keys since layout 1.
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Mac, octets)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Prefix, address, length)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(BfrIdRange, first, last)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Settings, option_type, ttl, hop_limit, mtu, end_bier_block,
-                                   trusted_sources, icmp_rate, logs_icmp)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Settings, option_type, ttl, hop_limit, mtu,
+                                                end_bier_block, trusted_sources, icmp_rate,
+                                                logs_icmp, fast_reroute)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Membership, bsls, encapsulation, bfr_id, end_bier, service,
                                    bfers)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Neighbor, name, end_bier, encapsulation, group, addressing)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(LocalService, name, is_ethernet, source, access)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Permit, name, source, router, sub_domain, bfr_ids)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Outline, node, bfr_id, end_bier, settings, sub_domains,
-                                   neighbors, services, permits)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Tunnel, name, end_bier, via)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Outline, node, bfr_id, end_bier, settings,
+                                                sub_domains, neighbors, services, permits, tunnels,
+                                                withdrawn)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(NextHop, ifindex, gateway, mac, mtu)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Reachability, next_hops, uses_group, problem)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Port, name, role, service, ifindex, mac, mtu, receives_xdp,

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <chrono>
-#include <set>
 #include <thread>
 
 #include <linux/neighbour.h>
@@ -12,7 +11,6 @@
 #include "bier/tables.h"
 #include "net/interfaces.hpp"
 #include "net/probe.hpp"
-#include "net/routes.hpp"
 
 namespace bier {
 namespace {
@@ -22,18 +20,26 @@ using namespace std::chrono_literals;
 // Covers the kernel's three solicitations, and duplicate address detection on a link just up.
 constexpr auto patience = 4s;
 
-using Macs = std::map<net::Gateway, Mac>;
+constexpr unsigned confirmed = NUD_REACHABLE | NUD_PERMANENT | NUD_NOARP;
+constexpr unsigned unconfirmed = NUD_STALE | NUD_DELAY | NUD_PROBE;
 
 const Port* core_port(const std::vector<Port>& ports, IfIndex ifindex) {
     const auto port = std::ranges::find(ports, ifindex, &Port::ifindex);
     return port != ports.end() && port->role == Role::core ? &*port : nullptr;
 }
 
-Macs discover(net::Netlink& netlink, std::set<net::Gateway> open) {
-    constexpr unsigned confirmed = NUD_REACHABLE | NUD_PERMANENT | NUD_NOARP;
-    constexpr unsigned unconfirmed = NUD_STALE | NUD_DELAY | NUD_PROBE;
+template <typename IsCore>
+bool leads_through_core(const net::Route& route, IsCore is_core) {
+    return std::ranges::any_of(route.unusable, is_core) ||
+           std::ranges::any_of(route.gateways, is_core, &net::Gateway::ifindex);
+}
+
+} // namespace
+
+void NextHops::await_macs(net::Netlink& netlink) {
     const auto deadline = std::chrono::steady_clock::now() + patience;
-    Macs macs;
+    std::set<net::Gateway> open = gateways_;
+    macs_.clear();
     for (auto pause = 0ms; !open.empty() && std::chrono::steady_clock::now() < deadline;
          pause = std::min(pause * 2 + 1ms, 100ms)) {
         std::this_thread::sleep_for(pause);
@@ -43,29 +49,47 @@ Macs discover(net::Netlink& netlink, std::set<net::Gateway> open) {
             const auto& [mac, state] = entries[gateway];
             // An old unconfirmed entry may hold a MAC address that has changed since.
             if ((state & (first_look ? confirmed : confirmed | unconfirmed)) != 0)
-                return macs.emplace(gateway, mac).second;
+                return macs_.emplace(gateway, mac).second;
             if (state != NUD_INCOMPLETE)
                 net::solicit(netlink, gateway);
             return false;
         });
     }
-    return macs;
 }
 
-Reachability combine(net::Netlink& netlink, const net::Route& route, const Macs& macs,
-                     const std::vector<Port>& ports) {
-    Reachability result{{}, false, route.problem};
+// The kernel confirms an entry only when it sends by it, and it never sees what XDP sends.
+void NextHops::refresh_macs(net::Netlink& netlink) {
+    std::erase_if(macs_, [&](const auto& entry) { return !gateways_.contains(entry.first); });
+    auto entries = net::list_neighbors(netlink);
+    for (const net::Gateway& gateway : gateways_) {
+        const auto& [mac, state] = entries[gateway];
+        if ((state & (confirmed | unconfirmed)) != 0)
+            macs_[gateway] = mac;
+        else if (state == NUD_FAILED)
+            macs_.erase(gateway);
+        if (state == NUD_NONE || state == NUD_STALE || state == NUD_FAILED)
+            net::use_neighbor(netlink, gateway);
+    }
+}
+
+Reachability NextHops::combine(net::Netlink& netlink, const net::Route& route,
+                               const std::vector<Port>& ports) const {
+    Reachability result{{}, false, route.problem, leads_through_core(route, [&](IfIndex ifindex) {
+                            return core_port(ports, ifindex) != nullptr;
+                        })};
     for (const net::Gateway& gateway : route.gateways) {
         const Port* port = core_port(ports, gateway.ifindex);
-        const auto mac = macs.find(gateway);
+        const auto mac = macs_.find(gateway);
         if (port == nullptr)
             result.problem = fmt::format(
                 "its route leads through {}, which is not a core interface",
                 quote(
                     net::find_interface(netlink, gateway.ifindex).value_or(net::Interface{}).name));
+        else if (!port->is_up)
+            result.problem = net::link_is_down;
         else if (!port->is_ethernet)
             result.next_hops.push_back({gateway.ifindex, gateway.address, {}, route.mtu});
-        else if (mac != macs.end())
+        else if (mac != macs_.end())
             result.next_hops.push_back({gateway.ifindex, gateway.address, mac->second, route.mtu});
         else
             result.problem = fmt::format("{} does not answer neighbour discovery on {}",
@@ -78,48 +102,83 @@ Reachability combine(net::Netlink& netlink, const net::Route& route, const Macs&
 }
 
 // Draft -00 section 3.2: the group is for a neighbour that is adjacent and alone on its wire.
-void choose_destinations(const Plan& plan, std::vector<Reachability>& neighbors) {
+void NextHops::choose_destinations(const Plan& plan, std::vector<Reachability>& neighbors) {
     std::map<IfIndex, std::set<std::string>> behind;
     for (std::size_t i = 0; i < neighbors.size(); i++)
         for (const NextHop& hop : neighbors[i].next_hops)
             behind[hop.ifindex].insert(plan.neighbors[i].name);
-    std::set<Address> candidates;
-    for (std::size_t i = 0; i < neighbors.size(); i++)
-        if (plan.neighbors[i].addressing == Addressing::automatic &&
-            !neighbors[i].next_hops.empty() &&
-            std::ranges::all_of(neighbors[i].next_hops, [&](const NextHop& hop) {
-                return behind[hop.ifindex].size() == 1;
-            }))
-            candidates.insert(plan.neighbors[i].end_bier);
-    const std::set<Address> distant = net::find_distant(candidates);
+    const auto way_to = [&](std::size_t i) {
+        return std::pair(plan.neighbors[i].end_bier, neighbors[i].next_hops);
+    };
+    std::vector<std::size_t> candidates;
+    std::set<Address> to_probe;
     for (std::size_t i = 0; i < neighbors.size(); i++) {
-        const Neighbor& neighbor = plan.neighbors[i];
-        neighbors[i].uses_group =
-            neighbor.addressing == Addressing::multicast ||
-            (neighbor.addressing == Addressing::automatic &&
-             candidates.contains(neighbor.end_bier) && !distant.contains(neighbor.end_bier));
+        neighbors[i].uses_group = plan.neighbors[i].addressing == Addressing::multicast;
+        if (plan.neighbors[i].addressing != Addressing::automatic ||
+            neighbors[i].next_hops.empty() ||
+            std::ranges::any_of(neighbors[i].next_hops,
+                                [&](const NextHop& hop) { return behind[hop.ifindex].size() > 1; }))
+            continue;
+        candidates.push_back(i);
+        if (!is_distant_.contains(way_to(i)))
+            to_probe.insert(plan.neighbors[i].end_bier);
+    }
+    const std::set<Address> distant = net::find_distant(to_probe);
+    auto known = std::exchange(is_distant_, {});
+    for (const std::size_t i : candidates) {
+        const bool is_distant = known[way_to(i)] || distant.contains(plan.neighbors[i].end_bier);
+        is_distant_[way_to(i)] = is_distant;
+        neighbors[i].uses_group = !is_distant;
     }
 }
 
-} // namespace
-
-std::vector<Reachability> resolve_neighbors(net::Netlink& netlink, const Plan& plan,
-                                            const std::vector<Port>& ports) {
-    std::vector<net::Route> routes;
-    std::set<net::Gateway> gateways;
+std::vector<Reachability> NextHops::resolve(net::Netlink& netlink, const Plan& plan,
+                                            const std::vector<Port>& ports, bool waits) {
+    net::RouteFinder finder(netlink);
+    gateways_.clear();
     for (const Neighbor& neighbor : plan.neighbors) {
-        routes.push_back(net::find_route(netlink, neighbor.end_bier, plan.services.front().source));
-        for (const net::Gateway& gateway : routes.back().gateways)
-            if (const Port* port = core_port(ports, gateway.ifindex); port && port->is_ethernet)
-                gateways.insert(gateway);
+        if (!routes_.contains(neighbor.end_bier))
+            routes_.emplace(neighbor.end_bier,
+                            finder.find(neighbor.end_bier, plan.services.front().source));
+        for (const net::Gateway& gateway : routes_.at(neighbor.end_bier).gateways)
+            if (const Port* port = core_port(ports, gateway.ifindex);
+                port && port->is_ethernet && port->is_up)
+                gateways_.insert(gateway);
     }
-    const Macs macs = discover(netlink, std::move(gateways));
+    if (waits) {
+        is_distant_.clear();
+        await_macs(netlink);
+    } else {
+        refresh_macs(netlink);
+    }
     std::vector<Reachability> neighbors;
-    neighbors.reserve(routes.size());
-    for (const net::Route& route : routes)
-        neighbors.push_back(combine(netlink, route, macs, ports));
+    neighbors.reserve(plan.neighbors.size());
+    for (const Neighbor& neighbor : plan.neighbors)
+        neighbors.push_back(combine(netlink, routes_.at(neighbor.end_bier), ports));
     choose_destinations(plan, neighbors);
     return neighbors;
+}
+
+std::string problem_of(const Neighbor& neighbor, const Reachability& found) {
+    return fmt::format("neighbour {} is {}: {}", quote(neighbor.name),
+                       found.next_hops.empty() ? "unreachable" : "short of a route", found.problem);
+}
+
+std::set<RouterIndex> find_withdrawn(net::Netlink& netlink, const Domain& domain,
+                                     RouterIndex node) {
+    const Router& self = domain.router(node);
+    std::set<IfIndex> core;
+    for (const std::string& name : self.core)
+        if (const auto interface = net::find_interface(netlink, name))
+            core.insert(interface->ifindex);
+    net::RouteFinder finder(netlink);
+    std::set<RouterIndex> withdrawn;
+    for (std::uint32_t i = 0; i < domain.routers.size(); i++)
+        if (RouterIndex{i} != node &&
+            !leads_through_core(finder.find(domain.routers[i].end_bier, self.source),
+                                [&](IfIndex ifindex) { return core.contains(ifindex); }))
+            withdrawn.insert(RouterIndex{i});
+    return withdrawn;
 }
 
 } // namespace bier

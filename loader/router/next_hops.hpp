@@ -1,14 +1,46 @@
+// The ports and MAC addresses that lead to each neighbour.
 #pragma once
 
-#include "net/netlink.hpp"
+#include <set>
+
+#include "net/routes.hpp"
 #include "routing/facts.hpp"
 #include "routing/plan.hpp"
 
 namespace bier {
 
-// The ports and MAC addresses that lead to each neighbour. XDP cannot wait for neighbour
-// discovery, so this does, for a few seconds at most.
-std::vector<Reachability> resolve_neighbors(net::Netlink& netlink, const Plan& plan,
-                                            const std::vector<Port>& ports);
+class NextHops {
+public:
+    // XDP cannot wait for neighbour discovery. With `waits`, this does, for a few seconds at most.
+    // Without, it has the kernel confirm what is stale, and answers with what is known so far.
+    std::vector<Reachability> resolve(net::Netlink& netlink, const Plan& plan,
+                                      const std::vector<Port>& ports, bool waits);
+
+    [[nodiscard]] bool depends_on(const net::Gateway& gateway) const {
+        return gateways_.contains(gateway);
+    }
+    // Until then, resolve() goes by the routes that it has found before.
+    void forget_routes() { routes_.clear(); }
+    // Its MAC address is no longer to be used.
+    void forget(const net::Gateway& gateway) { macs_.erase(gateway); }
+
+private:
+    void await_macs(net::Netlink& netlink);
+    void refresh_macs(net::Netlink& netlink);
+    Reachability combine(net::Netlink& netlink, const net::Route& route,
+                         const std::vector<Port>& ports) const;
+    void choose_destinations(const Plan& plan, std::vector<Reachability>& neighbors);
+
+    std::map<Address, net::Route> routes_;
+    std::set<net::Gateway> gateways_;
+    std::map<net::Gateway, Mac> macs_; // kept while the kernel asks again
+    std::map<std::pair<Address, std::vector<NextHop>>, bool> is_distant_;
+};
+
+// For one whose `problem` is not empty.
+std::string problem_of(const Neighbor& neighbor, const Reachability& found);
+
+// The routers to which no route leads through the core, whether it is up or down.
+std::set<RouterIndex> find_withdrawn(net::Netlink& netlink, const Domain& domain, RouterIndex node);
 
 } // namespace bier

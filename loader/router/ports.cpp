@@ -6,14 +6,19 @@
 
 #include "kernel/tc_hook.hpp"
 #include "net/ethtool.hpp"
-#include "net/xdp_support.hpp"
 
 namespace bier {
 
+bool carries_vlans(const net::Interface& interface, const std::vector<net::Interface>& all) {
+    return std::ranges::any_of(all, [&](const net::Interface& upper) {
+        return upper.kind == "vlan" && !upper.link_netns && upper.link == interface.ifindex;
+    });
+}
+
 PortMaker::PortMaker(const kernel::Datapath& datapath, net::Netlink& netlink, Changes& changes,
-                     PathChoice choice)
+                     PathChoice choice, XdpRefusals& refusals)
     : datapath_(datapath), netlink_(netlink), changes_(changes), choice_(choice), xdp_(datapath),
-      all_(net::list_interfaces(netlink)) {}
+      refusals_(refusals), all_(net::list_interfaces(netlink)) {}
 
 Port PortMaker::make(const std::string& name, Role role, const net::Interface& interface,
                      const LocalService& service) {
@@ -21,9 +26,8 @@ Port PortMaker::make(const std::string& name, Role role, const net::Interface& i
     port.name = name;
     port.role = role;
     port.service = service.name;
-    port.has_vlans = std::ranges::any_of(all_, [&](const net::Interface& upper) {
-        return upper.kind == "vlan" && !upper.link_netns && upper.link == interface.ifindex;
-    });
+    port.has_vlans = carries_vlans(interface, all_);
+    port.is_up = interface.is_up();
     port.ifindex = interface.ifindex;
     port.mac = interface.mac;
     port.mtu = interface.mtu;
@@ -40,52 +44,55 @@ Port PortMaker::make(const std::string& name, Role role, const net::Interface& i
         changes_.ensure({BIER_CHANGE_ALLMULTI, interface.ifindex},
                         (interface.flags & IFF_ALLMULTI) != 0,
                         [&] { net::set_flags(netlink_, interface, IFF_ALLMULTI, true); });
-    attach_tc_ingress(interface);
     port.filters_icmp = attach_tc_egress(interface);
+    changes_.ensure(
+        {BIER_CHANGE_TC, interface.ifindex}, kernel::find_tc_program(interface.ifindex).has_value(),
+        [&] { kernel::attach_tc(interface, kernel::Hook::ingress, datapath_.tc_program()); });
     choose_path(interface, port.has_vlans || service.is_ethernet, port);
     return port;
 }
 
-void PortMaker::ensure_qdisc(const net::Interface& interface) {
-    changes_.ensure({BIER_CHANGE_QDISC, interface.ifindex},
-                    !kernel::ingress_qdisc(netlink_, interface.ifindex).empty(),
+std::string PortMaker::ensure_qdisc(const net::Interface& interface) {
+    const std::string kind = kernel::ingress_qdisc(netlink_, interface.ifindex);
+    changes_.ensure({BIER_CHANGE_QDISC, interface.ifindex}, !kind.empty(),
                     [&] { kernel::add_clsact(interface); });
+    return kind.empty() ? "clsact" : kind;
 }
 
 bool PortMaker::attach_tc_egress(const net::Interface& interface) {
-    ensure_qdisc(interface);
-    if (kernel::ingress_qdisc(netlink_, interface.ifindex) != "clsact")
+    if (ensure_qdisc(interface) != "clsact")
         return false;
     changes_.ensure({BIER_CHANGE_TC_EGRESS, interface.ifindex},
                     kernel::find_tc_program(interface.ifindex, kernel::Hook::egress).has_value(),
                     [&] {
-                        if (!tc_out_)
-                            tc_out_ = datapath_.load_program(kernel::tc_out_program_name);
-                        kernel::attach_tc(interface, kernel::Hook::egress, tc_out_.get());
+                        kernel::attach_tc(interface, kernel::Hook::egress,
+                                          datapath_.program(kernel::tc_out_program_name));
                     });
     return true;
 }
 
-void PortMaker::attach_tc_ingress(const net::Interface& interface) {
-    ensure_qdisc(interface);
-    changes_.ensure(
-        {BIER_CHANGE_TC, interface.ifindex}, kernel::find_tc_program(interface.ifindex).has_value(),
-        [&] { kernel::attach_tc(interface, kernel::Hook::ingress, datapath_.tc_program()); });
-}
-
-std::optional<std::string> PortMaker::attach_xdp(const net::Interface& interface) {
+std::optional<net::Obstacle> PortMaker::attach_xdp(const net::Interface& interface) {
     const Change change{BIER_CHANGE_XDP, interface.ifindex};
+    const std::pair attempt(interface.ifindex, interface.mtu);
+    const bool is_attached = kernel::xdp_state(interface.ifindex) != kernel::XdpState::absent;
+    if (!is_attached) {
+        if (const auto occupied = kernel::why_occupied(interface.ifindex))
+            return net::Obstacle{*occupied};
+        if (const auto earlier = refusals_.find(attempt); earlier != refusals_.end())
+            return net::Obstacle{earlier->second};
+    }
     std::optional<std::string> refusal;
-    changes_.ensure(change, kernel::xdp_state(interface.ifindex) != kernel::XdpState::absent,
-                    [&] { refusal = xdp_.attach(interface); });
-    if (refusal)
-        changes_.withdraw(change);
-    return refusal;
+    changes_.ensure(change, is_attached, [&] { refusal = xdp_.attach(interface); });
+    if (!refusal)
+        return std::nullopt;
+    changes_.withdraw(change);
+    refusals_[attempt] = *refusal;
+    return net::Obstacle{*refusal};
 }
 
 void PortMaker::choose_path(const net::Interface& interface, bool needs_tags, Port& port) {
     auto why_not = choice_ == PathChoice::tc
-                       ? "--path tc was given"
+                       ? net::Obstacle{"--path tc was given"}
                        : net::why_no_xdp_receive(netlink_, interface, needs_tags);
     // XDP on a container's veth would turn off the container's segmentation offloads, and would
     // only pass its unfinished packets on to tc. Between two routers, one has to attach first.
@@ -99,7 +106,7 @@ void PortMaker::choose_path(const net::Interface& interface, bool needs_tags, Po
     }
     port.sends_xdp = !why_not;
     if (why_not)
-        port.reason = *why_not;
+        port.reason = why_not->reason;
     else if (kernel::xdp_state(interface.ifindex) == kernel::XdpState::shared)
         port.reason = "native XDP, under libxdp's dispatcher";
     else

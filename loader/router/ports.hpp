@@ -2,18 +2,23 @@
 #pragma once
 
 #include "kernel/xdp_hook.hpp"
+#include "net/xdp_support.hpp"
 #include "router/changes.hpp"
+#include "router/path_choice.hpp"
 #include "routing/facts.hpp"
 #include "routing/plan.hpp"
 
 namespace bier {
 
-enum class PathChoice : std::uint8_t { automatic, tc };
+// Why the driver refused XDP, by interface and MTU. To try again may reset its link each time.
+using XdpRefusals = std::map<std::pair<IfIndex, std::uint32_t>, std::string>;
+
+bool carries_vlans(const net::Interface& interface, const std::vector<net::Interface>& all);
 
 class PortMaker {
 public:
     PortMaker(const kernel::Datapath& datapath, net::Netlink& netlink, Changes& changes,
-              PathChoice choice);
+              PathChoice choice, XdpRefusals& refusals);
 
     // `name` is the one in the domain file.
     Port make(const std::string& name, Role role, const net::Interface& interface,
@@ -22,9 +27,9 @@ public:
     bool attach_tc_egress(const net::Interface& interface);
 
 private:
-    void attach_tc_ingress(const net::Interface& interface);
-    void ensure_qdisc(const net::Interface& interface);
-    std::optional<std::string> attach_xdp(const net::Interface& interface);
+    // Returns its kind.
+    std::string ensure_qdisc(const net::Interface& interface);
+    std::optional<net::Obstacle> attach_xdp(const net::Interface& interface);
     void choose_path(const net::Interface& interface, bool needs_tags, Port& port);
 
     const kernel::Datapath& datapath_;
@@ -32,7 +37,7 @@ private:
     Changes& changes_;
     PathChoice choice_;
     kernel::XdpAttacher xdp_;
-    Fd tc_out_; // loaded when first needed
+    XdpRefusals& refusals_;
     std::vector<net::Interface> all_;
 };
 

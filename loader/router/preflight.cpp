@@ -46,34 +46,47 @@ void require_kernel() {
         fail("kernel {} is too old: this needs Linux 6.1 or later", kernel_release());
 }
 
-void require_interfaces(net::Netlink& netlink, const Plan& plan) {
-    std::vector<std::string> problems;
+Survey survey_interfaces(net::Netlink& netlink, const Plan& plan) {
+    Survey survey;
     std::map<IfIndex, std::string> seen;
     const auto check = [&](const std::string& name, bool needs_ethernet) {
         const auto interface = net::find_interface(netlink, name);
+        std::string problem;
         if (!interface)
-            problems.push_back(fmt::format("interface {} does not exist", quote(name)));
+            problem = fmt::format("interface {} does not exist", quote(name));
         else if (interface->master_kind == "bridge" || interface->master_kind == "bond")
-            problems.push_back(fmt::format("interface {} is a member of a {}; list that instead",
-                                           quote(name), interface->master_kind));
+            problem = fmt::format("interface {} is a member of a {}; list that instead",
+                                  quote(name), interface->master_kind);
         else if (needs_ethernet && !interface->is_ethernet)
-            problems.push_back(fmt::format(
+            problem = fmt::format(
                 "interface {} is not Ethernet, as its service or the encapsulation needs",
-                quote(name)));
+                quote(name));
         else if (!seen.emplace(interface->ifindex, name).second)
-            problems.push_back(fmt::format("{} and {} name the same interface",
-                                           quote(seen.at(interface->ifindex)), quote(name)));
+            problem = fmt::format("{} and {} name the same interface",
+                                  quote(seen.at(interface->ifindex)), quote(name));
+        else
+            survey.usable.emplace(name, *interface);
+        if (!problem.empty())
+            survey.problems.emplace_back(name, std::move(problem));
     };
     for (const std::string& name : plan.core)
         check(name, plan.uses(BIER_ETHERNET));
     for (const LocalService& service : plan.services)
         for (const std::string& name : service.access)
             check(name, service.is_ethernet);
-    if (!problems.empty())
-        fail("router {}: {}", quote(plan.node), fmt::join(problems, "; "));
-    if (seen.empty() && !plan.host_interface)
+    if (survey.usable.empty() && survey.problems.empty() && !plan.host_interface)
         fail("router {} lists no interfaces; give it core, access or host-interface",
              quote(plan.node));
+    return survey;
+}
+
+void require_all(const Survey& survey, const Plan& plan) {
+    std::vector<std::string> causes;
+    causes.reserve(survey.problems.size());
+    for (const auto& [name, problem] : survey.problems)
+        causes.push_back(problem);
+    if (!causes.empty())
+        fail("router {}: {}", quote(plan.node), fmt::join(causes, "; "));
 }
 
 } // namespace bier

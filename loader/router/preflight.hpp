@@ -11,7 +11,14 @@ void require_privileges();
 void require_kernel();
 bool kernel_is_at_least(int major, int minor);
 
-// Fails unless every core and access interface exists and can be a port.
-void require_interfaces(net::Netlink& netlink, const Plan& plan);
+// The plan's core and access interfaces, by their names in the file.
+struct Survey {
+    std::map<std::string, net::Interface> usable;
+    std::vector<std::pair<std::string, std::string>> problems; // why each other cannot be a port
+};
+
+// Fails if the plan lists none.
+Survey survey_interfaces(net::Netlink& netlink, const Plan& plan);
+void require_all(const Survey& survey, const Plan& plan);
 
 } // namespace bier

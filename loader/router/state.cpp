@@ -6,14 +6,22 @@
 #include "kernel/tc_hook.hpp"
 #include "kernel/xdp_hook.hpp"
 #include "router/discover.hpp"
+#include "router/locks.hpp"
 #include "router/preflight.hpp"
 #include "routing/decode.hpp"
 
 namespace bier {
 namespace {
 
+[[noreturn]] void fail_without_router() {
+    fail("no router runs in this network namespace; start one with 'bierctl apply'");
+}
+
 // Says so if someone has undone what the manifest remembers.
 void check_port(const std::optional<net::Interface>& interface, Port& port) {
+    port.is_up = interface && interface->is_up();
+    if (port.ifindex == IfIndex{}) // the daemon waits for it
+        return;
     if (port.receives_xdp && kernel::xdp_state(port.ifindex) == kernel::XdpState::absent) {
         port.receives_xdp = false;
         port.reason = "the XDP program was detached; apply again";
@@ -37,26 +45,39 @@ std::optional<Published> read_published(const kernel::Datapath& datapath) {
     return published;
 }
 
+kernel::Datapath open_router(net::Netlink& netlink) {
+    auto datapath = find_datapath(netlink);
+    if (!datapath)
+        fail_without_router();
+    return std::move(*datapath);
+}
+
 State read_state() {
     require_privileges();
     const Fd lock = lock_router(Access::read);
     net::Netlink netlink;
-    const auto datapath = find_datapath(netlink);
-    auto published = datapath ? read_published(*datapath) : std::nullopt;
-    if (!datapath || !published)
-        fail("no router runs in this network namespace; start one with 'bierctl apply'");
+    const kernel::Datapath datapath = open_router(netlink);
+    auto published = read_published(datapath);
+    if (!published)
+        fail_without_router();
 
     State state;
     state.manifest = std::move(published->manifest);
     state.bifts = decode_bifts(published->tables, state.manifest.outline);
+    state.backups = decode_backups(published->tables);
+    state.has_daemon = is_taken(Post::daemon);
     state.flows = decode_flows(published->tables, state.manifest.outline);
     const auto& [keys, flows] = published->tables.flows;
     for (std::size_t i = 0; i < keys.size(); i++)
         state.max_payloads[from_wire(keys[i], state.manifest.outline)] = flows[i].max_payload;
-    state.icmp_log = kernel::read_icmp_log(*datapath);
-    state.counters = kernel::read_counters(*datapath, published->tables.slots);
+    state.icmp_log = kernel::read_icmp_log(datapath);
+    state.counters = kernel::read_counters(datapath, published->tables.slots);
+    const bier_active active = datapath.active();
     for (Port& port : state.manifest.ports) {
-        const auto interface = net::find_interface(netlink, port.ifindex);
+        const auto interface =
+            port.ifindex != IfIndex{} ? net::find_interface(netlink, port.ifindex) : std::nullopt;
+        if (active.port_failed[number(state.manifest.port_slots.at(port.name))] != 0)
+            state.failed_ports.insert(port.ifindex);
         state.tx_dropped[port.name] = interface ? interface->tx_dropped : 0;
         check_port(interface, port);
     }

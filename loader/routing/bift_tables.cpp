@@ -79,6 +79,11 @@ void add_bift(const Outline& outline, const Bift& bift, const std::vector<Output
     tables.bifts.add(bift.id, entry);
 }
 
+std::uint32_t ecmp_seed_of(const Outline& outline) {
+    const bier_address own = to_wire(outline.end_bier);
+    return static_cast<__u32>(bier_hash_address(&own, 0));
+}
+
 const bier_fbm& fbm_for(const Tables& tables, const bier_bift& bift, std::uint32_t path_hash,
                         std::uint32_t position) {
     return fbm_in(tables, bift, bier_pick_table(path_hash, bift.table_count), position);

@@ -15,6 +15,8 @@ struct OutputRange {
 void add_bift(const Outline& outline, const Bift& bift, const std::vector<OutputRange>& routes,
               Tables& tables);
 
+std::uint32_t ecmp_seed_of(const Outline& outline);
+
 // The F-BM that serves a position in the table that `path_hash` picks.
 const bier_fbm& fbm_for(const Tables& tables, const bier_bift& bift, std::uint32_t path_hash,
                         std::uint32_t position);

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "routing/shortest_paths.hpp"
+#include "routing/paths.hpp"
 
 namespace bier {
 namespace {
@@ -33,9 +33,10 @@ std::map<RouterIndex, Addressing> addressing_of_links(const Domain& domain, Rout
 
 class BiftPlanner {
 public:
-    BiftPlanner(const Domain& domain, RouterIndex node, Plan& plan)
-        : domain_(domain), self_(domain.router(node)), plan_(plan),
-          hops_(shortest_paths(domain, node)), addressing_(addressing_of_links(domain, node)) {}
+    BiftPlanner(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn,
+                Plan& plan)
+        : domain_(domain), self_(domain.router(node)), plan_(plan), paths_(domain, node, withdrawn),
+          addressing_(addressing_of_links(domain, node)) {}
 
     void add(const SubDomain& sub_domain) {
         Membership& membership = plan_.sub_domains[sub_domain.id];
@@ -62,6 +63,9 @@ public:
                     bift.sent_as[neighbor] = *id;
             bift.entries.push_back(std::move(entry));
         }
+        if (domain_.links && domain_.settings.fast_reroute != FastReroute::off)
+            for (const Bift& bift : std::span(plan_.bifts).subspan(first))
+                add_backups(bift, sub_domain);
     }
 
 private:
@@ -86,14 +90,16 @@ private:
 
     // The BIRT of RFC 8279 section 6.3.
     std::vector<BiftEntry> make_birt(const SubDomain& sub_domain, Membership& membership) {
-        std::map<BfrId, std::size_t> owners;
-        std::bitset<BIER_MAX_NEIGHBORS> used;
-        for (std::size_t i = 0; i < domain_.routers.size(); i++) {
+        owners_.clear();
+        HopSet used;
+        for (std::uint32_t i = 0; i < domain_.routers.size(); i++) {
+            const RouterIndex owner{i};
             const Identity& identity = domain_.routers[i].in(sub_domain.id);
             const auto note = [&](BfrId id, const std::string& name) {
-                owners.emplace(id, i);
+                owners_.emplace(id, owner);
                 membership.bfers.emplace(id, name);
-                used |= hops_.toward[i];
+                // A withdrawn neighbour stays one, and so keeps its counter.
+                used |= paths_.toward(owner) | paths_.usually_toward(owner);
             };
             if (identity.bfr_id)
                 note(*identity.bfr_id, domain_.routers[i].name);
@@ -101,34 +107,81 @@ private:
                 note(id, "");
         }
         std::map<std::size_t, NeighborIndex> neighbors;
-        for (std::size_t hop = 0; hop < hops_.adjacent.size(); hop++)
+        for (std::size_t hop = 0; hop < paths_.adjacent().size(); hop++)
             if (used[hop])
-                neighbors[hop] = add_neighbor(hops_.adjacent[hop], sub_domain);
+                neighbors[hop] = add_neighbor(paths_.adjacent()[hop], sub_domain);
 
         std::vector<BiftEntry> birt;
-        for (const auto& [id, owner] : owners) {
+        for (const auto& [id, owner] : owners_) {
             BiftEntry& entry = birt.emplace_back(BiftEntry{id, {}});
             for (const auto& [hop, neighbor] : neighbors)
-                if (hops_.toward[owner][hop])
+                if (paths_.toward(owner)[hop])
                     entry.neighbors.push_back(neighbor);
             std::ranges::sort(entry.neighbors);
         }
         return birt;
     }
 
+    Backup backup_by(const Alternate& alternate, const Bift& bift, const SubDomain& sub_domain) {
+        const Router& taker = domain_.router(alternate.tunnel_to.value_or(alternate.via));
+        const Identity& identity = taker.in(sub_domain.id);
+        Backup backup{add_neighbor(alternate.via, sub_domain),
+                      {},
+                      identity.bift_ids_for(sub_domain).of(bift.si).value_or(bift.id),
+                      alternate.protects_node};
+        if (alternate.tunnel_to) {
+            const auto [known, is_new] =
+                tunnels_.try_emplace({taker.name, identity.end_bier, backup.via},
+                                     static_cast<TunnelIndex>(tunnels_.size()));
+            if (is_new)
+                plan_.tunnels.push_back(known->first);
+            backup.tunnel = known->second;
+        }
+        return backup;
+    }
+
+    void add_backups(const Bift& bift, const SubDomain& sub_domain) {
+        const bool can_tunnel = traits_of(sub_domain.encapsulation).has_outer_source;
+        std::map<std::pair<RouterIndex, std::vector<Alternate>>, std::vector<BfrId>> groups;
+        for (const BiftEntry& entry : bift.entries) {
+            const RouterIndex owner = owners_.at(entry.bfr_id);
+            const HopSet& hops = paths_.toward(owner);
+            for (std::size_t hop = 0; hop < paths_.adjacent().size(); hop++) {
+                if (!hops[hop])
+                    continue;
+                const RouterIndex primary = paths_.adjacent()[hop];
+                std::vector<Alternate> found = paths_.alternates(primary, owner, can_tunnel);
+                if (domain_.settings.fast_reroute == FastReroute::node_only)
+                    std::erase_if(found, [](const Alternate& one) { return !one.protects_node; });
+                if (!found.empty())
+                    groups[{primary, std::move(found)}].push_back(entry.bfr_id);
+            }
+        }
+        for (auto& [key, bfr_ids] : groups) {
+            BackupGroup group{add_neighbor(key.first, sub_domain), {}, std::move(bfr_ids)};
+            for (const Alternate& alternate : key.second)
+                group.choices.push_back(backup_by(alternate, bift, sub_domain));
+            plan_.backups[bift.id].push_back(std::move(group));
+        }
+    }
+
     const Domain& domain_;
     const Router& self_;
     Plan& plan_;
-    FirstHops hops_;
+    Paths paths_;
     std::map<RouterIndex, Addressing> addressing_;
     std::map<Neighbor, NeighborIndex> indexes_;
-    std::map<NeighborIndex, BiftIds> ids_of_neighbor_; // in the sub-domain being added
+    std::map<Tunnel, TunnelIndex> tunnels_;
+    // In the sub-domain being added.
+    std::map<NeighborIndex, BiftIds> ids_of_neighbor_;
+    std::map<BfrId, RouterIndex> owners_;
 };
 
 } // namespace
 
-void plan_bifts(const Domain& domain, RouterIndex node, Plan& plan) {
-    BiftPlanner planner(domain, node, plan);
+void plan_bifts(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn,
+                Plan& plan) {
+    BiftPlanner planner(domain, node, withdrawn, plan);
     for (std::uint32_t id = 0; id <= UINT8_MAX; id++)
         for (const SubDomain& sub_domain : domain.sub_domains)
             if (number(sub_domain.id) == id)

@@ -4,7 +4,8 @@
 
 namespace bier {
 
-// Fills in the plan's sub-domains, neighbours and BIFTs.
-void plan_bifts(const Domain& domain, RouterIndex node, Plan& plan);
+// Fills in the plan's sub-domains, neighbours, BIFTs and backups.
+void plan_bifts(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn,
+                Plan& plan);
 
 } // namespace bier

@@ -4,7 +4,7 @@
 
 #include "base/error.hpp"
 #include "bier/hash.h"
-#include "routing/bift_tables.hpp"
+#include "routing/backup_tables.hpp"
 #include "routing/fanouts.hpp"
 #include "routing/filter_tables.hpp"
 #include "routing/flow_tables.hpp"
@@ -32,8 +32,7 @@ std::uint32_t find_port_multiplier(const std::vector<Port>& ports) {
 
 void add_router(const Plan& plan, const Facts& facts, Tables& tables) {
     bier_router& router = tables.router;
-    const bier_address own = to_wire(plan.end_bier);
-    router.ecmp_seed = static_cast<__u32>(bier_hash_address(&own, 0));
+    router.ecmp_seed = ecmp_seed_of(plan);
     router.port_multiplier = find_port_multiplier(facts.ports);
     router.finisher_ifindex = number(facts.finisher);
     router.finished_ifindex = number(facts.finished);
@@ -103,14 +102,13 @@ std::vector<OutputRange> add_neighbors(const Plan& plan, const Facts& facts, Tab
         OutputRange& range = ranges.emplace_back();
         range.first = static_cast<std::uint16_t>(tables.outputs.size());
         for (const NextHop& hop : facts.neighbors.at(i).next_hops) {
-            bier_output output =
-                output_on(facts.ports.at(port_at(tables, hop.ifindex).index), tables);
+            const Port& port = facts.ports.at(port_at(tables, hop.ifindex).index);
+            bier_output output = output_on(port, tables);
             const bool uses_group = facts.neighbors[i].uses_group;
             output.destination = to_wire(uses_group ? neighbor.group : neighbor.end_bier);
             std::ranges::copy(uses_group ? bier_group_mac.octets : hop.mac.octets,
                               output.macs.destination);
-            if (hop.mtu != 0)
-                output.mtu = std::min(output.mtu, hop.mtu);
+            output.mtu = std::min(output.mtu, hop.mtu_on(port));
             output.neighbor_counter = static_cast<__u16>(tables.slots.neighbors.at(neighbor.name));
             tables.outputs.push_back(output);
             range.count++;
@@ -126,7 +124,10 @@ std::vector<OutputRange> add_neighbors(const Plan& plan, const Facts& facts, Tab
 
 Tables compile(const Plan& plan, const Facts& facts, const CounterSlots& previous) {
     Tables tables;
-    tables.slots = {assign_slots(facts.ports, &Port::name, previous.ports),
+    // A port keeps its counters while its interface is away.
+    std::vector<Port> named = facts.ports;
+    named.insert(named.end(), facts.absent.begin(), facts.absent.end());
+    tables.slots = {assign_slots(named, &Port::name, previous.ports),
                     assign_slots(plan.neighbors, &Neighbor::name, previous.neighbors),
                     assign_slots(plan.bifts, &Bift::id, previous.bifts),
                     assign_slots(plan.flows, &IngressFlow::key, previous.flows)};
@@ -136,6 +137,7 @@ Tables compile(const Plan& plan, const Facts& facts, const CounterSlots& previou
     const std::vector<OutputRange> routes = add_neighbors(plan, facts, tables);
     for (const Bift& bift : plan.bifts)
         add_bift(plan, bift, routes, tables);
+    add_backups(plan, facts, routes, tables);
     add_flows(plan, tables);
     add_filters(plan, facts, tables);
     add_fanouts(facts.ports, tables);

@@ -27,7 +27,39 @@ Bift decode_bift(const Tables& tables, BiftId id, const bier_bift& stored, const
     return bift;
 }
 
+std::vector<BackupGroup> decode_groups(const Tables& tables, const bier_bift& bift) {
+    std::map<std::pair<NeighborIndex, Backup>, std::set<BfrId>> found;
+    for (const bier_ecmp_table& table :
+         std::span(tables.ecmp_tables).subspan(bift.first_table, bift.table_count))
+        for (const bier_backup& row :
+             std::span(tables.backups).subspan(table.first_backup, table.backup_count)) {
+            const bier_fbm& fbm = tables.fbms.at(row.alone);
+            if (fbm.output_count == 0)
+                continue;
+            Backup backup{
+                NeighborIndex{fbm.neighbor}, {}, BiftId{fbm.bift_id}, row.protects_node != 0};
+            if (row.tunnel != 0)
+                backup.tunnel = static_cast<TunnelIndex>(row.tunnel - 1);
+            auto& ids = found[{NeighborIndex{tables.fbms.at(row.primary).neighbor}, backup}];
+            for (const std::uint32_t position : positions_in(fbm.mask, bsl_of(bift)))
+                ids.insert(bfr_id_at(SetId{bift.si}, position, bsl_of(bift)));
+        }
+    std::vector<BackupGroup> groups;
+    groups.reserve(found.size());
+    for (const auto& [key, ids] : found)
+        groups.push_back({key.first, {key.second}, {ids.begin(), ids.end()}});
+    return groups;
+}
+
 } // namespace
+
+Backups decode_backups(const Tables& tables) {
+    Backups backups;
+    for (std::size_t i = 0; i < tables.bifts.keys.size(); i++)
+        if (auto groups = decode_groups(tables, tables.bifts.values[i]); !groups.empty())
+            backups[tables.bifts.keys[i]] = std::move(groups);
+    return backups;
+}
 
 std::vector<Bift> decode_bifts(const Tables& tables, const Outline& outline) {
     std::vector<Bift> bifts;

@@ -18,6 +18,7 @@ struct Port {
     IfIndex ifindex{};   // for the host interface, that of the router's end of the veth
     Mac mac;
     std::uint32_t mtu = 0;
+    bool is_up = true; // and has carrier
     bool is_ethernet = true;
     bool sees_offloads = false;
     bool has_vlans = false;
@@ -28,6 +29,7 @@ struct Port {
     std::string reason;                  // for the path that it uses
 
     [[nodiscard]] bool is_access() const { return role != Role::core; }
+    bool operator==(const Port&) const = default;
 };
 
 struct NextHop {
@@ -36,6 +38,9 @@ struct NextHop {
     Mac mac;
     std::uint32_t mtu = 0; // of the route, or 0 for that of the port
 
+    [[nodiscard]] std::uint32_t mtu_on(const Port& port) const {
+        return mtu != 0 && mtu < port.mtu ? mtu : port.mtu;
+    }
     auto operator<=>(const NextHop&) const = default;
 };
 
@@ -43,15 +48,22 @@ struct Reachability {
     std::vector<NextHop> next_hops;
     bool uses_group = false; // for bierv6-multicast
     std::string problem;     // why some or all of the routes are left out
+    bool has_route = true;   // through the core, even if that is down or does not answer
+
+    bool operator==(const Reachability&) const = default;
 };
 
 struct Facts {
     std::vector<Port> ports;
+    std::vector<Port> absent;            // those of the plan that cannot be ports for now
     std::vector<Reachability> neighbors; // as Plan::neighbors
     std::vector<Address> addresses;      // this machine's own
     IfIndex encryptor{};
     IfIndex finisher{};
     IfIndex finished{};
+    bool is_settling = false; // a core port has just failed, and the IGP may not have caught up
+
+    bool operator==(const Facts&) const = default;
 };
 
 } // namespace bier

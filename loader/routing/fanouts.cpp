@@ -10,6 +10,7 @@ namespace {
 
 // Each devmap and each of its entries costs a system call in every `apply`.
 constexpr std::size_t max_devmaps = 1536;
+constexpr std::size_t max_repair_devmaps = 256;
 constexpr std::size_t max_entries = 100'000;
 constexpr std::size_t max_flood_copies = 64; // beyond it, a superset wastes little
 constexpr std::size_t max_flow_samples = 20'000;
@@ -47,6 +48,8 @@ public:
         add_floods();
         if (!add_smallest_first())
             add_supersets();
+        else
+            add_for_tunnels();
     }
 
 private:
@@ -166,6 +169,24 @@ private:
         }
     }
 
+    // A tunnel in use puts a second copy on its neighbour's port.
+    void add_for_tunnels() {
+        std::set<std::size_t> ports;
+        for (const bier_backup& backup : tables_.backups)
+            for (const bier_output& output : outputs_of(tables_.fbms[backup.alone]))
+                if (backup.tunnel != 0)
+                    ports.insert(output.port);
+        for (const std::size_t port : ports)
+            most_[port]++;
+        budget_ = std::min(max_devmaps, tables_.devmaps.size() + max_repair_devmaps);
+        if (!ports.empty())
+            add_smallest_first();
+    }
+
+    [[nodiscard]] std::span<const bier_output> outputs_of(const bier_fbm& fbm) const {
+        return std::span(tables_.outputs).subspan(fbm.first_output, fbm.output_count);
+    }
+
     // Returns whether there was room for every combination.
     bool add_smallest_first() {
         room_from_.assign(core_.size() + 1, 0);
@@ -223,7 +244,7 @@ private:
             if (tables_.fanouts[slot].key == key)
                 break;
         }
-        return tables_.devmaps.size() < max_devmaps && entries_ < max_entries;
+        return tables_.devmaps.size() < budget_ && entries_ < max_entries;
     }
 
     void add_supersets() {
@@ -258,6 +279,7 @@ private:
     std::map<__u64, std::vector<Copies>> reflections_;
     std::vector<Copies> deliveries_; // those, and what an egress delivers
     std::size_t entries_ = 0;
+    std::size_t budget_ = max_devmaps;
 };
 
 } // namespace

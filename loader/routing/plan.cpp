@@ -7,24 +7,6 @@
 namespace bier {
 namespace {
 
-IngressFlow ingress_of(const Domain& domain, const Flow& flow) {
-    IngressFlow ingress{flow.key, flow.sub_domain, ids_in(flow.to_bfr_ids), flow.spi};
-    for (const RouterIndex receiver : flow.to)
-        if (const auto id = domain.router(receiver).in(flow.sub_domain).bfr_id;
-            id && receiver != flow.from)
-            ingress.to.push_back(*id);
-    std::ranges::sort(ingress.to);
-    return ingress;
-}
-
-Flow flood_of(const Domain& domain, const Service& service, RouterIndex node) {
-    Flow flow{{.service = service.name}, node, {}, {}, service.sub_domain, {}};
-    for (std::uint32_t i = 0; i < domain.routers.size(); i++)
-        if (domain.routers[i].services.contains(service.name))
-            flow.to.push_back(RouterIndex{i});
-    return flow;
-}
-
 void plan_services(const Domain& domain, RouterIndex node, Plan& plan) {
     const Router& self = domain.router(node);
     plan.domain_has_services = !domain.services.empty();
@@ -81,7 +63,25 @@ Address bier_group(std::uint8_t scope) {
              BIER_ETHERTYPE & 0xff}};
 }
 
-Plan make_plan(const Domain& domain, RouterIndex node) {
+Flow flood_of(const Domain& domain, const Service& service, RouterIndex node) {
+    Flow flow{{.service = service.name}, node, {}, {}, service.sub_domain, {}};
+    for (std::uint32_t i = 0; i < domain.routers.size(); i++)
+        if (domain.routers[i].services.contains(service.name))
+            flow.to.push_back(RouterIndex{i});
+    return flow;
+}
+
+IngressFlow ingress_of(const Domain& domain, const Flow& flow) {
+    IngressFlow ingress{flow.key, flow.sub_domain, ids_in(flow.to_bfr_ids), flow.spi};
+    for (const RouterIndex receiver : flow.to)
+        if (const auto id = domain.router(receiver).in(flow.sub_domain).bfr_id;
+            id && receiver != flow.from)
+            ingress.to.push_back(*id);
+    std::ranges::sort(ingress.to);
+    return ingress;
+}
+
+Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn) {
     const Router& self = domain.router(node);
     Plan plan;
     plan.node = self.name;
@@ -90,7 +90,9 @@ Plan make_plan(const Domain& domain, RouterIndex node) {
     plan.settings = domain.settings;
     plan.core = self.core;
     plan.host_interface = self.host_interface;
-    plan_bifts(domain, node, plan);
+    for (const RouterIndex router : withdrawn)
+        plan.withdrawn.push_back(domain.router(router).name);
+    plan_bifts(domain, node, withdrawn, plan);
     plan_services(domain, node, plan);
     plan_flows(domain, node, plan);
     for (const auto& [name, source, router, sub_domain, bfr_ids] : domain.outside_sources)

@@ -1,6 +1,8 @@
 // One router's share of the domain: all that follows from the file alone.
 #pragma once
 
+#include <set>
+
 #include "config/domain.hpp"
 
 namespace bier {
@@ -35,6 +37,33 @@ struct Bift {
 
     bool operator==(const Bift&) const = default;
 };
+
+// To a router that is not adjacent, through a neighbour that forwards the copy as unicast.
+struct Tunnel {
+    std::string name;
+    Address end_bier;
+    NeighborIndex via{};
+
+    auto operator<=>(const Tunnel&) const = default;
+};
+
+struct Backup {
+    NeighborIndex via{};
+    std::optional<TunnelIndex> tunnel;
+    BiftId bift_id{};           // as the router that takes the copy knows this BIFT
+    bool protects_node = false; // or else just the link to the primary
+
+    auto operator<=>(const Backup&) const = default;
+};
+
+// The BFERs behind one neighbour that have the same backups.
+struct BackupGroup {
+    NeighborIndex primary{};
+    std::vector<Backup> choices; // the best first
+    std::vector<BfrId> bfr_ids;
+};
+
+using Backups = std::map<BiftId, std::vector<BackupGroup>>;
 
 // The router in one sub-domain.
 struct Membership {
@@ -80,6 +109,8 @@ struct Outline {
     std::vector<Neighbor> neighbors;
     std::vector<LocalService> services; // the global table first, and then by name
     std::vector<Permit> permits;
+    std::vector<Tunnel> tunnels;
+    std::vector<std::string> withdrawn; // the routers that its paths go round
 
     // Each once.
     [[nodiscard]] std::vector<Address> end_biers() const;
@@ -90,7 +121,8 @@ struct Outline {
 struct Plan : Outline {
     std::vector<std::string> core;
     std::optional<std::string> host_interface;
-    std::vector<Bift> bifts;        // by sub-domain, BSL and SI
+    std::vector<Bift> bifts; // by sub-domain, BSL and SI
+    Backups backups;
     std::vector<IngressFlow> flows; // by key
     // Each router's source addresses, with the service that each stands for.
     std::vector<std::pair<Address, std::string>> sources;
@@ -99,7 +131,12 @@ struct Plan : Outline {
     std::vector<FlowKey> protected_groups; // that reach this router under ESP
 };
 
-Plan make_plan(const Domain& domain, RouterIndex node);
+// `withdrawn` are the routers to which the network has no route.
+Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn = {});
+
+// The one flow of an Ethernet service, to all its routers.
+Flow flood_of(const Domain& domain, const Service& service, RouterIndex node);
+IngressFlow ingress_of(const Domain& domain, const Flow& flow);
 
 // FF0X::AB37.
 Address bier_group(std::uint8_t scope);

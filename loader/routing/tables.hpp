@@ -35,6 +35,7 @@ struct Tables {
     KeyedTable<BiftId, bier_bift> bifts;
     std::vector<bier_ecmp_table> ecmp_tables;
     std::vector<bier_fbm> fbms;
+    std::vector<bier_backup> backups;
     KeyedTable<bier_flow_key, bier_flow> flows;
     std::vector<bier_flow_set> flow_sets;
     KeyedTable<Spi, bier_flow_key> spis;
@@ -84,6 +85,17 @@ inline Bsl bsl_of(const bier_bift& bift) {
 
 inline void set_bit(bier_bitstring& bits, std::uint32_t position, Bsl bsl) {
     bits.octet[(number(bsl) - position) / 8] |= static_cast<__u8>(1U << ((position - 1) % 8));
+}
+
+template <typename Operation>
+bier_bitstring combined(bier_bitstring left, const bier_bitstring& right, Operation operation) {
+    for (std::size_t i = 0; i < sizeof(left.octet); i++)
+        left.octet[i] = static_cast<__u8>(operation(left.octet[i], right.octet[i]));
+    return left;
+}
+
+inline bool any_bit(const bier_bitstring& bits) {
+    return std::ranges::any_of(bits.octet, [](__u8 octet) { return octet != 0; });
 }
 
 // In rising order.

@@ -31,6 +31,11 @@ BFR-id  BFER   F-BM  BFR-NBR  End.BIER
      5  dürer  0x10  b "x\    2001:db8::2
                0x14  c        2001:db8::3
 
+BIFT-id  Neighbor  BFR-ids  Backup  Tunnel to  Protects
+ 196608  b "x\     5        c                  node
+ 196608  c         5        b "x\              node
+ 196608  c         3        b "x\   dürer      link
+
 Group      Source  Sub-domain  To
 239.1.1.1  *                0  c, dürer
 )");

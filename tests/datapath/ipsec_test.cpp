@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 
 #include "lab/lab.hpp"
+#include "net/interfaces.hpp"
 #include "support/test_router.hpp"
 
 using namespace bier;
@@ -28,11 +29,12 @@ void set_keys(const lab::Lab& lab, const std::string& group, const std::string& 
         fmt::format("proto esp spi {} mode tunnel flag af-unspec aead rfc4106(gcm(aes)) "
                     "0x0102030405060708090a0b0c0d0e0f1011121314 128",
                     spi);
-    run_ip(lab.node("a"), "xfrm state add src 2001:db8:1::1 dst 100::b1e6 " + state + " if_id 0xb1e6");
     run_ip(lab.node("a"),
-       fmt::format("xfrm policy add dst {} dir out if_id 0xb1e6 "
-                   "tmpl src 2001:db8:1::1 dst 100::b1e6 proto esp spi {} mode tunnel",
-                   group, spi));
+           "xfrm state add src 2001:db8:1::1 dst 100::b1e6 " + state + " if_id 0xb1e6");
+    run_ip(lab.node("a"),
+           fmt::format("xfrm policy add dst {} dir out if_id 0xb1e6 "
+                       "tmpl src 2001:db8:1::1 dst 100::b1e6 proto esp spi {} mode tunnel",
+                       group, spi));
     run_ip(lab.node("b"), "xfrm state add src 2001:db8:1::1 dst 2001:db8::2 " + state);
     run_ip(lab.node("c"), "xfrm state add src 2001:db8:1::1 dst 2001:db8::3 " + state);
 }

@@ -260,7 +260,7 @@ TEST_CASE("the devmap program leaves the frames of other programs alone") {
     const OtherProgram other(router, "acc0", false);
     router.netns().configure([&](net::Netlink& netlink) {
         if (const auto datapath = find_datapath(netlink))
-            other.redirect_to("core1", datapath->load_program(kernel::copy_program_name).get());
+            other.redirect_to("core1", datapath->program(kernel::copy_program_name));
     });
     const Frame frame = router.arriving("acc0", {.bits = {2}});
     router.expect(frame, {{"core1", frame.octets}});

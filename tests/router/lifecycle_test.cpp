@@ -5,23 +5,14 @@
 
 #include <fmt/core.h>
 
-#include "bier/tables.h"
+#include "kernel/active.hpp"
 #include "router/discover.hpp"
-#include "support/test_router.hpp"
+#include "support/running.hpp"
 
 using namespace bier;
 using namespace bier::test;
 
 namespace {
-
-// All that a router touches, as the usual tools show it.
-std::string machine_state(const TestRouter& router) {
-    std::string state = router.run({"ip", "address"}) + router.run({"tc", "qdisc"});
-    for (const char* port : {"core0", "acc0"})
-        for (const char* hook : {"ingress", "egress"})
-            state += router.run({"tc", "filter", "show", "dev", port, hook});
-    return state;
-}
 
 lab::Outcome down(const TestRouter& router) {
     return bierctl({"down", "--netns", router.netns().name()});
@@ -210,7 +201,7 @@ TEST_CASE("a router with another map layout is left alone") {
     const TestRouter router(small_domain);
     router.netns().configure([](net::Netlink& netlink) {
         if (const auto datapath = find_datapath(netlink))
-            datapath->map("active").set(0U, bier_active{99, datapath->active_generation()});
+            kernel::Active(*datapath)->layout_version = 99;
     });
     for (const lab::Outcome& outcome : {router.try_apply(small_domain), down(router)}) {
         CHECK(outcome.status == 1);

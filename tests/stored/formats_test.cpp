@@ -1,6 +1,7 @@
 // What a release has stored must open in every later one. The files beside this never change: a
 // new format gets new files, and a migration from these.
 #include "bier/drops.h"
+#include "bier/monitor.h"
 #include "bier/tables.h"
 #include "config/load.hpp"
 #include "router/manifest.hpp"
@@ -11,27 +12,34 @@ using namespace bier;
 using namespace bier::test;
 
 TEST_CASE("a manifest of layout 1 opens whole and fits its domain file") {
-    const std::string stored = read_file(BIER_SOURCE_DIR "/tests/stored/manifest-layout-1.json");
-    Manifest manifest = parse_manifest(stored);
-    CHECK(Json::parse(serialize(manifest)) == Json::parse(stored));
+    const Json stored =
+        Json::parse(read_file(BIER_SOURCE_DIR "/tests/stored/manifest-layout-1.json"));
+    // All that later layouts have added.
+    const Json upgraded = stored.patch(Json::parse(R"([
+        {"op": "add", "path": "/outline/settings/fast_reroute", "value": 0},
+        {"op": "add", "path": "/outline/tunnels", "value": []},
+        {"op": "add", "path": "/outline/withdrawn", "value": []}])"));
+    Manifest manifest = parse_manifest(stored.dump());
+    CHECK(Json::parse(serialize(manifest)) == upgraded);
 
     const Plan plan = make_plan(
         config::load_domain(BIER_SOURCE_DIR "/tests/stored/domain-version-1.yaml"), RouterIndex{0});
     manifest.outline = static_cast<const Outline&>(plan);
-    CHECK(Json::parse(serialize(manifest)) == Json::parse(stored));
+    CHECK(Json::parse(serialize(manifest)) == upgraded);
 }
 
 TEST_CASE("the maps keep their layout while its version stays") {
-    REQUIRE(BIER_LAYOUT_VERSION == 1);
-    CHECK(std::vector{sizeof(bier_active), sizeof(bier_router), sizeof(bier_own_address),
-                      sizeof(bier_service), sizeof(bier_source), sizeof(bier_permit),
-                      sizeof(bier_port), sizeof(bier_output), sizeof(bier_bift),
-                      sizeof(bier_ecmp_table), sizeof(bier_fbm), sizeof(bier_flow_key),
-                      sizeof(bier_flow), sizeof(bier_flow_set), sizeof(bier_fanout),
-                      sizeof(bier_port_counters), sizeof(bier_icmp_error), sizeof(bier_change)} ==
-          std::vector<std::size_t>{8, 88, 4, 24, 8, 8, 24, 56, 24, 2052, 144, 40, 24, 152, 16, 64,
-                                   56, 40});
-    // The last of each list so far, whose number would move if one were put in ahead of it.
+    REQUIRE(BIER_LAYOUT_VERSION == 2);
+    CHECK(std::vector{sizeof(bier_active),     sizeof(bier_router),        sizeof(bier_own_address),
+                      sizeof(bier_service),    sizeof(bier_source),        sizeof(bier_permit),
+                      sizeof(bier_port),       sizeof(bier_output),        sizeof(bier_bift),
+                      sizeof(bier_ecmp_table), sizeof(bier_fbm),           sizeof(bier_backup),
+                      sizeof(bier_flow_key),   sizeof(bier_flow),          sizeof(bier_flow_set),
+                      sizeof(bier_fanout),     sizeof(bier_port_counters), sizeof(bier_icmp_error),
+                      sizeof(bier_change),     sizeof(bier_monitor),       sizeof(bier_trace)} ==
+          std::vector<std::size_t>{792, 88, 4,  24,  8,  8,  24, 56, 24, 2060, 144,
+                                   20,  40, 24, 152, 16, 64, 56, 40, 56, 32});
+    // The last of each list in layout 1, whose number would move if one were put in ahead of it.
     CHECK(BIER_DROP_OWN_ICMP_ERROR == 37);
     CHECK(BIER_EVENT_ICMP_ERROR == 16);
     CHECK(BIER_CHANGE_XDP == 8);

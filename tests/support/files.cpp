@@ -80,7 +80,7 @@ std::string example_in_docs(const std::string& page, const std::string& heading)
     return text.substr(start + 8, text.find("```\n", start + 8) - start - 8);
 }
 
-Domain domain_of_gml(const std::string& path) {
+Json file_of_gml(const std::string& path) {
     std::istringstream lines(read_file(path));
     Json bfr_ids;
     Json links;
@@ -97,10 +97,10 @@ Domain domain_of_gml(const std::string& path) {
         else if (key == "target")
             links.back().push_back(name);
     }
-    return domain_of_vector(bfr_ids, links);
+    return file_of_vector(bfr_ids, links);
 }
 
-Domain domain_of_vector(const Json& bfr_ids, const Json& links) {
+Json file_of_vector(const Json& bfr_ids, const Json& links) {
     Json file{{"version", 1}};
     for (const Json& link : links) {
         file["links"].push_back({link[0], link[1]});
@@ -112,7 +112,7 @@ Domain domain_of_vector(const Json& bfr_ids, const Json& links) {
     for (const auto& [name, id] : bfr_ids.items())
         if (!id.is_null())
             file["routers"][name]["bfr-id"] = id;
-    return domain_of(file.dump());
+    return file;
 }
 
 } // namespace bier::test

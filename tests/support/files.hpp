@@ -48,8 +48,14 @@ std::vector<std::vector<std::uint8_t>> read_pcap(const std::string& path);
 std::string example_in_docs(const std::string& page, const std::string& heading);
 
 // Router i is "r<i>" with BFR-id i + 1, joined as in a GML file of the Internet Topology Zoo.
-Domain domain_of_gml(const std::string& path);
+Json file_of_gml(const std::string& path);
+inline Domain domain_of_gml(const std::string& path) {
+    return domain_of(file_of_gml(path).dump());
+}
 // From a vector's "bfr_ids" and "links"; routers named only by a link have no BFR-id.
-Domain domain_of_vector(const Json& bfr_ids, const Json& links);
+Json file_of_vector(const Json& bfr_ids, const Json& links);
+inline Domain domain_of_vector(const Json& bfr_ids, const Json& links) {
+    return domain_of(file_of_vector(bfr_ids, links).dump());
+}
 
 } // namespace bier::test

@@ -5,10 +5,11 @@
 #include <sched.h>
 #include <sys/utsname.h>
 
+#include "base/interrupt.hpp"
+#include "benchmark/failover.hpp"
 #include "benchmark/stand.hpp"
 #include "cli/run_main.hpp"
 #include "cli/table.hpp"
-#include "lab/interrupt.hpp"
 #include "router/preflight.hpp"
 
 namespace {
@@ -73,6 +74,11 @@ Json compare(const std::map<std::string, Stand>& stands, std::size_t size, const
     return result;
 }
 
+std::string range_text(const Json& values) {
+    return fmt::format("{:.2f} ({:.2f}-{:.2f})", values["median"].get<double>(),
+                       values["min"].get<double>(), values["max"].get<double>());
+}
+
 std::string as_table(const Json& results) {
     cli::Table table({">Frame", ">Fan-out", ">bare", ">XDP", ">tc", ">XDP / bare", ">XDP / tc",
                       ">Wrong", ">Lost"});
@@ -80,23 +86,43 @@ std::string as_table(const Json& results) {
         const auto rate = [&](const char* name) {
             return fmt::format("{:.2f}", result[name]["median"].get<double>() / 1e6);
         };
-        const auto ratio = [&](const char* name) {
-            return fmt::format("{:.2f} ({:.2f}-{:.2f})", result[name]["median"].get<double>(),
-                               result[name]["min"].get<double>(),
-                               result[name]["max"].get<double>());
-        };
         table.add({result["frame-size"].dump(), result["fan-out"].dump(), rate("bare"), rate("xdp"),
-                   rate("tc"), ratio("xdp-to-bare"), ratio("xdp-to-tc"),
+                   rate("tc"), range_text(result["xdp-to-bare"]), range_text(result["xdp-to-tc"]),
                    result["wrong-copies"].dump(),
                    fmt::format("{:.2f}%", result["worst-loss"].get<double>() * 100)});
     }
     return table.text();
 }
 
+Json failovers(int rounds) {
+    fmt::print(stderr, "measuring fast reroute\n");
+    Json results = Json::array();
+    for (const auto& [failure, receptions] : measure_failovers(rounds)) {
+        std::vector<double> outages;
+        std::size_t doubled = 0;
+        for (const lab::Reception& reception : receptions) {
+            outages.push_back(reception.outage.count());
+            doubled += reception.doubled;
+        }
+        results.push_back(
+            {{"failure", failure}, {"outage-ms", spread(outages)}, {"duplicates", doubled}});
+    }
+    return results;
+}
+
+std::string failover_table(const Json& results) {
+    cli::Table table({"Failure", ">Outage in ms", ">Duplicates"});
+    for (const Json& result : results)
+        table.add(
+            {result["failure"], range_text(result["outage-ms"]), result["duplicates"].dump()});
+    return table.text();
+}
+
 int benchmark(const Options& options) {
     require_privileges();
     lab::hide_namespaces();
-    lab::catch_interrupts();
+    catch_interrupts();
+    const Json outages = failovers(options.rounds); // first, as its daemons would inherit the CPU
     stay_on_this_cpu();
     Json results = Json::array();
     for (const std::uint32_t fanout : options.fanouts) {
@@ -109,11 +135,13 @@ int benchmark(const Options& options) {
             results.emplace_back(compare(stands, size, options))["fan-out"] = fanout;
     }
     if (options.json)
-        fmt::print("{}\n", Json{{"machine", machine()}, {"results", results}}.dump(2));
+        fmt::print(
+            "{}\n",
+            Json{{"machine", machine()}, {"results", results}, {"failover", outages}}.dump(2));
     else
         fmt::print("Million correct copies a second in transit, at BSL 256, on one CPU of {}.\n"
-                   "Medians of {} rounds; the ratios have their range beside them.\n\n{}",
-                   machine(), options.rounds, as_table(results));
+                   "Medians of {} rounds; the ratios have their range beside them.\n\n{}\n{}",
+                   machine(), options.rounds, as_table(results), failover_table(outages));
     if (std::ranges::any_of(results,
                             [](const Json& result) { return result["wrong-copies"] != 0; }))
         fail("some copies were wrong");

@@ -4,10 +4,10 @@
 
 #include <linux/if_link.h>
 
+#include "base/interrupt.hpp"
 #include "benchmark/harness.h"
 #include "config/load.hpp"
 #include "harness.skel.h"
-#include "lab/interrupt.hpp"
 #include "lab/plumbing.hpp"
 #include "router/apply.hpp"
 #include "router/state.hpp"
@@ -156,7 +156,7 @@ void Stand::require_path() const {
 }
 
 Sample Stand::measure(std::size_t size, std::chrono::duration<double> time) const {
-    lab::stop_if_interrupted();
+    stop_if_interrupted();
     expect(size);
     const lab::PacketSocket socket(rig_.outside(), lab::PacketSocket::Mode::send_only);
     const Octets packet = input(size);

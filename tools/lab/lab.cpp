@@ -1,14 +1,23 @@
 #include "lab/lab.hpp"
 
 #include <algorithm>
+#include <filesystem>
+#include <fstream>
 #include <set>
+#include <thread>
 
+#include <net/if.h>
+
+#include "base/interrupt.hpp"
 #include "base/text.hpp"
-#include "lab/interrupt.hpp"
+#include "lab/domain_file.hpp"
 #include "lab/plumbing.hpp"
+#include "lab/services.hpp"
 #include "net/sysctl.hpp"
 #include "router/apply.hpp"
+#include "router/next_hops.hpp"
 #include "router/preflight.hpp"
+#include "router/state.hpp"
 
 namespace bier::lab {
 namespace {
@@ -46,9 +55,25 @@ std::vector<std::string> nodes_of(const std::string& lab) {
     return nodes;
 }
 
+void start_daemon(const Namespace& netns, const Command& arguments) {
+    const std::size_t earlier = log_of(netns, "bierctl").size();
+    Command command{sibling_program("bierctl"), "run"};
+    command.insert(command.end(), arguments.begin(), arguments.end());
+    start_service(netns, "bierctl", command);
+    while (log_of(netns, "bierctl").find("Z ready\n", earlier) == std::string::npos) {
+        stop_if_interrupted();
+        if (pid_of(netns, "bierctl") == 0)
+            fail("the daemon of {} ended: {}", netns.name(),
+                 log_of(netns, "bierctl").substr(earlier));
+        std::this_thread::sleep_for(std::chrono::milliseconds(5));
+    }
+}
+
 Lab::Lab(Domain domain, LabOptions options)
     : options_(std::move(options)), wiring_(wire(std::move(domain), options_.plain_routers)) {
     require_privileges();
+    if (options_.igp != Igp::none)
+        require_frr();
     if (!nodes_of(options_.name).empty())
         fail("lab {} is up already; take it down, or choose another --name", quote(options_.name));
     for (const std::string& name : wiring_.nodes)
@@ -60,7 +85,10 @@ Lab::Lab(Domain domain, LabOptions options)
     for (const auto& [name, netns] : nodes_)
         wait_until_running(netns);
     for (std::size_t node = 0; node < wiring_.nodes.size(); node++)
-        add_routes(node);
+        if (options_.igp == Igp::none)
+            add_routes(node);
+        else
+            start_frr(this->node(wiring_.nodes[node]), options_.igp, wiring_, node);
 }
 
 const Namespace& Lab::add_node(const std::string& name) {
@@ -170,12 +198,64 @@ std::vector<std::string> Lab::start(PathChoice choice) {
         for (const std::string& warning :
              node(router.name).run([&] { return apply(plan, choice); }))
             warnings.push_back(router.name + ": " + warning);
-        if (router.host_interface)
-            address_host(node(router.name), *router.host_interface,
-                         router.access.empty() ? std::optional(RouterIndex{i}) : std::nullopt);
+        address_host_interface(RouterIndex{i});
     }
     stop_if_interrupted();
     return warnings;
+}
+
+void Lab::address_host_interface(RouterIndex router) {
+    const Router& self = domain().router(router);
+    if (self.host_interface)
+        address_host(node(self.name), *self.host_interface,
+                     self.access.empty() ? std::optional(router) : std::nullopt);
+}
+
+std::vector<std::string> Lab::start_daemons(const std::string& file, PathChoice choice) {
+    const std::string text = with_core_interfaces(file, domain());
+    for (std::uint32_t i = 0; i < domain().routers.size(); i++) {
+        const std::string& name = domain().routers[i].name;
+        const std::string path = directory_of(node(name)) + "/domain.yaml";
+        std::filesystem::create_directories(directory_of(node(name)));
+        std::ofstream(path) << text;
+        start_daemon(node(name), {path, "--node=" + name,
+                                  choice == PathChoice::tc ? "--path=tc" : "--path=auto"});
+        address_host_interface(RouterIndex{i});
+    }
+    return await_convergence();
+}
+
+std::vector<std::string> Lab::await_convergence() const {
+    using namespace std::chrono_literals;
+    const auto deadline = std::chrono::steady_clock::now() + 60s;
+    for (;; std::this_thread::sleep_for(50ms)) {
+        stop_if_interrupted();
+        std::vector<std::string> amiss;
+        for (const Router& router : domain().routers) {
+            const Manifest manifest = node(router.name).run(read_state).manifest;
+            for (const std::string& other : manifest.outline.withdrawn)
+                amiss.push_back(fmt::format("{}: no route to {}", router.name, quote(other)));
+            for (std::size_t i = 0; i < manifest.reachability.size(); i++)
+                if (!manifest.reachability[i].problem.empty())
+                    amiss.push_back(
+                        router.name + ": " +
+                        problem_of(manifest.outline.neighbors[i], manifest.reachability[i]));
+        }
+        if (amiss.empty() || std::chrono::steady_clock::now() > deadline)
+            return amiss;
+    }
+}
+
+void Lab::set_link(const std::string& a, const std::string& b, bool on) const {
+    node(std::string(wire_node)).configure([&](net::Netlink& netlink) {
+        for (const auto& of_node : wiring_.adjacencies)
+            for (const auto& [from, to, leads_to, metric] : of_node)
+                if (std::set{wiring_.nodes[from.node], wiring_.nodes[to.node]} == std::set{a, b})
+                    net::set_flags(
+                        netlink,
+                        net::get_interface(netlink, tap(wiring_.nodes[from.node], from.interface)),
+                        IFF_UP, on);
+    });
 }
 
 const Namespace& Lab::node(const std::string& name) const {

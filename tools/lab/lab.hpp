@@ -3,9 +3,9 @@
 
 #include <map>
 
-#include "lab/namespace.hpp"
-#include "lab/wiring.hpp"
-#include "router/ports.hpp"
+#include "lab/frr.hpp"
+#include "lab/process.hpp"
+#include "router/path_choice.hpp"
 
 namespace bier::lab {
 
@@ -19,6 +19,7 @@ struct LabOptions {
     std::uint32_t mtu = 1500;      // of the hosts; the core has room for the header on top
     bool taps = false;             // a bridge on every link, where its packets can be captured
     bool default_offloads = false; // leaves the hosts as a container's veth is, without GRO
+    Igp igp = Igp::none;           // without one, the routes are static
 };
 
 // A host behind an access port is the node "ROUTER:INTERFACE", and has an eth0.
@@ -27,6 +28,9 @@ std::string namespace_name(const std::string& lab, std::string_view node);
 // The nodes of a lab that is up.
 std::vector<std::string> nodes_of(const std::string& lab);
 
+// Returns once it is ready. Fails, with its log, if it ends instead.
+void start_daemon(const Namespace& netns, const Command& arguments);
+
 class Lab {
 public:
     // Builds the network. No router forwards BIER until start().
@@ -34,6 +38,15 @@ public:
 
     // Applies the domain on every router. Returns their warnings.
     std::vector<std::string> start(PathChoice choice = PathChoice::automatic);
+    // Starts `bierctl run` on every router, as the service "bierctl", and awaits convergence.
+    // `file` is the text that the domain was read from.
+    std::vector<std::string> start_daemons(const std::string& file,
+                                           PathChoice choice = PathChoice::automatic);
+    // Waits a minute at most until each router has routes to all others and reaches its
+    // neighbours. Returns what is still amiss.
+    std::vector<std::string> await_convergence() const;
+    // With taps: gives or takes the carrier at both ends of the links between two nodes.
+    void set_link(const std::string& a, const std::string& b, bool on) const;
     // Lets the namespaces outlive this object.
     void keep() { owned_.keep(); }
 
@@ -45,6 +58,7 @@ public:
 private:
     const Namespace& add_node(const std::string& name);
     void add_segment(const std::vector<Endpoint>& segment);
+    void address_host_interface(RouterIndex router);
     void add_hosts(std::size_t router);
     void add_routes(std::size_t from);
     void address_host(const Namespace& netns, const std::string& interface,

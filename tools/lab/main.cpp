@@ -1,11 +1,12 @@
 #include <cstdlib>
 
+#include "base/interrupt.hpp"
 #include "base/text.hpp"
 #include "cli/run_main.hpp"
 #include "config/load.hpp"
-#include "lab/interrupt.hpp"
 #include "lab/lab.hpp"
 #include "lab/process.hpp"
+#include "lab/services.hpp"
 #include "router/preflight.hpp"
 
 namespace {
@@ -19,6 +20,8 @@ struct Arguments {
     std::string node;
     std::string path = "auto";
     std::vector<std::tuple<std::string, std::string, std::string>> plain;
+    std::string igp;
+    bool daemons = false;
     bool no_apply = false;
     Command command;
 };
@@ -31,9 +34,10 @@ void describe(CLI::App& app, Arguments& arguments) {
     auto* run = app.add_subcommand("run", "Build a lab, run a command, and take the lab down");
     auto* exec = app.add_subcommand("exec", "Run a command in a node");
     auto* list = app.add_subcommand("list", "Print the nodes");
+    auto* files = app.add_subcommand("files", "Print the directory of a node's logs and sockets");
     auto* down = app.add_subcommand("down", "Take the lab down");
 
-    for (auto* command : {up, run, exec, list, down})
+    for (auto* command : {up, run, exec, list, files, down})
         command->add_option("--name", arguments.lab.name, "The lab's name")
             ->envname("BIERLAB_NAME")
             ->capture_default_str();
@@ -50,9 +54,13 @@ void describe(CLI::App& app, Arguments& arguments) {
         command->add_flag("--taps", arguments.lab.taps, "Put a bridge on every link, for tcpdump");
         command->add_flag("--default-offloads", arguments.lab.default_offloads,
                           "Leave the hosts' veths as a container has them");
+        command->add_option("--igp", arguments.igp, "Route with FRR; this starts the daemons too")
+            ->check(CLI::IsMember({"isis", "ospf"}));
+        command->add_flag("--daemons", arguments.daemons, "Start bierctl run on every router");
         command->add_flag("--no-apply", arguments.no_apply, "Do not start the routers");
     }
-    exec->add_option("NODE", arguments.node, "The node")->required();
+    for (auto* command : {exec, files})
+        command->add_option("NODE", arguments.node, "The node")->required();
     for (auto* command : {run, exec})
         command->add_option("COMMAND", arguments.command, "The command, after --")->required();
 }
@@ -61,21 +69,30 @@ std::unique_ptr<Lab> build(Arguments& arguments) {
     for (const auto& [name, a, b] : arguments.plain)
         arguments.lab.plain_routers.push_back({name, a, b});
     catch_interrupts();
-    auto lab = std::make_unique<Lab>(config::load_domain(arguments.file), arguments.lab);
+    if (!arguments.igp.empty())
+        arguments.lab.igp = arguments.igp == "isis" ? Igp::isis : Igp::ospf;
+    const std::string file = config::read_domain_file(arguments.file);
+    auto lab = std::make_unique<Lab>(config::parse_domain(file, arguments.file), arguments.lab);
+    const PathChoice path = path_choice(arguments.path);
     if (!arguments.no_apply)
-        for (const std::string& warning :
-             lab->start(arguments.path == "tc" ? PathChoice::tc : PathChoice::automatic))
+        for (const std::string& warning : arguments.daemons || !arguments.igp.empty()
+                                              ? lab->start_daemons(file, path)
+                                              : lab->start(path))
             fmt::print(stderr, "bierlab: warning: {}\n", warning);
     stop_if_interrupted();
     return lab;
 }
 
-[[noreturn]] void exec(const Arguments& arguments) {
+Namespace chosen_node(const Arguments& arguments) {
     const std::vector<std::string> nodes = nodes_of(arguments.lab.name);
     if (std::ranges::count(nodes, arguments.node) == 0)
         fail("lab {} has no node {}; see 'bierlab list'", quote(arguments.lab.name),
              quote(arguments.node));
-    Command command{"ip", "netns", "exec", namespace_name(arguments.lab.name, arguments.node)};
+    return Namespace(namespace_name(arguments.lab.name, arguments.node));
+}
+
+[[noreturn]] void exec(const Arguments& arguments) {
+    Command command{"ip", "netns", "exec", chosen_node(arguments).name()};
     command.insert(command.end(), arguments.command.begin(), arguments.command.end());
     replace_process(command);
 }
@@ -85,6 +102,10 @@ int dispatch(const std::string& command, Arguments& arguments) {
     if (command == "list") {
         for (const std::string& node : nodes_of(name))
             fmt::print("{}\n", node);
+        return 0;
+    }
+    if (command == "files") {
+        fmt::print("{}\n", directory_of(chosen_node(arguments)));
         return 0;
     }
     require_privileges();

@@ -9,6 +9,8 @@
 #include <sys/mount.h>
 
 #include "base/text.hpp"
+#include "daemon/control.hpp"
+#include "lab/services.hpp"
 #include "net/interfaces.hpp"
 #include "net/sysctl.hpp"
 #include "router/apply.hpp"
@@ -41,6 +43,14 @@ void remove_name(const std::string& name) {
     checked(unlink(path.c_str()), "remove {}", path);
 }
 
+void stop_router() {
+    try {
+        down();
+    } catch (const DaemonRuns&) {
+        daemon::ask_daemon({"down"});
+    }
+}
+
 void create(const std::string& path) {
     const net::NetnsVisit way_back(net::current_netns());
     checked(unshare(CLONE_NEWNET), "create a network namespace");
@@ -65,6 +75,7 @@ const Namespace& Namespaces::add(const std::string& name) {
         remove_name(name);
         throw;
     }
+    std::filesystem::remove_all(directory_of(Namespace(name))); // of a lab that was killed
     return all_.emplace_back(name);
 }
 
@@ -91,10 +102,11 @@ std::vector<std::string> list_namespaces(std::string_view prefix) {
 }
 
 void remove_namespaces(const std::vector<std::string>& names) {
+    remove_services(names);
     for (const std::string& name : names)
         try {
             const net::NetnsVisit visit(net::open_netns(name));
-            down();
+            stop_router();
         } catch (const Error& error) {
             fmt::print(stderr, "warning: removing {} without stopping its router: {}\n",
                        quote(name), error.what());

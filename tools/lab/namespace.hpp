@@ -58,7 +58,7 @@ private:
 
 std::vector<std::string> list_namespaces(std::string_view prefix);
 
-// Stops all their routers first, as libxdp's pins would outlive the interfaces.
+// Stops all their services and routers first, as libxdp's pins would outlive the interfaces.
 void remove_namespaces(const std::vector<std::string>& names);
 
 // From now on, the namespaces of this process and its children are named for them alone, and

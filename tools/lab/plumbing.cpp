@@ -4,8 +4,8 @@
 #include <net/if.h>
 
 #include "base/error.hpp"
+#include "base/interrupt.hpp"
 #include "base/text.hpp"
-#include "lab/interrupt.hpp"
 #include "net/ethtool.hpp"
 
 namespace bier::lab {

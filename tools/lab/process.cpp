@@ -3,6 +3,7 @@
 #include <csignal>
 #include <filesystem>
 
+#include <fcntl.h>
 #include <poll.h>
 #include <spawn.h>
 #include <sys/auxv.h>
@@ -11,9 +12,9 @@
 #include <sys/wait.h>
 
 #include "base/error.hpp"
+#include "base/interrupt.hpp"
 #include "base/owned.hpp"
 #include "base/text.hpp"
-#include "lab/interrupt.hpp"
 
 namespace bier::lab {
 namespace {
@@ -24,6 +25,15 @@ std::vector<char*> argv_of(Command& command) {
         argv.push_back(word.data());
     argv.push_back(nullptr);
     return argv;
+}
+
+pid_t start(Command command, const posix_spawn_file_actions_t& actions,
+            const posix_spawnattr_t* attributes) {
+    pid_t pid = 0;
+    if (const int error = posix_spawnp(&pid, command.at(0).c_str(), &actions, attributes,
+                                       argv_of(command).data(), environ))
+        fail("cannot run {}: {}", quote(command[0]), errno_text(error));
+    return pid;
 }
 
 std::string contents_of(const Fd& file) {
@@ -46,10 +56,7 @@ Process::Process(const Command& command, Output output) {
             *file = Fd(checked(memfd_create("output", MFD_CLOEXEC), "create a file in memory"));
             posix_spawn_file_actions_adddup2(&actions, file->get(), stream);
         }
-    Command words = command;
-    if (const int error = posix_spawnp(&pid_, words.at(0).c_str(), &actions, nullptr,
-                                       argv_of(words).data(), environ))
-        fail("cannot run {}: {}", quote(command[0]), errno_text(error));
+    pid_ = start(command, actions, nullptr);
 }
 
 Process::~Process() {
@@ -64,6 +71,10 @@ void Process::signal(int number) const {
         kill(pid_, number);
 }
 
+std::string Process::output() const {
+    return contents_of(out_);
+}
+
 Outcome Process::wait() {
     const Fd ended(static_cast<int>(checked(syscall(SYS_pidfd_open, pid_, 0), "watch a program")));
     pollfd wanted{ended.get(), POLLIN, 0};
@@ -74,6 +85,20 @@ Outcome Process::wait() {
     checked(waitpid(std::exchange(pid_, 0), &status, 0), "wait for a program");
     return {WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status), contents_of(out_),
             contents_of(err_)};
+}
+
+pid_t spawn(const Command& command, const std::string& log) {
+    posix_spawn_file_actions_t actions;
+    posix_spawn_file_actions_init(&actions);
+    const Owned<posix_spawn_file_actions_t, posix_spawn_file_actions_destroy> owner(&actions);
+    posix_spawn_file_actions_addopen(&actions, 0, "/dev/null", O_RDONLY, 0);
+    posix_spawn_file_actions_addopen(&actions, 1, log.c_str(), O_WRONLY | O_CREAT | O_APPEND, 0600);
+    posix_spawn_file_actions_adddup2(&actions, 1, 2);
+    posix_spawn_file_actions_addclosefrom_np(&actions, 3);
+    posix_spawnattr_t attributes;
+    posix_spawnattr_init(&attributes);
+    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSID);
+    return start(command, actions, &attributes);
 }
 
 void replace_process(const Command& command) {

@@ -31,6 +31,8 @@ public:
     ~Process();
 
     void signal(int number) const;
+    // What it has written to stdout so far.
+    [[nodiscard]] std::string output() const;
     // Hands on an interrupt that arrives meanwhile.
     Outcome wait();
 
@@ -43,6 +45,9 @@ private:
 inline Outcome run(const Command& command) {
     return Process(command, Process::Output::capture).wait();
 }
+
+// In a session of its own, with its output added to a file. Nothing waits for it.
+pid_t spawn(const Command& command, const std::string& log);
 
 [[noreturn]] void replace_process(const Command& command);
 

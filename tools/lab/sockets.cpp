@@ -10,11 +10,14 @@
 
 #include "base/error.hpp"
 #include "lab/plumbing.hpp"
+#include "net/socket_address.hpp"
 
 namespace bier::lab {
 namespace {
 
 using namespace std::chrono_literals;
+using net::generic;
+using net::socket_address;
 
 template <typename Value>
 void set_option(const Fd& socket, int level, int option, const Value& value) {
@@ -37,24 +40,6 @@ std::optional<std::size_t> wait_for(const Fd& socket, std::chrono::milliseconds 
         return std::nullopt;
     const auto size = recv(socket.get(), nullptr, 0, MSG_PEEK | MSG_TRUNC | MSG_DONTWAIT);
     return size < 0 ? std::nullopt : std::optional(static_cast<std::size_t>(size));
-}
-
-sockaddr_storage socket_address(const Address& address, std::uint16_t port, IfIndex scope = {}) {
-    sockaddr_storage storage{};
-    if (address.is_ipv4()) {
-        const sockaddr_in ipv4{AF_INET, htons(port), net::read_as<in_addr>(address.wire()), {}};
-        std::memcpy(&storage, &ipv4, sizeof(ipv4));
-    } else {
-        const sockaddr_in6 ipv6{AF_INET6, htons(port), 0, net::read_as<in6_addr>(address.wire()),
-                                number(scope)};
-        std::memcpy(&storage, &ipv6, sizeof(ipv6));
-    }
-    return storage;
-}
-
-template <typename SocketAddress>
-sockaddr* generic(SocketAddress& address) {
-    return reinterpret_cast<sockaddr*>(&address);
 }
 
 void bind_to(const Fd& socket, sockaddr_storage address) {

@@ -75,18 +75,19 @@ Wiring wire(Domain domain, const std::vector<PlainRouter>& plain_routers) {
         const std::size_t used = wiring.adjacencies[number(router)].size();
         return {number(router), core[std::min(used, core.size() - 1)]};
     };
-    const auto join = [&](const Endpoint& left, const Endpoint& right, const Link& link) {
-        wiring.adjacencies[left.node].push_back({left, right, number(link.b)});
-        wiring.adjacencies[right.node].push_back({right, left, number(link.a)});
+    const auto join = [&](const Endpoint& left, const Endpoint& right, const Link& link,
+                          std::uint32_t metric) {
+        wiring.adjacencies[left.node].push_back({left, right, number(link.b), metric});
+        wiring.adjacencies[right.node].push_back({right, left, number(link.a), metric});
     };
     for (std::size_t i = 0; i < links.size(); i++) {
         const Endpoint a = next_endpoint(links[i].a);
         const Endpoint b = next_endpoint(links[i].b);
         if (const auto plain = placed.find(i); plain != placed.end()) {
-            join(a, {plain->second, "eth0"}, links[i]);
-            join({plain->second, "eth1"}, b, links[i]);
+            join(a, {plain->second, "eth0"}, links[i], (links[i].metric + 1) / 2);
+            join({plain->second, "eth1"}, b, links[i], std::max(links[i].metric / 2, 1U));
         } else {
-            join(a, b, links[i]);
+            join(a, b, links[i], links[i].metric);
         }
     }
     return wiring;

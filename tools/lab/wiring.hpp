@@ -28,6 +28,7 @@ struct Adjacency {
     Endpoint from;
     Endpoint to;
     std::size_t leads_to = 0; // the BIER router at the link's far end
+    std::uint32_t metric = 0;
 };
 
 struct Wiring {

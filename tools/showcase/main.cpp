@@ -5,10 +5,10 @@
 #include <linux/if_ether.h>
 #include <netinet/in.h>
 
+#include "base/interrupt.hpp"
 #include "cli/run_main.hpp"
 #include "cli/table.hpp"
 #include "config/load.hpp"
-#include "lab/interrupt.hpp"
 #include "lab/lab.hpp"
 #include "lab/process.hpp"
 #include "lab/sockets.hpp"

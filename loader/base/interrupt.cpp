@@ -1,11 +1,11 @@
-#include "lab/interrupt.hpp"
+#include "base/interrupt.hpp"
 
 #include <atomic>
 #include <csignal>
 
 #include "base/error.hpp"
 
-namespace bier::lab {
+namespace bier {
 namespace {
 
 std::atomic<int> caught{0};
@@ -29,4 +29,4 @@ void stop_if_interrupted() {
         fail("interrupted");
 }
 
-} // namespace bier::lab
+} // namespace bier

@@ -1,7 +1,7 @@
-// Turns Ctrl-C into an exception, so that destructors take the lab down.
+// Turns Ctrl-C into an exception, so that destructors clean up.
 #pragma once
 
-namespace bier::lab {
+namespace bier {
 
 // Catches SIGINT, SIGTERM, SIGHUP and SIGPIPE from now on.
 void catch_interrupts();
@@ -11,4 +11,4 @@ int interruption();
 
 void stop_if_interrupted();
 
-} // namespace bier::lab
+} // namespace bier

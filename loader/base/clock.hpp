@@ -1,0 +1,24 @@
+// The programs stamp events with the time since boot.
+#pragma once
+
+#include <chrono>
+#include <ctime>
+#include <string>
+
+namespace bier {
+
+inline std::chrono::nanoseconds since_boot() {
+    timespec now{};
+    clock_gettime(CLOCK_BOOTTIME, &now);
+    return std::chrono::seconds(now.tv_sec) + std::chrono::nanoseconds(now.tv_nsec);
+}
+
+inline std::chrono::system_clock::time_point wall_time_of(std::uint64_t nanoseconds_since_boot) {
+    return std::chrono::system_clock::now() - since_boot() +
+           std::chrono::nanoseconds(nanoseconds_since_boot);
+}
+
+// As in 2026-01-31T12:00:00.000001Z.
+std::string time_text(std::chrono::system_clock::time_point time);
+
+} // namespace bier

@@ -1,0 +1,32 @@
+// One event of `monitor`, with names in place of the programs' numbers.
+#pragma once
+
+#include "bier/monitor.h"
+#include "cli/common.hpp"
+#include "router/state.hpp"
+
+namespace bier::cli {
+
+// By the number of the bit in enum bier_trace_kind.
+inline constexpr std::array<std::string_view, 4> trace_kinds{"received", "copy", "delivered",
+                                                             "dropped"};
+
+class TraceView {
+public:
+    explicit TraceView(const State& state);
+
+    [[nodiscard]] Json json(const bier_trace& trace, std::span<const std::uint8_t> frame) const;
+    // From what json() gave.
+    static std::string text(const Json& event);
+
+private:
+    [[nodiscard]] std::optional<SetId> set_of(const std::string& neighbor, BiftId id) const;
+
+    std::uint8_t option_type_;
+    std::map<IfIndex, std::string> ports_;
+    std::map<CounterSlot, std::string> neighbors_;
+    // By who knows the BIFT by that id: a neighbour, or with an empty name, this router.
+    std::map<std::pair<std::string, BiftId>, SetId> sets_;
+};
+
+} // namespace bier::cli

@@ -1,0 +1,71 @@
+#include "daemon/chronicle.hpp"
+
+#include <fmt/format.h>
+
+#include "base/text.hpp"
+#include "daemon/log.hpp"
+#include "kernel/icmp_log.hpp"
+#include "router/machine.hpp"
+#include "routing/tables.hpp"
+
+namespace bier::daemon {
+namespace {
+
+std::string state_of(const Port& port) {
+    if (!port.is_up)
+        return "is down";
+    return fmt::format("is up, MTU {}, {}: {}", port.mtu,
+                       port.receives_xdp && port.sends_xdp ? "xdp" : "tc", port.reason);
+}
+
+std::string state_of(const Reachability& neighbor, const std::vector<Port>& ports) {
+    std::vector<std::string> hops;
+    hops.reserve(neighbor.next_hops.size());
+    for (const NextHop& hop : neighbor.next_hops)
+        hops.push_back(
+            fmt::format("{} ({}) on {}", hop.gateway.text(), hop.mac.text(),
+                        quote(std::ranges::find(ports, hop.ifindex, &Port::ifindex)->name)));
+    return fmt::format("is reached through {}", fmt::join(hops, ", "));
+}
+
+} // namespace
+
+void Chronicle::note(const Plan& plan, const Facts& facts) {
+    std::map<std::string, std::string> states;
+    const auto tell = [&](Priority priority, const std::string& key, const std::string& line) {
+        if (states_[key] != line)
+            write_log(priority, line);
+        states[key] = line;
+    };
+    for (const Port& port : facts.ports)
+        tell(port.is_up ? Priority::info : Priority::warning, "port " + port.name,
+             fmt::format("interface {} {}", quote(port.name), state_of(port)));
+    for (std::size_t i = 0; i < plan.neighbors.size(); i++)
+        if (const Neighbor& neighbor = plan.neighbors[i]; !facts.neighbors[i].next_hops.empty())
+            tell(Priority::info, "neighbor " + neighbor.end_bier.text(),
+                 fmt::format("neighbour {} {}", quote(neighbor.name),
+                             state_of(facts.neighbors[i], facts.ports)));
+    for (const std::string& warning : warnings_for(plan, facts))
+        tell(Priority::warning, warning, warning);
+    states_ = std::move(states);
+
+    std::set withdrawn(plan.withdrawn.begin(), plan.withdrawn.end());
+    for (const std::string& name : withdrawn)
+        if (withdrawn_.erase(name) == 0)
+            log(Priority::warning, "router {} has no route; paths go round it", quote(name));
+    for (const std::string& name : withdrawn_)
+        log(Priority::info, "router {} is no longer withdrawn", quote(name));
+    withdrawn_ = std::move(withdrawn);
+}
+
+void Chronicle::note_icmp_errors(const kernel::Datapath& datapath) {
+    const std::vector<bier_icmp_error> errors = kernel::read_icmp_log(datapath);
+    for (const bier_icmp_error& error : errors)
+        if (last_icmp_error_ && error.sequence > *last_icmp_error_)
+            log(Priority::warning, "{} reports on a packet to {}: {}",
+                from_wire(error.reporter).text(), from_wire(error.destination).text(),
+                kernel::describe(error));
+    last_icmp_error_ = errors.empty() ? 0 : errors.back().sequence;
+}
+
+} // namespace bier::daemon

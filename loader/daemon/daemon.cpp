@@ -1,0 +1,120 @@
+#include "daemon/daemon.hpp"
+
+#include <csignal>
+
+#include <malloc.h>
+#include <systemd/sd-daemon.h>
+
+#include "base/text.hpp"
+#include "config/load.hpp"
+#include "daemon/follower.hpp"
+#include "daemon/log.hpp"
+#include "daemon/metrics.hpp"
+#include "router/apply.hpp"
+#include "router/locks.hpp"
+
+namespace bier::daemon {
+namespace {
+
+class Daemon {
+public:
+    explicit Daemon(const DaemonOptions& options)
+        : on_terminate_(loop_, SIGTERM, [this] { stop(); }),
+          on_interrupt_(loop_, SIGINT, [this] { stop(); }),
+          on_hangup_(loop_, SIGHUP, [this] { reload(); }) {
+        // A command that finds the post taken must find the socket too.
+        const Fd lock = lock_router(Access::write);
+        post_ = take_post(Post::daemon);
+        if (!post_)
+            fail("a daemon runs in this network namespace already; 'bierctl apply' updates it");
+        const ControlSocket& control = control_.emplace();
+        on_command_.emplace(loop_, control.fd(), [this, &control] {
+            control.serve([this](ControlRequest request) { return obey(std::move(request)); });
+        });
+        if (options.metrics)
+            metrics_.emplace(*options.metrics,
+                             WebServer::Page{"/metrics", metrics_content_type,
+                                             [this] { return metrics_page(statistics_); }});
+        follower_ = std::make_unique<Follower>(loop_, statistics_, options.carrier_poll);
+    }
+
+    void run(ControlRequest first) {
+        apply(std::move(first));
+        sd_notify(0, "READY=1");
+        log(Priority::info, "ready");
+        loop_.run();
+        sd_notify(0, "STOPPING=1");
+    }
+
+private:
+    std::vector<std::string> apply(ControlRequest request) {
+        std::vector<std::string> warnings;
+        try {
+            Domain domain = config::parse_domain(std::move(request.contents), request.file);
+            const RouterIndex node = domain.index_of(request.node);
+            warnings = follower_->assign({std::move(domain), node, path_choice(request.path)});
+        } catch (const std::exception&) {
+            statistics_.refused_files++;
+            throw;
+        }
+        log(Priority::info, "applied {} as router {}", request.file, quote(request.node));
+        in_force_ = {request.command, request.file, request.node, request.path};
+        malloc_trim(0); // reading a large file takes far more than keeping it
+        return warnings;
+    }
+
+    std::vector<std::string> obey(ControlRequest request) {
+        if (request.command == "apply")
+            return apply(std::move(request));
+        if (request.command != "down")
+            fail("the daemon has no command {}", quote(request.command));
+        // Even if the rest fails, nothing is put back. The next `down` carries on.
+        loop_.stop();
+        follower_.reset();
+        const Fd lock = lock_router(Access::write);
+        post_.reset();
+        remove_router();
+        log(Priority::info, "removed the router");
+        return {};
+    }
+
+    void reload() {
+        sd_notify(0, "RELOADING=1");
+        try {
+            ControlRequest request = in_force_;
+            request.contents = config::read_domain_file(request.file);
+            apply(std::move(request));
+        } catch (const std::exception& error) {
+            log(Priority::error, "the old configuration stays: {}", error.what());
+        }
+        sd_notify(0, "READY=1");
+    }
+
+    void stop() {
+        log(Priority::info, "stopping; the router keeps forwarding by its last tables");
+        loop_.stop();
+    }
+
+    Loop loop_;
+    OnSignal on_terminate_;
+    OnSignal on_interrupt_;
+    OnSignal on_hangup_;
+    Statistics statistics_{};
+    std::optional<Fd> post_;
+    std::optional<ControlSocket> control_;
+    std::optional<OnReadable> on_command_;
+    std::optional<WebServer> metrics_;
+    std::unique_ptr<Follower> follower_;
+    ControlRequest in_force_;
+};
+
+} // namespace
+
+void run(ControlRequest first, const DaemonOptions& options) {
+    require_privileges();
+    require_kernel();
+    std::ignore = std::signal(SIGPIPE, SIG_IGN); // the log's reader may go away
+    Daemon(options).run(std::move(first));
+}
+
+} // namespace bier::daemon

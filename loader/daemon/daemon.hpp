@@ -1,0 +1,21 @@
+// `bierctl run`: applies a file, and follows the network until it is told to stop.
+#pragma once
+
+#include <chrono>
+#include <optional>
+
+#include "daemon/control.hpp"
+#include "daemon/web_server.hpp"
+
+namespace bier::daemon {
+
+struct DaemonOptions {
+    std::optional<ListenAddress> metrics;
+    std::chrono::microseconds carrier_poll{};
+};
+
+// `first` is what `apply` would send. Fails if that cannot be applied. The router keeps forwarding
+// afterwards, unless it was `down` that ended this.
+void run(ControlRequest first, const DaemonOptions& options);
+
+} // namespace bier::daemon

@@ -1,0 +1,75 @@
+// Keeps the router's tables in step with its file and with the network.
+#pragma once
+
+#include "daemon/carrier_watch.hpp"
+#include "daemon/chronicle.hpp"
+#include "daemon/loop.hpp"
+#include "daemon/relevance.hpp"
+#include "daemon/statistics.hpp"
+#include "router/installer.hpp"
+
+namespace bier::daemon {
+
+struct Assignment {
+    Domain domain;
+    RouterIndex node{};
+    PathChoice path = PathChoice::automatic;
+};
+
+class Follower {
+public:
+    Follower(Loop& loop, Statistics& statistics, std::chrono::microseconds carrier_poll);
+
+    // Returns warnings once the router forwards by it. If it fails, the old one stays in force.
+    std::vector<std::string> assign(Assignment assignment);
+
+private:
+    // What has to be looked at again. Next hops always are.
+    struct Doubts {
+        bool ports = false;
+        bool routes = false;
+    };
+
+    void start_watching();
+    void log_icmp_errors();
+    void review();
+    void take_notices();
+    void take(const net::LinkNotice& notice);
+    void take(const net::RouteNotice& notice);
+    void take(const net::NeighborNotice& notice);
+    void take(net::AddressNotice notice);
+    void take(net::FilterRemoved notice);
+    void take(net::Overrun notice);
+    void take_carrier_losses();
+    void doubt(Doubts doubts, std::chrono::milliseconds within);
+    void update();
+    void try_update();
+    std::vector<std::string> install(const Plan& plan, PathChoice path,
+                                     Installer::Occasion occasion);
+    void watch_carriers();
+
+    Loop& loop_;
+    Statistics& statistics_;
+    std::chrono::microseconds carrier_poll_;
+    net::Netlink netlink_;
+    net::Notifications notifications_;
+    Installer installer_{Installer::Missing::waits};
+    Assignment assignment_;
+    std::set<RouterIndex> withdrawn_;
+    Plan plan_;
+    Relevance relevance_;
+    Chronicle chronicle_;
+    Doubts doubts_;
+    std::string last_failure_;
+
+    std::optional<CarrierWatch> carriers_;
+    Fd redirect_watch_;
+    std::optional<OnReadable> on_carrier_loss_;
+    OnReadable on_notice_;
+    Timer update_timer_;
+    Timer review_timer_; // for what netlink does not announce, such as a veth peer's offloads
+    Timer settling_timer_;
+    Timer icmp_timer_;
+};
+
+} // namespace bier::daemon

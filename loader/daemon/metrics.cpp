@@ -1,0 +1,129 @@
+#include "daemon/metrics.hpp"
+
+#include <prometheus/metric_family.h>
+#include <prometheus/text_serializer.h>
+
+#include "base/error.hpp"
+#include "daemon/log.hpp"
+#include "router/state.hpp"
+
+namespace bier::daemon {
+namespace {
+
+using Labels = std::vector<prometheus::ClientMetric::Label>;
+
+class Families {
+public:
+    void add(const std::string& name, std::string_view help, Labels labels, std::uint64_t value) {
+        prometheus::MetricFamily& family = families_[name];
+        if (family.name.empty())
+            family = {"bierctl_" + name,
+                      std::string(help),
+                      name.ends_with("_total") ? prometheus::MetricType::Counter
+                                               : prometheus::MetricType::Gauge,
+                      {}};
+        prometheus::ClientMetric& metric = family.metric.emplace_back();
+        metric.label = std::move(labels);
+        metric.counter.value = metric.gauge.value = static_cast<double>(value);
+    }
+
+    void add(const std::string& stem, std::string_view help, const Labels& labels,
+             const bier_counter& counter) {
+        add(stem + "_packets_total", fmt::format("Packets {}.", help), labels, counter.packets);
+        add(stem + "_bytes_total", fmt::format("Bytes {}.", help), labels, counter.bytes);
+    }
+
+    std::vector<prometheus::MetricFamily> take() {
+        std::vector<prometheus::MetricFamily> all;
+        all.reserve(families_.size());
+        for (auto& [name, family] : families_)
+            all.push_back(std::move(family));
+        return all;
+    }
+
+private:
+    std::map<std::string, prometheus::MetricFamily> families_;
+};
+
+void add_ports(const State& state, Families& families) {
+    for (const Port& port : state.manifest.ports) {
+        const Labels name{{"interface", port.name}};
+        const auto on = [&](const char* path) { return Labels{name[0], {"path", path}}; };
+        const auto& [rx_xdp, rx_tc, tx_xdp, tx_tc] = state.counters.ports.at(port.name);
+        families.add("interface_receive", "that the router took from a port", on("xdp"), rx_xdp);
+        families.add("interface_receive", "", on("tc"), rx_tc);
+        families.add("interface_transmit", "that the router gave to a port", on("xdp"), tx_xdp);
+        families.add("interface_transmit", "", on("tc"), tx_tc);
+        families.add("interface_lost", "that a port's driver refused after a redirect", name,
+                     state.counters.lost.at(port.name));
+        families.add("interface_up", "Whether a port is there and has carrier.", name, port.is_up);
+        families.add("interface_xdp", "Whether a port receives and sends in native XDP.", name,
+                     port.receives_xdp && port.sends_xdp);
+    }
+}
+
+void add_neighbors(const State& state, Families& families) {
+    std::map<std::string, bool> reachable;
+    for (std::size_t i = 0; i < state.manifest.reachability.size(); i++)
+        reachable.try_emplace(state.manifest.outline.neighbors.at(i).name, true).first->second &=
+            !state.manifest.reachability[i].next_hops.empty();
+    for (const auto& [name, counter] : state.counters.neighbors) {
+        families.add("neighbor", "sent to a neighbour", {{"neighbor", name}}, counter);
+        families.add("neighbor_reachable", "Whether a neighbour has a next hop.",
+                     {{"neighbor", name}}, reachable.at(name));
+    }
+    families.add("withdrawn_routers", "Routers of the domain to which no route leads.", {},
+                 state.manifest.outline.withdrawn.size());
+}
+
+void add_traffic(const State& state, Families& families) {
+    for (const auto& [name, counter] : state.counters.drops)
+        families.add("dropped", "dropped", {{"reason", std::string(name)}}, counter);
+    for (const auto& [name, counter] : state.counters.events)
+        families.add("events_total", "Things worth counting that lose no packet.",
+                     {{"event", std::string(name)}}, counter.packets);
+    for (const Bift& bift : state.bifts)
+        families.add("bift", "forwarded by a BIFT",
+                     {{"sub_domain", std::to_string(number(bift.sub_domain))},
+                      {"bsl", std::to_string(number(bift.bsl))},
+                      {"si", std::to_string(number(bift.si))}},
+                     state.counters.bifts.at(bift.id));
+    for (const auto& [flow, counter] : state.counters.flows)
+        families.add("flow", "that entered a flow",
+                     {{"service", flow.service},
+                      {"group", flow.is_flood() ? "" : flow.group.text()},
+                      {"source", flow.source ? flow.source->text() : ""}},
+                     counter);
+}
+
+bool add_state(Families& families) {
+    try {
+        const State state = read_state();
+        for (const auto part : {add_ports, add_neighbors, add_traffic})
+            part(state, families);
+        return true;
+    } catch (const Error& error) {
+        log(Priority::warning, "the metrics lack the router's state: {}", error.what());
+        return false;
+    }
+}
+
+} // namespace
+
+std::string metrics_page(const Statistics& statistics) {
+    Families families;
+    const auto add = [&](const char* name, const char* help, std::uint64_t value) {
+        families.add(name, help, {}, value);
+    };
+    add("table_updates_total", "Times that new tables were published.", statistics.updates);
+    add("table_update_failures_total", "Times that following the network failed.",
+        statistics.failed_updates);
+    add("refused_files_total", "Domain files that were not applied.", statistics.refused_files);
+    add("netlink_overruns_total", "Times that netlink notices were lost.", statistics.overruns);
+    add("carrier_losses_total", "Times that backups took over from a port.",
+        statistics.carrier_losses);
+    add("state_readable", "Whether the router's state could be read.", add_state(families));
+    return prometheus::TextSerializer().Serialize(families.take());
+}
+
+} // namespace bier::daemon

@@ -1,0 +1,14 @@
+// The router's counters and state, in Prometheus's text format.
+#pragma once
+
+#include <string>
+
+#include "daemon/statistics.hpp"
+
+namespace bier::daemon {
+
+inline constexpr const char* metrics_content_type = "text/plain; version=0.0.4; charset=utf-8";
+
+std::string metrics_page(const Statistics& statistics);
+
+} // namespace bier::daemon

@@ -1,0 +1,26 @@
+// Which of the kernel's notices can change a router's tables. A busy machine has many that cannot.
+#pragma once
+
+#include <set>
+
+#include "config/domain.hpp"
+#include "net/notifications.hpp"
+
+namespace bier::daemon {
+
+class Relevance {
+public:
+    Relevance() = default;
+    Relevance(const Domain& domain, RouterIndex node);
+
+    // Each update of the ports makes the kernel announce some of them unchanged.
+    bool is_news(const net::LinkNotice& notice);
+    [[nodiscard]] bool is_news(const net::RouteNotice& notice) const;
+
+private:
+    std::set<std::string> names_;
+    std::set<Address> end_biers_;
+    std::map<IfIndex, net::Interface> seen_;
+};
+
+} // namespace bier::daemon

@@ -1,0 +1,192 @@
+#include "router/doctor.hpp"
+
+#include <net/if.h>
+
+#include "base/error.hpp"
+#include "base/text.hpp"
+#include "kernel/tc_hook.hpp"
+#include "net/sysctl.hpp"
+#include "router/next_hops.hpp"
+#include "router/ports.hpp"
+#include "router/preflight.hpp"
+
+namespace bier {
+namespace {
+
+constexpr bool loss = true;
+constexpr bool advice = false;
+
+class Doctor {
+public:
+    explicit Doctor(const Plan& plan)
+        : plan_(plan), all_(net::list_interfaces(netlink_)),
+          survey_(survey_interfaces(netlink_, plan)) {}
+
+    std::vector<Finding> examine() {
+        check_machine();
+        for (const auto& [name, problem] : survey_.problems) {
+            const auto interface = net::find_interface(netlink_, name);
+            add(loss, "interface", name, problem,
+                interface && interface->master
+                    ? fmt::format("ip link set dev {} nomaster", shell_word(name))
+                    : "");
+        }
+        for (const std::string& name : plan_.core)
+            check_port(name, Role::core, plan_.services.front());
+        for (const LocalService& service : plan_.services)
+            for (const std::string& name : service.access)
+                check_port(name, Role::access, service);
+        check_mtus();
+        check_neighbors();
+        return std::move(findings_);
+    }
+
+private:
+    void add(bool is_error, std::string check, std::string subject, std::string problem,
+             std::string fix) {
+        findings_.push_back(
+            {is_error, std::move(check), std::move(subject), std::move(problem), std::move(fix)});
+    }
+
+    void check_machine() {
+        if (!kernel_is_at_least(6, 1))
+            add(loss, "kernel", "", "the kernel is older than Linux 6.1", "");
+        if (plan_.core.size() > 1 && net::read_sysctl("ipv6/conf/all/forwarding") == 0)
+            add(advice, "forwarding", "",
+                "IPv6 forwarding is off, so other routers' copies cannot pass through as unicast, "
+                "as they do after a link has failed",
+                "sysctl -w net.ipv6.conf.all.forwarding=1");
+        if (plan_.host_interface && net::read_sysctl("ipv4/conf/all/rp_filter") != 0)
+            add(loss, "rp-filter", *plan_.host_interface,
+                "the reverse-path filter drops IPv4 multicast on " + quote(*plan_.host_interface),
+                "sysctl -w net.ipv4.conf.all.rp_filter=0");
+    }
+
+    void check_port(const std::string& name, Role role, const LocalService& service) {
+        const auto found = survey_.usable.find(name);
+        if (found == survey_.usable.end())
+            return;
+        const net::Interface& interface = found->second;
+        Port& port = ports_.emplace_back();
+        port.name = name;
+        port.role = role;
+        port.ifindex = interface.ifindex;
+        port.mtu = interface.mtu;
+        port.is_up = interface.is_up();
+        port.is_ethernet = interface.is_ethernet;
+        const std::string word = shell_word(interface.name);
+        if ((interface.flags & IFF_UP) == 0)
+            add(loss, "link", name, quote(name) + " is down",
+                fmt::format("ip link set dev {} up", word));
+        else if (!port.is_up)
+            add(loss, "link", name, quote(name) + " has no carrier",
+                net::command_for_peer(netlink_, interface, "ip link set dev {} up"));
+        if (kernel::ingress_qdisc(netlink_, interface.ifindex) == "ingress")
+            add(advice, "qdisc", name,
+                quote(name) + " has an ingress qdisc in place of clsact, so the kernel's ICMP "
+                              "errors about BIERv6 packets can leave by it",
+                fmt::format("tc qdisc delete dev {} ingress", word));
+        check_xdp(name, interface, service.is_ethernet || carries_vlans(interface, all_));
+    }
+
+    void check_xdp(const std::string& name, const net::Interface& interface, bool needs_tags) {
+        const auto report = [&](const char* check, const std::optional<net::Obstacle>& obstacle) {
+            if (obstacle)
+                add(advice, check, name,
+                    fmt::format("{} takes the slower tc path: {}", quote(name), obstacle->reason),
+                    obstacle->fix);
+            return obstacle.has_value();
+        };
+        if (report("driver", net::why_no_xdp_receive(netlink_, interface, false)) ||
+            report("driver", net::why_no_native_xdp(interface)))
+            return;
+        report("offload", net::why_no_xdp_receive(netlink_, interface, needs_tags));
+        if (const auto occupied = kernel::why_occupied(interface.ifindex))
+            report(
+                "xdp-program",
+                net::Obstacle{*occupied,
+                              fmt::format("ip link set dev {} {} off", shell_word(interface.name),
+                                          interface.has_native_xdp ? "xdpdrv" : "xdpgeneric")});
+        // A NIC may have no XDP queues until a program is attached.
+        if (interface.is_up() && (interface.kind == "veth" || interface.has_native_xdp))
+            report(interface.kind == "veth" ? "veth-peer" : "driver",
+                   net::why_no_xdp_send(netlink_, interface));
+    }
+
+    // The core MTU that carries whatever the access ports do, or the domain's if that is given.
+    [[nodiscard]] std::uint32_t mtu_wanted() const {
+        std::uint32_t wanted = 0;
+        for (const IngressFlow& flow : plan_.flows) {
+            const Membership& membership = plan_.sub_domains.at(flow.sub_domain);
+            const std::uint32_t overhead =
+                overhead_of(membership.encapsulation, membership.bsls.front()) +
+                (flow.spi ? std::uint32_t{BIER_ESP_OVERHEAD} : 0) +
+                (flow.key.is_flood() ? tagged_ethernet_header : 0);
+            const auto service = plan_.service_index(flow.key.service).value_or(0);
+            for (const std::string& name : plan_.services.at(service).access)
+                if (survey_.usable.contains(name))
+                    wanted = std::max(wanted, survey_.usable.at(name).mtu + overhead);
+        }
+        // What other routers send is not known here, but hosts seldom have another MTU.
+        if (plan_.flows.empty())
+            for (const auto& [id, membership] : plan_.sub_domains)
+                wanted = std::max(wanted, 1500 + overhead_of(membership.encapsulation,
+                                                             std::ranges::max(membership.bsls)));
+        return plan_.settings.mtu.value_or(std::min<std::uint32_t>(wanted, UINT16_MAX));
+    }
+
+    void check_mtus() {
+        const std::uint32_t wanted = mtu_wanted();
+        for (const Port& port : ports_)
+            if (port.role == Role::core && port.mtu < wanted)
+                add(plan_.settings.mtu.has_value(), "mtu", port.name,
+                    fmt::format("{} has an MTU of {}, and {} needs {}", quote(port.name), port.mtu,
+                                plan_.settings.mtu ? "the domain's mtu" : "a full-sized payload",
+                                wanted),
+                    fmt::format("ip link set dev {} mtu {}", shell_word(port.name), wanted));
+    }
+
+    // Only the network's owner knows the way, so each fix has a word or two to be filled in.
+    [[nodiscard]] std::string route_fix(const Neighbor& neighbor, const Reachability& found) {
+        const std::string address = neighbor.end_bier.text();
+        const net::Route route =
+            net::RouteFinder(netlink_).find(neighbor.end_bier, plan_.services.front().source);
+        if (!found.has_route || route.gateways.empty())
+            return fmt::format("ip -6 route replace {} via GATEWAY dev {}", address,
+                               plan_.core.size() == 1 ? shell_word(plan_.core[0]) : "INTERFACE");
+        for (const net::Gateway& gateway : route.gateways)
+            if (const auto port = std::ranges::find(ports_, gateway.ifindex, &Port::ifindex);
+                port != ports_.end() &&
+                std::ranges::count(found.next_hops, gateway.address, &NextHop::gateway) == 0)
+                return fmt::format("ip -6 neigh replace {} dev {} lladdr MAC",
+                                   gateway.address.text(), shell_word(port->name));
+        return "";
+    }
+
+    void check_neighbors() {
+        const std::vector<Reachability> found = NextHops().resolve(netlink_, plan_, ports_, true);
+        for (std::size_t i = 0; i < found.size(); i++)
+            if (const Neighbor& neighbor = plan_.neighbors[i]; !found[i].problem.empty())
+                add(found[i].next_hops.empty(), "next-hop", neighbor.name,
+                    problem_of(neighbor, found[i]),
+                    found[i].problem == net::link_is_down ? "" : route_fix(neighbor, found[i]));
+    }
+
+    static constexpr std::uint32_t tagged_ethernet_header = 18;
+
+    const Plan& plan_;
+    net::Netlink netlink_;
+    std::vector<net::Interface> all_;
+    Survey survey_;
+    std::vector<Port> ports_;
+    std::vector<Finding> findings_;
+};
+
+} // namespace
+
+std::vector<Finding> examine(const Plan& plan) {
+    require_privileges();
+    return Doctor(plan).examine();
+}
+
+} // namespace bier

@@ -1,0 +1,58 @@
+// Brings the router of the thread's network namespace to a plan, once or again and again.
+#pragma once
+
+#include "router/machine.hpp"
+#include "router/next_hops.hpp"
+#include "routing/counter_slots.hpp"
+
+namespace bier {
+
+class Installer {
+public:
+    // Whether a plan whose interfaces are not all there is refused, or goes without them.
+    enum class Missing : std::uint8_t { fails, waits };
+
+    struct Occasion {
+        bool is_asked_for = true; // by a user, for whom it waits until next hops answer
+        bool has_new_plan = true;
+        // Next hops' MAC addresses are always checked.
+        bool checks_ports = true;
+        bool checks_routes = true;
+        bool is_settling = false;
+    };
+
+    struct Outcome {
+        bool has_published = false;
+        bool has_upgraded = false;
+        std::vector<std::string> warnings; // about this change; see also warnings_for()
+    };
+
+    explicit Installer(Missing missing) : missing_(missing) {}
+
+    // The caller holds the lock. If it fails, the machine is as it was, and a running router
+    // forwards by its old tables.
+    Outcome install(const Plan& plan, PathChoice choice, const Occasion& occasion);
+
+    // These three are for after the first install().
+    [[nodiscard]] const kernel::Datapath& datapath() const { return *datapath_; }
+    [[nodiscard]] const Facts& facts() const { return facts_; }
+    [[nodiscard]] const CounterSlots& slots() const { return slots_; }
+    NextHops& next_hops() { return next_hops_; }
+
+private:
+    // Returns whether a router runs already.
+    bool open();
+    Facts observe(const Plan& plan, const Survey& survey, PathChoice choice,
+                  const Occasion& occasion, Changes& changes);
+    CounterSlots switch_tables(const Plan& plan, const Facts& facts);
+
+    Missing missing_;
+    net::Netlink netlink_;
+    std::unique_ptr<kernel::Datapath> datapath_;
+    Facts facts_;
+    CounterSlots slots_;
+    NextHops next_hops_;
+    XdpRefusals refusals_;
+};
+
+} // namespace bier

@@ -1,0 +1,141 @@
+#include "router/machine.hpp"
+
+#include <thread>
+
+#include "base/error.hpp"
+#include "base/text.hpp"
+#include "net/sysctl.hpp"
+#include "router/encryptor.hpp"
+#include "router/next_hops.hpp"
+#include "router/own_veths.hpp"
+
+namespace bier {
+namespace {
+
+constexpr IfIndex loopback{1};
+
+// The largest payload that can arrive, so that local senders size their packets to fit as well.
+std::uint32_t host_interface_mtu(const Plan& plan, const std::vector<net::Interface>& ports) {
+    constexpr std::uint32_t least_for_ipv6 = 1280;
+    std::uint32_t overhead = BIER_MAX_OVERHEAD;
+    for (const auto& [id, membership] : plan.sub_domains)
+        overhead = std::min(
+            overhead, overhead_of(membership.encapsulation, std::ranges::min(membership.bsls)));
+    std::uint32_t mtu = ports.empty() ? 1500 : least_for_ipv6;
+    for (const net::Interface& port : ports) {
+        const std::uint32_t core = std::min(port.mtu, plan.settings.mtu.value_or(UINT16_MAX));
+        mtu = std::max(mtu, core - std::min(core, overhead));
+    }
+    return mtu;
+}
+
+// Returns the machine's unicast addresses, but for those that `apply` added and may take away.
+std::vector<Address> ensure_addresses(const Plan& plan, const std::vector<net::Interface>& core,
+                                      net::Netlink& netlink, Changes& changes) {
+    const auto present = net::list_addresses(netlink);
+    for (const Address& address : plan.end_biers())
+        changes.ensure({BIER_CHANGE_ADDRESS, loopback, address}, present.contains(address),
+                       [&] { net::add_address(netlink, loopback, {address}); });
+    // Draft -00 section 3.2: every core port listens to the group in all its scopes. Scope 1 never
+    // leaves an interface, and the kernel refuses it.
+    for (const net::Interface& interface :
+         plan.uses(BIER_BIERV6_MULTICAST) ? core : std::vector<net::Interface>{}) {
+        const IfIndex port = interface.ifindex;
+        for (std::uint8_t scope = 2; scope < 16; scope++)
+            if (const Address group = bier_group(scope); (BIER_GROUP_SCOPES >> scope & 1) != 0)
+                changes.ensure({BIER_CHANGE_ADDRESS, port, group},
+                               std::ranges::count(
+                                   present, std::pair<const Address, IfIndex>(group, port)) != 0,
+                               [&] { net::add_address(netlink, port, {group}); });
+    }
+    std::vector<Address> own;
+    for (const auto& [address, ifindex] : present)
+        if (!address.is_multicast() &&
+            !changes.is_recorded({BIER_CHANGE_ADDRESS, ifindex, address}))
+            own.push_back(address);
+    return own;
+}
+
+} // namespace
+
+Facts prepare_machine(const Plan& plan, const Survey& survey, const kernel::Datapath& datapath,
+                      net::Netlink& netlink, Changes& changes, PortMaker& maker) {
+    std::vector<net::Interface> core;
+    for (const std::string& name : plan.core)
+        if (survey.usable.contains(name))
+            core.push_back(survey.usable.at(name));
+    const Finisher finisher = ensure_finisher(netlink, datapath);
+    Facts facts;
+    facts.finisher = finisher.in;
+    facts.finished = finisher.out;
+    facts.addresses = ensure_addresses(plan, core, netlink, changes);
+
+    std::optional<net::Interface> host_end;
+    if (plan.host_interface) {
+        const std::uint32_t mtu = host_interface_mtu(plan, core);
+        host_end = ensure_host_interface(netlink, changes, *plan.host_interface, mtu);
+        host_end->mtu = mtu;
+    }
+    if (std::ranges::any_of(plan.flows,
+                            [](const IngressFlow& flow) { return flow.spi.has_value(); })) {
+        maker.attach_tc_egress(net::get_interface(netlink, finisher_name));
+        facts.encryptor = ensure_encryptor(netlink, changes, finisher.in);
+    }
+    const auto add = [&](const std::string& name, Role role, const LocalService& service) {
+        if (const auto found = survey.usable.find(name); found != survey.usable.end()) {
+            facts.ports.push_back(maker.make(name, role, found->second, service));
+            return;
+        }
+        Port& port = facts.absent.emplace_back();
+        port.name = name;
+        port.role = role;
+        port.service = service.name;
+        port.is_up = false;
+        for (const auto& [of, problem] : survey.problems)
+            if (of == name)
+                port.reason = problem;
+    };
+    const LocalService& global = plan.services.front();
+    for (const std::string& name : plan.core)
+        add(name, Role::core, global);
+    for (const LocalService& service : plan.services)
+        for (const std::string& name : service.access)
+            add(name, Role::access, service);
+    if (plan.host_interface && host_end)
+        facts.ports.push_back(maker.make(*plan.host_interface, Role::host, *host_end, global));
+    return facts;
+}
+
+void await_carrier(net::Netlink& netlink, std::vector<Port>& ports) {
+    using namespace std::chrono_literals;
+    const auto deadline = std::chrono::steady_clock::now() + 10s;
+    for (Port& port : ports)
+        while (port.is_up && port.receives_xdp &&
+               !net::find_interface(netlink, port.ifindex).value_or(net::Interface{}).is_up()) {
+            port.is_up = std::chrono::steady_clock::now() < deadline;
+            std::this_thread::sleep_for(10ms);
+        }
+}
+
+std::vector<std::string> warnings_for(const Plan& plan, const Facts& facts) {
+    std::vector<std::string> warnings;
+    warnings.reserve(facts.absent.size());
+    for (const Port& port : facts.absent)
+        warnings.push_back(port.reason);
+    for (std::size_t i = 0; i < plan.neighbors.size(); i++)
+        if (!facts.neighbors[i].problem.empty())
+            warnings.push_back(problem_of(plan.neighbors[i], facts.neighbors[i]));
+    for (const Port& port : facts.ports)
+        if (!port.filters_icmp)
+            warnings.push_back(
+                fmt::format("{} has an ingress qdisc in place of clsact, so the kernel's ICMP "
+                            "errors about BIERv6 packets can leave by it",
+                            quote(port.name)));
+    if (plan.host_interface && net::read_sysctl("ipv4/conf/all/rp_filter") != 0)
+        warnings.push_back(fmt::format(
+            "net.ipv4.conf.all.rp_filter is not 0, so the kernel may drop IPv4 multicast on {}",
+            quote(*plan.host_interface)));
+    return warnings;
+}
+
+} // namespace bier

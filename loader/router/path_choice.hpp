@@ -1,0 +1,15 @@
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+namespace bier {
+
+enum class PathChoice : std::uint8_t { automatic, tc };
+
+// From the value of --path.
+constexpr PathChoice path_choice(std::string_view option) {
+    return option == "tc" ? PathChoice::tc : PathChoice::automatic;
+}
+
+} // namespace bier

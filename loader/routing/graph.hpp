@@ -1,0 +1,32 @@
+// The domain's links, and distances over them.
+#pragma once
+
+#include <set>
+
+#include "config/domain.hpp"
+
+namespace bier {
+
+struct Edge {
+    RouterIndex to{};
+    std::uint32_t metric = 0;
+
+    auto operator<=>(const Edge&) const = default;
+};
+
+// For each router, its lowest link to each neighbour, in the order of the routers.
+using Graph = std::vector<std::vector<Edge>>;
+
+// By router.
+using Distances = std::vector<std::uint64_t>;
+// Beyond any path, and small enough to be added to.
+inline constexpr std::uint64_t no_way = UINT64_MAX / 4;
+
+Graph graph_of(const Domain& domain, const std::set<RouterIndex>& left_out = {});
+
+Distances distances_from(const Graph& graph, RouterIndex root);
+
+// Gives two routers the same number if a path joins them that does not pass `without`.
+std::vector<std::size_t> components_of(const Graph& graph, std::optional<RouterIndex> without = {});
+
+} // namespace bier

@@ -1,0 +1,45 @@
+// A router that an earlier release started, met by this one.
+#include "support/running.hpp"
+#include "support/stored_router.hpp"
+
+using namespace bier;
+using namespace bier::test;
+
+TEST_CASE("a router of layout 1 is shown and upgraded under traffic with its counters") {
+    const TestRouter router(with_d_behind("b"), "none");
+    if (!restore_router(router, 1))
+        return;
+    expect_d_behind(router, "b");
+    router.expect_drop(router.arriving("core0", {}), "empty-bitstring");
+    router.check_path();
+    const Json bift = router.show("bift");
+    const Json before = router.show("counters");
+    CHECK(bift.at("bifts").at(0).at("entries").at(3).at("neighbors") == Json{"b"});
+    CHECK(before.at("flows").at(0).at("packets") == 2);
+    CHECK(router.show("backups").at("backups").empty());
+
+    NumberedStream stream(router);
+    router.apply(with_d_behind("b"));
+    const unsigned sent = stream.check();
+    CHECK(datapath_of(router.netns()).is_this_build());
+    CHECK(router.show("bift") == bift);
+    const Json after = router.show("counters");
+    CHECK(after.at("drops") == before.at("drops"));
+    CHECK(after.at("flows").at(0).at("packets") == 2 + sent);
+    CHECK(after.at("bifts").at(0).at("packets") == 3 + (2 * sent));
+    CHECK(after.at("neighbors").at(1).at("packets") == 3 + (2 * sent));
+    CHECK(after.at("interfaces").at(0).at("rx").at("packets") == 2 + sent);
+    const std::uint64_t on_tc = packets_on(router.netns(), "tc");
+    expect_d_behind(router, "b");
+    CHECK(packets_on(router.netns(), "tc") == on_tc);
+}
+
+TEST_CASE("down removes a router of layout 1", "[slow]") {
+    const TestRouter router(with_d_behind("b"), "none");
+    if (!restore_router(router, 1))
+        return;
+    CHECK(bierctl({"down", "--netns", router.netns().name()}).status == 0);
+    CHECK_THAT(machine_state(router), !has_text("xdp") && !has_text("bierctl") &&
+                                          !has_text("clsact") && !has_text("ALLMULTI") &&
+                                          !has_text("b::9"));
+}

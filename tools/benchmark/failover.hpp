@@ -1,0 +1,15 @@
+// How long traffic stops when a link or a router fails, with the daemons running and no IGP.
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "lab/traffic.hpp"
+
+namespace bier::bench {
+
+// By kind of failure, what the receiver behind it got in each round.
+std::map<std::string, std::vector<lab::Reception>> measure_failovers(int rounds);
+
+} // namespace bier::bench
