@@ -57,10 +57,21 @@ std::vector<xdp_program*> find_ours(const Multiprog& programs) {
     if (programs && xdp_multiprog__is_legacy(programs.get()))
         found.push_back(xdp_multiprog__main_prog(programs.get()));
     else if (programs)
-        for (xdp_program* one = nullptr; (one = xdp_multiprog__next_prog(one, programs.get()));)
-            found.push_back(one);
+        while (xdp_program* next =
+                   xdp_multiprog__next_prog(found.empty() ? nullptr : found.back(), programs.get()))
+            found.push_back(next);
     std::erase_if(found, std::not_fn(is_ours));
     return found;
+}
+
+// libxdp pins the link first, so a killed attach may have left no pin of the program.
+Fd program_of_link(const std::string& pin) {
+    const Fd link(bpf_obj_get(pin.c_str()));
+    bpf_link_info info{};
+    __u32 length = sizeof(info);
+    return link && bpf_obj_get_info_by_fd(link.get(), &info, &length) == 0
+               ? Fd(bpf_prog_get_fd_by_id(info.prog_id))
+               : Fd();
 }
 
 // Of a directory "dispatch-IFINDEX-ID". Other namespaces have the same ifindexes.
@@ -143,12 +154,12 @@ void remove_stray_pins(const Datapath& datapath) {
         bool was_ours = false;
         for (int slot = 0; slot < max_dispatcher_slots; slot++) {
             const std::string stem = fmt::format("{}/prog{}", dispatcher->path().string(), slot);
-            const Fd program(bpf_obj_get((stem + "-prog").c_str()));
+            const Fd program = program_of_link(stem + "-link");
             if (!program || !datapath.shares_counters_with(program.get()) ||
                 is_attached_here(dispatcher->path().filename()))
                 continue;
             was_ours = true;
-            for (const char* pin : {"-link", "-prog"})
+            for (const char* pin : {"-prog", "-link"})
                 std::filesystem::remove(stem + pin, gone);
         }
         if (was_ours)

@@ -17,10 +17,11 @@ Fd open_lock_file() {
                       lock_path));
 }
 
-struct flock byte_for(Post post, Access access) {
+struct flock byte_for(std::optional<Post> post, Access access) {
     struct flock range{};
     range.l_type = access == Access::write ? F_WRLCK : F_RDLCK;
-    range.l_start = static_cast<off_t>(netns_number() + (static_cast<std::uint64_t>(post) << 40));
+    range.l_start =
+        static_cast<off_t>(netns_number() + ((post ? static_cast<std::uint64_t>(*post) : 0) << 40));
     range.l_len = 1;
     return range;
 }
@@ -35,7 +36,7 @@ std::uint64_t netns_number() {
 
 Fd lock_router(Access access) {
     Fd file = open_lock_file();
-    struct flock range = byte_for(Post{}, access);
+    struct flock range = byte_for(std::nullopt, access);
     checked(TEMP_FAILURE_RETRY(fcntl(file.get(), F_OFD_SETLKW, &range)), "lock {}", lock_path);
     return file;
 }

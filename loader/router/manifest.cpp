@@ -19,7 +19,7 @@ struct nlohmann::adl_serializer<std::optional<T>> {
 
 namespace bier {
 
-// NOLINTBEGIN(misc-use-internal-linkage): the JSON library finds these by their arguments
+// NOLINTBEGIN(misc-use-internal-linkage, misc-const-correctness): found by their arguments
 void to_json(nlohmann::json& json, const Address& address) {
     json = address.text();
 }
@@ -50,7 +50,7 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Port, name, role, service, ifindex, mac, mtu,
                                    sends_xdp, reason)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Manifest, outline, reachability, ports, port_slots,
                                    neighbor_slots)
-// NOLINTEND(misc-use-internal-linkage)
+// NOLINTEND(misc-use-internal-linkage, misc-const-correctness)
 
 std::string serialize(const Manifest& manifest) {
     // A reason may quote an interface's name, which need not be UTF-8.

@@ -33,19 +33,20 @@ public:
             auto [branch, depth] = std::move(open.back());
             open.pop_back();
             const auto copies = replicate(branch, depth);
-            for (auto copy = copies.rbegin(); copy != copies.rend(); ++copy) {
+            for (const auto& [to, bfr_ids] : copies) {
                 Branch& child = open.emplace_back(Branch{}, depth + 1).first;
                 child.parent = tree_.branches.size();
-                child.router = indexes_.at(copy->first.first);
-                child.si = copy->first.second;
-                child.bfr_ids = copy->second;
+                child.router = indexes_.at(to.first);
+                child.si = to.second;
+                child.bfr_ids = bfr_ids;
             }
             tree_.branches.push_back(std::move(branch));
         }
     }
 
 private:
-    using Copies = std::map<std::pair<std::string, SetId>, std::vector<BfrId>>;
+    // Backwards, as the last to go on the stack is walked first.
+    using Copies = std::map<std::pair<std::string, SetId>, std::vector<BfrId>, std::greater<>>;
 
     [[nodiscard]] Branch root() const {
         Branch branch;

@@ -78,7 +78,8 @@ std::set<__u32> inner_maps_of(const lab::Namespace& netns) {
     std::set<__u32> ids;
     for (const char* name : {"devmaps", "bifts_gen", "fbms_gen", "backups_gen", "ecmp_tables_gen",
                              "flows_gen", "manifest_gen", "bift_pages", "flow_pages"})
-        for (std::uint32_t i = 0; i < (std::string(name) == "devmaps" ? 2 * BIER_FANOUTS : 2); i++)
+        for (std::uint32_t i = 0; i < (std::string(name) == "devmaps" ? 2U * BIER_FANOUTS : 2U);
+             i++)
             if (const auto id = datapath.map(name).find<__u32>(i);
                 id &&
                 (std::string(name) != "devmaps" ||
@@ -132,7 +133,7 @@ TEST_CASE("without an IGP backups carry traffic past a failed link and a failed 
 TEST_CASE("the daemons follow FRR round a failed link and a stopped router", "[slow]") {
     const lab::Igp igp = GENERATE(lab::Igp::isis, lab::Igp::ospf);
     lab::Lab lab(domain_of(two_paths), {.taps = true, .igp = igp});
-    REQUIRE(lab.start_daemons(two_paths) == std::vector<std::string>{});
+    REQUIRE(lab.start_daemons(two_paths).empty());
     const auto next_hops = [&](const std::string& neighbor) {
         const Manifest manifest = state_at(lab, "in").manifest;
         const auto found = std::ranges::find(manifest.outline.neighbors, neighbor, &Neighbor::name);

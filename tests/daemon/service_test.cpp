@@ -143,7 +143,7 @@ TEST_CASE("the daemon tells systemd when it is ready and does with the unit's ca
     std::string capabilities = "-all";
     std::istringstream words(unit_setting("CapabilityBoundingSet"));
     for (std::string word; words >> word;)
-        capabilities += ",+" + word.substr(4);
+        capabilities.append(",+").append(word.substr(4));
 
     const auto daemon = router.netns().run([&] {
         return std::make_unique<lab::Process>(
@@ -173,7 +173,7 @@ TEST_CASE("the daemon tells systemd when it is ready and does with the unit's ca
     const std::string installed =
         unit_setting("ExecStart").substr(0, unit_setting("ExecStart").find(' '));
     for (int i = 0; i < 2; i++)
-        text = replaced(text, "=" + installed, "=" + lab::sibling_program("bierctl"));
+        text = replaced(text, installed, lab::sibling_program("bierctl"));
     std::ofstream(unit) << text;
     const auto verdict = lab::run({"systemd-analyze", "verify", "--man=no", unit});
     CHECK(verdict.status == 0);

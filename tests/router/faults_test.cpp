@@ -37,7 +37,7 @@ std::optional<lab::Outcome> apply_with(const TestRouter& router, const std::stri
                          fmt::format("BIER_FAULT_ERRNO={}", fault.error),
                          "BIER_FAULT_ONLY=" + fault.only};
     std::ranges::copy(apply_command(router, file), std::back_inserter(command));
-    const lab::Outcome outcome = lab::run(command);
+    lab::Outcome outcome = lab::run(command);
     if (outcome.err.find("fault at ") != std::string::npos)
         return outcome;
     INFO(outcome.err);

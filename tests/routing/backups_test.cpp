@@ -57,7 +57,10 @@ TEST_CASE("no backup leads back through the router or through what it claims to 
                         const std::string bfer = fmt::format("r{}", number(id) - 1);
                         const std::string via = plan.neighbors.at(number(backup.via)).name;
                         const std::string taker =
-                            backup.tunnel ? plan.tunnels.at(number(*backup.tunnel)).name : via;
+                            backup.tunnel
+                                ? plan.tunnels.at(number(backup.tunnel.value_or(TunnelIndex{})))
+                                      .name
+                                : via;
                         std::set<std::string> passed = routers_passed(domain, via, taker);
                         passed.merge(routers_passed(domain, taker, bfer));
                         INFO("round " << round << ", to " << bfer << " by " << taker);
@@ -97,8 +100,8 @@ TEST_CASE("paths round withdrawn routers are the shortest of the domain without 
             withdrawn.insert(
                 static_cast<RouterIndex>(1 + (random() % (domain.routers.size() - 1))));
         Domain without = domain;
-        std::erase_if(without.links.value(),
-                      [&](const Link& link) { // NOLINT(bugprone-unchecked-optional-access)
+        std::erase_if(without.links.emplace(domain.links.value_or(std::vector<Link>{})),
+                      [&](const Link& link) {
                           return withdrawn.contains(link.a) || withdrawn.contains(link.b);
                       });
         auto round_them = model_first_hops(without, "r0");

@@ -75,7 +75,7 @@ unsigned NumberedStream::check() {
             for (const unsigned bit : bits_of(frame.octets))
                 seen_[{{frame.octets.end() - 10, frame.octets.end()}, bit}]++;
     CHECK(sent_ > 0);
-    CHECK(seen_.size() == sent_ * 4);
+    CHECK(seen_.size() == std::size_t{sent_} * 4);
     CHECK(std::ranges::count_if(seen_, [](const auto& one) { return one.second != 1; }) == 0);
     return sent_;
 }

@@ -24,8 +24,7 @@ Octets octets_of_fd(int fd) {
     return {octets.begin(), octets.end()};
 }
 
-Fd restore_inner(const Json& stored, int copy_program) {
-    bpf_map_create_opts options{};
+Fd restore_inner(const Json& stored, bpf_map_create_opts options, int copy_program) {
     options.sz = sizeof(options);
     options.map_flags = stored.at("flags");
     Fd map(checked(bpf_map_create(stored.at("type"), "restored", stored.at("key-size"),
@@ -57,16 +56,27 @@ kernel::BpfObject open_stored(const std::string& path, const bpf_object* maps_of
 
 void restore(net::Netlink& netlink, const std::string& programs, const Json& stored) {
     const kernel::BpfObject object = open_stored(programs, nullptr);
+    // Linux 6.1 wants the templates' types, which libbpf forgets as it loads.
+    std::map<const bpf_map*, bpf_map_create_opts> types;
+    bpf_map* map = nullptr;
+    bpf_object__for_each_map(map, object.get()) if (const bpf_map* inner = bpf_map__inner_map(map);
+                                                    inner &&
+                                                    bpf_map__type(inner) != BPF_MAP_TYPE_DEVMAP) {
+        types[map].btf_key_type_id = bpf_map__btf_key_type_id(inner);
+        types[map].btf_value_type_id = bpf_map__btf_value_type_id(inner);
+    }
     REQUIRE(bpf_object__load(object.get()) == 0);
+    for (auto& [outer, options] : types)
+        options.btf_fd = static_cast<__u32>(bpf_object__btf_fd(object.get()));
     const auto program = [&](const char* name) {
         return bpf_program__fd(bpf_object__find_program_by_name(object.get(), name));
     };
-    const bpf_map* map = nullptr;
     bpf_object__for_each_map(map, object.get()) {
         bpf_prog_bind_map(program("bier_tc"), bpf_map__fd(map), nullptr);
         const Json entries = stored.at("maps").value(bpf_map__name(map), Json::object());
         for (const auto& [key, value] : entries.items()) {
-            const Fd inner = value.is_object() ? restore_inner(value, program("bier_copy")) : Fd();
+            const Fd inner =
+                value.is_object() ? restore_inner(value, types[map], program("bier_copy")) : Fd();
             put(bpf_map__fd(map), key,
                 inner ? octets_of_fd(inner.get()) : from_hex(value.get<std::string>()),
                 bpf_map__value_size(map));

@@ -3,6 +3,7 @@
 #include <csignal>
 #include <filesystem>
 #include <fstream>
+#include <iterator>
 #include <sstream>
 
 #include <poll.h>
@@ -16,13 +17,14 @@
 namespace bier::lab {
 namespace {
 
-ino_t inode_of(const std::string& path) {
-    struct stat status{};
-    return stat(path.c_str(), &status) == 0 ? status.st_ino : 0;
-}
-
-ino_t inode_of(const Namespace& netns) {
-    return inode_of(fmt::format("{}/{}", net::netns_directory, netns.name()));
+// Tells a process from a later one with its number. Empty once it has ended.
+std::string start_time_of(pid_t pid) {
+    std::string line;
+    std::getline(std::ifstream(fmt::format("/proc/{}/stat", pid)), line);
+    std::istringstream rest(line.substr(line.rfind(')') + 1));
+    const std::vector<std::string> fields(std::istream_iterator<std::string>(rest), {});
+    constexpr std::size_t start_time = 19; // counted from the state
+    return fields.size() > start_time && fields[0] != "Z" ? fields[start_time] : "";
 }
 
 // Holds on to one process, whoever gets its number later.
@@ -52,20 +54,23 @@ private:
 
 // By number, as a name may be too long for a socket's path.
 std::string directory_of(const Namespace& netns) {
-    return fmt::format("/run/bierlab/{}", inode_of(netns));
+    struct stat status{};
+    stat(fmt::format("{}/{}", net::netns_directory, netns.name()).c_str(), &status);
+    return fmt::format("/run/bierlab/{}", status.st_ino);
 }
 
 void start_service(const Namespace& netns, const std::string& name, const Command& command) {
     const std::string stem = directory_of(netns) + "/" + name;
     std::filesystem::create_directories(directory_of(netns));
-    netns.run([&] { std::ofstream(stem + ".service") << spawn(command, stem + ".log"); });
+    const pid_t pid = netns.run([&] { return spawn(command, stem + ".log"); });
+    std::ofstream(stem + ".service") << pid << ' ' << start_time_of(pid);
 }
 
 pid_t pid_of(const Namespace& netns, const std::string& name) {
     pid_t pid = 0;
-    std::ifstream(directory_of(netns) + "/" + name + ".service") >> pid;
-    // One that has ended has no namespace, and its number may be another's by now.
-    return inode_of(fmt::format("/proc/{}/ns/net", pid)) == inode_of(netns) ? pid : 0;
+    std::string started;
+    std::ifstream(directory_of(netns) + "/" + name + ".service") >> pid >> started;
+    return !started.empty() && start_time_of(pid) == started ? pid : 0;
 }
 
 std::string log_of(const Namespace& netns, const std::string& name) {
