@@ -1,6 +1,7 @@
 /* Counting. Bytes are those of the packet without the link's header. */
 #pragma once
 
+#include "bitstring.h"
 #include "trace.h"
 
 static __always_inline void count(struct bier_counter* counter, __u32 bytes) {
@@ -45,14 +46,14 @@ static __always_inline void count_copy(const struct decision* decision,
         count(path == PATH_XDP ? &counters->tx_xdp : &counters->tx_tc, bytes);
 }
 
-static long count_fault(__u32 why, struct decision** context) {
-    const struct decision* decision = *context;
-    if (!(decision->faults & (1U << why)))
-        return 0;
+static long count_fault(__u32 round __attribute__((unused)), struct decision** context) {
+    struct decision* decision = *context;
+    const __u32 why = lowest_bit(decision->faults);
     count_drop(why, decision->length);
     if (decision->trace)
         emit_capture(CAPTURE_ARRIVAL, BIER_TRACE_DROPPED, why);
-    return 0;
+    decision->faults &= decision->faults - 1;
+    return !decision->faults;
 }
 
 static long count_imposed_set(__u32 index, struct decision** context) {
@@ -71,7 +72,7 @@ static __always_inline void count_faults(struct decision* decision) {
     if (decision->rerouted)
         count_event(BIER_EVENT_REROUTED, decision->length);
     if (decision->faults)
-        bpf_loop(FAULTS, count_fault, &decision, 0);
+        bpf_loop(BIER_DROP_END, count_fault, &decision, 0);
 }
 
 /* Called once a path has kept the packet, so that one handed from XDP to tc counts once. */

@@ -42,14 +42,16 @@ struct decision {
     __u32 length; /* as it arrived, without the link's header */
     __u32 payload_length;
     __u32 access_length; /* what an access port's MTU is held against */
-    __u32 faults;        /* a bit for each enum bier_drop that cost this packet a copy */
     __u32 trace;         /* the monitor's number for this packet, or 0 */
     __u32 judged;        /* the F-BM that `has_failed` is about */
     struct bier_switches switches;
+    __u64 faults; /* a bit for each enum bier_drop that cost this packet a copy */
     __u64 fanout_key;
     __u16 copy_count;
     __u16 awaited; /* copies broadcast, but not yet seen by the devmap program */
     __u16 arrival_port;
+    __u16 arrival_segment;
+    __u16 vlan; /* of a frame */
     __u16 service;
     __u16 outside;      /* as in struct bier_source */
     __u16 first_access; /* the service's outputs */
@@ -84,12 +86,10 @@ struct decision {
     struct copy copies[BIER_MAX_COPIES];
 };
 
-/* The reasons that can cost a packet just some of its copies come first in the list. */
-enum { FAULTS = 32 };
-_Static_assert(BIER_DROP_FORBIDDEN_BFER / FAULTS == 0, "faults has one bit for each");
+_Static_assert(BIER_DROP_END / 64 == 0, "faults has one bit for each");
 
 static __always_inline void add_fault(struct decision* decision, enum bier_drop why) {
-    decision->faults |= 1U << why;
+    decision->faults |= 1ULL << why;
 }
 
 /* How far the frame's start moves with the outer header. An inner frame keeps its own header. */

@@ -45,6 +45,8 @@ static __always_inline enum bier_drop check_delivery(const void* payload, const 
             !is_flooded(&(struct packet){.frame = (void*)frame, .end = (void*)end}))
             return BIER_DROP_BAD_PAYLOAD;
         read_frame_payload(frame, decision);
+        const __be16* tag = (const void*)(frame + 1);
+        decision->vlan = is_vlan(frame->h_proto) && (void*)(tag + 1) <= end ? bpf_ntohs(*tag) : 0;
     } else {
         struct bier_flow_key* key = &decision->key;
         if (!read_multicast(payload, end, decision, &key->group))

@@ -102,6 +102,8 @@ static __always_inline int impose_on_ip(const struct packet* packet, const struc
         return FOR_KERNEL;
     if (!customer.is_routable)
         return KEPT_LOCAL;
+    if (arrival->port->is_closed)
+        return BIER_DROP_SEGMENT_CLOSED;
     if (!customer.is_well_formed)
         return decision->length > packet->length ? BIER_DROP_TRUNCATED : BIER_DROP_BAD_IP_HEADER;
     return take_flow(decision, flow, arrival->router, customer.traffic_class, entropy);
@@ -128,6 +130,8 @@ static __always_inline int impose_on_frame(const struct packet* packet,
     const struct bier_flow* flow = find_in(&flows_gen, decision->generation, &decision->key);
     if (!flow)
         return BIER_DROP_MISSING_TABLE;
+    if (arrival->port->is_closed)
+        return BIER_DROP_SEGMENT_CLOSED;
     decision->payload = PAYLOAD_FRAME;
     decision->length = packet->length;
     decision->payload_length = ETH_HLEN + packet->length;

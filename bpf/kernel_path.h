@@ -10,11 +10,13 @@
 /* In place of the MAC addresses of a packet for the stack. xfrm keeps it for the payload. */
 struct kernel_note {
     __u8 broadcast[ETH_ALEN]; /* the kernel sends no ICMP error about such a packet */
-    __u16 magic;              /* with the group bit set, so no real source address has it */
-    __u32 service;
+    __u8 magic;               /* with the group bit set, so no real source address has it */
+    __u8 sub_domain;
+    __u16 service;
+    __be16 bfir_id;
 };
 
-enum { KERNEL_NOTE_MAGIC = 0xb1b1 };
+enum { KERNEL_NOTE_MAGIC = 0xb1 };
 
 /*
  * BPF can neither finish a checksum nor cut up a GSO packet, but the kernel does both for a device
@@ -37,8 +39,11 @@ static __always_inline bool hand_to_kernel(struct __sk_buff* skb, const struct d
         return false;
     if (ip.destination.octet[0] == 0xff)
         ip.destination = self->end_bier;
-    const struct kernel_note note = {
-        {0xff, 0xff, 0xff, 0xff, 0xff, 0xff}, KERNEL_NOTE_MAGIC, decision->service};
+    const struct kernel_note note = {{0xff, 0xff, 0xff, 0xff, 0xff, 0xff},
+                                     KERNEL_NOTE_MAGIC,
+                                     decision->bift.sub_domain,
+                                     decision->service,
+                                     decision->header.fields.bfir_id};
     if (!resize(skb, BIER_IPV6_HEADER_LENGTH - (int)decision->overhead, bpf_htons(ETH_P_IPV6)) ||
         !store(skb, 0, &note, sizeof(note)) || !store(skb, ETH_HLEN, &ip, sizeof(ip)) ||
         bpf_clone_redirect(skb, self->finished_ifindex, BPF_F_INGRESS))
@@ -100,7 +105,9 @@ static __always_inline int take_decrypted(const struct packet* packet, struct de
         (ip->next_header == IPPROTO_FRAGMENT || ip->next_header == IPPROTO_AH ||
          ip->next_header == IPPROTO_ESP))
         return FOR_KERNEL;
-    decision->service = (__u16)note->service;
+    decision->service = note->service;
+    decision->bift.sub_domain = note->sub_domain;
+    decision->header.fields.bfir_id = note->bfir_id;
     decision->payload = is_ipv6 ? PAYLOAD_IPV6 : PAYLOAD_IPV4;
     decision->length = packet->length;
     decision->payload_length = packet->length;

@@ -60,6 +60,8 @@ BIER_HASHES(bifts_gen, __u32, struct bier_bift);
 BIER_ARRAYS(ecmp_tables_gen, struct bier_ecmp_table);
 BIER_ARRAYS(fbms_gen, struct bier_fbm);
 BIER_ARRAYS(backups_gen, struct bier_backup);
+BIER_ARRAYS(segments_gen, struct bier_segment);
+BIER_HASHES(members_gen, struct bier_member, __u32);
 BIER_HASHES(flows_gen, struct bier_flow_key, struct bier_flow);
 BIER_ARRAYS(flow_sets_gen, struct bier_flow_set);
 BIER_HASHES(spis_gen, __u32, struct bier_flow_key);
@@ -95,6 +97,8 @@ union inner_types {
     struct bier_ecmp_table table;
     struct bier_fbm fbm;
     struct bier_backup backup;
+    struct bier_segment segment;
+    struct bier_member member;
     struct bier_flow_key flow_key;
     struct bier_flow flow;
     struct bier_flow_set set;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "reroute.h"
+#include "segment.h"
 
 /* Serves one neighbour, so the work grows with the copies and not with the bits. */
 static long serve_neighbor(__u32 round __attribute__((unused)), struct walk* walk) {
@@ -70,7 +71,16 @@ static long serve_access_port(__u32 rank, struct decision** context) {
     struct decision* decision = *context;
     const __u32 index = decision->first_access + rank;
     const struct bier_output* output = find_output(decision->generation, index);
-    if (output && output->port != decision->arrival_port)
+    if (!output || output->port == decision->arrival_port)
+        return 0;
+    /* Local bias: an ingress serves its other segments, whoever their forwarder is. */
+    if (output->segment && decision->imposes && output->segment == decision->arrival_segment)
+        return 0;
+    const __u32 why =
+        output->segment && !decision->imposes ? (__u32)why_withheld(decision, output->segment) : 0;
+    if (why)
+        add_fault(decision, why % 64);
+    else
         add_copy(decision, output, decision->access_length, (struct copy){.output = (__u16)index});
     return 0;
 }

@@ -28,7 +28,7 @@ function(add_suite name)
 endfunction()
 
 # These need no privileges.
-add_suite(unit config routing cli stored)
+add_suite(unit config routing protocols cli stored)
 target_link_libraries(unit_tests PRIVATE rapidcheck)
 
 # These run the real programs in network namespaces.
@@ -45,13 +45,13 @@ set_tests_properties("VM image" PROPERTIES LABELS vm FIXTURES_SETUP vm COST 2000
 function(add_vm_test name spec)
     add_test(NAME "Linux 6.1: ${name}"
         COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/vm/run ${PROJECT_BINARY_DIR} ${spec})
-    set_tests_properties("Linux 6.1: ${name}" PROPERTIES LABELS vm FIXTURES_REQUIRED vm COST 1000)
+    set_tests_properties("Linux 6.1: ${name}" PROPERTIES LABELS vm FIXTURES_REQUIRED vm COST 1000 PROCESSORS 2)
 endfunction()
 # In parts, so that they run side by side. [slow] would take minutes more under emulation.
 add_vm_test(transit "[#transit_test]~[slow],[#admission_test],[#edge_test]")
 add_vm_test("ports and labs" "[#ports_test],[#network_test]~[slow],[#lifecycle_test]")
 add_vm_test(daemon "[#faults_test]~[slow],[#faults_test][debian],[#release_test]~[slow],[#following_test]~[slow],[#service_test]~[slow]~[tools],[#monitor_test]~[slow]")
-add_vm_test(features "[debian]~[#ports_test]~[#faults_test],~[slow]~[tools]~[#transit_test]~[#admission_test]~[#edge_test]~[#ports_test]~[#network_test]~[#lifecycle_test]~[#faults_test]~[#release_test]~[#following_test]~[#service_test]~[#monitor_test]")
+add_vm_test(features "[debian]~[#ports_test]~[#faults_test],~[slow]~[tools]~[#transit_test]~[#admission_test]~[#edge_test]~[#ports_test]~[#network_test]~[#lifecycle_test]~[#faults_test]~[#release_test]~[#following_test]~[#service_test]~[#monitor_test]~[#multihoming_test]")
 
 add_test(NAME "the manual names real tests and all counters"
     COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/manual ${PROJECT_BINARY_DIR})
@@ -62,3 +62,4 @@ foreach(linter format tidy shell lua)
         COMMAND ${PROJECT_SOURCE_DIR}/tools/lint ${linter} ${PROJECT_BINARY_DIR})
     set_tests_properties("lint: ${linter}" PROPERTIES LABELS lint COST 500)
 endforeach()
+set_tests_properties("lint: tidy" PROPERTIES PROCESSORS 2)

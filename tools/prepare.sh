@@ -7,7 +7,7 @@ build=$root/build
 build_packages=(
     bpftool catch2 clang-22 cmake g++ iproute2 libbpf-dev libcli11-dev libevent-dev libfmt-dev
     libmnl-dev libpcap-dev librapidcheck-dev libsystemd-dev libutf8proc-dev libxdp-dev libyaml-dev
-    make nlohmann-json3-dev pkg-config prometheus-cpp-dev
+    make nettle-dev nlohmann-json3-dev pkg-config prometheus-cpp-dev zlib1g-dev
 )
 
 die() {

@@ -41,7 +41,10 @@
     X(ORDINARY_ADDRESS, "ordinary-address")         \
     X(ICMP_RATE_LIMIT, "icmp-rate-limit")           \
     X(OWN_ICMP_ERROR, "own-icmp-error")             \
-    X(LOST_AFTER_REDIRECT, "lost-after-redirect")
+    X(LOST_AFTER_REDIRECT, "lost-after-redirect")   \
+    X(SPLIT_HORIZON, "split-horizon")               \
+    X(NOT_FORWARDER, "not-forwarder")               \
+    X(SEGMENT_CLOSED, "segment-closed")
 
 /* Things worth counting that lose no packet. */
 #define BIER_EVENTS(X)                            \

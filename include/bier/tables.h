@@ -43,6 +43,7 @@ enum {
     BIER_MAX_SERVICES = BIER_MAX_PORTS + 1,
     /* ESP's header, IV, padding, trailer and ICV, with the longest of each in common use. */
     BIER_ESP_OVERHEAD = 8 + 16 + 15 + 2 + 32,
+    BIER_TAGS = 4096, /* for each of which a segment elects a forwarder */
     BIER_ICMP_LOG_SIZE = 256,
     BIER_TEXT_CHUNK = 1024,
 };
@@ -133,6 +134,8 @@ struct bier_port {
     __u8 sees_offloads; /* a virtual port, where checksums may arrive unfinished */
     __u8 takes_frames;  /* of an Ethernet service */
     __u8 takes_tags;    /* and has no VLAN interface to leave tagged frames to */
+    __u8 is_closed;     /* until the other members of its segment know of it */
+    __u16 segment;      /* which of the router's, from 1; or 0 */
 } __attribute__((aligned(4)));
 
 /* Where a copy can go: an access port, or one route to a neighbour. */
@@ -148,6 +151,19 @@ struct bier_output {
     __u8 block; /* one bit */
     __u8 is_access;
     __u8 sends_xdp;
+    __u16 segment; /* as in struct bier_port */
+};
+
+struct bier_segment {
+    __u8 forwards[BIER_TAGS / 8]; /* a bit for each tag for which this router is the forwarder */
+    __u8 by_group;                /* or else a frame's tag is its VLAN id */
+};
+
+/* A router on one of this router's segments. */
+struct bier_member {
+    __u16 segment;
+    __u16 bfr_id;
+    __u32 sub_domain;
 };
 
 /* Keyed by BIFT-id. Entropy picks one of its single-path tables (RFC 8279 section 6.7.2). */

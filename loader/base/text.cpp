@@ -1,6 +1,7 @@
 #include "base/text.hpp"
 
 #include <algorithm>
+#include <charconv>
 
 #include <fmt/format.h>
 #include <utf8proc.h>
@@ -58,6 +59,25 @@ std::string composed(std::string_view utf8) {
                                      std::ssize(utf8), &result, UTF8PROC_COMPOSE);
     const Owned<utf8proc_uint8_t, free> owner(result);
     return length < 0 ? std::string(utf8) : std::string(result, result + length);
+}
+
+bool is_utf8(std::string_view text) {
+    return utf8proc_decompose(reinterpret_cast<const utf8proc_uint8_t*>(text.data()),
+                              std::ssize(text), nullptr, 0, UTF8PROC_STABLE) >= 0;
+}
+
+std::optional<std::vector<std::uint8_t>> parse_hex(std::string_view text, char separator) {
+    std::vector<std::uint8_t> octets;
+    while (!text.empty()) {
+        if (!octets.empty() && text[0] == separator)
+            text.remove_prefix(1);
+        if (text.size() < 2 ||
+            std::from_chars(text.begin(), text.begin() + 2, octets.emplace_back(), 16).ptr !=
+                text.begin() + 2)
+            return std::nullopt;
+        text.remove_prefix(2);
+    }
+    return octets;
 }
 
 bool has_control_character(std::string_view utf8) {

@@ -1,8 +1,11 @@
 // Users' text in messages and tables.
 #pragma once
 
+#include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace bier {
 
@@ -15,7 +18,11 @@ std::string shell_word(std::string_view text);
 // In Unicode's composed form (NFC), so that an accent is the same however it was typed.
 std::string composed(std::string_view utf8);
 
+bool is_utf8(std::string_view text);
 bool has_control_character(std::string_view utf8);
+
+// Pairs of hexadecimal digits, with `separator` between some of them.
+std::optional<std::vector<std::uint8_t>> parse_hex(std::string_view text, char separator);
 
 // The columns that it takes in a terminal, taking each code point as one.
 std::size_t width_of(std::string_view utf8);

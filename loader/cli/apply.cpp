@@ -21,7 +21,7 @@ daemon::ControlReply tell_daemon(const daemon::ControlRequest& request) {
     daemon::ControlReply reply = daemon::ask_daemon(request);
     if (!reply.error.empty())
         throw Error(reply.error);
-    print_warnings(reply.warnings);
+    print_warnings(reply.lines);
     return reply;
 }
 

@@ -12,6 +12,7 @@ bool run_check(const Options& options) {
     try {
         const Domain domain = config::load_domain(options.file);
         warnings = topology_warnings(domain);
+        std::ranges::copy(segment_warnings(domain), std::back_inserter(warnings));
         print_warnings(warnings);
         if (!options.json)
             fmt::print("{}: valid: {}, {}, {}\n", options.file,

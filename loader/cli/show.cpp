@@ -9,6 +9,7 @@
 #include "cli/forwarding_view.hpp"
 #include "cli/icmp_view.hpp"
 #include "cli/ports_view.hpp"
+#include "cli/segments_view.hpp"
 #include "cli/watch.hpp"
 
 namespace bier::cli {
@@ -78,6 +79,8 @@ constexpr std::array topics{
           [](const State& state) {
               return flows_text(state.flows, state.manifest.outline, state.max_payloads);
           }},
+    Topic{"segments", segments_json, segments_text},
+    Topic{"igp", igp_json, igp_text},
     Topic{"sub-domains", sub_domains_json, sub_domains_text},
     Topic{"services", services_json, services_text},
     Topic{"boundary", boundary_json, boundary_text},

@@ -44,6 +44,13 @@ std::vector<std::string> Router::all_access() const {
     return names;
 }
 
+std::string Router::service_of(const std::string& interface) const {
+    for (const auto& [service, attachment] : services)
+        if (std::ranges::count(attachment.access, interface) != 0)
+            return service;
+    return "";
+}
+
 std::vector<Address> Router::all_addresses() const {
     std::set<Address> addresses{end_bier, source};
     for (const auto& [sub_domain, identity] : identities)

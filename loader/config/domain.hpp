@@ -8,6 +8,7 @@
 
 #include "base/address.hpp"
 #include "config/encapsulation.hpp"
+#include "config/signalling.hpp"
 
 namespace bier {
 
@@ -77,10 +78,14 @@ struct Router : Identity {
     std::optional<std::string> host_interface;
     std::map<SubDomainId, Identity> identities; // where they differ from its own
     std::map<std::string, Attachment> services;
+    std::map<std::string, EsiSetting> segments; // by access interface
+    IsisLeaf leaf;
 
     [[nodiscard]] const Identity& in(SubDomainId sub_domain) const;
     // Of the global table and of every service.
     [[nodiscard]] std::vector<std::string> all_access() const;
+    // Of an access interface. Empty for the global table.
+    [[nodiscard]] std::string service_of(const std::string& interface) const;
     // Every End.BIER and source address, each once.
     [[nodiscard]] std::vector<Address> all_addresses() const;
     bool operator==(const Router&) const = default;
@@ -94,6 +99,9 @@ struct Link {
     RouterIndex b{};
     std::uint32_t metric = 10;
     Addressing addressing = Addressing::automatic;
+    // Only an IGP gives these.
+    std::optional<std::uint32_t> metric_back{};
+    std::optional<std::uint16_t> sub_domain{}; // the one of Domain::sub_domains that it is in
 
     bool operator==(const Link&) const = default;
 };
@@ -146,12 +154,14 @@ struct Settings {
     std::uint32_t icmp_rate = 100;
     bool logs_icmp = true;
     FastReroute fast_reroute = FastReroute::full;
+    Multihoming multihoming{};
 
     bool operator==(const Settings&) const = default;
 };
 
 struct Domain {
     Settings settings;
+    IgpSettings igp;
     std::vector<SubDomain> sub_domains{SubDomain{}};
     std::vector<Service> services; // by name
     std::vector<Router> routers;
@@ -178,6 +188,9 @@ struct Domain {
 inline constexpr std::string_view finisher_name = "bierctl-in";
 inline constexpr std::string_view finished_name = "bierctl-out";
 inline constexpr std::string_view encryptor_name = "bierctl-esp";
+// The veth pair between this machine's isisd and the daemon.
+inline constexpr std::string_view isisd_name = "bierctl-isis";
+inline constexpr std::string_view leaf_name = "bierctl-leaf";
 // The router's end of the veth pair behind `host-interface` is named by this and a digit.
 inline constexpr std::string_view host_peer_stem = "bierctl-host";
 

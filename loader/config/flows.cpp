@@ -32,7 +32,8 @@ public:
     FlowReader(const Reader& reader, const RouterNames& names, const Domain& domain)
         : reader_(reader), names_(names), domain_(domain) {}
 
-    std::optional<Flow> read(const Field& item) {
+    // One for each ingress.
+    std::vector<Flow> read(const Field& item) {
         const Mapping keys =
             reader_.mapping({"a flow", item.node}, {"group", "source", "from", "to", "to-bfr-ids",
                                                     "sub-domain", "service", "esp-spi"});
@@ -42,7 +43,7 @@ public:
         flow.key = key.value_or(FlowKey{});
         flow.key.service = service != nullptr ? service->name : "";
         flow.sub_domain = read_sub_domain(keys, item, service);
-        const auto from = read_edge(keys.required("from"), flow);
+        const std::vector<RouterIndex> ingresses = read_ingresses(keys.required("from"), flow);
         const Field ranges = keys.optional("to-bfr-ids");
         for (const Field& name : reader_.list(ranges ? keys.optional("to") : keys.required("to")))
             if (const auto router = read_edge(name, flow))
@@ -50,15 +51,21 @@ public:
         std::ranges::sort(flow.to);
         flow.to.erase(std::ranges::unique(flow.to).begin(), flow.to.end());
         flow.to_bfr_ids = read_static_receivers(ranges, flow.sub_domain);
-        if (!key || !from)
-            return std::nullopt;
+        if (!key || ingresses.empty())
+            return {};
 
-        flow.from = *from;
-        if (const auto line = line_of_earlier(seen_, {*from, flow.key}, item))
-            reader_.report(item, "duplicate flow {} from {}; it is also on line {}",
-                           flow.key.text(), quote(domain_.router(*from).name), *line);
         read_protection(keys.optional("esp-spi"), item, flow);
-        return flow;
+        if (flow.spi && ingresses.size() > 1)
+            reader_.report(item,
+                           "each ingress needs an esp-spi of its own, and so a flow of its own");
+        std::vector<Flow> flows;
+        for (const RouterIndex from : ingresses) {
+            flows.emplace_back(flow).from = from;
+            if (const auto line = line_of_earlier(seen_, {from, flow.key}, item))
+                reader_.report(item, "duplicate flow {} from {}; it is also on line {}",
+                               flow.key.text(), quote(domain_.router(from).name), *line);
+        }
+        return flows;
     }
 
 private:
@@ -104,9 +111,22 @@ private:
         return index;
     }
 
+    // A multihomed site may send over any of its links.
+    [[nodiscard]] std::vector<RouterIndex> read_ingresses(const Field& field,
+                                                          const Flow& flow) const {
+        const bool is_list = field && field.node->kind == Node::Kind::list;
+        if (is_list && field.node->children.empty())
+            reader_.report(field, "from is empty");
+        std::vector<RouterIndex> ingresses;
+        for (const Field& name : is_list ? reader_.list(field) : std::vector{field})
+            if (const auto router = read_edge(name, flow))
+                ingresses.push_back(*router);
+        return ingresses;
+    }
+
     std::vector<BfrIdRange> read_static_receivers(const Field& field, SubDomainId sub_domain) {
         std::vector<BfrIdRange> ranges = read_bfr_ids(reader_, field);
-        if (ranges.empty())
+        if (ranges.empty() || domain_.igp.protocol == Protocol::isis) // which tells of the others
             return ranges;
         const auto [entry, is_new] = static_ids_.try_emplace(sub_domain);
         std::vector<BfrId>& known = entry->second;
@@ -160,8 +180,7 @@ void read_flows(const Reader& reader, const Field& field, const RouterNames& nam
                 Domain& domain) {
     FlowReader flows(reader, names, domain);
     for (const Field& item : reader.list(field))
-        if (auto flow = flows.read(item))
-            domain.flows.push_back(std::move(*flow));
+        std::ranges::move(flows.read(item), std::back_inserter(domain.flows));
 }
 
 } // namespace bier::config

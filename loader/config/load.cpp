@@ -14,19 +14,22 @@ constexpr std::size_t max_file_bytes = max_file_mib << 20;
 
 Domain read_domain(const Reader& reader, const Node& root) {
     const Mapping keys = reader.mapping(
-        {"the file", &root}, {"version", "routers", "links", "flows", "sub-domains", "services",
-                              "option-type", "ttl", "hop-limit", "mtu", "icmp", "trusted-sources",
-                              "end-bier-block", "outside-sources", "membership", "fast-reroute"});
+        {"the file", &root},
+        {"version", "routers", "links", "flows", "sub-domains", "services", "option-type", "ttl",
+         "hop-limit", "mtu", "icmp", "trusted-sources", "end-bier-block", "outside-sources",
+         "membership", "fast-reroute", "multihoming", "igp"});
     std::ignore = reader.one_of(keys.required("version"), {"1"});
     std::ignore = reader.one_of(keys.optional("membership"), {"static"});
 
     Domain domain;
     domain.settings = read_settings(reader, keys);
+    domain.igp = read_igp(reader, keys.optional("igp"));
     const std::vector<Field> sub_domains =
         read_sub_domains(reader, keys.optional("sub-domains"), domain);
     read_services(reader, keys.optional("services"), domain);
     const RouterNames names = read_routers(reader, keys.required("routers"), domain);
     check_ids(reader, sub_domains, names, domain);
+    check_segments(reader, names, domain);
     read_links(reader, keys.optional("links"), names, domain);
     read_flows(reader, keys.optional("flows"), names, domain);
     read_outside_sources(reader, keys.optional("outside-sources"), names, domain);

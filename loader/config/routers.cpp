@@ -31,7 +31,7 @@ public:
         const Mapping keys =
             reader_.mapping({label, entry.value},
                             {"bfr-id", "end-bier", "source", "core", "access", "host-interface",
-                             "static-bfr-ids", "sub-domains", "services", "segments"});
+                             "static-bfr-ids", "sub-domains", "services", "segments", "isis"});
         Router router;
         RouterFields fields;
         router.name = name_;
@@ -42,8 +42,9 @@ public:
         router.host_interface = interface(keys.optional("host-interface"));
         read_identities(keys.optional("sub-domains"), router, fields);
         read_attachments(keys.optional("services"), router, fields);
-        if (const Field segments = keys.optional("segments"))
-            reader_.report(segments, "segments (multihoming) is not supported");
+        fields.segments = keys.optional("segments");
+        router.segments = read_segments(reader_, fields.segments, router);
+        router.leaf = read_leaf(keys.optional("isis"));
         return {std::move(router), std::move(fields)};
     }
 
@@ -113,6 +114,31 @@ private:
         }
     }
 
+    IsisLeaf read_leaf(const Field& field) {
+        const Mapping keys = reader_.mapping(field, {"system-id", "interface"});
+        IsisLeaf leaf;
+        if (field && domain_.igp.protocol != Protocol::isis)
+            reader_.report(field, "isis needs 'igp: {{protocol: isis}}' at the top level");
+        if (const auto name = reader_.text(keys.optional("interface"))) {
+            leaf.interface = *name;
+            if (!is_interface_name(*name))
+                reader_.report(keys.optional("interface"), "{} is not an interface name",
+                               quote(*name));
+        }
+        const Field id = keys.optional("system-id");
+        const auto text = reader_.text(id);
+        const auto octets = parse_hex(text.value_or(""), '.');
+        if (octets && octets->size() == sizeof(SystemId)) {
+            std::ranges::copy(*octets, leaf.system_id.emplace().begin());
+            if (const auto line = line_of_earlier(system_ids_, *octets, id))
+                reader_.report(id, "duplicate system-id; it is also on line {}", *line);
+        } else if (text) {
+            reader_.report(id, "system-id {} is not six octets, as in 0000.0000.0001",
+                           quote(*text));
+        }
+        return leaf;
+    }
+
     std::optional<std::string> interface(const Field& field) {
         const auto name = reader_.text(field);
         if (!name)
@@ -144,6 +170,7 @@ private:
     const Reader& reader_;
     const Domain& domain_;
     AddressReader addresses_;
+    std::map<std::vector<std::uint8_t>, std::uint32_t> system_ids_;
     std::string_view name_;
     std::map<std::string_view, std::uint32_t> interfaces_;
 };

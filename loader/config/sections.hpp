@@ -16,6 +16,7 @@ struct IdentityFields {
 
 struct RouterFields : IdentityFields {
     std::map<SubDomainId, IdentityFields> identities;
+    Field segments{};
 
     [[nodiscard]] const IdentityFields& in(SubDomainId sub_domain) const {
         const auto found = identities.find(sub_domain);
@@ -39,13 +40,19 @@ private:
     std::vector<RouterFields> fields_;
 };
 
+Multihoming read_multihoming(const Reader& reader, const Field& field);
+IgpSettings read_igp(const Reader& reader, const Field& field);
 Settings read_settings(const Reader& reader, const Mapping& keys);
 // Returns where each one's BIFT-ids come from.
 std::vector<Field> read_sub_domains(const Reader& reader, const Field& field, Domain& domain);
 void read_services(const Reader& reader, const Field& field, Domain& domain);
+// Once the router has its interfaces.
+std::map<std::string, EsiSetting> read_segments(const Reader& reader, const Field& field,
+                                                const Router& router);
 RouterNames read_routers(const Reader& reader, const Field& field, Domain& domain);
 void check_ids(const Reader& reader, const std::vector<Field>& sub_domains,
                const RouterNames& names, const Domain& domain);
+void check_segments(const Reader& reader, const RouterNames& names, const Domain& domain);
 void read_links(const Reader& reader, const Field& field, const RouterNames& names, Domain& domain);
 void read_flows(const Reader& reader, const Field& field, const RouterNames& names, Domain& domain);
 void read_outside_sources(const Reader& reader, const Field& field, const RouterNames& names,

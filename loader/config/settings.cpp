@@ -25,6 +25,7 @@ Settings read_settings(const Reader& reader, const Mapping& keys) {
             reader.one_of(keys.optional("fast-reroute"), {"full", "node-only", "off"});
         mode && mode != "full")
         settings.fast_reroute = mode == "off" ? FastReroute::off : FastReroute::node_only;
+    settings.multihoming = read_multihoming(reader, keys.optional("multihoming"));
     return settings;
 }
 

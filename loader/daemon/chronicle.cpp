@@ -6,6 +6,7 @@
 #include "daemon/log.hpp"
 #include "kernel/icmp_log.hpp"
 #include "router/machine.hpp"
+#include "routing/election.hpp"
 #include "routing/tables.hpp"
 
 namespace bier::daemon {
@@ -28,6 +29,20 @@ std::string state_of(const Reachability& neighbor, const std::vector<Port>& port
     return fmt::format("is reached through {}", fmt::join(hops, ", "));
 }
 
+std::string state_of(const Segment& segment, const Plan& plan) {
+    if (!segment.esi)
+        return fmt::format("the segment on {} waits for {}", quote(segment.port),
+                           esi_origin_names.at(number(segment.origin)));
+    std::vector<std::string> names;
+    for (const Member& member : segment.members)
+        if (member.is_eligible)
+            names.push_back(quote(member.name));
+    return fmt::format(
+        "segment {} on {} is {}, with [{}] eligible and {} tags won here", segment.esi->text(),
+        quote(segment.port), segment.is_open ? "open" : "closed", fmt::join(names, ", "),
+        forwarded_by(plan.election_address(), segment, plan.settings.multihoming.election).count());
+}
+
 } // namespace
 
 void Chronicle::note(const Plan& plan, const Facts& facts) {
@@ -45,6 +60,8 @@ void Chronicle::note(const Plan& plan, const Facts& facts) {
             tell(Priority::info, "neighbor " + neighbor.end_bier.text(),
                  fmt::format("neighbour {} {}", quote(neighbor.name),
                              state_of(facts.neighbors[i], facts.ports)));
+    for (const Segment& segment : facts.segments)
+        tell(Priority::info, "segment " + segment.port, state_of(segment, plan));
     for (const std::string& warning : warnings_for(plan, facts))
         tell(Priority::warning, warning, warning);
     states_ = std::move(states);

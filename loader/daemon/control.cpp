@@ -102,7 +102,7 @@ ControlReply ask_daemon(const ControlRequest& request) {
     std::string_view rest = message;
     ControlReply reply{take_field(rest), take_field(rest)};
     while (!rest.empty())
-        reply.warnings.push_back(take_field(rest));
+        reply.lines.push_back(take_field(rest));
     return reply;
 }
 
@@ -128,17 +128,17 @@ void ControlSocket::serve(
     const timeval timeout{client_patience.count(), 0};
     setsockopt(client.get(), SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof(timeout));
     std::string error;
-    std::string warnings;
+    std::string lines;
     try {
-        for (const std::string& warning :
+        for (const std::string& line :
              handle(decode_request(receive_message(client, client_patience))))
-            warnings += field(warning);
+            lines += field(line);
     } catch (const std::exception& cause) {
         error = cause.what();
         log(Priority::error, "a command failed: {}", error);
     }
     try {
-        send_message(client, field(error) + field(std::to_string(kernel::this_build())) + warnings);
+        send_message(client, field(error) + field(std::to_string(kernel::this_build())) + lines);
     } catch (const Error& cause) {
         log(Priority::warning, "a command did not wait for its answer: {}", cause.what());
     }

@@ -11,7 +11,7 @@ namespace bier::daemon {
 
 // Fields of text, each ended by a zero. The last of a message may hold zeros itself.
 struct ControlRequest {
-    std::string command; // "apply" or "down"
+    std::string command; // "apply", "down" or "igp"
     std::string file{};  // its absolute path
     std::string node{};
     std::string path{};
@@ -21,9 +21,9 @@ struct ControlRequest {
 };
 
 struct ControlReply {
-    std::string error{}; // empty if it is done
-    std::string build{}; // of the daemon's programs
-    std::vector<std::string> warnings{};
+    std::string error{};              // empty if it is done
+    std::string build{};              // of the daemon's programs
+    std::vector<std::string> lines{}; // the warnings of "apply", or the JSON of "igp"
 };
 
 std::string encode(const ControlRequest& request);
@@ -45,7 +45,7 @@ public:
     ~ControlSocket();
 
     [[nodiscard]] int fd() const { return socket_.get(); }
-    // Answers one client, if one waits. `handle` returns warnings, or throws.
+    // Answers one client, if one waits. `handle` returns the lines, or throws.
     void serve(const std::function<std::vector<std::string>(ControlRequest)>& handle) const;
 
 private:

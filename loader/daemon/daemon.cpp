@@ -3,6 +3,7 @@
 #include <csignal>
 
 #include <malloc.h>
+#include <nlohmann/json.hpp>
 #include <systemd/sd-daemon.h>
 
 #include "base/text.hpp"
@@ -27,10 +28,7 @@ public:
         post_ = take_post(Post::daemon);
         if (!post_)
             fail("a daemon runs in this network namespace already; 'bierctl apply' updates it");
-        const ControlSocket& control = control_.emplace();
-        on_command_.emplace(loop_, control.fd(), [this, &control] {
-            control.serve([this](ControlRequest request) { return obey(std::move(request)); });
-        });
+        control_ = std::make_unique<ControlSocket>();
         if (options.metrics)
             metrics_.emplace(*options.metrics,
                              WebServer::Page{"/metrics", metrics_content_type,
@@ -40,6 +38,11 @@ public:
 
     void run(ControlRequest first) {
         apply(std::move(first));
+        on_command_.emplace(loop_, control_->fd(), [this] {
+            control_->serve([this](ControlRequest request) { return obey(std::move(request)); });
+        });
+        if (is_reload_due_)
+            reload();
         sd_notify(0, "READY=1");
         log(Priority::info, "ready");
         loop_.run();
@@ -66,10 +69,13 @@ private:
     std::vector<std::string> obey(ControlRequest request) {
         if (request.command == "apply")
             return apply(std::move(request));
+        if (request.command == "igp")
+            return {igp_status()};
         if (request.command != "down")
             fail("the daemon has no command {}", quote(request.command));
         // Even if the rest fails, nothing is put back. The next `down` carries on.
         loop_.stop();
+        follower_->leave();
         follower_.reset();
         const Fd lock = lock_router(Access::write);
         post_.reset();
@@ -78,7 +84,24 @@ private:
         return {};
     }
 
+    [[nodiscard]] std::string igp_status() const {
+        const Protocol protocol = statistics_.protocol;
+        return nlohmann::ordered_json{
+            {"protocol", protocol != Protocol::none
+                             ? nlohmann::ordered_json(protocol_names.at(number(protocol)))
+                             : nullptr},
+            {"up", protocol != Protocol::none && statistics_.igp_is_up},
+            {"entries", statistics_.igp_entries.load()},
+            {"malformed", statistics_.malformed.load()},
+            {"refused", statistics_.igp_refused.load()},
+            {"problems", statistics_.igp_problems.load()}}
+            .dump();
+    }
+
     void reload() {
+        is_reload_due_ = !on_command_; // the first file is still being applied
+        if (is_reload_due_)
+            return;
         sd_notify(0, "RELOADING=1");
         try {
             ControlRequest request = in_force_;
@@ -101,11 +124,12 @@ private:
     OnSignal on_hangup_;
     Statistics statistics_{};
     std::optional<Fd> post_;
-    std::optional<ControlSocket> control_;
+    std::unique_ptr<ControlSocket> control_;
     std::optional<OnReadable> on_command_;
     std::optional<WebServer> metrics_;
     std::unique_ptr<Follower> follower_;
     ControlRequest in_force_;
+    bool is_reload_due_ = false;
 };
 
 } // namespace

@@ -3,7 +3,9 @@
 #include "base/text.hpp"
 #include "daemon/log.hpp"
 #include "kernel/counters.hpp"
+#include "router/discover.hpp"
 #include "router/locks.hpp"
+#include "router/state.hpp"
 
 namespace bier::daemon {
 namespace {
@@ -20,25 +22,40 @@ constexpr auto settling = 5s;
 
 Follower::Follower(Loop& loop, Statistics& statistics, std::chrono::microseconds carrier_poll)
     : loop_(loop), statistics_(statistics), carrier_poll_(carrier_poll),
+      signals_(loop, statistics, [this] { doubt({}, burst); }),
       on_notice_(loop, notifications_.fd(), [this] { take_notices(); }),
       update_timer_(loop, [this] { try_update(); }), review_timer_(loop, [this] { review(); }),
       settling_timer_(loop, [this] { doubt({}, 0ms); }),
       icmp_timer_(loop, [this] { log_icmp_errors(); }) {}
 
+void Follower::resume(const Assignment& assignment) {
+    std::optional<Published> running;
+    {
+        const Fd lock = lock_router(Access::read);
+        if (const auto datapath = find_datapath(netlink_))
+            running = read_published(*datapath);
+    }
+    if (running)
+        signals_.resume(assignment.domain, assignment.node, running->manifest.segments);
+}
+
 std::vector<std::string> Follower::assign(Assignment assignment) {
-    // Whatever comes of this, the next hops that are followed must be those of the plan in force.
-    doubt({.routes = true}, burst);
-    Relevance relevance(assignment.domain, assignment.node);
-    auto withdrawn = find_withdrawn(netlink_, assignment.domain, assignment.node);
-    Plan plan = make_plan(assignment.domain, assignment.node, withdrawn);
-    std::vector<std::string> warnings = install(plan, assignment.path, {});
-    assignment_ = std::move(assignment);
-    relevance_ = std::move(relevance);
-    withdrawn_ = std::move(withdrawn);
-    plan_ = std::move(plan);
-    if (!carriers_)
-        start_watching();
-    watch_carriers();
+    if (!has_started())
+        resume(assignment);
+    Signals::Setup setup = signals_.prepare(assignment.domain, assignment.node);
+    const auto exchange = [&] {
+        std::swap(assignment_, assignment);
+        setup = signals_.adopt(std::move(setup));
+        doubt({true, true, true}, burst);
+    };
+    exchange();
+    std::vector<std::string> warnings;
+    try {
+        warnings = update(true);
+    } catch (const std::exception&) {
+        exchange();
+        throw;
+    }
     review_timer_.set(first_review);
     std::ranges::copy(warnings_for(plan_, installer_.facts()), std::back_inserter(warnings));
     return warnings;
@@ -107,7 +124,8 @@ void Follower::take(net::FilterRemoved /*unused*/) {
 void Follower::take(net::Overrun /*unused*/) {
     statistics_.overruns++;
     log(Priority::warning, "netlink overran; reading links, routes and neighbours afresh");
-    relevance_ = Relevance(assignment_.domain, assignment_.node);
+    if (has_started())
+        relevance_.watch_links(assignment_.domain.router(assignment_.node));
     doubt({true, true}, burst);
 }
 
@@ -115,22 +133,24 @@ void Follower::take_carrier_losses() {
     for (const std::string& name :
          carriers_ ? carriers_->take_losses() : std::vector<std::string>{}) {
         statistics_.carrier_losses++;
-        log(Priority::warning, "interface {} lost its carrier; backups take over", quote(name));
+        log(Priority::warning, "interface {} lost its carrier", quote(name));
         settling_timer_.set(settling);
         doubt({true, true}, burst);
     }
 }
 
 void Follower::doubt(Doubts doubts, std::chrono::milliseconds within) {
-    doubts_ = {doubts_.ports || doubts.ports, doubts_.routes || doubts.routes};
+    doubts_ = {doubts_.ports || doubts.ports, doubts_.routes || doubts.routes,
+               doubts_.plan || doubts.plan};
     update_timer_.set_at_most(within);
 }
 
 void Follower::try_update() {
+    if (!has_started())
+        return;
     try {
         take_carrier_losses();
-        update();
-        doubts_ = {};
+        update(false);
         if (!std::exchange(last_failure_, "").empty())
             log(Priority::info, "the tables are up to date again");
     } catch (const std::exception& error) {
@@ -142,36 +162,60 @@ void Follower::try_update() {
     }
 }
 
-void Follower::update() {
-    auto withdrawn = doubts_.routes ? find_withdrawn(netlink_, assignment_.domain, assignment_.node)
-                                    : withdrawn_;
-    std::optional<Plan> fresh;
-    if (withdrawn != withdrawn_)
-        fresh = make_plan(assignment_.domain, assignment_.node, withdrawn);
-    install(fresh ? *fresh : plan_, assignment_.path,
-            {.is_asked_for = false,
-             .has_new_plan = fresh.has_value(),
-             .checks_ports = doubts_.ports,
-             .checks_routes = doubts_.routes});
-    withdrawn_ = std::move(withdrawn);
-    if (fresh)
-        plan_ = std::move(*fresh);
-    if (doubts_.ports)
-        watch_carriers();
+void Follower::replan() {
+    if (signals_.has_news())
+        if (auto learned = signals_.learn(assignment_.domain, assignment_.node);
+            learned != learned_) {
+            learned_ = std::move(learned);
+            doubts_.plan = true;
+        }
+    if (doubts_.plan) {
+        doubts_.routes = true;
+        relevance_.watch_routes(domain());
+    }
+    // Where IS-IS gives the links, its database tells who is gone, and all routers hear the same.
+    if (doubts_.routes)
+        if (auto withdrawn = learned_ ? std::set<RouterIndex>{}
+                                      : find_withdrawn(netlink_, domain(), assignment_.node);
+            withdrawn != withdrawn_) {
+            withdrawn_ = std::move(withdrawn);
+            doubts_.plan = true;
+        }
+    if (doubts_.plan)
+        plan_ = make_plan(domain(), assignment_.node, withdrawn_);
 }
 
-std::vector<std::string> Follower::install(const Plan& plan, PathChoice path,
-                                           Installer::Occasion occasion) {
+std::vector<std::string> Follower::update(bool is_asked_for) {
+    if (doubts_.plan && doubts_.ports)
+        relevance_.watch_links(assignment_.domain.router(assignment_.node));
+    replan();
+    Installer::Occasion occasion{is_asked_for, doubts_.plan, doubts_.ports, doubts_.routes,
+                                 settling_timer_.is_set()};
+    occasion.segments = signals_.segments(domain(), assignment_.node, withdrawn_);
+    // The other members wait for a withdrawal, so it goes ahead of the tables. A new file may fail.
+    if (!is_asked_for)
+        signals_.advertise(assignment_.domain, assignment_.node);
+    std::vector<std::string> warnings = install(occasion);
+    if (!has_started())
+        start_watching();
+    if (is_asked_for)
+        signals_.advertise(assignment_.domain, assignment_.node);
+    if (doubts_.ports)
+        watch_carriers();
+    doubts_ = {};
+    return warnings;
+}
+
+std::vector<std::string> Follower::install(const Installer::Occasion& occasion) {
     const Fd lock = lock_router(Access::write);
     const auto start = std::chrono::steady_clock::now();
-    occasion.is_settling = settling_timer_.is_set();
-    Installer::Outcome outcome = installer_.install(plan, path, occasion);
+    Installer::Outcome outcome = installer_.install(plan_, assignment_.path, occasion);
     for (const std::string& warning : outcome.warnings)
         write_log(Priority::warning, warning);
     if (outcome.has_upgraded)
         log(Priority::info, "replaced the programs of another build");
     if (outcome.has_published) {
-        chronicle_.note(plan, installer_.facts());
+        chronicle_.note(plan_, installer_.facts());
         statistics_.updates++;
         log(Priority::info, "published new tables in {} ms",
             (std::chrono::steady_clock::now() - start) / 1ms);
@@ -184,6 +228,12 @@ void Follower::watch_carriers() {
     std::erase_if(ports, [](const Port& port) { return port.is_access() || !port.is_up; });
     if (ports.size() < 2 || plan_.settings.fast_reroute == FastReroute::off)
         ports.clear();
+    // The other members of a segment are waiting to hear of it, too.
+    std::ranges::copy_if(
+        installer_.facts().ports, std::back_inserter(ports), [&](const Port& port) {
+            return port.is_up && plan_.igp != Protocol::none &&
+                   std::ranges::count(plan_.segments, port.name, &Segment::port) != 0;
+        });
     if (carriers_)
         carriers_->watch(netlink_, ports, installer_.slots());
 }

@@ -5,7 +5,7 @@
 #include "daemon/chronicle.hpp"
 #include "daemon/loop.hpp"
 #include "daemon/relevance.hpp"
-#include "daemon/statistics.hpp"
+#include "daemon/signals.hpp"
 #include "router/installer.hpp"
 
 namespace bier::daemon {
@@ -22,14 +22,19 @@ public:
 
     // Returns warnings once the router forwards by it. If it fails, the old one stays in force.
     std::vector<std::string> assign(Assignment assignment);
+    // Tells the other routers that this one is being removed.
+    void leave() { signals_.leave(); }
 
 private:
     // What has to be looked at again. Next hops always are.
     struct Doubts {
         bool ports = false;
         bool routes = false;
+        bool plan = false;
     };
 
+    [[nodiscard]] const Domain& domain() const { return learned_ ? *learned_ : assignment_.domain; }
+    [[nodiscard]] bool has_started() const { return carriers_.has_value(); }
     void start_watching();
     void log_icmp_errors();
     void review();
@@ -42,10 +47,11 @@ private:
     void take(net::Overrun notice);
     void take_carrier_losses();
     void doubt(Doubts doubts, std::chrono::milliseconds within);
-    void update();
+    void resume(const Assignment& assignment);
+    void replan();
+    std::vector<std::string> update(bool is_asked_for);
     void try_update();
-    std::vector<std::string> install(const Plan& plan, PathChoice path,
-                                     Installer::Occasion occasion);
+    std::vector<std::string> install(const Installer::Occasion& occasion);
     void watch_carriers();
 
     Loop& loop_;
@@ -55,8 +61,10 @@ private:
     net::Notifications notifications_;
     Installer installer_{Installer::Missing::waits};
     Assignment assignment_;
+    std::optional<Domain> learned_; // from the IGP, in place of the file's
     std::set<RouterIndex> withdrawn_;
     Plan plan_;
+    Signals signals_;
     Relevance relevance_;
     Chronicle chronicle_;
     Doubts doubts_;

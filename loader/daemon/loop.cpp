@@ -26,12 +26,22 @@ Loop::Loop() {
     loop_.reset(created);
 }
 
+void Loop::step(std::uint64_t microseconds) {
+    require(sd_event_run(loop_.get(), microseconds), "wait for events");
+    if (failure_)
+        std::rethrow_exception(std::exchange(failure_, nullptr));
+}
+
 void Loop::run() {
-    while (!is_stopped_) {
-        require(sd_event_run(loop_.get(), UINT64_MAX), "wait for events");
-        if (failure_)
-            std::rethrow_exception(std::exchange(failure_, nullptr));
-    }
+    while (!is_stopped_)
+        step(UINT64_MAX);
+}
+
+bool Loop::run_until(const std::function<bool()>& condition, std::chrono::seconds patience) {
+    for (const std::uint64_t deadline = from_now(patience);
+         !is_stopped_ && !condition() && from_now({}) < deadline;)
+        step(100'000);
+    return condition();
 }
 
 void Source::open(const std::function<int(sd_event*, sd_event_source**)>& add) {

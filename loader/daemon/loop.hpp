@@ -16,10 +16,15 @@ public:
 
     // Until stop(), or until a handler throws.
     void run();
+    // The same, but only until it holds or the time is up. Returns whether it holds. Not for
+    // handlers.
+    bool run_until(const std::function<bool()>& condition, std::chrono::seconds patience);
     void stop() { is_stopped_ = true; }
 
 private:
     friend class Source;
+
+    void step(std::uint64_t microseconds);
 
     Owned<sd_event, sd_event_unref> loop_;
     std::exception_ptr failure_; // which cannot pass through sd-event

@@ -6,6 +6,7 @@
 #include "base/error.hpp"
 #include "daemon/log.hpp"
 #include "router/state.hpp"
+#include "routing/election.hpp"
 
 namespace bier::daemon {
 namespace {
@@ -76,6 +77,19 @@ void add_neighbors(const State& state, Families& families) {
                  state.manifest.outline.withdrawn.size());
 }
 
+void add_segments(const State& state, Families& families) {
+    const Outline& outline = state.manifest.outline;
+    for (const Segment& segment : state.manifest.segments) {
+        const Labels name{{"interface", segment.port}};
+        families.add("segment_members", "Routers that stand for election on a port's segment.",
+                     name, eligible_in(segment).size());
+        families.add(
+            "segment_tags", "Tags, of 4096, that this router wins on a port's segment.", name,
+            forwarded_by(outline.election_address(), segment, outline.settings.multihoming.election)
+                .count());
+    }
+}
+
 void add_traffic(const State& state, Families& families) {
     for (const auto& [name, counter] : state.counters.drops)
         families.add("dropped", "dropped", {{"reason", std::string(name)}}, counter);
@@ -99,7 +113,7 @@ void add_traffic(const State& state, Families& families) {
 bool add_state(Families& families) {
     try {
         const State state = read_state();
-        for (const auto part : {add_ports, add_neighbors, add_traffic})
+        for (const auto part : {add_ports, add_neighbors, add_segments, add_traffic})
             part(state, families);
         return true;
     } catch (const Error& error) {
@@ -122,6 +136,15 @@ std::string metrics_page(const Statistics& statistics) {
     add("netlink_overruns_total", "Times that netlink notices were lost.", statistics.overruns);
     add("carrier_losses_total", "Times that backups took over from a port.",
         statistics.carrier_losses);
+    add("malformed_total", "PDUs and TLVs that were skipped as malformed.", statistics.malformed);
+    if (statistics.protocol != Protocol::none) {
+        add("igp_up", "Whether the IGP's database is current.", statistics.igp_is_up);
+        add("igp_entries", "LSPs, or BIER LSAs, in the database.", statistics.igp_entries);
+        add("igp_refused_total", "PDUs that were refused, as for their key.",
+            statistics.igp_refused);
+        add("igp_problems", "Advertisements that conflict, and are not used.",
+            statistics.igp_problems);
+    }
     add("state_readable", "Whether the router's state could be read.", add_state(families));
     return prometheus::TextSerializer().Serialize(families.take());
 }

@@ -10,8 +10,9 @@ namespace bier::daemon {
 
 class Relevance {
 public:
-    Relevance() = default;
-    Relevance(const Domain& domain, RouterIndex node);
+    // Takes the interfaces as they are now for known.
+    void watch_links(const Router& self);
+    void watch_routes(const Domain& domain);
 
     // Each update of the ports makes the kernel announce some of them unchanged.
     bool is_news(const net::LinkNotice& notice);

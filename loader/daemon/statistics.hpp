@@ -4,6 +4,8 @@
 #include <atomic>
 #include <cstdint>
 
+#include "config/signalling.hpp"
+
 namespace bier::daemon {
 
 struct Statistics {
@@ -12,6 +14,13 @@ struct Statistics {
     std::atomic<std::uint64_t> refused_files;
     std::atomic<std::uint64_t> overruns;
     std::atomic<std::uint64_t> carrier_losses;
+    std::atomic<std::uint64_t> malformed; // PDUs and TLVs, of any protocol
+
+    std::atomic<Protocol> protocol;
+    std::atomic<bool> igp_is_up;
+    std::atomic<std::uint64_t> igp_entries;
+    std::atomic<std::uint64_t> igp_refused;
+    std::atomic<std::uint64_t> igp_problems;
 };
 
 } // namespace bier::daemon

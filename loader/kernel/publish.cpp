@@ -20,6 +20,8 @@ constexpr InnerMapSpec bifts{"bifts", BPF_MAP_TYPE_HASH, "__u32", "bier_bift", 0
 constexpr InnerMapSpec ecmp_tables = array_of("ecmp_tables", "bier_ecmp_table");
 constexpr InnerMapSpec fbms = array_of("fbms", "bier_fbm");
 constexpr InnerMapSpec backups = array_of("backups", "bier_backup");
+constexpr InnerMapSpec segments = array_of("segments", "bier_segment");
+constexpr InnerMapSpec members{"members", BPF_MAP_TYPE_HASH, "bier_member", "__u32", 0};
 constexpr InnerMapSpec flows{"flows", BPF_MAP_TYPE_HASH, "bier_flow_key", "bier_flow", 0};
 constexpr InnerMapSpec flow_sets = array_of("flow_sets", "bier_flow_set");
 constexpr InnerMapSpec spis{"spis", BPF_MAP_TYPE_HASH, "__u32", "bier_flow_key", 0};
@@ -35,7 +37,7 @@ constexpr InnerMapSpec manifest_text = array_of("manifest", "bier_text");
 
 constexpr std::array packet_tables{bifts,    ecmp_tables,      fbms,      flows,   flow_sets,
                                    spis,     protected_groups, addresses, permits, sources,
-                                   prefixes, backups};
+                                   prefixes, backups,          segments,  members};
 
 const BpfMap& outer(const Datapath& datapath, const InnerMapSpec& spec) {
     return datapath.map(std::string(spec.name) + "_gen");
@@ -128,6 +130,8 @@ void publish(const Datapath& datapath, const Tables& tables, const CounterSlots&
     jobs.start([&] { write.array(ecmp_tables, tables.ecmp_tables); });
     jobs.start([&] { write.array(fbms, tables.fbms); });
     jobs.start([&] { write.array(backups, tables.backups); });
+    jobs.start([&] { write.array(segments, tables.segments); });
+    jobs.start([&] { write.members(members, tables.members); });
     jobs.start([&] { write.keyed(flows, tables.flows); });
     jobs.start([&] { write.array(flow_sets, tables.flow_sets); });
     jobs.start([&] { write.keyed(spis, tables.spis); });

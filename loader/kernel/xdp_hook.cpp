@@ -57,8 +57,9 @@ std::vector<xdp_program*> find_ours(const Multiprog& programs) {
     if (programs && xdp_multiprog__is_legacy(programs.get()))
         found.push_back(xdp_multiprog__main_prog(programs.get()));
     else if (programs)
-        while (xdp_program* next =
-                   xdp_multiprog__next_prog(found.empty() ? nullptr : found.back(), programs.get()))
+        // NOLINTNEXTLINE(misc-const-correctness): libxdp detaches only what is not const
+        for (xdp_program* next = nullptr;
+             (next = xdp_multiprog__next_prog(next, programs.get())) != nullptr;)
             found.push_back(next);
     std::erase_if(found, std::not_fn(is_ours));
     return found;

@@ -56,6 +56,9 @@ Interface parse_interface(Bytes reply) {
         .kind = info.text(IFLA_INFO_KIND),
         .mac = Mac::from(attributes.find(IFLA_ADDRESS).value_or(Bytes{})),
         .mtu = attributes.get<std::uint32_t>(IFLA_MTU).value_or(0),
+        .vlan = info.text(IFLA_INFO_KIND) == "vlan"
+                    ? info.nested(IFLA_INFO_DATA).get<std::uint16_t>(IFLA_VLAN_ID).value_or(0)
+                    : std::uint16_t{},
         .flags = header.ifi_flags,
         .is_ethernet = header.ifi_type == ARPHRD_ETHER,
         .has_native_xdp = attributes.nested(IFLA_XDP).find(IFLA_XDP_DRV_PROG_ID).has_value(),
@@ -89,6 +92,13 @@ std::optional<Interface> find_interface(Netlink& netlink, std::string_view name)
 std::optional<Interface> find_interface(Netlink& netlink, IfIndex ifindex) {
     Request request(RTM_GETLINK, 0, header_for(ifindex));
     return find(netlink, request);
+}
+
+const Interface* named(const std::vector<Interface>& all, const std::string& name) {
+    const auto found = std::ranges::find_if(all, [&](const Interface& one) {
+        return one.name == name || std::ranges::count(one.other_names, name) != 0;
+    });
+    return found != all.end() ? &*found : nullptr;
 }
 
 Interface get_interface(Netlink& netlink, std::string_view name) {

@@ -16,6 +16,7 @@ struct Interface {
     std::string kind;                     // empty for hardware
     Mac mac;
     std::uint32_t mtu = 0;
+    std::uint16_t vlan = 0;
     unsigned flags = 0;
     bool is_ethernet = false;
     bool has_native_xdp = false;
@@ -36,6 +37,8 @@ Interface parse_interface(Bytes reply);
 std::vector<Interface> list_interfaces(Netlink& netlink);
 std::optional<Interface> find_interface(Netlink& netlink, std::string_view name);
 std::optional<Interface> find_interface(Netlink& netlink, IfIndex ifindex);
+// Null if there is none.
+const Interface* named(const std::vector<Interface>& all, const std::string& name);
 // Fails if there is none.
 Interface get_interface(Netlink& netlink, std::string_view name);
 

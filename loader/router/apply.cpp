@@ -1,5 +1,8 @@
 #include "router/apply.hpp"
 
+#include <algorithm>
+
+#include "base/text.hpp"
 #include "kernel/active.hpp"
 #include "router/discover.hpp"
 #include "router/installer.hpp"
@@ -22,6 +25,10 @@ Fd lock_without_daemon() {
 std::vector<std::string> apply(const Plan& plan, PathChoice choice) {
     const Fd lock = lock_without_daemon();
     require_kernel();
+    if (plan.igp != Protocol::none ||
+        std::ranges::any_of(plan.segments, [](const Segment& segment) { return !segment.esi; }))
+        fail("router {} learns from {}, which needs the daemon; start it with 'bierctl run'",
+             quote(plan.node), plan.igp != Protocol::none ? "an IGP" : "LACP or LLDP");
     Installer installer(Installer::Missing::fails);
     const std::vector<std::string> late = installer.install(plan, choice, {}).warnings;
     // A daemon that was killed may have left some.

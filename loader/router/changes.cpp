@@ -82,7 +82,7 @@ void Changes::undo(const Change& change) {
     case BIER_CHANGE_VETH:
         // Someone may have given the name to an interface of their own since.
         if (const auto peer = net::peer_of(netlink_, *interface);
-            peer && peer->name.starts_with(host_peer_stem))
+            peer && (peer->name.starts_with(host_peer_stem) || peer->name == leaf_name))
             net::delete_interface(netlink_, *interface);
         return;
     case BIER_CHANGE_XFRM:

@@ -38,6 +38,7 @@ Facts Installer::observe(const Plan& plan, const Survey& survey, PathChoice choi
     if (occasion.checks_routes)
         next_hops_.forget_routes();
     facts.neighbors = next_hops_.resolve(netlink_, plan, facts.ports, occasion.is_asked_for);
+    facts.segments = occasion.segments.value_or(plan.segments);
     // It matters only to the backups of a neighbour that has no route.
     facts.is_settling =
         occasion.is_settling && !std::ranges::all_of(facts.neighbors, &Reachability::has_route);
@@ -46,8 +47,12 @@ Facts Installer::observe(const Plan& plan, const Survey& survey, PathChoice choi
 
 CounterSlots Installer::switch_tables(const Plan& plan, const Facts& facts) {
     Tables tables = compile(plan, facts, slots_);
-    Manifest manifest{static_cast<const Outline&>(plan), facts.neighbors, facts.ports,
-                      tables.slots.ports, tables.slots.neighbors};
+    Manifest manifest{static_cast<const Outline&>(plan),
+                      facts.neighbors,
+                      facts.ports,
+                      tables.slots.ports,
+                      tables.slots.neighbors,
+                      facts.segments};
     manifest.ports.insert(manifest.ports.end(), facts.absent.begin(), facts.absent.end());
     kernel::publish(*datapath_, tables, slots_, serialize(manifest));
     return std::move(tables.slots);

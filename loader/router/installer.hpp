@@ -19,6 +19,7 @@ public:
         bool checks_ports = true;
         bool checks_routes = true;
         bool is_settling = false;
+        std::optional<std::vector<Segment>> segments{}; // unless they are the plan's
     };
 
     struct Outcome {

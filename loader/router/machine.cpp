@@ -70,6 +70,8 @@ Facts prepare_machine(const Plan& plan, const Survey& survey, const kernel::Data
     facts.finished = finisher.out;
     facts.addresses = ensure_addresses(plan, core, netlink, changes);
 
+    if (plan.needs_leaf_pair)
+        ensure_leaf_pair(netlink, changes);
     std::optional<net::Interface> host_end;
     if (plan.host_interface) {
         const std::uint32_t mtu = host_interface_mtu(plan, core);

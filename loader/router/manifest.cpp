@@ -32,9 +32,10 @@ void from_json(const nlohmann::json& json, Address& address) {
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Mac, octets)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Prefix, address, length)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(BfrIdRange, first, last)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Multihoming, election, carving, hold_ms, handover_ms)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Settings, option_type, ttl, hop_limit, mtu,
                                                 end_bier_block, trusted_sources, icmp_rate,
-                                                logs_icmp, fast_reroute)
+                                                logs_icmp, fast_reroute, multihoming)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Membership, bsls, encapsulation, bfr_id, end_bier, service,
                                    bfers)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Neighbor, name, end_bier, encapsulation, group, addressing)
@@ -46,10 +47,14 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Outline, node, bfr_id, end_bier,
                                                 withdrawn)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(NextHop, ifindex, gateway, mac, mtu)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Reachability, next_hops, uses_group, problem)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Port, name, role, service, ifindex, mac, mtu, receives_xdp,
-                                   sends_xdp, reason)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Manifest, outline, reachability, ports, port_slots,
-                                   neighbor_slots)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Port, name, role, service, ifindex, mac, mtu,
+                                                receives_xdp, sends_xdp, reason, vlan)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Esi, octets)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Member, name, address, bfr_ids, is_alive, is_eligible)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Segment, port, origin, esi, learned_from, is_open, members,
+                                   former)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Manifest, outline, reachability, ports, port_slots,
+                                                neighbor_slots, segments)
 // NOLINTEND(misc-use-internal-linkage, misc-const-correctness)
 
 std::string serialize(const Manifest& manifest) {

@@ -14,6 +14,7 @@ struct Manifest {
     std::vector<Port> ports;
     SlotMap<std::string> port_slots;
     SlotMap<std::string> neighbor_slots;
+    std::vector<Segment> segments;
 };
 
 std::string serialize(const Manifest& manifest);

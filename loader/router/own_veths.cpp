@@ -90,6 +90,24 @@ net::Interface ensure_host_interface(net::Netlink& netlink, Changes& changes,
     return net::get_interface(netlink, peer->name);
 }
 
+void ensure_leaf_pair(net::Netlink& netlink, Changes& changes) {
+    const Change change{.kind = BIER_CHANGE_VETH, .name = std::string(isisd_name)};
+    changes.ensure(change, net::find_interface(netlink, isisd_name).has_value(), [&] {
+        net::add_veth(netlink, {change.name, {}}, {std::string(leaf_name), {}}, 1500);
+    });
+    const net::Interface isisd = net::get_interface(netlink, isisd_name);
+    const auto leaf = net::peer_of(netlink, isisd);
+    if (!changes.is_recorded(change) || !leaf || leaf->name != leaf_name)
+        fail("interface {} exists, and bierctl needs that name", quote(isisd_name));
+    bring_up_silently(netlink, *leaf);
+    bring_up_silently(netlink, isisd);
+    // isisd takes no IPv6 neighbour on a circuit without a link-local address.
+    const Address link_local = Address::parse("fe80::1").value_or(Address{});
+    if (std::ranges::count(net::list_addresses(netlink),
+                           std::pair<const Address, IfIndex>(link_local, isisd.ifindex)) == 0)
+        net::add_address(netlink, isisd.ifindex, {link_local, 64});
+}
+
 void set_host_interface_mtu(net::Netlink& netlink, const std::string& name, std::uint32_t mtu) {
     const net::Interface host = net::get_interface(netlink, name);
     net::set_mtu(netlink, host, mtu);

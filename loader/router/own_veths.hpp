@@ -1,4 +1,4 @@
-// The two veth pairs that a router makes for itself.
+// The veth pairs that a router makes for itself.
 #pragma once
 
 #include "router/changes.hpp"
@@ -21,5 +21,8 @@ bool remove_finisher(net::Netlink& netlink);
 net::Interface ensure_host_interface(net::Netlink& netlink, Changes& changes,
                                      const std::string& name, std::uint32_t mtu);
 void set_host_interface_mtu(net::Netlink& netlink, const std::string& name, std::uint32_t mtu);
+
+// The link between this machine's isisd and the daemon.
+void ensure_leaf_pair(net::Netlink& netlink, Changes& changes);
 
 } // namespace bier

@@ -31,6 +31,7 @@ Port PortMaker::make(const std::string& name, Role role, const net::Interface& i
     port.ifindex = interface.ifindex;
     port.mac = interface.mac;
     port.mtu = interface.mtu;
+    port.vlan = interface.vlan;
     port.is_ethernet = interface.is_ethernet;
     // A veth's ring has 256 places, of which up to 15 wait to be freed in a batch.
     if (interface.kind == "veth")

@@ -30,8 +30,7 @@ const Distances& Alternates::from(RouterIndex router) {
 }
 
 bool Alternates::avoids(RouterIndex start, RouterIndex end, RouterIndex avoided) {
-    const Distances& through = from(avoided);
-    return from(start)[number(end)] < through[number(start)] + through[number(end)];
+    return from(start)[number(end)] < from(start)[number(avoided)] + from(avoided)[number(end)];
 }
 
 // The neighbours that can reach it without this router. In a tree, there are none to search from.
@@ -51,9 +50,15 @@ const std::vector<Alternate>& Alternates::tunnels_around(RouterIndex primary) {
     const auto [known, is_new] = tunnels_.try_emplace(primary);
     if (!is_new || others_beside(primary).empty())
         return known->second;
+    if (to_root_.empty()) {
+        reversed_ = reversed(graph_);
+        to_root_ = distances_from(reversed_, root_);
+    }
+    const Distances to_primary = distances_from(reversed_, primary);
     std::vector<std::pair<std::uint64_t, RouterIndex>> q_space;
     for (std::uint32_t i = 0; i < graph_.size(); i++)
-        if (const RouterIndex end{i}; end != primary && avoids(primary, end, root_))
+        if (const RouterIndex end{i};
+            end != primary && to_primary[i] < to_root_[i] + from(root_)[number(primary)])
             q_space.emplace_back(from(root_)[i], end);
     std::ranges::sort(q_space);
     for (const auto& [distance, end] : q_space)

@@ -30,6 +30,8 @@ private:
     const std::vector<Alternate>& tunnels_around(RouterIndex primary);
 
     Graph graph_;
+    Graph reversed_;
+    Distances to_root_;
     RouterIndex root_;
     std::vector<Edge> adjacent_;
     std::vector<std::size_t> components_;

@@ -35,8 +35,11 @@ class BiftPlanner {
 public:
     BiftPlanner(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn,
                 Plan& plan)
-        : domain_(domain), self_(domain.router(node)), plan_(plan), paths_(domain, node, withdrawn),
-          addressing_(addressing_of_links(domain, node)) {}
+        : domain_(domain), self_(domain.router(node)), plan_(plan),
+          paths_(domain, 0, node, withdrawn), addressing_(addressing_of_links(domain, node)) {}
+
+    // The links of a file are the same in all sub-domains.
+    void use(Paths paths) { paths_ = std::move(paths); }
 
     void add(const SubDomain& sub_domain) {
         Membership& membership = plan_.sub_domains[sub_domain.id];
@@ -183,9 +186,13 @@ void plan_bifts(const Domain& domain, RouterIndex node, const std::set<RouterInd
                 Plan& plan) {
     BiftPlanner planner(domain, node, withdrawn, plan);
     for (std::uint32_t id = 0; id <= UINT8_MAX; id++)
-        for (const SubDomain& sub_domain : domain.sub_domains)
-            if (number(sub_domain.id) == id)
-                planner.add(sub_domain);
+        for (std::size_t i = 0; i < domain.sub_domains.size(); i++) {
+            if (number(domain.sub_domains[i].id) != id)
+                continue;
+            if (domain.igp.protocol == Protocol::isis && domain.sub_domains.size() > 1)
+                planner.use({domain, i, node, withdrawn});
+            planner.add(domain.sub_domains[i]);
+        }
     std::ranges::sort(plan.bifts, {}, [](const Bift& bift) {
         return std::tuple(bift.sub_domain, bift.bsl, bift.si);
     });

@@ -8,6 +8,7 @@
 #include "routing/fanouts.hpp"
 #include "routing/filter_tables.hpp"
 #include "routing/flow_tables.hpp"
+#include "routing/segment_tables.hpp"
 
 namespace bier {
 namespace {
@@ -60,6 +61,7 @@ bier_output output_on(const Port& port, const Tables& tables) {
     output.port_counter = entry.counter;
     output.is_access = entry.is_access;
     output.sends_xdp = port.sends_xdp;
+    output.segment = entry.segment;
     return output;
 }
 
@@ -82,12 +84,24 @@ void add_ports(const Plan& plan, const Facts& facts, Tables& tables) {
     }
 }
 
+// Of several ports on one segment, the first that is up does.
+bool takes_copies(const Port& port, const Facts& facts, const Tables& tables) {
+    const bier_port& entry = port_at(tables, port.ifindex);
+    const Port* chosen = nullptr;
+    for (const Port& twin : facts.ports)
+        if (entry.segment != 0 && port_at(tables, twin.ifindex).segment == entry.segment &&
+            (chosen == nullptr || (twin.is_up && !chosen->is_up)))
+            chosen = &twin;
+    return entry.is_closed == 0 && (chosen == nullptr || chosen == &port);
+}
+
 void add_services(const Plan& plan, const Facts& facts, Tables& tables) {
     for (const LocalService& service : plan.services) {
         bier_service entry{to_wire(service.source), static_cast<__u16>(tables.outputs.size()), 0,
                            service.is_ethernet};
         for (const Port& port : facts.ports)
-            if (port.is_access() && port.service == service.name) {
+            if (port.is_access() && port.service == service.name &&
+                takes_copies(port, facts, tables)) {
                 tables.outputs.push_back(output_on(port, tables));
                 entry.output_count++;
             }
@@ -133,6 +147,7 @@ Tables compile(const Plan& plan, const Facts& facts, const CounterSlots& previou
                     assign_slots(plan.flows, &IngressFlow::key, previous.flows)};
     add_router(plan, facts, tables);
     add_ports(plan, facts, tables);
+    add_segments(plan, facts, tables);
     add_services(plan, facts, tables);
     const std::vector<OutputRange> routes = add_neighbors(plan, facts, tables);
     for (const Bift& bift : plan.bifts)

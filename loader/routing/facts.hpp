@@ -4,8 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "base/address.hpp"
-#include "base/ids.hpp"
+#include "routing/segment.hpp"
 
 namespace bier {
 
@@ -18,7 +17,8 @@ struct Port {
     IfIndex ifindex{};   // for the host interface, that of the router's end of the veth
     Mac mac;
     std::uint32_t mtu = 0;
-    bool is_up = true; // and has carrier
+    std::uint16_t vlan = 0; // of a VLAN interface
+    bool is_up = true;      // and has carrier
     bool is_ethernet = true;
     bool sees_offloads = false;
     bool has_vlans = false;
@@ -58,6 +58,7 @@ struct Facts {
     std::vector<Port> absent;            // those of the plan that cannot be ports for now
     std::vector<Reachability> neighbors; // as Plan::neighbors
     std::vector<Address> addresses;      // this machine's own
+    std::vector<Segment> segments;
     IfIndex encryptor{};
     IfIndex finisher{};
     IfIndex finished{};

@@ -11,6 +11,7 @@ namespace {
 // Each devmap and each of its entries costs a system call in every `apply`.
 constexpr std::size_t max_devmaps = 1536;
 constexpr std::size_t max_repair_devmaps = 256;
+constexpr std::size_t max_deliveries = 64; // of one service
 constexpr std::size_t max_entries = 100'000;
 constexpr std::size_t max_flood_copies = 64; // beyond it, a superset wastes little
 constexpr std::size_t max_flow_samples = 20'000;
@@ -46,9 +47,10 @@ public:
         find_deliveries();
         add_for_flows();
         add_floods();
-        if (!add_smallest_first())
+        const bool has_all = add_smallest_first();
+        if (!has_all || !has_all_deliveries_)
             add_supersets();
-        else
+        if (has_all)
             add_for_tunnels();
     }
 
@@ -101,6 +103,21 @@ private:
                 1U << (first + (rank * (BIER_PORT_BLOCKS - first) / core_.size())));
     }
 
+    // Each port on a segment may get a packet or not.
+    void add_deliveries(std::span<const bier_output> outputs) {
+        std::vector<Copies> choices(1);
+        for (const bier_output& output : outputs) {
+            const std::vector<Copies> without = choices;
+            for (Copies& choice : choices)
+                choice.push_back(output.port);
+            if (output.segment != 0 && choices.size() < max_deliveries)
+                choices.insert(choices.end(), without.begin(), without.end());
+            else if (output.segment != 0)
+                has_all_deliveries_ = false;
+        }
+        std::ranges::remove_copy(choices, std::back_inserter(deliveries_), Copies{});
+    }
+
     void find_deliveries() {
         const bool is_egress = std::ranges::any_of(
             tables_.bifts.values, [](const bier_bift& bift) { return bift.own_position != 0; });
@@ -116,8 +133,9 @@ private:
             Copies all;
             for (std::size_t i = 0; i < service.output_count; i++)
                 all.push_back(tables_.outputs[service.first_output + i].port);
-            if (is_egress && !all.empty())
-                deliveries_.push_back(all);
+            if (is_egress)
+                add_deliveries(
+                    std::span(tables_.outputs).subspan(service.first_output, service.output_count));
             for (const std::size_t arrival : entering.contains(index) ? all : Copies{}) {
                 std::erase(reflections_[index].emplace_back(all), arrival);
                 deliveries_.push_back(reflections_[index].back());
@@ -278,6 +296,7 @@ private:
     // By service: what an ingress copies to its other access ports.
     std::map<__u64, std::vector<Copies>> reflections_;
     std::vector<Copies> deliveries_; // those, and what an egress delivers
+    bool has_all_deliveries_ = true;
     std::size_t entries_ = 0;
     std::size_t budget_ = max_devmaps;
 };

@@ -5,20 +5,30 @@
 
 namespace bier {
 
-Graph graph_of(const Domain& domain, const std::set<RouterIndex>& left_out) {
+Graph graph_of(const Domain& domain, std::size_t sub_domain,
+               const std::set<RouterIndex>& left_out) {
     Graph graph(domain.routers.size());
     if (!domain.links)
         return graph;
     for (const Link& link : *domain.links)
-        if (!left_out.contains(link.a) && !left_out.contains(link.b)) {
+        if ((!link.sub_domain || *link.sub_domain == sub_domain) && !left_out.contains(link.a) &&
+            !left_out.contains(link.b)) {
             graph[number(link.a)].push_back({link.b, link.metric});
-            graph[number(link.b)].push_back({link.a, link.metric});
+            graph[number(link.b)].push_back({link.a, link.metric_back.value_or(link.metric)});
         }
     for (std::vector<Edge>& edges : graph) {
         std::ranges::sort(edges);
         edges.erase(std::ranges::unique(edges, {}, &Edge::to).begin(), edges.end());
     }
     return graph;
+}
+
+Graph reversed(const Graph& graph) {
+    Graph result(graph.size());
+    for (std::uint32_t from = 0; from < graph.size(); from++)
+        for (const auto& [to, metric] : graph[from])
+            result[number(to)].push_back({RouterIndex{from}, metric});
+    return result;
 }
 
 Distances distances_from(const Graph& graph, RouterIndex root) {

@@ -22,7 +22,10 @@ using Distances = std::vector<std::uint64_t>;
 // Beyond any path, and small enough to be added to.
 inline constexpr std::uint64_t no_way = UINT64_MAX / 4;
 
-Graph graph_of(const Domain& domain, const std::set<RouterIndex>& left_out = {});
+// `sub_domain` is an index into those of the domain.
+Graph graph_of(const Domain& domain, std::size_t sub_domain = 0,
+               const std::set<RouterIndex>& left_out = {});
+Graph reversed(const Graph& graph);
 
 Distances distances_from(const Graph& graph, RouterIndex root);
 

@@ -2,13 +2,14 @@
 
 namespace bier {
 
-Paths::Paths(const Domain& domain, RouterIndex root, const std::set<RouterIndex>& withdrawn) {
-    Graph graph = graph_of(domain);
+Paths::Paths(const Domain& domain, std::size_t sub_domain, RouterIndex root,
+             const std::set<RouterIndex>& withdrawn) {
+    Graph graph = graph_of(domain, sub_domain);
     whole_ = shortest_paths(domain, graph, root);
     alternates_.emplace_back(std::move(graph), root, whole_.adjacent);
     if (withdrawn.empty() || !domain.links)
         return;
-    graph = graph_of(domain, withdrawn);
+    graph = graph_of(domain, sub_domain, withdrawn);
     round_ = first_hops_in(graph, root, whole_.adjacent);
     alternates_.emplace_back(std::move(graph), root, whole_.adjacent);
 }

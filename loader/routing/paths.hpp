@@ -8,7 +8,8 @@ namespace bier {
 
 class Paths {
 public:
-    Paths(const Domain& domain, RouterIndex root, const std::set<RouterIndex>& withdrawn);
+    Paths(const Domain& domain, std::size_t sub_domain, RouterIndex root,
+          const std::set<RouterIndex>& withdrawn);
 
     [[nodiscard]] const std::vector<RouterIndex>& adjacent() const { return whole_.adjacent; }
     [[nodiscard]] const HopSet& toward(RouterIndex router) const;

@@ -32,6 +32,14 @@ void plan_flows(const Domain& domain, RouterIndex node, Plan& plan) {
         if (flow.spi && std::ranges::count(flow.to, node) != 0)
             plan.protected_groups.push_back({flow.key.service, flow.key.group});
     }
+    // With IS-IS, a flow may name any BFR-id, whether a router has it now or not.
+    for (IngressFlow& flow :
+         plan.igp == Protocol::isis ? std::span(plan.flows) : std::span<IngressFlow>()) {
+        const Membership& membership = plan.sub_domains.at(flow.sub_domain);
+        std::erase_if(flow.to, [&](BfrId id) {
+            return id == membership.bfr_id || !membership.bfers.contains(id);
+        });
+    }
     std::ranges::sort(plan.flows, {}, &IngressFlow::key);
 }
 
@@ -78,6 +86,7 @@ IngressFlow ingress_of(const Domain& domain, const Flow& flow) {
             id && receiver != flow.from)
             ingress.to.push_back(*id);
     std::ranges::sort(ingress.to);
+    ingress.to.erase(std::ranges::unique(ingress.to).begin(), ingress.to.end());
     return ingress;
 }
 
@@ -93,6 +102,9 @@ Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterInde
     for (const RouterIndex router : withdrawn)
         plan.withdrawn.push_back(domain.router(router).name);
     plan_bifts(domain, node, withdrawn, plan);
+    plan.segments = segments_in_file(domain, node);
+    plan.igp = domain.igp.protocol;
+    plan.needs_leaf_pair = plan.igp == Protocol::isis && !self.leaf.interface;
     plan_services(domain, node, plan);
     plan_flows(domain, node, plan);
     for (const auto& [name, source, router, sub_domain, bfr_ids] : domain.outside_sources)

@@ -3,7 +3,7 @@
 
 #include <set>
 
-#include "config/domain.hpp"
+#include "routing/segment.hpp"
 
 namespace bier {
 
@@ -115,6 +115,9 @@ struct Outline {
     // Each once.
     [[nodiscard]] std::vector<Address> end_biers() const;
     [[nodiscard]] std::optional<std::size_t> service_index(std::string_view name) const;
+    [[nodiscard]] const Address& election_address() const {
+        return sub_domains.begin()->second.end_bier;
+    }
     [[nodiscard]] bool uses(bier_encapsulation encapsulation) const;
 };
 
@@ -123,6 +126,9 @@ struct Plan : Outline {
     std::optional<std::string> host_interface;
     std::vector<Bift> bifts; // by sub-domain, BSL and SI
     Backups backups;
+    std::vector<Segment> segments; // as far as the file tells
+    Protocol igp = Protocol::none;
+    bool needs_leaf_pair = false;
     std::vector<IngressFlow> flows; // by key
     // Each router's source addresses, with the service that each stands for.
     std::vector<std::pair<Address, std::string>> sources;

@@ -32,6 +32,8 @@ struct Tables {
     std::vector<bier_port> ports; // by bier_port_slot()
     std::vector<bier_service> services;
     std::vector<bier_output> outputs;
+    std::vector<bier_segment> segments;
+    std::vector<bier_member> members;
     KeyedTable<BiftId, bier_bift> bifts;
     std::vector<bier_ecmp_table> ecmp_tables;
     std::vector<bier_fbm> fbms;

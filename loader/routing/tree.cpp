@@ -75,8 +75,11 @@ private:
             const auto [set, is_new] = tables.try_emplace(si);
             if (is_new)
                 set->second = tables_of(plan, si);
-            const bier_bift& bift = set->second.bifts.values.at(0);
-            const __u16 next = fbm_for(set->second, bift, hash, position_of(id, bsl_)).neighbor;
+            const std::vector<bier_bift>& bifts = set->second.bifts.values;
+            const bier_bift bift = bifts.empty() ? bier_bift{} : bifts[0];
+            const __u16 next =
+                bifts.empty() ? __u16{BIER_NULL_NEIGHBOR}
+                              : fbm_for(set->second, bift, hash, position_of(id, bsl_)).neighbor;
             if (next == BIER_NULL_NEIGHBOR || depth == hops_) {
                 branch.stranded.push_back(id);
                 branch.why_stranded = depth == hops_ ? expiry_ : "unknown-bfer";

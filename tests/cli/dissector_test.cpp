@@ -3,32 +3,12 @@
 
 #include "support/catch.hpp"
 #include "support/files.hpp"
-#include "support/packets.hpp"
+#include "support/tshark.hpp"
 
 using namespace bier;
 using namespace bier::test;
 
 namespace {
-
-// One line for each frame, with these fields.
-std::string dissect(const std::vector<Octets>& frames, const std::vector<std::string>& fields,
-                    lab::Command command = {}) {
-    Octets pcap = from_hex("a1b2c3d4 0002 0004 00000000 00000000 0000ffff 00000001");
-    for (const Octets& frame : frames)
-        pcap = pcap + Octets(8) + big_endian(frame.size(), 4) + big_endian(frame.size(), 4) + frame;
-    const TempFile capture(std::string(pcap.begin(), pcap.end()));
-    const TempFile script(read_file(BIER_SOURCE_DIR "/tools/wireshark/bier.lua"));
-    command.insert(command.begin(),
-                   {"tshark", "-r", capture.path(), "-X", "lua_script:" + script.path(), "-T",
-                    "fields", "-E", "separator=|"});
-    // As root, Wireshark runs no scripts.
-    if (geteuid() == 0)
-        command.insert(command.begin(), {"setpriv", "--reuid=65534", "--regid=65534",
-                                         "--clear-groups", "env", "HOME=/nonexistent"});
-    for (const std::string& field : fields)
-        command.insert(command.end(), {"-e", field});
-    return output_of(command);
-}
 
 Octets framed(Bier packet) {
     if (packet.destination == Address{})

@@ -105,6 +105,8 @@ TEST_CASE("the examples in the manual are valid") {
              {"services.md", "Ethernet services"},
              {"boundaries.md", "Outside sources"},
              {"ipsec.md", "IPsec"},
+             {"multihoming.md", "Multihoming"},
+             {"igp.md", "IS-IS"},
              {"sub-domains.md", "A router in each sub-domain"}})
         CHECK(errors_of(example_in_docs(page, heading)) == "no error");
 

@@ -124,3 +124,29 @@ flows:
     REQUIRE(bierctl({"down", "--netns", lab.node("a").name()}).status == 0);
     CHECK_THAT(lab.node("a").run([] { return output_of({"ip", "link"}); }), !has_text("bierctl"));
 }
+
+TEST_CASE("split horizon holds for a payload that comes out of ESP", "[.debian]") {
+    lab::Lab lab(domain_of(R"(version: 1
+services: {red: {}}
+routers:
+  a:
+    bfr-id: 1
+    end-bier: "2001:db8::1"
+    services: {red: {source: "2001:db8:1::1", access: [lan]}}
+    segments: &site {lan: "00:00:00:00:00:00:00:00:00:01"}
+  b:
+    bfr-id: 2
+    end-bier: "2001:db8::2"
+    services: {red: {source: "2001:db8:1::2", access: [lan, other]}}
+    segments: *site
+  c: {end-bier: "2001:db8::3"}
+flows: [{service: red, group: "ff3e::1", from: a, to: [b], esp-spi: 0x1000}])"));
+    REQUIRE(lab.start().empty());
+    set_keys(lab, "ff3e::1", "0x1000");
+    const lab::UdpReceiver site(lab.node("a:lan"), "eth0", address("ff3e::1"), 5000);
+    const lab::UdpReceiver other(lab.node("b:other"), "eth0", address("ff3e::1"), 5000);
+    lab::UdpSender(lab.node("a:lan"), "eth0", address("ff3e::1"), 5000).send("once");
+    CHECK(other.collect(1) == Datagrams{"once"});
+    CHECK(site.collect(0).empty());
+    CHECK(nonzero(lab.node("b"), "drops") == Counts{{"split-horizon", 1}});
+}

@@ -17,6 +17,12 @@ TEST_CASE("a manifest of layout 1 opens whole and fits its domain file") {
     // All that later layouts have added.
     const Json upgraded = stored.patch(Json::parse(R"([
         {"op": "add", "path": "/outline/settings/fast_reroute", "value": 0},
+        {"op": "add", "path": "/outline/settings/multihoming",
+         "value": {"election": 0, "carving": 0, "hold_ms": 3000, "handover_ms": 500}},
+        {"op": "add", "path": "/ports/0/vlan", "value": 0},
+        {"op": "add", "path": "/ports/1/vlan", "value": 0},
+        {"op": "add", "path": "/ports/2/vlan", "value": 0},
+        {"op": "add", "path": "/segments", "value": []},
         {"op": "add", "path": "/outline/tunnels", "value": []},
         {"op": "add", "path": "/outline/withdrawn", "value": []}])"));
     Manifest manifest = parse_manifest(stored.dump());
@@ -36,9 +42,10 @@ TEST_CASE("the maps keep their layout while its version stays") {
                       sizeof(bier_ecmp_table), sizeof(bier_fbm),           sizeof(bier_backup),
                       sizeof(bier_flow_key),   sizeof(bier_flow),          sizeof(bier_flow_set),
                       sizeof(bier_fanout),     sizeof(bier_port_counters), sizeof(bier_icmp_error),
-                      sizeof(bier_change),     sizeof(bier_monitor),       sizeof(bier_trace)} ==
-          std::vector<std::size_t>{792, 88, 4,  24,  8,  8,  24, 56, 24, 2060, 144,
-                                   20,  40, 24, 152, 16, 64, 56, 40, 56, 32});
+                      sizeof(bier_change),     sizeof(bier_monitor),       sizeof(bier_trace),
+                      sizeof(bier_segment),    sizeof(bier_member)} ==
+          std::vector<std::size_t>{792, 88, 4,   24, 8,  8,  24, 56, 24, 2060, 144, 20,
+                                   40,  24, 152, 16, 64, 56, 40, 56, 32, 513,  8});
     // The last of each list in layout 1, whose number would move if one were put in ahead of it.
     CHECK(BIER_DROP_OWN_ICMP_ERROR == 37);
     CHECK(BIER_EVENT_ICMP_ERROR == 16);

@@ -11,7 +11,7 @@ std::vector<std::vector<std::uint64_t>> distances(std::size_t size,
     std::vector distance(size, std::vector(size, no_path));
     for (std::size_t i = 0; i < size; i++)
         distance[i][i] = 0;
-    for (const auto& [a, b, metric, addressing] : links)
+    for (const auto& [a, b, metric, addressing, metric_back, sub_domain] : links)
         distance[number(a)][number(b)] = distance[number(b)][number(a)] =
             std::min<std::uint64_t>(distance[number(a)][number(b)], metric);
     for (std::size_t via = 0; via < size; via++)
@@ -29,7 +29,7 @@ std::map<std::string, std::set<std::string>> model_first_hops(const Domain& doma
     const auto distance = distances(domain.routers.size(), links);
     const RouterIndex self = domain.index_of(node);
     std::map<std::string, std::set<std::string>> hops;
-    for (const auto& [a, b, metric, addressing] : links) {
+    for (const auto& [a, b, metric, addressing, metric_back, sub_domain] : links) {
         if (a != self && b != self)
             continue;
         const RouterIndex neighbor = a == self ? b : a;

@@ -1,5 +1,6 @@
 #include "benchmark/failover.hpp"
 
+#include "base/error.hpp"
 #include "base/interrupt.hpp"
 #include "config/load.hpp"
 #include "lab/lab.hpp"
@@ -19,12 +20,47 @@ links: [[in, upper], [upper, out], [in, lower], {between: [lower, out], metric: 
 flows: [{group: 239.1.1.1, from: in, to: [out]}]
 )";
 
+// Group 239.1.1.1 has an odd tag, so its forwarder is `second`.
+constexpr const char* dual_homed = R"(version: 1
+multihoming: {hold-ms: 500}
+routers:
+  in:     {bfr-id: 1, end-bier: "2001:db8::1", access: [lan]}
+  first:  {bfr-id: 2, end-bier: "2001:db8::2", access: [lan], segments: &site {lan: "00:00:00:00:00:00:00:00:00:01"}}
+  second: {bfr-id: 3, end-bier: "2001:db8::3", access: [lan], segments: *site}
+links: [[in, first], [in, second]]
+flows: [{group: 239.1.1.1, from: in, to: [first, second]}]
+)";
+
+std::vector<lab::Reception> measure_takeovers(const std::string& protocol, int rounds) {
+    const std::string file = fmt::format("{}igp: {{protocol: {}}}", dual_homed, protocol);
+    lab::Lab lab(config::parse_domain(file, "the benchmark's domain"));
+    lab.start_daemons(file);
+    std::vector<lab::Reception> results;
+    for (int round = 0; round < rounds; round++) {
+        if (const auto amiss = lab.await_convergence(); !amiss.empty())
+            fail("the lab does not converge: {}", amiss[0]);
+        if (protocol == "ospf")
+            std::this_thread::sleep_for(5s); // ospfd holds back an LSA that follows sooner
+        stop_if_interrupted();
+        lab::NumberedTraffic traffic(lab.node("in:lan"), {&lab.node("first:lan")},
+                                     lab.domain().flows[0].key.group, 500us);
+        traffic.await(100);
+        lab.set_port("second", "lan", false);
+        traffic.await(2400); // beyond the target
+        results.push_back(traffic.finish().at(0));
+        lab.set_port("second", "lan", true);
+    }
+    return results;
+}
+
 } // namespace
 
 std::map<std::string, std::vector<lab::Reception>> measure_failovers(int rounds) {
+    std::map<std::string, std::vector<lab::Reception>> results;
+    for (const std::string protocol : {"isis", "ospf"})
+        results["port, " + protocol] = measure_takeovers(protocol, rounds);
     lab::Lab lab(config::parse_domain(diamond, "the benchmark's domain"), {.taps = true});
     lab.start_daemons(diamond);
-    std::map<std::string, std::vector<lab::Reception>> results;
     for (int round = 0; round < rounds; round++)
         for (const std::string failure : {"link", "node"}) {
             stop_if_interrupted();

@@ -1,4 +1,4 @@
-// How long traffic stops when a link or a router fails, with the daemons running and no IGP.
+// How long traffic stops when a link, a router or a segment's port fails, with the daemons running.
 #pragma once
 
 #include <map>

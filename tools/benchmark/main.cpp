@@ -95,7 +95,7 @@ std::string as_table(const Json& results) {
 }
 
 Json failovers(int rounds) {
-    fmt::print(stderr, "measuring fast reroute\n");
+    fmt::print(stderr, "measuring fast reroute and takeovers\n");
     Json results = Json::array();
     for (const auto& [failure, receptions] : measure_failovers(rounds)) {
         std::vector<double> outages;

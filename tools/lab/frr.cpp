@@ -8,6 +8,8 @@
 
 #include "base/error.hpp"
 #include "base/interrupt.hpp"
+#include "daemon/igp.hpp"
+#include "lab/plumbing.hpp"
 #include "lab/services.hpp"
 
 namespace bier::lab {
@@ -33,40 +35,62 @@ std::map<std::string, Circuit> circuits_of(const Wiring& wiring, std::size_t nod
     return circuits;
 }
 
+std::string router_id_of(std::size_t node) {
+    return numbered("10.0.0.0", node + 1).text();
+}
+
 // The timers are short, so that a lab converges in seconds.
 std::string isis_configuration(const Wiring& wiring, std::size_t node) {
+    const IgpSettings& igp = wiring.domain.igp;
+    const std::string key = daemon::read_key(igp.key_file);
+    const std::string hello_key =
+        igp.hello_key_file.empty() ? key : daemon::read_key(igp.hello_key_file);
+    if (igp.topology != 0 && igp.topology != 2)
+        fail("FRR routes IPv6 in topology 0 or 2, not {}", igp.topology);
+    std::string area;
+    for (std::size_t i = 0; i < igp.area.size(); i++)
+        area += fmt::format("{}{:02x}", i % 2 == 1 ? "." : "", igp.area[i]);
     std::string text = fmt::format("router isis lab\n"
                                    " lsp-gen-interval 1\n"
                                    " spf-interval 1\n"
-                                   " is-type level-2-only\n"
-                                   " net 49.0001.0000.0000.{:04x}.00\n"
-                                   "exit\n"
-                                   "interface lo\n"
-                                   " ipv6 router isis lab\n"
-                                   " isis passive\n",
-                                   node + 1);
-    for (const auto& [name, circuit] : circuits_of(wiring, node))
+                                   " is-type {}\n"
+                                   " net {}.0000.0000.{:04x}.00\n"
+                                   "{}",
+                                   igp.level == 1 ? "level-1" : "level-2-only", area, node + 1,
+                                   igp.topology != 0 ? " topology ipv6-unicast\n" : "");
+    if (!key.empty())
+        text += fmt::format(" {}-password md5 {} authenticate snp validate\n",
+                            igp.level == 1 ? "area" : "domain", key);
+    text += "exit\n"
+            "interface lo\n"
+            " ipv6 router isis lab\n"
+            " isis passive\n";
+    std::map<std::string, Circuit> circuits = circuits_of(wiring, node);
+    if (igp.protocol == Protocol::isis)
+        circuits[std::string(isisd_name)].metric = 10;
+    for (const auto& [name, circuit] : circuits)
         text += fmt::format("exit\n"
                             "interface {}\n"
                             " ipv6 router isis lab\n"
-                            "{}"
+                            "{}{}"
                             " isis metric {}\n"
                             " isis hello-interval 1\n",
                             name, circuit.is_shared ? "" : " isis network point-to-point\n",
+                            hello_key.empty() ? "" : " isis password md5 " + hello_key + "\n",
                             std::min(circuit.metric, 0xfffffeU));
     return text;
 }
 
 std::string ospf_configuration(const Wiring& wiring, std::size_t node) {
     std::string text = fmt::format("router ospf6\n"
-                                   " ospf6 router-id 10.0.{}.{}\n"
+                                   " ospf6 router-id {}\n"
                                    " timers throttle spf 0 50 1000\n"
                                    " timers lsa min-arrival 0\n"
                                    "exit\n"
                                    "interface lo\n"
                                    " ipv6 ospf6 area 0\n"
                                    " ipv6 ospf6 passive\n",
-                                   (node + 1) / 256, (node + 1) % 256);
+                                   router_id_of(node));
     for (const auto& [name, circuit] : circuits_of(wiring, node))
         text += fmt::format("exit\n"
                             "interface {}\n"
@@ -82,17 +106,63 @@ std::string ospf_configuration(const Wiring& wiring, std::size_t node) {
     return text;
 }
 
+// OSPFv2 has the opaque LSAs, and needs IPv4 on the links.
+std::string ipv4_addresses(const Wiring& wiring, std::size_t node) {
+    std::string text;
+    for (std::size_t subnet = 0; const auto& segment : wiring.segments()) {
+        for (std::size_t host = 0; host < segment.size(); host++)
+            if (segment[host].node == node)
+                text +=
+                    fmt::format("interface {}\n ip address {}/22\nexit\n", segment[host].interface,
+                                numbered("100.64.0.0", (subnet << 10) + host + 1).text());
+        subnet++;
+    }
+    return text;
+}
+
+std::string ospfv2_configuration(const Wiring& wiring, std::size_t node) {
+    std::string text = fmt::format("router ospf\n"
+                                   " ospf router-id {}\n"
+                                   " capability opaque\n"
+                                   " timers throttle spf 0 50 1000\n"
+                                   " timers throttle lsa all 0\n"
+                                   " timers lsa min-arrival 0\n",
+                                   router_id_of(node));
+    for (const auto& [name, circuit] : circuits_of(wiring, node))
+        text += fmt::format("exit\n"
+                            "interface {}\n"
+                            " ip ospf area 0\n"
+                            "{}"
+                            " ip ospf hello-interval 1\n"
+                            " ip ospf dead-interval {}\n",
+                            name, circuit.is_shared ? "" : " ip ospf network point-to-point\n",
+                            circuit.is_shared ? 4 : 10);
+    return text;
+}
+
 void start_frr_daemon(const Namespace& netns, const std::string& name,
-                      const std::string& configuration) {
+                      const std::string& configuration, const Command& options = {}) {
     const std::string directory = directory_of(netns);
     const std::string stem = directory + "/" + name;
     std::ofstream(stem + ".conf") << configuration;
     // FRR keeps sockets and state in one fixed place, which may be that of this machine's own FRR.
-    start_service(netns, name,
-                  {"unshare", "--mount", "sh", "-c",
-                   R"(mkdir -p /var/run/frr && mount --bind "$0" /var/run/frr && exec "$@")",
-                   directory, frr_programs + name, "--config_file", stem + ".conf", "--vty_port",
-                   "0", "--log", "stdout", "--log-level", "warn"});
+    Command command{"unshare",
+                    "--mount",
+                    "sh",
+                    "-c",
+                    R"(mkdir -p /var/run/frr && mount --bind "$0" /var/run/frr && exec "$@")",
+                    directory,
+                    frr_programs + name,
+                    "--config_file",
+                    stem + ".conf",
+                    "--vty_port",
+                    "0",
+                    "--log",
+                    "stdout",
+                    "--log-level",
+                    "warn"};
+    command.insert(command.end(), options.begin(), options.end());
+    start_service(netns, name, command);
     using namespace std::chrono_literals;
     const auto deadline = std::chrono::steady_clock::now() + 30s;
     while (!std::filesystem::exists(name == "zebra" ? directory + "/zserv.api" : stem + ".vty")) {
@@ -110,6 +180,16 @@ void require_frr() {
         fail("an IGP needs FRR in {}; install the package frr", frr_programs);
 }
 
+Igp igp_for(const Domain& domain, Igp asked_for) {
+    if (domain.igp.protocol == Protocol::none)
+        return asked_for;
+    const Igp igp = domain.igp.protocol == Protocol::isis ? Igp::isis : Igp::ospf;
+    if (asked_for != Igp::none && asked_for != igp)
+        fail("the file signals through {}, so the lab must route with that",
+             protocol_names.at(number(domain.igp.protocol)));
+    return igp;
+}
+
 void start_frr(const Namespace& netns, Igp igp, const Wiring& wiring, std::size_t node) {
     const passwd* user = getpwnam("frr"); // NOLINT(concurrency-mt-unsafe): one thread builds a lab
     if (user == nullptr)
@@ -117,7 +197,10 @@ void start_frr(const Namespace& netns, Igp igp, const Wiring& wiring, std::size_
     const std::string directory = directory_of(netns);
     std::filesystem::create_directories(directory);
     checked(chown(directory.c_str(), user->pw_uid, user->pw_gid), "give {} to FRR", directory);
-    start_frr_daemon(netns, "zebra", "");
+    const bool needs_ospfd = wiring.domain.igp.protocol == Protocol::ospf;
+    start_frr_daemon(netns, "zebra", needs_ospfd ? ipv4_addresses(wiring, node) : "");
+    if (needs_ospfd)
+        start_frr_daemon(netns, "ospfd", ospfv2_configuration(wiring, node), {"--apiserver"});
     if (igp == Igp::isis)
         start_frr_daemon(netns, "isisd", isis_configuration(wiring, node));
     else

@@ -11,7 +11,11 @@ enum class Igp : std::uint8_t { none, isis, ospf };
 // Fails unless FRR is installed.
 void require_frr();
 
-// Starts zebra, and isisd or ospf6d. They advertise the addresses on `lo`.
+// The one that the file's routers signal through, or else the one asked for. Fails if they differ.
+Igp igp_for(const Domain& domain, Igp asked_for);
+
+// Starts zebra, and isisd or ospf6d. They advertise the addresses on `lo`. Where the file signals
+// through OSPF, ospfd runs too.
 void start_frr(const Namespace& netns, Igp igp, const Wiring& wiring, std::size_t node);
 
 } // namespace bier::lab

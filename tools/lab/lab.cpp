@@ -10,12 +10,11 @@
 
 #include "base/interrupt.hpp"
 #include "base/text.hpp"
+#include "lab/convergence.hpp"
 #include "lab/domain_file.hpp"
-#include "lab/plumbing.hpp"
 #include "lab/services.hpp"
 #include "net/sysctl.hpp"
 #include "router/apply.hpp"
-#include "router/next_hops.hpp"
 #include "router/preflight.hpp"
 #include "router/state.hpp"
 
@@ -72,6 +71,7 @@ void start_daemon(const Namespace& netns, const Command& arguments) {
 Lab::Lab(Domain domain, LabOptions options)
     : options_(std::move(options)), wiring_(wire(std::move(domain), options_.plain_routers)) {
     require_privileges();
+    options_.igp = igp_for(wiring_.domain, options_.igp);
     if (options_.igp != Igp::none)
         require_frr();
     if (!nodes_of(options_.name).empty())
@@ -80,12 +80,14 @@ Lab::Lab(Domain domain, LabOptions options)
         add_node(name).run([] { net::write_sysctl("ipv6/conf/all/forwarding", 1); });
     for (const auto& segment : wiring_.segments())
         add_segment(segment);
-    for (std::size_t router = 0; router < wiring_.domain.routers.size(); router++)
-        add_hosts(router);
+    for (const auto& site : wiring_.sites())
+        add_site(site);
     for (const auto& [name, netns] : nodes_)
         wait_until_running(netns);
     for (std::size_t node = 0; node < wiring_.nodes.size(); node++)
-        if (options_.igp == Igp::none)
+        // A leaf of its neighbour's IS-IS runs no FRR of its own.
+        if (options_.igp == Igp::none ||
+            (node < wiring_.domain.routers.size() && wiring_.domain.routers[node].leaf.interface))
             add_routes(node);
         else
             start_frr(this->node(wiring_.nodes[node]), options_.igp, wiring_, node);
@@ -98,26 +100,35 @@ const Namespace& Lab::add_node(const std::string& name) {
     return nodes_.emplace(name, owned_.add(namespace_name(options_.name, name))).first->second;
 }
 
+// Each end comes with the name of its node.
+void Lab::add_bridged(const std::vector<std::pair<std::string, CableEnd>>& ends,
+                      std::uint32_t mtu) {
+    const Namespace& wire =
+        bridges_ == 0 ? add_node(std::string(wire_node)) : node(std::string(wire_node));
+    wire.configure([&](net::Netlink& netlink) {
+        const net::Interface bridge = add_bridge(netlink, fmt::format("link{}", bridges_++));
+        for (const auto& [name, end] : ends) {
+            const std::string port = fmt::format("tap{}", taps_.size());
+            taps_[{name, end.interface}] = port;
+            add_cable(end, {&wire, port}, mtu);
+            add_to_bridge(netlink, port, bridge);
+        }
+    });
+}
+
 void Lab::add_segment(const std::vector<Endpoint>& segment) {
     const std::uint32_t mtu = options_.mtu + headroom;
     const auto end_of = [&](const Endpoint& endpoint) {
         return CableEnd{&node(wiring_.nodes[endpoint.node]), endpoint.interface};
     };
-    if (segment.size() == 2 && !options_.taps) {
-        add_cable(end_of(segment[0]), end_of(segment[1]), mtu);
-    } else {
-        const Namespace& wire =
-            bridges_ == 0 ? add_node(std::string(wire_node)) : node(std::string(wire_node));
-        wire.configure([&](net::Netlink& netlink) {
-            const net::Interface bridge = add_bridge(netlink, fmt::format("link{}", bridges_++));
-            for (const Endpoint& endpoint : segment) {
-                const std::string port = fmt::format("tap{}", taps_.size());
-                taps_[{wiring_.nodes[endpoint.node], endpoint.interface}] = port;
-                add_cable(end_of(endpoint), {&wire, port}, mtu);
-                add_to_bridge(netlink, port, bridge);
-            }
-        });
-    }
+    std::vector<std::pair<std::string, CableEnd>> ends;
+    ends.reserve(segment.size());
+    for (const Endpoint& endpoint : segment)
+        ends.emplace_back(wiring_.nodes[endpoint.node], end_of(endpoint));
+    if (segment.size() == 2 && !options_.taps)
+        add_cable(ends[0].second, ends[1].second, mtu);
+    else
+        add_bridged(ends, mtu);
     for (const Endpoint& endpoint : segment) {
         const Address address = numbered("fe80::", link_locals_.size() + 1);
         link_locals_[endpoint] = address;
@@ -128,34 +139,39 @@ void Lab::add_segment(const std::vector<Endpoint>& segment) {
     }
 }
 
-void Lab::add_hosts(std::size_t router) {
-    const Router& self = wiring_.domain.routers[router];
-    const auto is_first_of = [](const std::string& interface,
-                                const std::vector<std::string>& ports) {
-        return !ports.empty() && ports.front() == interface;
-    };
-    for (const std::string& interface : self.all_access()) {
-        const bool sends = is_first_of(interface, self.access) ||
-                           std::ranges::any_of(self.services, [&](const auto& service) {
-                               return is_first_of(interface, service.second.access);
-                           });
-        const Namespace& host = add_node(host_node(self.name, interface));
-        add_cable({&node(self.name), interface, false}, {&host, "eth0", !options_.default_offloads},
-                  options_.mtu);
-        address_host(host, "eth0",
-                     sends ? std::optional(static_cast<RouterIndex>(router)) : std::nullopt);
+void Lab::add_site(const std::vector<Endpoint>& ports) {
+    std::vector<std::pair<std::string, CableEnd>> ends;
+    std::set<RouterIndex> sends_for;
+    for (const auto& [index, interface] : ports) {
+        const Router& router = wiring_.domain.routers[index];
+        const std::string service = router.service_of(interface);
+        if (interface ==
+            (service.empty() ? router.access : router.services.at(service).access).front())
+            sends_for.insert(static_cast<RouterIndex>(index));
+        ends.emplace_back(router.name, CableEnd{&node(router.name), interface, false});
     }
+    const auto [first, port] = ends.front();
+    const std::string name = host_node(first, port.interface);
+    const CableEnd host{&add_node(name), "eth0", !options_.default_offloads};
+    if (domain().routers[ports[0].node].segments.contains(port.interface)) {
+        ends.emplace_back(name, host);
+        add_bridged(ends, options_.mtu);
+        send_over(first, port.interface);
+    } else {
+        add_cable(port, host, options_.mtu);
+    }
+    address_host(*host.netns, "eth0", sends_for);
 }
 
 // The first host of each of a router's services also gets the sources of its flows, so that it can
 // send them.
 void Lab::address_host(const Namespace& netns, const std::string& interface,
-                       std::optional<RouterIndex> sends_for) {
+                       const std::set<RouterIndex>& sends_for) {
     hosts_++;
     const std::vector own{numbered("198.18.0.0", hosts_), numbered("2001:db8:1ab::", hosts_)};
     std::set<Address> sources;
     for (const Flow& flow : wiring_.domain.flows)
-        if (flow.from == sends_for && flow.key.source)
+        if (sends_for.contains(flow.from) && flow.key.source)
             sources.insert(*flow.key.source);
     netns.configure([&](net::Netlink& netlink) {
         const IfIndex ifindex = net::get_interface(netlink, interface).ifindex;
@@ -208,7 +224,7 @@ void Lab::address_host_interface(RouterIndex router) {
     const Router& self = domain().router(router);
     if (self.host_interface)
         address_host(node(self.name), *self.host_interface,
-                     self.access.empty() ? std::optional(router) : std::nullopt);
+                     self.access.empty() ? std::set{router} : std::set<RouterIndex>{});
 }
 
 std::vector<std::string> Lab::start_daemons(const std::string& file, PathChoice choice) {
@@ -231,16 +247,10 @@ std::vector<std::string> Lab::await_convergence() const {
     for (;; std::this_thread::sleep_for(50ms)) {
         stop_if_interrupted();
         std::vector<std::string> amiss;
-        for (const Router& router : domain().routers) {
-            const Manifest manifest = node(router.name).run(read_state).manifest;
-            for (const std::string& other : manifest.outline.withdrawn)
-                amiss.push_back(fmt::format("{}: no route to {}", router.name, quote(other)));
-            for (std::size_t i = 0; i < manifest.reachability.size(); i++)
-                if (!manifest.reachability[i].problem.empty())
-                    amiss.push_back(
-                        router.name + ": " +
-                        problem_of(manifest.outline.neighbors[i], manifest.reachability[i]));
-        }
+        for (const Router& router : domain().routers)
+            for (const std::string& lack :
+                 lacks_of(node(router.name).run(read_state).manifest, domain()))
+                amiss.push_back(router.name + ": " + lack);
         if (amiss.empty() || std::chrono::steady_clock::now() > deadline)
             return amiss;
     }
@@ -255,6 +265,23 @@ void Lab::set_link(const std::string& a, const std::string& b, bool on) const {
                         netlink,
                         net::get_interface(netlink, tap(wiring_.nodes[from.node], from.interface)),
                         IFF_UP, on);
+    });
+}
+
+void Lab::set_port(const std::string& router, const std::string& interface, bool on) const {
+    node(std::string(wire_node)).configure([&](net::Netlink& netlink) {
+        net::set_flags(netlink, net::get_interface(netlink, tap(router, interface)), IFF_UP, on);
+    });
+}
+
+void Lab::send_over(const std::string& router, const std::string& interface) const {
+    const Endpoint chosen{number(domain().index_of(router)), interface};
+    node(std::string(wire_node)).configure([&](net::Netlink& netlink) {
+        for (const auto& site : wiring_.sites())
+            if (std::ranges::count(site, chosen) != 0)
+                for (const Endpoint& port : site)
+                    set_aggregated(netlink, tap(wiring_.nodes[port.node], port.interface), false);
+        set_aggregated(netlink, tap(router, interface), true);
     });
 }
 

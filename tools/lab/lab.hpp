@@ -2,8 +2,10 @@
 #pragma once
 
 #include <map>
+#include <set>
 
 #include "lab/frr.hpp"
+#include "lab/plumbing.hpp"
 #include "lab/process.hpp"
 #include "router/path_choice.hpp"
 
@@ -22,7 +24,8 @@ struct LabOptions {
     Igp igp = Igp::none;           // without one, the routes are static
 };
 
-// A host behind an access port is the node "ROUTER:INTERFACE", and has an eth0.
+// A host behind an access port is the node "ROUTER:INTERFACE", and has an eth0. A multihomed one is
+// named for the first of its ports.
 std::string host_node(const std::string& router, const std::string& interface);
 std::string namespace_name(const std::string& lab, std::string_view node);
 // The nodes of a lab that is up.
@@ -42,11 +45,14 @@ public:
     // `file` is the text that the domain was read from.
     std::vector<std::string> start_daemons(const std::string& file,
                                            PathChoice choice = PathChoice::automatic);
-    // Waits a minute at most until each router has routes to all others and reaches its
-    // neighbours. Returns what is still amiss.
+    // Waits a minute at most until each router knows all others, reaches its neighbours, and has
+    // all members of its segments in the election. Returns what is still amiss.
     std::vector<std::string> await_convergence() const;
     // With taps: gives or takes the carrier at both ends of the links between two nodes.
     void set_link(const std::string& a, const std::string& b, bool on) const;
+    // For a port on a segment: gives or takes its carrier, and has the site send over it.
+    void set_port(const std::string& router, const std::string& interface, bool on) const;
+    void send_over(const std::string& router, const std::string& interface) const;
     // Lets the namespaces outlive this object.
     void keep() { owned_.keep(); }
 
@@ -59,10 +65,11 @@ private:
     const Namespace& add_node(const std::string& name);
     void add_segment(const std::vector<Endpoint>& segment);
     void address_host_interface(RouterIndex router);
-    void add_hosts(std::size_t router);
+    void add_bridged(const std::vector<std::pair<std::string, CableEnd>>& ends, std::uint32_t mtu);
+    void add_site(const std::vector<Endpoint>& ports);
     void add_routes(std::size_t from);
     void address_host(const Namespace& netns, const std::string& interface,
-                      std::optional<RouterIndex> sends_for);
+                      const std::set<RouterIndex>& sends_for);
 
     LabOptions options_;
     Wiring wiring_;

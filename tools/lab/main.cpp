@@ -75,7 +75,8 @@ std::unique_ptr<Lab> build(Arguments& arguments) {
     auto lab = std::make_unique<Lab>(config::parse_domain(file, arguments.file), arguments.lab);
     const PathChoice path = path_choice(arguments.path);
     if (!arguments.no_apply)
-        for (const std::string& warning : arguments.daemons || !arguments.igp.empty()
+        for (const std::string& warning : arguments.daemons || !arguments.igp.empty() ||
+                                                  lab->domain().igp.protocol != Protocol::none
                                               ? lab->start_daemons(file, path)
                                               : lab->start(path))
             fmt::print(stderr, "bierlab: warning: {}\n", warning);

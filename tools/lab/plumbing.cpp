@@ -46,6 +46,22 @@ void add_to_bridge(net::Netlink& netlink, const std::string& port, const net::In
                     "add a port to bridge " + quote(bridge.name));
 }
 
+void set_aggregated(net::Netlink& netlink, const std::string& port, bool sends) {
+    ifinfomsg header{};
+    header.ifi_index = static_cast<int>(net::get_interface(netlink, port).ifindex);
+    net::Request request(RTM_NEWLINK, 0, header);
+    request.nest(IFLA_LINKINFO, [&] {
+        request.put_text(IFLA_INFO_SLAVE_KIND, "bridge").nest(IFLA_INFO_SLAVE_DATA, [&] {
+            request.put(IFLA_BRPORT_ISOLATED, std::uint8_t{1})
+                .put(IFLA_BRPORT_LEARNING, std::uint8_t{0})
+                .put(IFLA_BRPORT_UNICAST_FLOOD, std::uint8_t{sends})
+                .put(IFLA_BRPORT_MCAST_FLOOD, std::uint8_t{sends})
+                .put(IFLA_BRPORT_BCAST_FLOOD, std::uint8_t{sends});
+        });
+    });
+    netlink.require(request, "set up bridge port " + quote(port));
+}
+
 void add_permanent_neighbor(net::Netlink& netlink, const net::Gateway& gateway, const Mac& mac) {
     ndmsg header{};
     header.ndm_family = AF_INET6;

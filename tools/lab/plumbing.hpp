@@ -20,6 +20,10 @@ void add_cable(const CableEnd& one, const CableEnd& other, std::uint32_t mtu);
 net::Interface add_bridge(net::Netlink& netlink, const std::string& name);
 void add_to_bridge(net::Netlink& netlink, const std::string& port, const net::Interface& bridge);
 
+// Makes a bridge's port one link of an aggregation: it hears nothing of the other links, and gets
+// the multicast of the rest of the bridge only if it `sends`.
+void set_aggregated(net::Netlink& netlink, const std::string& port, bool sends);
+
 void add_permanent_neighbor(net::Netlink& netlink, const net::Gateway& gateway, const Mac& mac);
 
 IfIndex ifindex_in(const Namespace& netns, const std::string& interface);

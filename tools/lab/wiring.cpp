@@ -114,6 +114,25 @@ std::vector<std::vector<Endpoint>> Wiring::segments() const {
     return result;
 }
 
+std::vector<std::vector<Endpoint>> Wiring::sites() const {
+    std::vector<std::vector<Endpoint>> result;
+    std::map<std::pair<Esi, std::string>, std::size_t> places;
+    for (std::size_t node = 0; node < domain.routers.size(); node++) {
+        const Router& router = domain.routers[node];
+        for (const std::string& interface : router.all_access()) {
+            std::size_t place = result.size();
+            const auto segment = router.segments.find(interface);
+            if (const auto esi =
+                    segment != router.segments.end() ? segment->second.esi : std::nullopt)
+                place =
+                    places.try_emplace({*esi, router.service_of(interface)}, place).first->second;
+            result.resize(std::max(result.size(), place + 1));
+            result[place].push_back({node, interface});
+        }
+    }
+    return result;
+}
+
 // A neighbour is reached over all links to it, and every other router by the fewest links.
 std::map<std::size_t, std::vector<Adjacency>> Wiring::routes_of(std::size_t node) const {
     std::map<std::size_t, std::vector<Adjacency>> routes;

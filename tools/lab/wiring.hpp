@@ -38,6 +38,8 @@ struct Wiring {
 
     // The groups of endpoints that share a wire. An unused core interface is a group of one.
     [[nodiscard]] std::vector<std::vector<Endpoint>> segments() const;
+    // The groups of access interfaces that lead to one host: those with one ESI in one service.
+    [[nodiscard]] std::vector<std::vector<Endpoint>> sites() const;
     // For each BIER router that `node` can reach, the adjacencies to route over.
     [[nodiscard]] std::map<std::size_t, std::vector<Adjacency>> routes_of(std::size_t node) const;
 };

@@ -1,0 +1,50 @@
+// One point-to-point adjacency, by the three-way handshake of RFC 5303.
+#pragma once
+
+#include <chrono>
+
+#include "protocols/isis_lsp.hpp"
+
+namespace bier::protocols::isis {
+
+using Time = std::chrono::steady_clock::time_point;
+
+struct Circuit {
+    SystemId system_id{};
+    Octets area;
+    std::uint8_t level = 2;
+    std::chrono::seconds hello_interval{};
+    std::string hello_key;
+    std::string key; // of all other PDUs
+    Dialect dialect;
+};
+
+class Adjacency {
+public:
+    // A neighbour starts over when it hears "Down". So one that may still hold the adjacency of an
+    // earlier process gets the first word.
+    Adjacency(Circuit circuit, Time now, bool resumes);
+
+    // Returns why the hello is refused, if it is.
+    std::optional<std::string> receive(const Pdu& hello, Time now);
+    void expire(Time now);
+    // If one is due.
+    std::optional<Octets> take_hello(Time now, const Address& link_local);
+
+    [[nodiscard]] std::optional<SystemId> neighbor() const {
+        return state_ == State::up ? std::optional(neighbor_) : std::nullopt;
+    }
+
+private:
+    enum class State : std::uint8_t { up, initializing, down };
+
+    Circuit circuit_;
+    bool resumes_;
+    State state_ = State::down;
+    SystemId neighbor_{};
+    std::uint32_t its_circuit_ = 0;
+    Time expiry_;
+    Time next_hello_;
+};
+
+} // namespace bier::protocols::isis

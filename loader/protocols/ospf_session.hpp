@@ -1,0 +1,75 @@
+// A client of the opaque API of FRR's ospfd, and the BIER LSAs that it has told of. It does no I/O.
+#pragma once
+
+#include <map>
+#include <set>
+#include <string>
+
+#include "protocols/ospf_lsa.hpp"
+
+namespace bier::protocols::ospf {
+
+class Session {
+public:
+    explicit Session(std::uint16_t esi_type) : esi_type_(esi_type) {}
+
+    // For each new connection. What the last one told stays until this one has caught up.
+    void start();
+    void stop() { link_ = {}; }
+    // The next octets of the channel that requests go out on, or of the one that ospfd opens.
+    void receive_replies(Bytes octets) { receive(link_.replies, octets); }
+    void receive_notices(Bytes octets) { receive(link_.notices, octets); }
+    // Once a second.
+    void tick();
+    // The first sub-domain's claim holds the ESIs.
+    void advertise(std::vector<BierClaim> claims);
+    Octets take_output() { return std::exchange(link_.output, {}).take(); }
+
+    [[nodiscard]] bool is_synchronised() const { return link_.is_synchronised; }
+    [[nodiscard]] RouterId router_id() const { return router_id_; }
+    [[nodiscard]] bool reaches(RouterId router) const { return reachable_.contains(router); }
+    // A router's claims outlive their LSAs, which ospfd flushes when a daemon ends while its router
+    // goes on forwarding.
+    [[nodiscard]] const std::map<std::tuple<RouterId, std::uint8_t, std::uint32_t>, Lsa>&
+    lsas() const {
+        return lsas_;
+    }
+    [[nodiscard]] std::uint64_t version() const { return version_; }
+    [[nodiscard]] std::uint64_t malformed() const { return malformed_; }
+    std::set<std::string> take_complaints() { return std::exchange(complaints_, {}); }
+
+private:
+    // All that ends with a connection.
+    struct Link {
+        Octets replies;
+        Octets notices;
+        Writer output;
+        std::uint32_t sequence = 0;
+        std::map<std::uint32_t, std::uint8_t> awaited; // the type of each request
+        std::vector<Octets> originated;
+        std::set<RouterId> reachable;
+        bool has_router_id = false;
+        bool is_registered = false;
+        bool is_synchronised = false;
+    };
+
+    void request(std::uint8_t type, const Writer& body);
+    void receive(Octets& pending, Bytes octets);
+    void handle(std::uint8_t type, std::uint32_t sequence, Cursor body);
+    void handle_reply(std::uint32_t sequence, std::int8_t code);
+    void handle_lsa(Bytes octets, bool is_deleted);
+    void handle_reachable(Cursor body);
+    void originate();
+
+    std::uint16_t esi_type_;
+    Link link_;
+    RouterId router_id_{};
+    std::optional<std::vector<BierClaim>> own_;
+    std::map<std::tuple<RouterId, std::uint8_t, std::uint32_t>, Lsa> lsas_;
+    std::set<RouterId> reachable_;
+    std::uint64_t version_ = 0;
+    std::uint64_t malformed_ = 0;
+    std::set<std::string> complaints_;
+};
+
+} // namespace bier::protocols::ospf

@@ -1,0 +1,24 @@
+// An ESI from what a site's own device says of itself, in LACP or LLDP.
+#pragma once
+
+#include "base/esi.hpp"
+#include "protocols/octets.hpp"
+
+namespace bier::protocols {
+
+inline constexpr Mac lacp_group{{0x01, 0x80, 0xc2, 0, 0, 0x02}};
+inline constexpr Mac lldp_group{{0x01, 0x80, 0xc2, 0, 0, 0x0e}};
+
+struct Derivation {
+    std::optional<Esi> esi;
+    bool is_malformed = false; // or else, without an ESI, it is of another protocol
+};
+
+// Both take an Ethernet frame.
+
+// Type 1 of RFC 7432: the actor's system MAC address and its key.
+Derivation derive_from_lacp(Bytes frame);
+// No type is defined for this. Type 0, then the chassis and its aggregated port.
+Derivation derive_from_lldp(Bytes frame);
+
+} // namespace bier::protocols

@@ -1,0 +1,46 @@
+// An Ethernet segment as one of its routers knows it, and who forwards what onto it.
+#pragma once
+
+#include <bitset>
+
+#include "bier/tables.h"
+#include "config/domain.hpp"
+
+namespace bier {
+
+// What an election is held for: a VLAN id, or 12 bits of a group or of a service's name.
+enum class Tag : std::uint16_t {};
+using Tags = std::bitset<BIER_TAGS>;
+
+struct Member {
+    std::string name;
+    Address address; // by which it is elected
+    std::map<SubDomainId, BfrId> bfr_ids;
+    bool is_alive = true;
+    bool is_eligible = true;
+
+    bool operator==(const Member&) const = default;
+};
+
+struct Segment {
+    std::string port;
+    EsiOrigin origin = EsiOrigin::file;
+    std::optional<Esi> esi; // none until it is derived
+    Protocol learned_from = Protocol::none;
+    bool is_open = true;         // or else the other members do not know of this router yet
+    std::vector<Member> members; // by address; this router is among them if it advertises the ESI
+    // Those who were eligible a moment ago, and may still go by that.
+    std::vector<std::vector<Address>> former;
+
+    bool operator==(const Segment&) const = default;
+};
+
+Member member_of(const Domain& domain, const Router& router);
+
+// With the members that the file names.
+std::vector<Segment> segments_in_file(const Domain& domain, RouterIndex node);
+
+// What is legal in a file but will not work as its author hopes.
+std::vector<std::string> segment_warnings(const Domain& domain);
+
+} // namespace bier

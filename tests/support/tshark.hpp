@@ -1,0 +1,12 @@
+#pragma once
+
+#include "lab/process.hpp"
+#include "support/packets.hpp"
+
+namespace bier::test {
+
+// One line for each frame, with these fields. The project's dissector is loaded.
+std::string dissect(const std::vector<Octets>& frames, const std::vector<std::string>& fields,
+                    lab::Command options = {});
+
+} // namespace bier::test

@@ -1,0 +1,33 @@
+#include "lab/convergence.hpp"
+
+#include <algorithm>
+
+#include "base/text.hpp"
+#include "router/next_hops.hpp"
+#include "routing/election.hpp"
+
+namespace bier::lab {
+
+std::vector<std::string> lacks_of(const Manifest& manifest, const Domain& domain) {
+    std::vector<std::string> lacks;
+    const Outline& outline = manifest.outline;
+    lacks.reserve(outline.withdrawn.size());
+    for (const std::string& other : outline.withdrawn)
+        lacks.push_back("no route to " + quote(other));
+    for (const Router& other : domain.routers)
+        for (const auto& [sub_domain, membership] : outline.sub_domains)
+            if (const auto id = other.in(sub_domain).bfr_id; id && !membership.bfers.contains(*id))
+                lacks.push_back("the IGP has not told of " + quote(other.name));
+    for (std::size_t i = 0; i < manifest.reachability.size(); i++)
+        if (!manifest.reachability[i].problem.empty())
+            lacks.push_back(problem_of(outline.neighbors[i], manifest.reachability[i]));
+    for (const Segment& wanted : segments_in_file(domain, domain.index_of(outline.node))) {
+        const auto segment = std::ranges::find(manifest.segments, wanted.port, &Segment::port);
+        if (wanted.esi && (segment == manifest.segments.end() || !segment->former.empty() ||
+                           eligible_in(*segment) != eligible_in(wanted)))
+            lacks.push_back("not all members are on the segment of " + quote(wanted.port));
+    }
+    return lacks;
+}
+
+} // namespace bier::lab
