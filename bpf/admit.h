@@ -2,8 +2,8 @@
 #pragma once
 
 #include "bitstring.h"
+#include "control.h"
 #include "deliver.h"
-#include "encapsulation.h"
 
 static __always_inline const struct bier_source* find_source(const struct bier_address* address,
                                                              const struct arrival* arrival) {
@@ -129,13 +129,17 @@ static __always_inline void plan_delivery(const struct packet* packet,
     /* An outside source gets nothing past the filters and into the router's own stack. */
     if (decision->outside && decision->payload == PAYLOAD_FOR_KERNEL)
         decision->payload = PAYLOAD_OTHER;
+    const void* payload = packet->ip + (decision->overhead % (2 * MAX_SKIPPED));
     const enum bier_drop why =
-        check_delivery(packet->ip + (decision->overhead % (2 * MAX_SKIPPED)), packet->end,
-                       arrival->router->has_protected_groups, decision);
-    if (why) {
+        check_delivery(payload, packet->end, arrival->router->has_protected_groups, decision);
+    if (!why)
+        return;
+    decision->delivers = false;
+    if (why == BIER_DROP_BAD_PAYLOAD && arrival->router->learns_groups &&
+        is_overlay(payload, packet->end, decision))
+        decision->control = CONTROL_OVERLAY;
+    else
         add_fault(decision, why);
-        decision->delivers = false;
-    }
 }
 
 static __always_inline int admit(const struct packet* packet, const struct arrival* arrival,
@@ -167,7 +171,14 @@ static __always_inline int admit(const struct packet* packet, const struct arriv
         verdict = check_permit(decision) & 0xff;
     if (verdict == ACCEPTED)
         verdict = (int)choose_roles(decision);
-    if (verdict == ACCEPTED && decision->delivers)
+    if (verdict != ACCEPTED || (decision->forwards && !decision->delivers))
+        return verdict;
+    /* It is for this router, or it has expired here. */
+    if (is_oam(decision)) {
+        decision->control = CONTROL_OAM;
+        decision->delivers = false;
+    } else if (decision->delivers) {
         plan_delivery(packet, arrival, decision);
-    return verdict;
+    }
+    return ACCEPTED;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "bitstring.h"
+#include "groups.h"
 #include "trace.h"
 
 static __always_inline void count(struct bier_counter* counter, __u32 bytes) {
@@ -59,7 +60,7 @@ static long count_fault(__u32 round __attribute__((unused)), struct decision** c
 static long count_imposed_set(__u32 index, struct decision** context) {
     const struct decision* decision = *context;
     const struct bier_flow_set* set = find_flow_set(decision, index);
-    if (set)
+    if (set && (!decision->is_joined || has_receivers_in(decision, set->bift.si)))
         count_paged(&bift_pages, set->bift.counter, decision->payload_length + decision->overhead);
     return 0;
 }

@@ -34,6 +34,8 @@ enum payload {
     PAYLOAD_OTHER,
 };
 
+enum control { CONTROL_NONE, CONTROL_OAM, CONTROL_OVERLAY };
+
 struct decision {
     __u32 serial;
     __u32 generation;
@@ -70,6 +72,9 @@ struct decision {
     bool oversized; /* for its flow */
     bool has_failed;
     bool rerouted;
+    bool filters;   /* only the group's listeners get it */
+    bool is_joined; /* its receivers are the group's, and not a flow's */
+    __u8 control;   /* what it is to the router's own processes */
     __be16 payload_ethertype;
     struct bier_macs payload_macs; /* a frame's own; of IP, just the group's */
     union {
@@ -80,6 +85,8 @@ struct decision {
     struct bier_bitstring bits;
     struct bier_bitstring unserved;
     struct bier_flow_key key; /* for lookups; the stack has no room */
+    struct bier_flow_key group_key;
+    struct bier_joiners group;
 
     /* Never cleared: an entry counts only if it leads to a copy for the same port. */
     __u16 first_on_port[BIER_MAX_PORTS];

@@ -1,6 +1,7 @@
 /* The BFER: whether a payload may leave the domain, and through which service's ports. */
 #pragma once
 
+#include "groups.h"
 #include "payload.h"
 
 static __always_inline void map_ipv4(struct bier_address* to, __be32 address) {
@@ -10,18 +11,20 @@ static __always_inline void map_ipv4(struct bier_address* to, __be32 address) {
 
 /* Only routable multicast leaves: nothing that a host would take for local traffic. */
 static __always_inline bool read_multicast(const void* payload, const void* end,
-                                           struct decision* decision, struct bier_address* group) {
+                                           struct decision* decision) {
     if (decision->payload == PAYLOAD_IPV4) {
         const struct iphdr* ip = payload;
         if ((void*)(ip + 1) > end || !is_routable_ipv4_group(ip->daddr))
             return false;
-        map_ipv4(group, ip->daddr);
+        map_ipv4(&decision->key.group, ip->daddr);
+        map_ipv4(&decision->key.source, ip->saddr);
         return read_ipv4_payload(ip, decision->payload_length, decision);
     }
     const struct bier_ipv6* ip = payload;
     if ((void*)(ip + 1) > end || !is_routable_ipv6_group(&ip->destination))
         return false;
-    *group = ip->destination;
+    decision->key.group = ip->destination;
+    decision->key.source = ip->source;
     return read_ipv6_payload(ip, decision->payload_length, decision);
 }
 
@@ -49,10 +52,12 @@ static __always_inline enum bier_drop check_delivery(const void* payload, const 
         decision->vlan = is_vlan(frame->h_proto) && (void*)(tag + 1) <= end ? bpf_ntohs(*tag) : 0;
     } else {
         struct bier_flow_key* key = &decision->key;
-        if (!read_multicast(payload, end, decision, &key->group))
+        if (!read_multicast(payload, end, decision))
             return BIER_DROP_BAD_PAYLOAD;
-        key->source = (struct bier_address){};
         key->service = decision->service;
+        if (service->groups_id)
+            look_up_group(decision);
+        key->source = (struct bier_address){};
         if (refuses_plaintext && find_in(&protected_gen, decision->generation, key))
             return BIER_DROP_UNPROTECTED;
     }

@@ -7,10 +7,6 @@
 #include "headers.h"
 
 enum {
-    /* RFC 8296 section 4. */
-    PROTO_ETHERNET = 3,
-    PROTO_IPV4 = 4,
-    PROTO_IPV6 = 6,
     NEXT_HEADER_ETHERIP = 97, /* draft -00 puts the bare frame behind it */
     NEXT_HEADER_ETHERNET = 143,
     DSCP_MASK = 0xfc,
@@ -74,11 +70,11 @@ static __always_inline enum bier_drop read_ipv6_outer(const struct packet* packe
 static __always_inline enum payload read_payload_type(const struct decision* decision) {
     if (!has_ipv6_header(decision)) {
         const __u32 proto = bpf_ntohs(decision->header.fields.oam_dscp_proto) & BIER_PROTO_MASK;
-        if (proto == PROTO_IPV4)
+        if (proto == BIER_PROTO_IPV4)
             return PAYLOAD_IPV4;
-        if (proto == PROTO_IPV6)
+        if (proto == BIER_PROTO_IPV6)
             return PAYLOAD_IPV6;
-        return proto == PROTO_ETHERNET ? PAYLOAD_FRAME : PAYLOAD_OTHER;
+        return proto == BIER_PROTO_ETHERNET ? PAYLOAD_FRAME : PAYLOAD_OTHER;
     }
     const __u8 next = decision->header.option.next_header;
     if (next == IPPROTO_IPIP)
@@ -102,10 +98,10 @@ static __always_inline void prepare_header(struct decision* decision,
         bpf_htonl((__u32)decision->flow.bsl_code << BIER_BSL_SHIFT | entropy);
     header->fields.bfir_id = bpf_htons(decision->flow.bfir_id);
     if (!has_ipv6_header(decision)) {
-        const __u32 ip_proto = payload == PAYLOAD_IPV4 ? PROTO_IPV4 : PROTO_IPV6;
+        const __u32 ip_proto = payload == PAYLOAD_IPV4 ? BIER_PROTO_IPV4 : BIER_PROTO_IPV6;
         header->fields.oam_dscp_proto =
             bpf_htons((__u16)((traffic_class >> 2) << BIER_DSCP_SHIFT |
-                              (payload == PAYLOAD_FRAME ? PROTO_ETHERNET : ip_proto)));
+                              (payload == PAYLOAD_FRAME ? BIER_PROTO_ETHERNET : ip_proto)));
         return;
     }
     header->fields.oam_dscp_proto = 0;

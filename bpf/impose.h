@@ -67,15 +67,19 @@ static __always_inline const struct bier_flow* find_flow(struct decision* decisi
     return find_in(&flows_gen, decision->generation, &decision->key);
 }
 
-/* Once the decision has its payload's type and lengths. */
+/* Once the decision has its payload's type and lengths. `flow` may be null for a joined group. */
 static __always_inline int take_flow(struct decision* decision, const struct bier_flow* flow,
                                      const struct bier_router* self, __u32 traffic_class,
-                                     __u32 entropy) {
+                                     __u32 entropy, bool is_joined) {
     decision->service = (__u16)decision->key.service;
     const struct bier_service* service = open_service(decision);
     if (!service)
         return BIER_DROP_MISSING_TABLE;
-    decision->flow = *flow;
+    if (is_joined && goes_to_joiners(decision, flow, service))
+        take_joiners(decision, flow, service);
+    else if (flow)
+        decision->flow = *flow;
+    flow = &decision->flow;
     decision->words = flow->words;
     decision->encapsulation = flow->encapsulation;
     decision->overhead = (__u16)bier_overhead(flow->encapsulation, flow->words);
@@ -85,7 +89,7 @@ static __always_inline int take_flow(struct decision* decision, const struct bie
     decision->forwards = flow->set_count > 0;
     decision->oversized = decision->forwards && decision->payload_length > flow->max_payload;
     if (!decision->delivers && !decision->forwards)
-        add_fault(decision, BIER_DROP_NO_RECEIVER);
+        add_fault(decision, decision->filters ? BIER_DROP_NO_LISTENER : BIER_DROP_NO_RECEIVER);
     prepare_header(decision, self, &service->source, traffic_class, entropy);
     return ACCEPTED;
 }
@@ -97,8 +101,9 @@ static __always_inline int impose_on_ip(const struct packet* packet, const struc
         return FOR_KERNEL;
     decision->key.service = arrival->port->service;
     const __u32 entropy = bier_entropy(&decision->key);
+    const bool is_joined = arrival->router->learns_groups && look_up_group(decision);
     const struct bier_flow* flow = find_flow(decision, arrival->router);
-    if (!flow)
+    if (!flow && !is_joined)
         return FOR_KERNEL;
     if (!customer.is_routable)
         return KEPT_LOCAL;
@@ -106,7 +111,7 @@ static __always_inline int impose_on_ip(const struct packet* packet, const struc
         return BIER_DROP_SEGMENT_CLOSED;
     if (!customer.is_well_formed)
         return decision->length > packet->length ? BIER_DROP_TRUNCATED : BIER_DROP_BAD_IP_HEADER;
-    return take_flow(decision, flow, arrival->router, customer.traffic_class, entropy);
+    return take_flow(decision, flow, arrival->router, customer.traffic_class, entropy, is_joined);
 }
 
 /* That of an untagged IP packet; any other frame gets the default. */
@@ -139,5 +144,5 @@ static __always_inline int impose_on_frame(const struct packet* packet,
     decision->payload_length += hidden_tag;
     __builtin_memcpy(&decision->key.source, &decision->payload_macs, sizeof(struct bier_macs));
     return take_flow(decision, flow, arrival->router, traffic_class_of_frame(packet),
-                     bier_entropy(&decision->key));
+                     bier_entropy(&decision->key), false);
 }

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "control.h"
 #include "impose.h"
 #include "skb.h"
 
@@ -52,6 +53,30 @@ static __always_inline bool hand_to_kernel(struct __sk_buff* skb, const struct d
     return true;
 }
 
+/*
+ * Leaves a copy on the finisher's near end, for the sockets of the daemon, `ping` and `trace`. Not
+ * static, so that the verifier checks it once.
+ */
+__noinline int hand_to_processes(struct __sk_buff* skb, struct decision* decision) {
+    const struct bier_router* self = decision ? at(&router, decision->generation) : NULL;
+    if (!self || !decision)
+        return false;
+    const enum bier_drop why = admit_control(decision, self);
+    if (why) {
+        add_fault(decision, why);
+        return true;
+    }
+    const struct bier_note note = {skb->ifindex, decision->service, outer_ethertype(decision), 0};
+    const __be16 noted = bpf_htons(BIER_NOTE_ETHERTYPE);
+    if (!store(skb, 0, &note, sizeof(note)) || !store(skb, sizeof(note), &noted, sizeof(noted)))
+        return false;
+    if (bpf_clone_redirect(skb, self->finisher_ifindex, BPF_F_INGRESS))
+        add_fault(decision, BIER_DROP_SEND_FAILED);
+    else
+        count_event(BIER_EVENT_CONTROL, decision->length);
+    return store(skb, sizeof(note), &note.ethertype, sizeof(note.ethertype));
+}
+
 /* The kernel's policy for the xfrm interface encrypts the payload, or drops it. */
 static __always_inline void hand_to_encryptor(struct __sk_buff* skb, struct decision* decision) {
     const struct bier_router* self = at(&router, decision->generation);
@@ -84,7 +109,7 @@ static __always_inline int take_encrypted(const struct packet* packet,
     decision->payload_length = packet->length - BIER_IPV6_HEADER_LENGTH;
     const int verdict =
         take_flow(decision, flow, arrival->router,
-                  (bpf_ntohl(ip->version_class_label) >> 20) & 0xff, bier_entropy(key));
+                  (bpf_ntohl(ip->version_class_label) >> 20) & 0xff, bier_entropy(key), false);
     decision->delivers = false;
     return verdict;
 }

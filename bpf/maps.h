@@ -72,6 +72,9 @@ BIER_HASHES(sources_gen, struct bier_address, struct bier_source);
 BIER_MAP_OF_MAPS(prefixes_gen, BIER_GENERATIONS, BPF_MAP_TYPE_LPM_TRIE, 1, BPF_F_NO_PREALLOC,
                  struct bier_prefix, struct bier_source);
 BIER_ARRAYS(manifest_gen, struct bier_text);
+/* Empty without automatic membership, so that it takes no memory then. */
+BIER_MAP_OF_MAPS(groups_held, 1, BPF_MAP_TYPE_HASH, 1, BPF_F_NO_PREALLOC, struct bier_flow_key,
+                 struct bier_joiners);
 
 BIER_MAP(drop_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS, struct bier_counter);
 BIER_MAP(event_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS, struct bier_counter);
@@ -102,6 +105,7 @@ union inner_types {
     struct bier_flow_key flow_key;
     struct bier_flow flow;
     struct bier_flow_set set;
+    struct bier_joiners group;
     struct bier_prefix prefix;
     struct bier_text text;
     struct bier_own_address address;

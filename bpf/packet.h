@@ -161,6 +161,9 @@ static __always_inline void begin_decision(struct decision* decision, const stru
     decision->faults = 0;
     decision->trace = 0;
     decision->rerouted = false;
+    decision->filters = false;
+    decision->is_joined = false;
+    decision->control = CONTROL_NONE;
     decision->skipped = 0;
     decision->oversized = false;
     clear_copies(decision);

@@ -1,6 +1,7 @@
 /* Lists the copies that a packet needs: RFC 8279 section 6.5, and the access ports. */
 #pragma once
 
+#include "groups.h"
 #include "reroute.h"
 #include "segment.h"
 
@@ -41,7 +42,12 @@ __noinline int list_core_copies(struct decision* decision, __u32 set) {
             goto missing;
         barrier_var(receivers); /* or the compiler moves the arithmetic above the test */
         bift = &receivers->bift;
-        bits = &receivers->bits;
+        if (!decision->is_joined)
+            bits = &receivers->bits;
+        else if (!load_joiners(decision, bift->si))
+            return 0;
+        if (!bift->table_count)
+            goto missing;
     }
 
     struct walk walk;
@@ -71,7 +77,8 @@ static long serve_access_port(__u32 rank, struct decision** context) {
     struct decision* decision = *context;
     const __u32 index = decision->first_access + rank;
     const struct bier_output* output = find_output(decision->generation, index);
-    if (!output || output->port == decision->arrival_port)
+    if (!output || output->port == decision->arrival_port ||
+        (decision->filters && !has_listener(decision, output->port_counter)))
         return 0;
     /* Local bias: an ingress serves its other segments, whoever their forwarder is. */
     if (output->segment && decision->imposes && output->segment == decision->arrival_segment)
@@ -87,4 +94,7 @@ static long serve_access_port(__u32 rank, struct decision** context) {
 
 static __always_inline void list_access_copies(struct decision* decision) {
     bpf_loop(decision->access_count, serve_access_port, &decision, 0);
+    if (decision->filters && !decision->copy_count && !decision->faults &&
+        !(decision->imposes && decision->forwards))
+        add_fault(decision, BIER_DROP_NO_LISTENER);
 }

@@ -27,7 +27,7 @@ static __always_inline bool write_bier(void* start, const void* end, bool whole,
     if (!fbm)
         return false;
     const struct bier_bitstring* bits = &decision->bits;
-    if (decision->imposes) {
+    if (decision->imposes && !decision->is_joined) {
         const struct bier_flow_set* set = find_flow_set(decision, copy->set);
         if (!set)
             return false;

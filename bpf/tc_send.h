@@ -130,7 +130,7 @@ __noinline int send_as_ingress(struct __sk_buff* skb, struct decision* decision)
 }
 
 __noinline int send_as_transit(struct __sk_buff* skb, struct decision* decision) {
-    if (!decision)
+    if (!decision || (decision->control && !hand_to_processes(skb, decision)))
         return false;
     if (decision->forwards) {
         list_core_copies(decision, 0);

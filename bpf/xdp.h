@@ -95,6 +95,11 @@ static __always_inline bool prepare_frame(struct xdp_md* context, struct decisio
 static __always_inline enum bier_event why_tc(const struct decision* decision) {
     if (decision->length > XDP_MAX_LENGTH || decision->oversized)
         return BIER_EVENT_TC_FOR_SIZE;
+    if (decision->control)
+        return BIER_EVENT_TC_FOR_CONTROL;
+    /* A decision holds the joiners of one set at a time. */
+    if (decision->is_joined && decision->group.set_count > 1)
+        return BIER_EVENT_TC_FOR_FANOUT;
     if (decision->imposes)
         return decision->flow.spi ? BIER_EVENT_TC_FOR_HEADERS : BIER_EVENT_NONE;
     /* A bare frame could not regrow the headers ahead of BIER's. */

@@ -40,18 +40,17 @@ target_link_libraries(kernel_tests PRIVATE other_skeleton)
 add_dependencies(kernel_tests bierlab bierdemo bierbench fault_shim)
 
 # The kernel suite again, on the oldest supported kernel, where libxdp's dispatcher loads.
-add_test(NAME "VM image" COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/vm/image ${PROJECT_BINARY_DIR})
-set_tests_properties("VM image" PROPERTIES LABELS vm FIXTURES_SETUP vm COST 2000)
 function(add_vm_test name spec)
     add_test(NAME "Linux 6.1: ${name}"
         COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/vm/run ${PROJECT_BINARY_DIR} ${spec})
-    set_tests_properties("Linux 6.1: ${name}" PROPERTIES LABELS vm FIXTURES_REQUIRED vm COST 1000 PROCESSORS 2)
+    set_tests_properties("Linux 6.1: ${name}" PROPERTIES LABELS vm COST 1000 PROCESSORS 2)
 endfunction()
-# In parts, so that they run side by side. [slow] would take minutes more under emulation.
+# In parts, so that they run side by side. [slow] would take minutes more under emulation, and the
+# files that are left out test the loader more than the kernel.
 add_vm_test(transit "[#transit_test]~[slow],[#admission_test],[#edge_test]")
 add_vm_test("ports and labs" "[#ports_test],[#network_test]~[slow],[#lifecycle_test]")
-add_vm_test(daemon "[#faults_test]~[slow],[#faults_test][debian],[#release_test]~[slow],[#following_test]~[slow],[#service_test]~[slow]~[tools],[#monitor_test]~[slow]")
-add_vm_test(features "[debian]~[#ports_test]~[#faults_test],~[slow]~[tools]~[#transit_test]~[#admission_test]~[#edge_test]~[#ports_test]~[#network_test]~[#lifecycle_test]~[#faults_test]~[#release_test]~[#following_test]~[#service_test]~[#monitor_test]~[#multihoming_test]")
+add_vm_test(daemon "[#faults_test]~[slow],[#faults_test][debian],[#release_test]~[slow],[#following_test]~[slow],[#membership_test]~[slow]~[tools],[#monitor_test]~[slow]")
+add_vm_test(features "[debian]~[#ports_test]~[#faults_test],~[slow]~[tools]~[#transit_test]~[#admission_test]~[#edge_test]~[#ports_test]~[#network_test]~[#lifecycle_test]~[#faults_test]~[#release_test]~[#following_test]~[#service_test]~[#monitor_test]~[#multihoming_test]~[#ids_test]~[#membership_test]")
 
 add_test(NAME "the manual names real tests and all counters"
     COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/manual ${PROJECT_BINARY_DIR})

@@ -14,7 +14,7 @@ target_link_libraries(bierdemo PRIVATE bier_lab bier_cli)
 add_dependencies(bierdemo bierctl)
 
 add_bpf_skeleton(benchmark/harness.bpf.c)
-add_executable(bierbench benchmark/main.cpp benchmark/failover.cpp benchmark/stand.cpp)
+add_executable(bierbench benchmark/main.cpp benchmark/failover.cpp benchmark/joins.cpp benchmark/stand.cpp)
 set_source_files_properties(benchmark/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(bierbench PRIVATE bier_lab bier_cli harness_skeleton)
 add_dependencies(bierbench bierctl)

@@ -44,7 +44,10 @@
     X(LOST_AFTER_REDIRECT, "lost-after-redirect")   \
     X(SPLIT_HORIZON, "split-horizon")               \
     X(NOT_FORWARDER, "not-forwarder")               \
-    X(SEGMENT_CLOSED, "segment-closed")
+    X(SEGMENT_CLOSED, "segment-closed")             \
+    X(NO_LISTENER, "no-listener")                   \
+    X(OAM_REFUSED, "oam-refused")                   \
+    X(OAM_RATE_LIMIT, "oam-rate-limit")
 
 /* Things worth counting that lose no packet. */
 #define BIER_EVENTS(X)                            \
@@ -64,7 +67,9 @@
     X(FRAGMENTED, "fragmented")                   \
     X(PACKET_TOO_BIG_SENT, "packet-too-big-sent") \
     X(ICMP_ERROR, "icmp-error")                   \
-    X(REROUTED, "rerouted")
+    X(REROUTED, "rerouted")                       \
+    X(TC_FOR_CONTROL, "to-tc-control")            \
+    X(CONTROL, "control-message")
 
 #define BIER_DROP_ENUMERATOR(id, name) BIER_DROP_##id,
 #define BIER_EVENT_ENUMERATOR(id, name) BIER_EVENT_##id,

@@ -44,6 +44,7 @@ enum {
     /* ESP's header, IV, padding, trailer and ICV, with the longest of each in common use. */
     BIER_ESP_OVERHEAD = 8 + 16 + 15 + 2 + 32,
     BIER_TAGS = 4096, /* for each of which a segment elects a forwarder */
+    BIER_MAX_GROUP_ENTRIES = 1 << 18,
     BIER_ICMP_LOG_SIZE = 256,
     BIER_TEXT_CHUNK = 1024,
 };
@@ -91,6 +92,8 @@ struct bier_router {
     __u8 has_ethernet;
     __u8 has_protected_groups;
     __u8 has_backups_in_use; /* some neighbour with backups has no route */
+    __u8 learns_groups;
+    __u32 oam_rate; /* echo requests a second; 0 refuses all */
 };
 
 /* Keyed by each address of this machine. */
@@ -102,12 +105,27 @@ struct bier_own_address {
 
 enum { BIER_GLOBAL_SERVICE = 0, BIER_NO_SERVICE = 0xffff };
 
+struct bier_flow {
+    __u32 first_set;
+    __u32 counter;
+    __u32 spi; /* or 0 without ESP */
+    __u16 set_count;
+    __u16 bfir_id;
+    __u16 max_payload;
+    __u8 encapsulation;
+    __u8 words;
+    __u8 bsl_code;
+    __u8 sub_domain;
+};
+
 /* The global table, a VPN or an Ethernet service. */
 struct bier_service {
     struct bier_address source;
     __u16 first_output; /* its access ports */
     __u16 output_count;
     __u8 is_ethernet;
+    __u64 groups_id; /* stands for it in the keys of `groups`; or 0 without automatic membership */
+    struct bier_flow joined; /* to all its routers, with a set for each SI from 0 */
 };
 
 /* Keyed by an outer source address, or a prefix of them. */
@@ -221,23 +239,34 @@ struct bier_flow_key {
     __u64 service;
 };
 
-struct bier_flow {
-    __u32 first_set;
-    __u32 counter;
-    __u32 spi; /* or 0 without ESP */
-    __u16 set_count;
-    __u16 bfir_id;
-    __u16 max_payload;
-    __u8 encapsulation;
-    __u8 words;
-    __u8 bsl_code;
-    __u8 sub_domain;
-};
-
 /* A flow's receivers in one set. */
 struct bier_flow_set {
     struct bier_bift bift;
     struct bier_bitstring bits;
+};
+
+/*
+ * Who has joined a group, keyed like a flow but by the service's `groups_id`. Receivers in several
+ * sets have a page each: a further entry whose key has 1 + SI added, and which holds only `bits`.
+ */
+struct bier_joiners {
+    struct bier_bitstring bits;
+    __u8 listeners[BIER_PORT_COUNTERS / 8]; /* a bit for each port, by its counter */
+    __u8 sets[32];                          /* a bit for each SI with receivers */
+    __u16 set_count;
+    __u8 si;          /* of `bits`, if there is just one */
+    __u8 has_sources; /* of (*,G): some (S,G) has an entry of its own */
+    __u8 is_pinned;   /* a flow of the file sends it to all ports */
+};
+
+enum { BIER_NOTE_ETHERTYPE = 0x88b5 }; /* IEEE 802's for local use */
+
+/* In place of the MAC addresses of a packet for the router's own processes. */
+struct bier_note {
+    __u32 ifindex; /* on which it arrived */
+    __u16 service;
+    __be16 ethertype;
+    __u32 unused;
 };
 
 struct bier_prefix {

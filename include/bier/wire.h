@@ -19,6 +19,11 @@ enum {
     BIER_ENTROPY_MASK = 0xfffff,
     BIER_DSCP_SHIFT = 6,
     BIER_PROTO_MASK = 0x3f,
+    /* RFC 8296 section 4. */
+    BIER_PROTO_ETHERNET = 3,
+    BIER_PROTO_IPV4 = 4,
+    BIER_PROTO_OAM = 5,
+    BIER_PROTO_IPV6 = 6,
 
     BIER_ETHERTYPE = 0xab37, /* and the last two octets of FF0X::AB37 */
     /* A bit for each X that draft -00 names: 1 to 5, and E. */

@@ -20,7 +20,7 @@ struct Options {
     std::string metrics;
     double carrier_poll = 2; // milliseconds
 
-    // Of show and monitor.
+    // Of show, monitor and ping.
     bool watch = false;
     double interval = 1; // seconds
     std::optional<std::uint64_t> count;
@@ -39,13 +39,22 @@ struct Options {
 
     // Of explain.
     std::string service;
-    std::optional<std::uint32_t> entropy;
+    std::optional<std::uint32_t> entropy; // of ping and trace too
     std::string format = "text";
+
+    // Of ping and trace.
+    std::vector<std::string> targets;
+    std::optional<std::uint32_t> sub_domain;
+    double probe_interval = 0.2; // seconds
+    double timeout = 1;
+    unsigned max_hops = 30;
 };
 
-// These two return whether all is well.
+// These return whether all is well.
 bool run_check(const Options& options);
 bool run_doctor(const Options& options);
+bool run_ping(const Options& options);
+bool run_trace(const Options& options);
 
 void run_plan(const Options& options);
 void run_explain(const Options& options);

@@ -2,6 +2,7 @@
 
 #include "base/text.hpp"
 #include "cli/forwarding_view.hpp"
+#include "cli/tree_text.hpp"
 #include "config/load.hpp"
 #include "routing/tree.hpp"
 
@@ -10,11 +11,7 @@ namespace {
 
 class TreeView {
 public:
-    TreeView(const Domain& domain, const Tree& tree) : domain_(domain), tree_(tree) {
-        children_.resize(tree.branches.size());
-        for (std::size_t i = 1; i < tree.branches.size(); i++)
-            children_[tree.branches[i].parent].push_back(i);
-    }
+    TreeView(const Domain& domain, const Tree& tree) : domain_(domain), tree_(tree) {}
 
     [[nodiscard]] std::string heading() const {
         return fmt::format("Flow {} from {}, sub-domain {}, entropy {:#x}", tree_.flow.key.text(),
@@ -22,16 +19,13 @@ public:
     }
 
     [[nodiscard]] std::string text() const {
-        std::string lines = name(0) + remarks(0, "  ") + "\n";
-        std::vector<std::string> indents(tree_.branches.size());
-        for (std::size_t i = 1; i < tree_.branches.size(); i++) {
-            const std::size_t parent = tree_.branches[i].parent;
-            const bool is_last = children_[parent].back() == i;
-            indents[i] = indents[parent] + (is_last ? "   " : "│  ");
-            lines += fmt::format("{}{}{}  [{}]{}\n", indents[parent], is_last ? "└─ " : "├─ ",
-                                 name(i), ranges_text(tree_.branches[i].bfr_ids), remarks(i, "  "));
-        }
-        return lines;
+        std::vector<std::pair<std::size_t, std::string>> lines{{0, name(0) + remarks(0, "  ")}};
+        for (std::size_t i = 1; i < tree_.branches.size(); i++)
+            lines.emplace_back(tree_.branches[i].parent,
+                               fmt::format("{}  [{}]{}", name(i),
+                                           ranges_text(tree_.branches[i].bfr_ids),
+                                           remarks(i, "  ")));
+        return tree_text(lines);
     }
 
     // A router that several sets reach is one node, with an edge for each copy.
@@ -112,7 +106,6 @@ private:
 
     const Domain& domain_;
     const Tree& tree_;
-    std::vector<std::vector<std::size_t>> children_;
 };
 
 } // namespace

@@ -90,6 +90,29 @@ void describe_explain(CLI::App& explain, Options& options) {
     });
 }
 
+void describe_probes(CLI::App& ping, CLI::App& trace, Options& options) {
+    for (CLI::App* command : {&ping, &trace}) {
+        command->add_option("ROUTER", options.targets, "Names, BFR-ids, ranges such as 5-9, or all")
+            ->required();
+        command
+            ->add_option("--sub-domain", options.sub_domain, "The sub-domain (default: the lowest)")
+            ->check(CLI::Range(0, UINT8_MAX));
+        command->add_option("--entropy", options.entropy, "Follow the path of this entropy")
+            ->check(CLI::Range(0, int{BIER_ENTROPY_MASK}));
+        command->add_option("--timeout", options.timeout, "Seconds to wait for replies")
+            ->check(CLI::Range(0.001, 3600.0))
+            ->capture_default_str();
+    }
+    ping.add_option("--count", options.count, "Requests to send (default: 5)")
+        ->check(CLI::Range(1, 1'000'000));
+    ping.add_option("--interval", options.probe_interval, "Seconds between them")
+        ->check(CLI::Range(0.001, 3600.0))
+        ->capture_default_str();
+    trace.add_option("--max-hops", options.max_hops, "How far to go")
+        ->check(CLI::Range(1, 254))
+        ->capture_default_str();
+}
+
 void describe(CLI::App& app, Options& options, std::string& netns) {
     app.description("A BIERv6 multicast router for Linux.");
     app.footer("Exit status: 0 done, 1 failed, 2 wrong usage.");
@@ -104,13 +127,15 @@ void describe(CLI::App& app, Options& options, std::string& netns) {
     auto* run = app.add_subcommand("run", "Apply, and then follow the network as a daemon");
     auto* show = app.add_subcommand("show", "Print the running router's state");
     auto* monitor = app.add_subcommand("monitor", "Print what happens to each packet");
+    auto* ping = app.add_subcommand("ping", "Ask routers for an echo, through the data plane");
+    auto* trace = app.add_subcommand("trace", "Draw the replication tree hop by hop");
     app.add_subcommand("down", "Remove all that apply added, and stop the daemon");
 
     for (auto* command : {check, plan, explain, doctor, apply, run})
         command->add_option("FILE", options.file, "The domain file")->required();
     for (auto* command : {plan, doctor, apply, run})
         command->add_option("--node", options.node, "The router's name (default: the host name)");
-    for (auto* command : {&app, check, plan, explain, doctor, show, monitor})
+    for (auto* command : {&app, check, plan, explain, doctor, show, monitor, ping, trace})
         command->add_flag("--json", options.json, "Print JSON");
     std::vector<CLI::App*> all = app.get_subcommands({});
     all.push_back(&app);
@@ -123,6 +148,7 @@ void describe(CLI::App& app, Options& options, std::string& netns) {
     describe_show(*show, options);
     describe_monitor(*monitor, options);
     describe_explain(*explain, options);
+    describe_probes(*ping, *trace, options);
 }
 
 int run(const std::string& command, const Options& options, const std::string& netns) {
@@ -131,8 +157,10 @@ int run(const std::string& command, const Options& options, const std::string& n
         require_privileges();
         net::enter_netns(net::open_netns(netns));
     }
-    if (command == "check" || command == "doctor")
-        return (command == "check" ? run_check : run_doctor)(options) ? 0 : exit_failed;
+    const std::map<std::string_view, bool (*)(const Options&)> verdicts{
+        {"check", run_check}, {"doctor", run_doctor}, {"ping", run_ping}, {"trace", run_trace}};
+    if (verdicts.contains(command))
+        return verdicts.at(command)(options) ? 0 : exit_failed;
     const std::map<std::string_view, void (*)(const Options&)> commands{
         {"plan", run_plan},
         {"explain", run_explain},

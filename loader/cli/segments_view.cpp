@@ -99,14 +99,8 @@ std::string segments_text(const State& state) {
 }
 
 Json igp_json(const State& state) {
-    Json json{{"protocol", nullptr}};
-    if (state.has_daemon) {
-        const daemon::ControlReply reply = daemon::ask_daemon({"igp"});
-        if (!reply.error.empty())
-            throw Error(reply.error);
-        json = Json::parse(reply.lines.at(0));
-    }
-    return json;
+    return state.has_daemon ? Json::parse(daemon::ask_for_status("igp"))
+                            : Json{{"protocol", nullptr}};
 }
 
 std::string igp_text(const State& state) {

@@ -7,6 +7,7 @@
 #include "cli/counters_view.hpp"
 #include "cli/domain_view.hpp"
 #include "cli/forwarding_view.hpp"
+#include "cli/groups_view.hpp"
 #include "cli/icmp_view.hpp"
 #include "cli/ports_view.hpp"
 #include "cli/segments_view.hpp"
@@ -79,6 +80,8 @@ constexpr std::array topics{
           [](const State& state) {
               return flows_text(state.flows, state.manifest.outline, state.max_payloads);
           }},
+    Topic{"groups", groups_json, groups_text},
+    Topic{"queriers", queriers_json, queriers_text},
     Topic{"segments", segments_json, segments_text},
     Topic{"igp", igp_json, igp_text},
     Topic{"sub-domains", sub_domains_json, sub_domains_text},

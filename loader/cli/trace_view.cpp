@@ -50,7 +50,7 @@ std::optional<SetId> TraceView::set_of(const std::string& neighbor, BiftId id) c
 }
 
 Json TraceView::json(const bier_trace& trace, std::span<const std::uint8_t> frame) const {
-    const auto [bier, payload] = protocols::decode_frame(frame, option_type_);
+    const auto [bier, payload, contents] = protocols::decode_frame(frame, option_type_);
     const std::string neighbor = trace.kind == BIER_TRACE_COPY
                                      ? name_in(neighbors_, CounterSlot{trace.neighbor_counter})
                                      : "";

@@ -8,6 +8,7 @@
 
 #include "base/address.hpp"
 #include "config/encapsulation.hpp"
+#include "config/learning.hpp"
 #include "config/signalling.hpp"
 
 namespace bier {
@@ -162,6 +163,8 @@ struct Settings {
 struct Domain {
     Settings settings;
     IgpSettings igp;
+    std::optional<Learning> learning; // with `membership: auto`
+    Oam oam;
     std::vector<SubDomain> sub_domains{SubDomain{}};
     std::vector<Service> services; // by name
     std::vector<Router> routers;

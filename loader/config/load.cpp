@@ -13,16 +13,22 @@ namespace {
 constexpr std::size_t max_file_bytes = max_file_mib << 20;
 
 Domain read_domain(const Reader& reader, const Node& root) {
-    const Mapping keys = reader.mapping(
-        {"the file", &root},
-        {"version", "routers", "links", "flows", "sub-domains", "services", "option-type", "ttl",
-         "hop-limit", "mtu", "icmp", "trusted-sources", "end-bier-block", "outside-sources",
-         "membership", "fast-reroute", "multihoming", "igp"});
+    const Mapping keys = reader.mapping({"the file", &root}, {"version",        "routers",
+                                                              "links",          "flows",
+                                                              "sub-domains",    "services",
+                                                              "option-type",    "ttl",
+                                                              "hop-limit",      "mtu",
+                                                              "icmp",           "trusted-sources",
+                                                              "end-bier-block", "outside-sources",
+                                                              "membership",     "fast-reroute",
+                                                              "multihoming",    "igp",
+                                                              "listeners",      "oam"});
     std::ignore = reader.one_of(keys.required("version"), {"1"});
-    std::ignore = reader.one_of(keys.optional("membership"), {"static"});
 
     Domain domain;
     domain.settings = read_settings(reader, keys);
+    domain.learning = read_learning(reader, keys);
+    domain.oam = read_oam(reader, keys.optional("oam"));
     domain.igp = read_igp(reader, keys.optional("igp"));
     const std::vector<Field> sub_domains =
         read_sub_domains(reader, keys.optional("sub-domains"), domain);

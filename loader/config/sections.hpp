@@ -42,6 +42,8 @@ private:
 
 Multihoming read_multihoming(const Reader& reader, const Field& field);
 IgpSettings read_igp(const Reader& reader, const Field& field);
+std::optional<Learning> read_learning(const Reader& reader, const Mapping& keys);
+Oam read_oam(const Reader& reader, const Field& field);
 Settings read_settings(const Reader& reader, const Mapping& keys);
 // Returns where each one's BIFT-ids come from.
 std::vector<Field> read_sub_domains(const Reader& reader, const Field& field, Domain& domain);

@@ -1,3 +1,4 @@
+#include "bier/tables.h"
 #include "config/sections.hpp"
 
 namespace bier::config {
@@ -27,6 +28,37 @@ Settings read_settings(const Reader& reader, const Mapping& keys) {
         settings.fast_reroute = mode == "off" ? FastReroute::off : FastReroute::node_only;
     settings.multihoming = read_multihoming(reader, keys.optional("multihoming"));
     return settings;
+}
+
+std::optional<Learning> read_learning(const Reader& reader, const Mapping& keys) {
+    const Field field = keys.optional("listeners");
+    if (reader.one_of(keys.optional("membership"), {"static", "auto"}) != "auto") {
+        if (field)
+            reader.report(field, "listeners needs 'membership: auto'");
+        return std::nullopt;
+    }
+    const Mapping own =
+        reader.mapping(field, {"query-interval", "last-member-ms", "refresh-interval",
+                               "join-upstream", "max-groups", "max-sources", "max-report-rate"});
+    Learning learning;
+    const auto read = [&](std::string_view key, std::uint32_t least, std::uint32_t most,
+                          std::uint32_t& value) {
+        value = reader.integer<std::uint32_t>(own.optional(key), least, most).value_or(value);
+    };
+    read("query-interval", 1, 3600, learning.query_interval);
+    read("last-member-ms", 100, 10'000, learning.last_member_ms);
+    read("refresh-interval", 1, 3600, learning.refresh_interval);
+    read("max-groups", 1, BIER_MAX_GROUP_ENTRIES, learning.max_groups);
+    read("max-sources", 0, BIER_MAX_GROUP_ENTRIES, learning.max_sources);
+    read("max-report-rate", 1, 10'000'000, learning.max_report_rate);
+    learning.joins_upstream = reader.boolean(own.optional("join-upstream")).value_or(true);
+    return learning;
+}
+
+Oam read_oam(const Reader& reader, const Field& field) {
+    const Mapping keys = reader.mapping(field, {"respond", "rate"});
+    return {reader.boolean(keys.optional("respond")).value_or(true),
+            reader.integer<std::uint32_t>(keys.optional("rate"), 1, 100'000).value_or(Oam{}.rate)};
 }
 
 } // namespace bier::config

@@ -106,6 +106,13 @@ ControlReply ask_daemon(const ControlRequest& request) {
     return reply;
 }
 
+std::string ask_for_status(const std::string& command) {
+    const ControlReply reply = ask_daemon({command});
+    if (!reply.error.empty())
+        throw Error(reply.error);
+    return reply.lines.at(0);
+}
+
 ControlSocket::ControlSocket() : path_(control_path()) {
     checked(mkdir(control_directory, 0700) == 0 || errno == EEXIST ? 0 : -1, "create {}",
             control_directory);

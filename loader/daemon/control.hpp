@@ -11,7 +11,7 @@ namespace bier::daemon {
 
 // Fields of text, each ended by a zero. The last of a message may hold zeros itself.
 struct ControlRequest {
-    std::string command; // "apply", "down" or "igp"
+    std::string command; // "apply", "down", "igp" or "queriers"
     std::string file{};  // its absolute path
     std::string node{};
     std::string path{};
@@ -23,7 +23,7 @@ struct ControlRequest {
 struct ControlReply {
     std::string error{};              // empty if it is done
     std::string build{};              // of the daemon's programs
-    std::vector<std::string> lines{}; // the warnings of "apply", or the JSON of "igp"
+    std::vector<std::string> lines{}; // the warnings of "apply", or the JSON of a status
 };
 
 std::string encode(const ControlRequest& request);
@@ -33,6 +33,8 @@ ControlRequest decode_request(std::string_view message);
 std::string control_path();
 
 ControlReply ask_daemon(const ControlRequest& request);
+// Fails if the daemon does.
+std::string ask_for_status(const std::string& command);
 
 class ControlSocket {
 public:

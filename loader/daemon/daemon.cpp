@@ -3,7 +3,6 @@
 #include <csignal>
 
 #include <malloc.h>
-#include <nlohmann/json.hpp>
 #include <systemd/sd-daemon.h>
 
 #include "base/text.hpp"
@@ -11,6 +10,7 @@
 #include "daemon/follower.hpp"
 #include "daemon/log.hpp"
 #include "daemon/metrics.hpp"
+#include "daemon/status.hpp"
 #include "router/apply.hpp"
 #include "router/locks.hpp"
 
@@ -70,7 +70,9 @@ private:
         if (request.command == "apply")
             return apply(std::move(request));
         if (request.command == "igp")
-            return {igp_status()};
+            return {igp_status(statistics_)};
+        if (request.command == "queriers")
+            return {queriers_status(statistics_)};
         if (request.command != "down")
             fail("the daemon has no command {}", quote(request.command));
         // Even if the rest fails, nothing is put back. The next `down` carries on.
@@ -82,20 +84,6 @@ private:
         remove_router();
         log(Priority::info, "removed the router");
         return {};
-    }
-
-    [[nodiscard]] std::string igp_status() const {
-        const Protocol protocol = statistics_.protocol;
-        return nlohmann::ordered_json{
-            {"protocol", protocol != Protocol::none
-                             ? nlohmann::ordered_json(protocol_names.at(number(protocol)))
-                             : nullptr},
-            {"up", protocol != Protocol::none && statistics_.igp_is_up},
-            {"entries", statistics_.igp_entries.load()},
-            {"malformed", statistics_.malformed.load()},
-            {"refused", statistics_.igp_refused.load()},
-            {"problems", statistics_.igp_problems.load()}}
-            .dump();
     }
 
     void reload() {

@@ -22,7 +22,7 @@ constexpr auto settling = 5s;
 
 Follower::Follower(Loop& loop, Statistics& statistics, std::chrono::microseconds carrier_poll)
     : loop_(loop), statistics_(statistics), carrier_poll_(carrier_poll),
-      signals_(loop, statistics, [this] { doubt({}, burst); }),
+      signals_(loop, statistics, [this] { doubt({}, burst); }), endpoint_(loop, statistics),
       on_notice_(loop, notifications_.fd(), [this] { take_notices(); }),
       update_timer_(loop, [this] { try_update(); }), review_timer_(loop, [this] { review(); }),
       settling_timer_(loop, [this] { doubt({}, 0ms); }),
@@ -220,6 +220,8 @@ std::vector<std::string> Follower::install(const Installer::Occasion& occasion) 
         log(Priority::info, "published new tables in {} ms",
             (std::chrono::steady_clock::now() - start) / 1ms);
     }
+    if (outcome.has_published || occasion.checks_ports)
+        endpoint_.follow(plan_, installer_, outcome.has_published);
     return std::move(outcome.warnings);
 }
 

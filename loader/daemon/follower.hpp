@@ -3,6 +3,7 @@
 
 #include "daemon/carrier_watch.hpp"
 #include "daemon/chronicle.hpp"
+#include "daemon/endpoint.hpp"
 #include "daemon/loop.hpp"
 #include "daemon/relevance.hpp"
 #include "daemon/signals.hpp"
@@ -65,6 +66,7 @@ private:
     std::set<RouterIndex> withdrawn_;
     Plan plan_;
     Signals signals_;
+    Endpoint endpoint_;
     Relevance relevance_;
     Chronicle chronicle_;
     Doubts doubts_;

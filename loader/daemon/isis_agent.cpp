@@ -1,8 +1,11 @@
 // The IS-IS speaker on its interface.
+#include <bit>
+
 #include "base/text.hpp"
 #include "daemon/isis_view.hpp"
 #include "daemon/log.hpp"
 #include "net/link_socket.hpp"
+#include "router/own_veths.hpp"
 
 namespace bier::daemon {
 namespace {
@@ -78,6 +81,11 @@ private:
         try {
             if (!socket_)
                 check_interfaces();
+            lonely_ticks_ = socket_ && !neighbor_ ? lonely_ticks_ + 1 : 0;
+            if (name_ == leaf_name && std::has_single_bit(lonely_ticks_)) {
+                net::Netlink netlink;
+                repeat_leaf_address(netlink);
+            }
         } catch (const Error& error) {
             complaints_.add("IS-IS", {error.what()});
         }
@@ -124,6 +132,7 @@ private:
     std::optional<OnReadable> on_frame_;
     Timer timer_;
     Complaints complaints_;
+    std::uint32_t lonely_ticks_ = 0; // without a neighbour
     // As they were when last looked at.
     std::optional<SystemId> neighbor_;
     std::uint64_t version_ = 0;

@@ -110,6 +110,26 @@ void add_traffic(const State& state, Families& families) {
                      counter);
 }
 
+void add_listeners(const ListenerStatus& status, Families& families) {
+    if (status.ports.empty())
+        return;
+    families.add("groups", "Groups that are joined here or at another router.", {}, status.groups);
+    families.add("groups_unwritten", "Groups that the table has no room for.", {},
+                 status.unwritten);
+    for (const auto& [name, port] : status.ports) {
+        const Labels labels{{"interface", name}};
+        const auto over = [&](const char* limit) { return Labels{labels[0], {"limit", limit}}; };
+        families.add("listener_groups", "Groups that a port's hosts have joined.", labels,
+                     port.groups);
+        families.add("listener_sources", "Sources that a port's hosts have named.", labels,
+                     port.sources);
+        families.add("listener_refused_total", "What was over a port's limits.", over("groups"),
+                     port.refused_groups);
+        families.add("listener_refused_total", "", over("sources"), port.refused_sources);
+        families.add("listener_refused_total", "", over("reports"), port.refused_reports);
+    }
+}
+
 bool add_state(Families& families) {
     try {
         const State state = read_state();
@@ -137,6 +157,11 @@ std::string metrics_page(const Statistics& statistics) {
     add("carrier_losses_total", "Times that backups took over from a port.",
         statistics.carrier_losses);
     add("malformed_total", "PDUs and TLVs that were skipped as malformed.", statistics.malformed);
+    add("echo_requests_total", "Echo requests that reached the daemon.", statistics.echo_requests);
+    add("echo_replies_total", "Echo requests that it answered.", statistics.echo_replies);
+    add("control_losses_total", "Messages that its sockets had no room for.",
+        statistics.control_losses);
+    add_listeners(statistics.listener_status(), families);
     if (statistics.protocol != Protocol::none) {
         add("igp_up", "Whether the IGP's database is current.", statistics.igp_is_up);
         add("igp_entries", "LSPs, or BIER LSAs, in the database.", statistics.igp_entries);

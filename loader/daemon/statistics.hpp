@@ -3,10 +3,18 @@
 
 #include <atomic>
 #include <cstdint>
+#include <mutex>
 
 #include "config/signalling.hpp"
+#include "daemon/listener_port.hpp"
 
 namespace bier::daemon {
+
+struct ListenerStatus {
+    std::map<std::string, PortStatus> ports;
+    std::uint64_t groups = 0;
+    std::uint64_t unwritten = 0;
+};
 
 struct Statistics {
     std::atomic<std::uint64_t> updates;
@@ -21,6 +29,18 @@ struct Statistics {
     std::atomic<std::uint64_t> igp_entries;
     std::atomic<std::uint64_t> igp_refused;
     std::atomic<std::uint64_t> igp_problems;
+
+    std::atomic<std::uint64_t> echo_requests;
+    std::atomic<std::uint64_t> echo_replies;
+    std::atomic<std::uint64_t> control_losses;
+
+    mutable std::mutex mutex;
+    ListenerStatus listeners; // under the mutex
+
+    [[nodiscard]] ListenerStatus listener_status() const {
+        const std::scoped_lock lock(mutex);
+        return listeners;
+    }
 };
 
 } // namespace bier::daemon

@@ -8,6 +8,7 @@
 #include "kernel/active.hpp"
 #include "kernel/counters.hpp"
 #include "kernel/devmaps.hpp"
+#include "kernel/group_table.hpp"
 
 namespace bier::kernel {
 namespace {
@@ -141,6 +142,8 @@ void publish(const Datapath& datapath, const Tables& tables, const CounterSlots&
     jobs.start([&] { write.keyed(sources, tables.sources); });
     jobs.start([&] { write.keyed(prefixes, tables.prefixes); });
     jobs.start([&] { prepare_counters(datapath, tables.slots, previous); });
+    if (tables.router.learns_groups != 0)
+        jobs.start([&] { ensure_group_table(datapath); });
     write.half("router", 1, std::vector{tables.router});
     write.half("ports", BIER_PORT_INDEX_SIZE, tables.ports);
     write.half("services", BIER_MAX_SERVICES, tables.services);
@@ -165,6 +168,9 @@ void retire_spare(const Datapath& datapath) {
     Jobs jobs;
     for (const InnerMapSpec& spec : packet_tables)
         jobs.start([&] { outer(datapath, spec).erase(spare); });
+    if (datapath.map("router").find<bier_router>(1 - spare).value_or(bier_router{}).learns_groups ==
+        0)
+        jobs.start([&] { remove_group_table(datapath); });
     write_devmaps(datapath, spare, {});
     jobs.finish();
 }

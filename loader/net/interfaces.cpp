@@ -205,6 +205,11 @@ void add_address(Netlink& netlink, IfIndex ifindex, const Prefix& address) {
     netlink.require(request, "add address " + address.text());
 }
 
+void renew_address(Netlink& netlink, IfIndex ifindex, const Prefix& address) {
+    Request request = address_request(RTM_NEWADDR, NLM_F_REPLACE, ifindex, address);
+    netlink.require(request, "renew address " + address.text());
+}
+
 void delete_address(Netlink& netlink, IfIndex ifindex, const Prefix& address) {
     Request request = address_request(RTM_DELADDR, 0, ifindex, address);
     const Answer answer = netlink.ask(request);

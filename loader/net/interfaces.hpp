@@ -68,6 +68,8 @@ Request change_request(IfIndex ifindex);
 std::multimap<Address, IfIndex> list_addresses(Netlink& netlink, int family = AF_INET6);
 // Usable at once, without duplicate address detection. A group is joined, with no socket to hold.
 void add_address(Netlink& netlink, IfIndex ifindex, const Prefix& address);
+// Has the kernel announce it once more.
+void renew_address(Netlink& netlink, IfIndex ifindex, const Prefix& address);
 // Does nothing if it is gone already.
 void delete_address(Netlink& netlink, IfIndex ifindex, const Prefix& address);
 

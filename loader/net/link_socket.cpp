@@ -1,6 +1,5 @@
 #include "net/link_socket.hpp"
 
-#include <linux/filter.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 
@@ -14,12 +13,40 @@ namespace {
 constexpr std::size_t longest_frame = 16384;
 constexpr int frames_at_once = 256;
 
-// Keeps the untagged frames for any of the groups. A tagged one is for a VLAN on top.
+sockaddr_ll link_address(IfIndex ifindex, std::uint16_t ethertype) {
+    sockaddr_ll address{};
+    address.sll_family = AF_PACKET;
+    address.sll_protocol = htons(ethertype);
+    address.sll_ifindex = static_cast<int>(ifindex);
+    return address;
+}
+
+// A tagged frame is for a VLAN on top.
+std::vector<sock_filter> untagged_only() {
+    return {BPF_STMT(BPF_LD | BPF_W | BPF_ABS,
+                     static_cast<__u32>(SKF_AD_OFF + SKF_AD_VLAN_TAG_PRESENT)),
+            BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0, 1, 0), BPF_STMT(BPF_RET | BPF_K, 0)};
+}
+
+// IGMP, and ICMPv6 behind a Hop-by-Hop header.
+std::vector<sock_filter> group_management_filter() {
+    std::vector<sock_filter> program = untagged_only();
+    program.insert(
+        program.end(),
+        {BPF_STMT(BPF_LD | BPF_W | BPF_ABS, static_cast<__u32>(SKF_AD_OFF + SKF_AD_PROTOCOL)),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ETH_P_IP, 0, 2), BPF_STMT(BPF_LD | BPF_B | BPF_ABS, 9),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_IGMP, 5, 6),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ETH_P_IPV6, 0, 5),
+         BPF_STMT(BPF_LD | BPF_B | BPF_ABS, 6),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_HOPOPTS, 0, 3),
+         BPF_STMT(BPF_LD | BPF_B | BPF_ABS, 40),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_ICMPV6, 0, 1),
+         BPF_STMT(BPF_RET | BPF_K, longest_frame), BPF_STMT(BPF_RET | BPF_K, 0)});
+    return program;
+}
+
 std::vector<sock_filter> filter_for(const std::vector<Mac>& groups) {
-    std::vector<sock_filter> program{
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS,
-                 static_cast<__u32>(SKF_AD_OFF + SKF_AD_VLAN_TAG_PRESENT)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0, 1, 0), BPF_STMT(BPF_RET | BPF_K, 0)};
+    std::vector<sock_filter> program = untagged_only();
     for (const Mac& group : groups) {
         const Bytes octets = group.octets;
         program.insert(
@@ -36,30 +63,64 @@ std::vector<sock_filter> filter_for(const std::vector<Mac>& groups) {
 
 } // namespace
 
-LinkSocket::LinkSocket(const Interface& interface, const std::vector<Mac>& groups)
-    : socket_(checked(socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, 0),
-                      "open a packet socket")) {
-    const auto set = [&](int level, int option, const auto& value) {
-        checked(setsockopt(fd(), level, option, &value, sizeof(value)), "listen on {}",
-                quote(interface.name));
-    };
-    std::vector<sock_filter> program = filter_for(groups);
-    set(SOL_SOCKET, SO_ATTACH_FILTER,
-        sock_fprog{static_cast<unsigned short>(program.size()), program.data()});
-    set(SOL_SOCKET, SO_RCVBUFFORCE, 2 << 20); // a neighbour floods its database in one go
+template <typename Value>
+void LinkSocket::set(int level, int option, const Value& value) const {
+    checked(setsockopt(fd(), level, option, &value, sizeof(value)), "listen on {}", quote(name_));
+}
+
+LinkSocket::LinkSocket(IfIndex ifindex, std::string name, int type, std::uint16_t ethertype,
+                       std::vector<sock_filter> filter)
+    : socket_(checked(socket(AF_PACKET, type | SOCK_CLOEXEC | SOCK_NONBLOCK, 0),
+                      "open a packet socket")),
+      ifindex_(ifindex), name_(std::move(name)) {
+    if (!filter.empty())
+        set(SOL_SOCKET, SO_ATTACH_FILTER,
+            sock_fprog{static_cast<unsigned short>(filter.size()), filter.data()});
+    set(SOL_SOCKET, SO_RCVBUFFORCE, 4 << 20); // a peer may send all that it knows in one go
     set(SOL_PACKET, PACKET_IGNORE_OUTGOING, 1);
+    sockaddr_ll bound = link_address(ifindex, ethertype);
+    checked(bind(fd(), generic(bound), sizeof(bound)), "listen on {}", quote(name_));
+}
+
+// A bond keeps LACP to itself, and only a socket for all protocols comes ahead of it.
+LinkSocket::LinkSocket(const Interface& interface, const std::vector<Mac>& groups)
+    : LinkSocket(interface.ifindex, interface.name, SOCK_RAW, ETH_P_ALL, filter_for(groups)) {
     for (const Mac& group : groups) {
         packet_mreq membership{
             static_cast<int>(interface.ifindex), PACKET_MR_MULTICAST, ETH_ALEN, {}};
         std::ranges::copy(group.octets, membership.mr_address);
         set(SOL_PACKET, PACKET_ADD_MEMBERSHIP, membership);
     }
-    // A bond keeps LACP to itself, and only a socket for all protocols comes ahead of it.
-    sockaddr_ll name{};
-    name.sll_family = AF_PACKET;
-    name.sll_protocol = htons(ETH_P_ALL);
-    name.sll_ifindex = static_cast<int>(interface.ifindex);
-    checked(bind(fd(), generic(name), sizeof(name)), "listen on {}", quote(interface.name));
+}
+
+LinkSocket LinkSocket::for_group_management(IfIndex ifindex, const std::string& name) {
+    return {ifindex, name, SOCK_DGRAM, ETH_P_ALL, group_management_filter()};
+}
+
+LinkSocket LinkSocket::marked(const Interface& interface, std::uint16_t ethertype,
+                              std::uint32_t mark) {
+    LinkSocket result(interface.ifindex, interface.name, SOCK_RAW, ethertype, {});
+    result.set(SOL_SOCKET, SO_MARK, mark);
+    return result;
+}
+
+void LinkSocket::send_to_group(const Address& group, Bytes packet) const {
+    sockaddr_ll to = link_address(ifindex_, group.is_ipv4() ? ETH_P_IP : ETH_P_IPV6);
+    const auto& octet = group.octets;
+    const Mac mac =
+        group.is_ipv4()
+            ? Mac{{1, 0, 0x5e, static_cast<std::uint8_t>(octet[13] & 0x7f), octet[14], octet[15]}}
+            : Mac{{0x33, 0x33, octet[12], octet[13], octet[14], octet[15]}};
+    to.sll_halen = ETH_ALEN;
+    std::ranges::copy(mac.octets, to.sll_addr);
+    sendto(fd(), packet.data(), packet.size(), 0, generic(to), sizeof(to));
+}
+
+std::uint64_t LinkSocket::take_losses() const {
+    tpacket_stats counts{};
+    socklen_t size = sizeof(counts);
+    getsockopt(fd(), SOL_PACKET, PACKET_STATISTICS, &counts, &size);
+    return counts.tp_drops;
 }
 
 void LinkSocket::send(Bytes frame) const {

@@ -1,6 +1,8 @@
 // Frames of a control protocol on one interface.
 #pragma once
 
+#include <linux/filter.h>
+
 #include "base/fd.hpp"
 #include "net/interfaces.hpp"
 
@@ -10,15 +12,32 @@ class LinkSocket {
 public:
     // Takes what arrives for these groups, also on a member of a bond.
     LinkSocket(const Interface& interface, const std::vector<Mac>& groups);
+    // Takes IGMP and MLD, as IP packets without the link's header.
+    static LinkSocket for_group_management(IfIndex ifindex, const std::string& name);
+    // Takes one ethertype, and gives what it sends that mark.
+    static LinkSocket marked(const Interface& interface, std::uint16_t ethertype,
+                             std::uint32_t mark);
 
     [[nodiscard]] int fd() const { return socket_.get(); }
     // One that cannot be sent is lost, as on the wire.
     void send(Bytes frame) const;
+    // The same, on a socket for group management.
+    void send_to_group(const Address& group, Bytes packet) const;
     // Some of the frames that wait. Never blocks.
     [[nodiscard]] std::vector<std::vector<std::uint8_t>> receive() const;
+    // Since the last call, for want of room.
+    [[nodiscard]] std::uint64_t take_losses() const;
 
 private:
+    LinkSocket(IfIndex ifindex, std::string name, int type, std::uint16_t ethertype,
+               std::vector<sock_filter> filter);
+
+    template <typename Value>
+    void set(int level, int option, const Value& value) const;
+
     Fd socket_;
+    IfIndex ifindex_;
+    std::string name_;
 };
 
 } // namespace bier::net

@@ -3,7 +3,7 @@
 #include <linux/if_ether.h>
 #include <netinet/in.h>
 
-#include "bier/wire.h"
+#include "base/bits.hpp"
 
 namespace bier::protocols {
 namespace {
@@ -20,7 +20,7 @@ std::optional<IpAddresses> read_ip(Cursor packet) {
 DecodedFrame read_bier(Cursor packet, const std::optional<IpAddresses>& outer) {
     const std::uint32_t first = packet.u32();
     const std::uint32_t second = packet.u32();
-    packet.take(2);
+    const auto proto = static_cast<Proto>(packet.u16() & BIER_PROTO_MASK);
     const auto bfir_id = packet.number<BfrId>();
     if (packet.is_short())
         return {{}, outer};
@@ -30,8 +30,9 @@ DecodedFrame read_bier(Cursor packet, const std::optional<IpAddresses>& outer) {
                        second & BIER_ENTROPY_MASK,
                        bfir_id,
                        {bits.begin(), bits.end()},
-                       outer},
-            read_ip(packet)};
+                       outer,
+                       proto},
+            read_ip(packet), packet.rest()};
 }
 
 DecodedFrame read_ipv6(Cursor packet, std::uint8_t option_type) {
@@ -54,7 +55,7 @@ DecodedFrame read_ipv6(Cursor packet, std::uint8_t option_type) {
 
 } // namespace
 
-std::vector<std::uint32_t> BierHeader::positions() const {
+std::vector<std::uint32_t> positions_of(Bytes bitstring) {
     std::vector<std::uint32_t> set;
     for (std::uint32_t bit = 0; bit < bitstring.size() * 8; bit++)
         if ((bitstring[bitstring.size() - 1 - (bit / 8)] >> (bit % 8) & 1) != 0)
@@ -75,6 +76,37 @@ DecodedFrame decode_frame(Bytes frame, std::uint8_t option_type) {
     default:
         return {};
     }
+}
+
+Octets encode_frame(const BierHeader& header, std::uint8_t hop_limit, std::uint8_t option_type,
+                    Bytes payload) {
+    constexpr std::uint32_t cs6 = 48;
+    const std::size_t octets = header.bitstring.size();
+    const bool is_oam = header.proto == Proto::oam;
+    Writer frame;
+    frame.put(Octets(sizeof(bier_macs))).u16(header.outer ? ETH_P_IPV6 : int{BIER_ETHERTYPE});
+    if (header.outer) {
+        const auto ip = header.proto == Proto::ipv4 ? int{IPPROTO_IPIP} : int{IPPROTO_IPV6};
+        frame.u32(6U << 28 | cs6 << 22 | header.entropy)
+            .u16(sizeof(bier_option) + sizeof(bier_fields) + octets + payload.size())
+            .u8(IPPROTO_DSTOPTS)
+            .u8(hop_limit)
+            .put(header.outer->source.octets)
+            .put(header.outer->destination.octets)
+            .u8(static_cast<std::uint8_t>(is_oam ? int{IPPROTO_NONE} : ip))
+            .u8((octets / 8) + 1)
+            .u8(option_type)
+            .u8(sizeof(bier_fields) + octets);
+    }
+    const std::uint32_t proto = is_oam || !header.outer ? number(header.proto) : 0;
+    return frame.u32(number(header.bift_id) << BIER_BIFT_ID_SHIFT | BIER_S_BIT | header.ttl)
+        .u32(std::uint32_t{bsl_code(static_cast<Bsl>(octets * 8))} << BIER_BSL_SHIFT |
+             header.entropy)
+        .u16((header.outer ? 0 : cs6 << BIER_DSCP_SHIFT) | proto)
+        .u16(number(header.bfir_id))
+        .put(header.bitstring)
+        .put(payload)
+        .take();
 }
 
 } // namespace bier::protocols

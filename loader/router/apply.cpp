@@ -29,6 +29,8 @@ std::vector<std::string> apply(const Plan& plan, PathChoice choice) {
         std::ranges::any_of(plan.segments, [](const Segment& segment) { return !segment.esi; }))
         fail("router {} learns from {}, which needs the daemon; start it with 'bierctl run'",
              quote(plan.node), plan.igp != Protocol::none ? "an IGP" : "LACP or LLDP");
+    if (plan.learning)
+        fail("'membership: auto' needs the daemon; start it with 'bierctl run'");
     Installer installer(Installer::Missing::fails);
     const std::vector<std::string> late = installer.install(plan, choice, {}).warnings;
     // A daemon that was killed may have left some.

@@ -13,6 +13,9 @@
 namespace bier {
 namespace {
 
+// isisd takes no IPv6 neighbour on a circuit without a link-local address.
+constexpr Prefix isisd_address{{{0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1}}, 64};
+
 // Up, with no address and no neighbour discovery.
 void bring_up_silently(net::Netlink& netlink, const net::Interface& interface) {
     net::skip_link_local(netlink, interface);
@@ -101,11 +104,14 @@ void ensure_leaf_pair(net::Netlink& netlink, Changes& changes) {
         fail("interface {} exists, and bierctl needs that name", quote(isisd_name));
     bring_up_silently(netlink, *leaf);
     bring_up_silently(netlink, isisd);
-    // isisd takes no IPv6 neighbour on a circuit without a link-local address.
-    const Address link_local = Address::parse("fe80::1").value_or(Address{});
-    if (std::ranges::count(net::list_addresses(netlink),
-                           std::pair<const Address, IfIndex>(link_local, isisd.ifindex)) == 0)
-        net::add_address(netlink, isisd.ifindex, {link_local, 64});
+    if (std::ranges::count(
+            net::list_addresses(netlink),
+            std::pair<const Address, IfIndex>(isisd_address.address, isisd.ifindex)) == 0)
+        net::add_address(netlink, isisd.ifindex, isisd_address);
+}
+
+void repeat_leaf_address(net::Netlink& netlink) {
+    net::renew_address(netlink, net::get_interface(netlink, isisd_name).ifindex, isisd_address);
 }
 
 void set_host_interface_mtu(net::Netlink& netlink, const std::string& name, std::uint32_t mtu) {

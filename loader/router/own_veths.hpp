@@ -24,5 +24,7 @@ void set_host_interface_mtu(net::Netlink& netlink, const std::string& name, std:
 
 // The link between this machine's isisd and the daemon.
 void ensure_leaf_pair(net::Netlink& netlink, Changes& changes);
+// zebra may hear of an address ahead of its new interface, and then forgets it.
+void repeat_leaf_address(net::Netlink& netlink);
 
 } // namespace bier

@@ -16,11 +16,12 @@ namespace {
 constexpr Mac bier_group_mac{{0x33, 0x33, 0, 0, BIER_ETHERTYPE >> 8, BIER_ETHERTYPE & 0xff}};
 
 // Tries multipliers until no two ports share a slot, so that a lookup never probes.
-std::uint32_t find_port_multiplier(const std::vector<Port>& ports) {
+std::uint32_t find_port_multiplier(const std::vector<Port>& ports, IfIndex finished) {
     constexpr std::uint64_t attempts = 10'000'000;
     for (std::uint64_t attempt = 1; attempt <= attempts; attempt++) {
         const auto multiplier = static_cast<std::uint32_t>(bier_mix(attempt)) | 1U;
         std::bitset<BIER_PORT_INDEX_SIZE> taken;
+        taken.set(bier_port_slot(number(finished), multiplier));
         const bool is_perfect = std::ranges::all_of(ports, [&](const Port& port) {
             auto slot = taken[bier_port_slot(number(port.ifindex), multiplier)];
             return static_cast<bool>(slot.flip());
@@ -34,7 +35,7 @@ std::uint32_t find_port_multiplier(const std::vector<Port>& ports) {
 void add_router(const Plan& plan, const Facts& facts, Tables& tables) {
     bier_router& router = tables.router;
     router.ecmp_seed = ecmp_seed_of(plan);
-    router.port_multiplier = find_port_multiplier(facts.ports);
+    router.port_multiplier = find_port_multiplier(facts.ports, facts.finished);
     router.finisher_ifindex = number(facts.finisher);
     router.finished_ifindex = number(facts.finished);
     router.encryptor_ifindex = number(facts.encryptor);
@@ -43,6 +44,8 @@ void add_router(const Plan& plan, const Facts& facts, Tables& tables) {
     router.option_type = plan.settings.option_type;
     router.ttl = plan.settings.ttl;
     router.hop_limit = plan.settings.hop_limit;
+    router.learns_groups = plan.learning.has_value();
+    router.oam_rate = plan.oam.responds ? plan.oam.rate : 0;
     router.has_bier_group = plan.uses(BIER_BIERV6_MULTICAST);
     router.has_ethernet = plan.uses(BIER_ETHERNET);
 }
@@ -67,6 +70,13 @@ bier_output output_on(const Port& port, const Tables& tables) {
 
 void add_ports(const Plan& plan, const Facts& facts, Tables& tables) {
     tables.ports.resize(BIER_PORT_INDEX_SIZE);
+    // The router's own processes send by the finisher, as if it were a core port without counters.
+    bier_port& own =
+        tables.ports[bier_port_slot(number(facts.finished), tables.router.port_multiplier)];
+    own.ifindex = number(facts.finished);
+    own.index = BIER_MAX_PORTS;
+    own.counter = BIER_PORT_COUNTERS;
+    own.is_ethernet = 1;
     __u16 index = 0;
     for (const Port& port : facts.ports) {
         bier_port& entry =
@@ -97,8 +107,12 @@ bool takes_copies(const Port& port, const Facts& facts, const Tables& tables) {
 
 void add_services(const Plan& plan, const Facts& facts, Tables& tables) {
     for (const LocalService& service : plan.services) {
-        bier_service entry{to_wire(service.source), static_cast<__u16>(tables.outputs.size()), 0,
-                           service.is_ethernet};
+        bier_service entry{to_wire(service.source),
+                           static_cast<__u16>(tables.outputs.size()),
+                           0,
+                           service.is_ethernet,
+                           0,
+                           {}};
         for (const Port& port : facts.ports)
             if (port.is_access() && port.service == service.name &&
                 takes_copies(port, facts, tables)) {

@@ -27,7 +27,7 @@ Bift decode_bift(const Tables& tables, BiftId id, const bier_bift& stored, const
     return bift;
 }
 
-std::vector<BackupGroup> decode_groups(const Tables& tables, const bier_bift& bift) {
+std::vector<BackupGroup> decode_backup_groups(const Tables& tables, const bier_bift& bift) {
     std::map<std::pair<NeighborIndex, Backup>, std::set<BfrId>> found;
     for (const bier_ecmp_table& table :
          std::span(tables.ecmp_tables).subspan(bift.first_table, bift.table_count))
@@ -56,7 +56,7 @@ std::vector<BackupGroup> decode_groups(const Tables& tables, const bier_bift& bi
 Backups decode_backups(const Tables& tables) {
     Backups backups;
     for (std::size_t i = 0; i < tables.bifts.keys.size(); i++)
-        if (auto groups = decode_groups(tables, tables.bifts.values[i]); !groups.empty())
+        if (auto groups = decode_backup_groups(tables, tables.bifts.values[i]); !groups.empty())
             backups[tables.bifts.keys[i]] = std::move(groups);
     return backups;
 }

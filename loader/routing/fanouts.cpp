@@ -103,18 +103,23 @@ private:
                 1U << (first + (rank * (BIER_PORT_BLOCKS - first) / core_.size())));
     }
 
-    // Each port on a segment may get a packet or not.
-    void add_deliveries(std::span<const bier_output> outputs) {
-        std::vector<Copies> choices(1);
-        for (const bier_output& output : outputs) {
-            const std::vector<Copies> without = choices;
-            for (Copies& choice : choices)
-                choice.push_back(output.port);
-            if (output.segment != 0 && choices.size() < max_deliveries)
-                choices.insert(choices.end(), without.begin(), without.end());
-            else if (output.segment != 0)
-                has_all_deliveries_ = false;
-        }
+    // A port on a segment, and any under automatic membership, may get a packet or not.
+    void add_deliveries(const bier_service& service) {
+        Copies always;
+        Copies optional;
+        for (const bier_output& output :
+             std::span(tables_.outputs).subspan(service.first_output, service.output_count))
+            (output.segment != 0 || service.groups_id != 0 ? optional : always)
+                .push_back(output.port);
+        std::vector<Copies> choices{always};
+        const bool has_room = optional.size() < std::bit_width(max_deliveries);
+        for (const std::size_t port : optional)
+            for (std::size_t i = has_room ? choices.size() : 1;
+                 i-- > 0 && choices.size() < max_deliveries;)
+                choices.push_back(choices[i] + Copies{port});
+        if (!has_room)
+            choices.push_back(always + optional);
+        has_all_deliveries_ = has_all_deliveries_ && has_room;
         std::ranges::remove_copy(choices, std::back_inserter(deliveries_), Copies{});
     }
 
@@ -134,8 +139,7 @@ private:
             for (std::size_t i = 0; i < service.output_count; i++)
                 all.push_back(tables_.outputs[service.first_output + i].port);
             if (is_egress)
-                add_deliveries(
-                    std::span(tables_.outputs).subspan(service.first_output, service.output_count));
+                add_deliveries(service);
             for (const std::size_t arrival : entering.contains(index) ? all : Copies{}) {
                 std::erase(reflections_[index].emplace_back(all), arrival);
                 deliveries_.push_back(reflections_[index].back());

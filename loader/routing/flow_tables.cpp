@@ -1,6 +1,7 @@
 #include "routing/flow_tables.hpp"
 
 #include "base/error.hpp"
+#include "routing/groups.hpp"
 
 namespace bier {
 namespace {
@@ -33,7 +34,33 @@ public:
                 1;
     }
 
+    // A packet takes the set of its joiners' SI from these, and the bits from its group's entry.
+    void add(const Overlay& overlay) {
+        const Membership& membership = plan_.sub_domains.at(overlay.sub_domain);
+        bier_service& service = tables_.services.at(wire_service(plan_, overlay.service));
+        service.groups_id = static_cast<__u64>(
+            groups_id(overlay.service, overlay.sub_domain, membership.bsls.front()));
+        service.joined = add_sets({{}, overlay.sub_domain, overlay.routers, {}});
+        service.joined.counter = no_counter;
+        tables_.flow_sets.resize(service.joined.first_set);
+        for (const auto& [key, bift] : bifts_) {
+            if (key.first != overlay.sub_domain)
+                continue;
+            for (auto si = tables_.flow_sets.size() - service.joined.first_set; si < bift->si;
+                 si++) {
+                bier_bift& absent = tables_.flow_sets.emplace_back().bift;
+                absent.si = static_cast<__u8>(si);
+                absent.counter = no_counter;
+            }
+            tables_.flow_sets.push_back({*bift, {}});
+        }
+        service.joined.set_count =
+            static_cast<__u16>(tables_.flow_sets.size() - service.joined.first_set);
+    }
+
 private:
+    static constexpr __u32 no_counter = UINT32_MAX;
+
     // Of every route that the entropy may pick, so that one limit holds for the whole flow.
     [[nodiscard]] std::uint32_t least_mtu(const bier_bift& bift, std::uint32_t position) const {
         std::uint32_t mtu = UINT16_MAX;
@@ -88,6 +115,8 @@ void add_flows(const Plan& plan, Tables& tables) {
     FlowCompiler compiler(plan, tables);
     for (const IngressFlow& flow : plan.flows)
         compiler.add(flow);
+    for (const Overlay& overlay : plan.overlays)
+        compiler.add(overlay);
     for (const FlowKey& group : plan.protected_groups)
         tables.protected_groups.push_back(to_wire(group, plan));
     tables.router.has_protected_groups = !tables.protected_groups.empty();

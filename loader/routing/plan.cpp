@@ -43,6 +43,40 @@ void plan_flows(const Domain& domain, RouterIndex node, Plan& plan) {
     std::ranges::sort(plan.flows, {}, &IngressFlow::key);
 }
 
+Overlay plan_overlay(const Domain& domain, RouterIndex node, const Service& service,
+                     const Plan& plan) {
+    Overlay overlay{service.name,
+                    service.sub_domain,
+                    ingress_of(domain, flood_of(domain, service, node)).to,
+                    {}};
+    const Membership& membership = plan.sub_domains.at(service.sub_domain);
+    for (const auto& [id, name] : membership.bfers)
+        if (service.name.empty() && !name.empty() && id != membership.bfr_id)
+            overlay.routers.push_back(id);
+    for (const Flow& flow : domain.flows) {
+        const auto own = plan.sub_domains.at(flow.sub_domain).bfr_id;
+        const auto has_own = [&](const BfrIdRange& range) {
+            return own && range.first <= *own && *own <= range.last;
+        };
+        if (flow.key.service == service.name && (std::ranges::binary_search(flow.to, node) ||
+                                                 std::ranges::any_of(flow.to_bfr_ids, has_own)))
+            overlay.pinned.push_back(flow.key);
+    }
+    std::ranges::sort(overlay.pinned);
+    return overlay;
+}
+
+void plan_overlays(const Domain& domain, RouterIndex node, Plan& plan) {
+    const Service global{"", false, domain.sub_domains.front().id};
+    for (const LocalService& local : plan.services) {
+        const Service& service = local.name.empty() ? global : *domain.find_service(local.name);
+        const bool has_ports = !local.access.empty() || (local.name.empty() && plan.host_interface);
+        const Service* owner = domain.owner_of(service.sub_domain);
+        if (has_ports && !service.is_ethernet && (owner == nullptr || owner == &service))
+            plan.overlays.push_back(plan_overlay(domain, node, service, plan));
+    }
+}
+
 } // namespace
 
 std::vector<Address> Outline::end_biers() const {
@@ -107,6 +141,10 @@ Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterInde
     plan.needs_leaf_pair = plan.igp == Protocol::isis && !self.leaf.interface;
     plan_services(domain, node, plan);
     plan_flows(domain, node, plan);
+    plan.oam = domain.oam;
+    plan.learning = domain.learning;
+    if (plan.learning)
+        plan_overlays(domain, node, plan);
     for (const auto& [name, source, router, sub_domain, bfr_ids] : domain.outside_sources)
         plan.permits.push_back({name, source, domain.router(router).name, sub_domain, bfr_ids});
     return plan;

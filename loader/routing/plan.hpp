@@ -121,6 +121,16 @@ struct Outline {
     [[nodiscard]] bool uses(bier_encapsulation encapsulation) const;
 };
 
+// An IP service with automatic membership.
+struct Overlay {
+    std::string service;
+    SubDomainId sub_domain{};
+    std::vector<BfrId> routers;  // the others in it, sorted
+    std::vector<FlowKey> pinned; // the file's flows to this router, sorted
+
+    bool operator==(const Overlay&) const = default;
+};
+
 struct Plan : Outline {
     std::vector<std::string> core;
     std::optional<std::string> host_interface;
@@ -129,6 +139,9 @@ struct Plan : Outline {
     std::vector<Segment> segments; // as far as the file tells
     Protocol igp = Protocol::none;
     bool needs_leaf_pair = false;
+    std::optional<Learning> learning;
+    std::vector<Overlay> overlays;
+    Oam oam;
     std::vector<IngressFlow> flows; // by key
     // Each router's source addresses, with the service that each stands for.
     std::vector<std::pair<Address, std::string>> sources;

@@ -71,7 +71,7 @@ TEST_CASE("routers whose files describe only themselves learn the domain from IS
     run_alone(lab, file, "a", flow_from_a);
     run_alone(lab, file, "b");
     run_alone(lab, file, "c");
-    REQUIRE(lab.await_convergence().empty());
+    require_convergence(lab);
     CHECK(reaches(lab, "b:lan"));
     CHECK(reaches(lab, "c:lan"));
     Json status = show(lab.node("a"), "igp");
@@ -136,7 +136,7 @@ TEST_CASE("a router without FRR joins its neighbour's IS-IS at level 1 in anothe
     CHECK(logs(lab, "c", "a hello fails authentication"));
     CHECK(show(lab.node("c"), "igp")["up"] == false);
     run_alone(lab, file, "c");
-    REQUIRE(lab.await_convergence().empty());
+    require_convergence(lab);
     CHECK(reaches(lab, "c:lan"));
 }
 

@@ -164,7 +164,7 @@ TEST_CASE("figure 1 with an IGP survives a port and a daemon and a router", "[sl
         check_all_ways(lab, {"bfr2"});
         lab::NumberedTraffic again = stream_to_sites(lab);
         lab.set_link("bfr2", "bfr4", true);
-        REQUIRE(lab.await_convergence().empty());
+        require_convergence(lab);
         const auto after = again.finish();
         CHECK(after[0].doubled + after[1].doubled == 0);
         check_all_ways(lab);

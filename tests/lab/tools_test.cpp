@@ -70,7 +70,7 @@ TEST_CASE("the demo runs in native XDP", "[tools]") {
 TEST_CASE("the benchmark finds every copy correct under load", "[tools]") {
     const Json report =
         Json::parse(output_of({lab::sibling_program("bierbench"), "--json", "--rounds", "1",
-                               "--seconds", "0.02", "--fan-out", "4", "32"}));
+                               "--seconds", "0.02", "--groups", "1000", "--fan-out", "4", "32"}));
     REQUIRE(report.at("failover").size() == 4);
     for (const Json& result : report.at("failover"))
         CHECK(result.at("duplicates") == 0);

@@ -43,9 +43,10 @@ TEST_CASE("the maps keep their layout while its version stays") {
                       sizeof(bier_flow_key),   sizeof(bier_flow),          sizeof(bier_flow_set),
                       sizeof(bier_fanout),     sizeof(bier_port_counters), sizeof(bier_icmp_error),
                       sizeof(bier_change),     sizeof(bier_monitor),       sizeof(bier_trace),
-                      sizeof(bier_segment),    sizeof(bier_member)} ==
-          std::vector<std::size_t>{792, 88, 4,   24, 8,  8,  24, 56, 24, 2060, 144, 20,
-                                   40,  24, 152, 16, 64, 56, 40, 56, 32, 513,  8});
+                      sizeof(bier_segment),    sizeof(bier_member),        sizeof(bier_joiners),
+                      sizeof(bier_note)} ==
+          std::vector<std::size_t>{792, 96,  4,  56, 8,  8,  24, 56, 24,  2060, 144, 20, 40,
+                                   24,  152, 16, 64, 56, 40, 56, 32, 513, 8,    264, 12});
     // The last of each list in layout 1, whose number would move if one were put in ahead of it.
     CHECK(BIER_DROP_OWN_ICMP_ERROR == 37);
     CHECK(BIER_EVENT_ICMP_ERROR == 16);

@@ -132,7 +132,7 @@ Octets Bier::octets() const {
         bitstring.at((bsl / 8) - 1 - ((k - 1) / 8)) |=
             static_cast<std::uint8_t>(1U << ((k - 1) % 8));
     const unsigned id = bift_id.value_or(codes.at(bsl) << 16 | sub_domain << 8 | si);
-    const unsigned dscp_proto = proto ? (traffic_class >> 2) << 6 | *proto : 0;
+    const unsigned dscp_proto = proto ? (traffic_class >> 2) << 6 | *proto : oam_proto;
     const Octets header = big_endian(id << 12 | 1U << 8 | ttl, 4) +
                           big_endian(codes.at(bsl) << 20 | entropy, 4) + big_endian(dscp_proto, 2) +
                           big_endian(bfir_id, 2) + bitstring;

@@ -72,6 +72,7 @@ struct Bier {
     Octets headers_ahead{}; // between IPv6's and BIER's
     // With a Proto, the header follows the Ethernet header, as in RFC 8296 section 2.2.
     std::optional<unsigned> proto{};
+    unsigned oam_proto = 0; // the Proto behind an IPv6 header
 
     // All behind the Ethernet header.
     [[nodiscard]] Octets octets() const;

@@ -21,6 +21,15 @@ bool eventually(const std::function<bool()>& condition) {
     return true;
 }
 
+void require_convergence(const lab::Lab& lab) {
+    const std::vector<std::string> amiss = lab.await_convergence();
+    std::string report = fmt::format("{}\n", fmt::join(amiss, "\n"));
+    for (const Router& router : lab.domain().routers)
+        report += router.name + ":\n" + lab::log_of(lab.node(router.name), "bierctl");
+    INFO(report);
+    REQUIRE(amiss.empty());
+}
+
 kernel::Datapath datapath_of(const lab::Namespace& netns) {
     return netns.configure(open_router);
 }

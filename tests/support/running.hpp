@@ -6,12 +6,16 @@
 #include <thread>
 
 #include "kernel/datapath.hpp"
+#include "lab/lab.hpp"
 #include "support/test_router.hpp"
 
 namespace bier::test {
 
 // Whether it comes true within half a minute.
 bool eventually(const std::function<bool()>& condition);
+
+// Fails the test, with the daemons' logs, unless the lab converges.
+void require_convergence(const lab::Lab& lab);
 
 kernel::Datapath datapath_of(const lab::Namespace& netns);
 

@@ -7,6 +7,7 @@
 
 #include "base/interrupt.hpp"
 #include "benchmark/failover.hpp"
+#include "benchmark/joins.hpp"
 #include "benchmark/stand.hpp"
 #include "cli/run_main.hpp"
 #include "cli/table.hpp"
@@ -23,6 +24,7 @@ struct Options {
     std::vector<std::size_t> sizes{166, 1500};
     double seconds = 0.3;
     int rounds = 7;
+    std::uint32_t groups = 100'000;
     bool json = false;
 };
 
@@ -118,11 +120,34 @@ std::string failover_table(const Json& results) {
     return table.text();
 }
 
+Json joins(const Options& options) {
+    fmt::print(stderr, "measuring joins\n");
+    const Joins measured = measure_joins(options.rounds, options.groups);
+    return {{"first-packet-ms", spread(measured.first_packet_ms)},
+            {"groups", options.groups},
+            {"seconds-for-all", measured.seconds_for_all},
+            {"loaded-first-packet-ms", spread(measured.loaded_first_packet_ms)},
+            {"ingress-mib", measured.ingress_mib},
+            {"egress-mib", measured.egress_mib}};
+}
+
+std::string joins_text(const Json& joined) {
+    return fmt::format(
+        "From a join to its first packet, across three hops: {} ms.\n"
+        "{} groups are joined in {:.2f} s. A join then takes {} ms,\n"
+        "and the daemons have {:.0f} MiB at the ingress and {:.0f} MiB at the egress.\n",
+        range_text(joined["first-packet-ms"]), joined["groups"].dump(),
+        joined["seconds-for-all"].get<double>(), range_text(joined["loaded-first-packet-ms"]),
+        joined["ingress-mib"].get<double>(), joined["egress-mib"].get<double>());
+}
+
 int benchmark(const Options& options) {
     require_privileges();
     lab::hide_namespaces();
     catch_interrupts();
-    const Json outages = failovers(options.rounds); // first, as its daemons would inherit the CPU
+    // First, as their daemons would inherit the CPU.
+    const Json outages = failovers(options.rounds);
+    const Json joined = joins(options);
     stay_on_this_cpu();
     Json results = Json::array();
     for (const std::uint32_t fanout : options.fanouts) {
@@ -135,13 +160,16 @@ int benchmark(const Options& options) {
             results.emplace_back(compare(stands, size, options))["fan-out"] = fanout;
     }
     if (options.json)
-        fmt::print(
-            "{}\n",
-            Json{{"machine", machine()}, {"results", results}, {"failover", outages}}.dump(2));
+        fmt::print("{}\n", Json{{"machine", machine()},
+                                {"results", results},
+                                {"failover", outages},
+                                {"joins", joined}}
+                               .dump(2));
     else
         fmt::print("Million correct copies a second in transit, at BSL 256, on one CPU of {}.\n"
-                   "Medians of {} rounds; the ratios have their range beside them.\n\n{}\n{}",
-                   machine(), options.rounds, as_table(results), failover_table(outages));
+                   "Medians of {} rounds; the ratios have their range beside them.\n\n{}\n{}\n{}",
+                   machine(), options.rounds, as_table(results), failover_table(outages),
+                   joins_text(joined));
     if (std::ranges::any_of(results,
                             [](const Json& result) { return result["wrong-copies"] != 0; }))
         fail("some copies were wrong");
@@ -161,6 +189,8 @@ int main(int argc, char** argv) {
         app.add_option("--seconds", options.seconds, "Length of a sample")
             ->check(CLI::Range(0.01, 60.0));
         app.add_option("--rounds", options.rounds, "Samples of each")->check(CLI::Range(1, 1000));
+        app.add_option("--groups", options.groups, "Groups to join at once")
+            ->check(CLI::Range(1, 250'000));
         app.add_flag("--json", options.json, "Print JSON");
         return [&] { return benchmark(options); };
     });

@@ -76,6 +76,7 @@ std::unique_ptr<Lab> build(Arguments& arguments) {
     const PathChoice path = path_choice(arguments.path);
     if (!arguments.no_apply)
         for (const std::string& warning : arguments.daemons || !arguments.igp.empty() ||
+                                                  lab->domain().learning ||
                                                   lab->domain().igp.protocol != Protocol::none
                                               ? lab->start_daemons(file, path)
                                               : lab->start(path))

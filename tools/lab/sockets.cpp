@@ -118,13 +118,26 @@ void UdpSender::segment_at(int size) const {
 }
 
 UdpReceiver::UdpReceiver(const Namespace& netns, const std::string& interface, const Address& group,
-                         std::uint16_t port)
-    : socket_(open_socket(netns, group.family(), SOCK_DGRAM, 0)) {
-    const IfIndex ifindex = ifindex_in(netns, interface);
+                         std::uint16_t port, const std::optional<Address>& source)
+    : socket_(open_socket(netns, group.family(), SOCK_DGRAM, 0)), group_(group),
+      ifindex_(ifindex_in(netns, interface)) {
     set_option(socket_, SOL_SOCKET, SO_REUSEADDR, 1);
-    bind_to(socket_, socket_address(group, port, ifindex));
-    set_option(socket_, group.is_ipv4() ? IPPROTO_IP : IPPROTO_IPV6, MCAST_JOIN_GROUP,
-               group_req{number(ifindex), socket_address(group, 0)});
+    bind_to(socket_, socket_address(group, port, ifindex_));
+    if (source)
+        set_source(MCAST_JOIN_SOURCE_GROUP, *source);
+    else
+        set_option(socket_, group.is_ipv4() ? IPPROTO_IP : IPPROTO_IPV6, MCAST_JOIN_GROUP,
+                   group_req{number(ifindex_), socket_address(group, 0)});
+}
+
+void UdpReceiver::set_source(int option, const Address& source) const {
+    set_option(
+        socket_, group_.is_ipv4() ? IPPROTO_IP : IPPROTO_IPV6, option,
+        group_source_req{number(ifindex_), socket_address(group_, 0), socket_address(source, 0)});
+}
+
+void UdpReceiver::block(const Address& source) const {
+    set_source(MCAST_BLOCK_SOURCE, source);
 }
 
 std::optional<std::string> UdpReceiver::receive(std::chrono::milliseconds timeout) const {

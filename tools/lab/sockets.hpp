@@ -5,6 +5,7 @@
 #include <map>
 
 #include "base/address.hpp"
+#include "base/ids.hpp"
 #include "lab/namespace.hpp"
 
 namespace bier::lab {
@@ -50,15 +51,21 @@ private:
 
 class UdpReceiver {
 public:
+    // With a source, it joins for that one alone.
     UdpReceiver(const Namespace& netns, const std::string& interface, const Address& group,
-                std::uint16_t port);
+                std::uint16_t port, const std::optional<Address>& source = {});
 
+    void block(const Address& source) const;
     [[nodiscard]] std::optional<std::string> receive(std::chrono::milliseconds timeout) const;
     // Waits for `expected` datagrams, and then briefly for any that should not come.
     [[nodiscard]] std::vector<std::string> collect(std::size_t expected) const;
 
 private:
+    void set_source(int option, const Address& source) const;
+
     Fd socket_;
+    Address group_;
+    IfIndex ifindex_;
 };
 
 } // namespace bier::lab

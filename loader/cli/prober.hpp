@@ -1,0 +1,47 @@
+// What `ping` and `trace` share: echo requests from the running router, and their replies.
+#pragma once
+
+#include "cli/common.hpp"
+#include "daemon/control_port.hpp"
+#include "protocols/echo.hpp"
+#include "router/state.hpp"
+
+namespace bier::cli {
+
+class Prober {
+public:
+    using Clock = std::chrono::steady_clock;
+
+    struct Reply {
+        protocols::echo::Message message;
+        std::chrono::duration<double, std::milli> round_trip;
+    };
+
+    // Fails if a target is unknown, or this router has no BFR-id for replies to come to.
+    explicit Prober(const Options& options);
+
+    [[nodiscard]] const State& state() const { return state_; }
+    [[nodiscard]] SubDomainId sub_domain() const { return envelope_.sub_domain; }
+    [[nodiscard]] const Membership& membership() const;
+    [[nodiscard]] const std::vector<BfrId>& targets() const { return targets_; }
+
+    // Returns its sequence number. With a TTL, it asks for the next hops there.
+    std::uint32_t send(const std::vector<BfrId>& to, std::optional<std::uint8_t> ttl = {});
+    // Those that have come, once there is any. None after the deadline or an interrupt.
+    std::vector<Reply> await(Clock::time_point deadline) const;
+
+private:
+    State state_;
+    daemon::ControlPort port_;
+    daemon::Envelope envelope_;
+    std::vector<BfrId> targets_;
+    std::uint32_t handle_;
+    std::vector<Clock::time_point> sent_; // by sequence number, from 1
+};
+
+inline Prober::Clock::time_point after(double seconds) {
+    return Prober::Clock::now() + std::chrono::duration_cast<Prober::Clock::duration>(
+                                      std::chrono::duration<double>(seconds));
+}
+
+} // namespace bier::cli

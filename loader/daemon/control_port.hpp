@@ -1,0 +1,54 @@
+// How a process sends and gets BIER packets of its own. They go through the router's programs like
+// any other, and any number of processes may listen.
+#pragma once
+
+#include <functional>
+
+#include "net/link_socket.hpp"
+#include "protocols/frame.hpp"
+#include "routing/plan.hpp"
+
+namespace bier::daemon {
+
+struct Envelope {
+    protocols::Proto proto = protocols::Proto::oam;
+    SubDomainId sub_domain{};
+    Bsl bsl{};
+    Address source;
+    BfrId bfir_id{};
+    std::uint32_t entropy = 0;
+    std::uint8_t ttl = UINT8_MAX; // this router counts too
+};
+
+class ControlPort {
+public:
+    struct Arrival {
+        IfIndex ifindex{};
+        std::size_t service = 0; // into Outline::services
+        protocols::BierHeader header;
+        protocols::Octets payload;
+    };
+
+    // For the router of the thread's network namespace.
+    ControlPort(const Outline& outline, const std::vector<Bift>& bifts);
+
+    void follow(const Outline& outline, const std::vector<Bift>& bifts);
+    [[nodiscard]] int fd() const { return socket_.fd(); }
+    [[nodiscard]] std::vector<Arrival> receive() const;
+    // Since the last call, for want of room in the socket.
+    [[nodiscard]] std::uint64_t take_losses() const { return socket_.take_losses(); }
+
+    // One packet for each set that `to` reaches into. Returns false if a set has no BIFT here.
+    using Payload = std::function<protocols::Octets(SetId, const protocols::Octets& bitstring)>;
+    bool send(const Envelope& envelope, const std::vector<BfrId>& to, const Payload& payload) const;
+    bool send(const Envelope& envelope, const std::vector<BfrId>& to,
+              const protocols::Octets& payload) const;
+
+private:
+    net::LinkSocket socket_;
+    std::uint8_t option_type_ = 0;
+    std::map<SubDomainId, std::pair<bier_encapsulation, Address>> entrances_;
+    std::map<std::tuple<SubDomainId, Bsl, SetId>, BiftId> bift_ids_;
+};
+
+} // namespace bier::daemon

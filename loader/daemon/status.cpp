@@ -1,0 +1,43 @@
+#include "daemon/status.hpp"
+
+#include <nlohmann/json.hpp>
+
+namespace bier::daemon {
+
+using Json = nlohmann::ordered_json;
+
+std::string igp_status(const Statistics& statistics) {
+    const Protocol protocol = statistics.protocol;
+    if (protocol == Protocol::none)
+        return Json{{"protocol", nullptr}}.dump();
+    return Json{{"protocol", protocol_names.at(number(protocol))},
+                {"up", statistics.igp_is_up.load()},
+                {"entries", statistics.igp_entries.load()},
+                {"malformed", statistics.malformed.load()},
+                {"refused", statistics.igp_refused.load()},
+                {"problems", statistics.igp_problems.load()}}
+        .dump();
+}
+
+std::string queriers_status(const Statistics& statistics) {
+    const ListenerStatus status = statistics.listener_status();
+    Json list = Json::array();
+    for (const auto& [name, port] : status.ports) {
+        const auto querier = [&port = port](gmp::Family family) {
+            const Address& address = port.queriers.at(number(family));
+            return Json{{"address", address != Address{} ? Json(address.text()) : Json()},
+                        {"is-this-router", port.is_querier.at(number(family))}};
+        };
+        list.push_back({{"interface", name},
+                        {"igmp", querier(gmp::Family::ipv4)},
+                        {"mld", querier(gmp::Family::ipv6)},
+                        {"groups", port.groups},
+                        {"sources", port.sources},
+                        {"refused-groups", port.refused_groups},
+                        {"refused-sources", port.refused_sources},
+                        {"refused-reports", port.refused_reports}});
+    }
+    return Json{{"queriers", list}, {"unwritten-groups", status.unwritten}}.dump();
+}
+
+} // namespace bier::daemon

@@ -1,0 +1,13 @@
+// What `show` asks of the daemon, as JSON.
+#pragma once
+
+#include <string>
+
+#include "daemon/statistics.hpp"
+
+namespace bier::daemon {
+
+std::string igp_status(const Statistics& statistics);
+std::string queriers_status(const Statistics& statistics);
+
+} // namespace bier::daemon

@@ -1,0 +1,29 @@
+// The map of automatic membership. One change to it is a system call or two, and no generation.
+#pragma once
+
+#include "kernel/datapath.hpp"
+#include "routing/groups.hpp"
+
+namespace bier::kernel {
+
+class GroupTable {
+public:
+    // Nothing unless the router has automatic membership.
+    static std::optional<GroupTable> of(const Datapath& datapath);
+
+    // Returns false if the map is full. It then holds some of `before` and some of `after`.
+    [[nodiscard]] bool change(GroupsId id, const Address& group, const Audiences& before,
+                              const Audiences& after) const;
+    [[nodiscard]] Groups read() const;
+
+private:
+    explicit GroupTable(BpfMap map) : map_(std::move(map)) {}
+
+    BpfMap map_;
+};
+
+// Each waits for the programs that are running.
+void ensure_group_table(const Datapath& datapath);
+void remove_group_table(const Datapath& datapath);
+
+} // namespace bier::kernel
