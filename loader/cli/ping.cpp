@@ -14,6 +14,22 @@ struct Tally {
     std::size_t duplicates = 0;
 };
 
+// Returns how many were not duplicates.
+std::size_t add_replies(const std::vector<Prober::Reply>& replies,
+                        std::map<BfrId, Tally>& tallies) {
+    std::size_t fresh = 0;
+    for (const auto& [reply, round_trip] : replies) {
+        const auto tally = tallies.find(reply.bfer.value_or(BfrId{}));
+        if (tally == tallies.end())
+            continue;
+        if (tally->second.milliseconds.emplace(reply.sequence, round_trip.count()).second)
+            fresh++;
+        else
+            tally->second.duplicates++;
+    }
+    return fresh;
+}
+
 Json tally_json(BfrId id, const std::string& name, const Tally& tally, std::uint32_t sent) {
     std::vector<double> times;
     times.reserve(tally.milliseconds.size());
@@ -67,12 +83,7 @@ bool run_ping(const Options& options) {
             const std::vector<Prober::Reply> replies = prober.await(deadline);
             if (replies.empty())
                 break;
-            for (const auto& [reply, round_trip] : replies)
-                if (const auto tally = tallies.find(reply.bfer.value_or(BfrId{}));
-                    tally != tallies.end())
-                    (tally->second.milliseconds.emplace(reply.sequence, round_trip.count()).second
-                         ? answers
-                         : tally->second.duplicates)++;
+            answers += add_replies(replies, tallies);
         }
     } while (sent < count && interruption() == 0);
 

@@ -6,7 +6,7 @@
 namespace bier::protocols::echo {
 namespace {
 
-enum EchoTlv : std::uint16_t {
+enum EchoTlv : std::uint8_t {
     original_tlv = 1,
     target_tlv,
     incoming_tlv,
@@ -15,8 +15,6 @@ enum EchoTlv : std::uint16_t {
     bfr_tlv,
     interface_tlv,
     erroneous_tlv,
-    first_optional_tlv = 32768,
-    details_tlv = 0xb1e6,
 };
 
 enum AddressType : std::uint8_t {
@@ -26,6 +24,8 @@ enum AddressType : std::uint8_t {
     ipv6_unnumbered
 };
 
+constexpr std::uint16_t first_optional_tlv = 32768;
+constexpr std::uint16_t details_tlv = 0xb1e6;
 constexpr std::size_t fixed_length = 36;
 constexpr std::uint16_t multipath_sub_tlv = 1;
 constexpr std::uint16_t bits_sub_tlv = 2;
@@ -201,7 +201,7 @@ std::uint64_t ntp_time(std::chrono::system_clock::time_point time) {
     const auto nanoseconds =
         static_cast<std::uint64_t>(std::chrono::nanoseconds(time.time_since_epoch()).count());
     return ((nanoseconds / second) + seconds_before_1970) << 32 |
-           ((nanoseconds % second) << 32) / second;
+           (((nanoseconds % second) << 32) / second);
 }
 
 } // namespace bier::protocols::echo

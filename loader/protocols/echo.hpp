@@ -14,15 +14,15 @@ enum class Type : std::uint8_t { request = 1, reply };
 enum class ReplyMode : std::uint8_t { none = 1, udp, bier };
 
 enum class Code : std::uint8_t {
-    none,
-    malformed,
-    unsupported_tlv,
-    only_bfer,
-    one_of_several,
-    forwards,
+    none = 0,
+    malformed = 1,
+    unsupported_tlv = 2,
+    only_bfer = 3,
+    one_of_several = 4,
+    forwards = 5,
     no_entry = 8,
-    wrong_set,
-    wrong_mapping,
+    wrong_set = 9,
+    wrong_mapping = 10,
 };
 
 inline constexpr std::uint8_t ntp_format = 2;

@@ -15,7 +15,7 @@ struct IpAddresses {
 };
 
 enum class Proto : std::uint8_t {
-    other,
+    other = 0,
     ipv4 = BIER_PROTO_IPV4,
     oam = BIER_PROTO_OAM,
     ipv6 = BIER_PROTO_IPV6

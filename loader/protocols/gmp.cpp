@@ -58,7 +58,7 @@ std::uint32_t from_code(std::uint32_t code, unsigned mantissa) {
 
 std::uint32_t to_code(std::int64_t value, unsigned mantissa) {
     auto code = static_cast<std::uint32_t>(std::min<std::int64_t>(value, 1U << (mantissa + 3)));
-    while (from_code(code, mantissa) < value && code + 1 < 1U << (mantissa + 4))
+    while (std::cmp_less(from_code(code, mantissa), value) && code + 1 < 1U << (mantissa + 4))
         code++;
     return code;
 }

@@ -136,11 +136,10 @@ void Querier::hear(const Record& record, Version version, Time now) {
                 now + membership_interval();
         // RFC 3376 section 7.3.2: an older host would not speak up against these.
         const bool has_older = std::max(group.v1_until, group.v2_until) > now;
-        if (has_older && is_join)
-            apply({record.change, record.group}, group, now);
-        else if (!(has_older && record.change == Change::block) &&
-                 !(group.v1_until > now && record.change == Change::to_include))
-            apply(record, group, now);
+        const bool is_ignored = (has_older && record.change == Change::block) ||
+                                (group.v1_until > now && record.change == Change::to_include);
+        if (!is_ignored)
+            apply(has_older && is_join ? Record{record.change, record.group} : record, group, now);
     });
 }
 
@@ -189,6 +188,15 @@ void Querier::send_queries(const Address& address, Group& group, Time now,
     group.next_query = now + timers_.last_member_interval;
 }
 
+void Querier::expire(Group& group, Time now) {
+    group.expiry = group.expiry > now ? group.expiry : never;
+    for (auto& [source, state] : group.sources)
+        state.expiry = state.expiry > now ? state.expiry : never;
+    if (group.expiry == never)
+        allowance_.sources += static_cast<std::int64_t>(std::erase_if(
+            group.sources, [](const auto& one) { return one.second.expiry == never; }));
+}
+
 std::vector<Query> Querier::advance(Time now) {
     std::vector<Query> queries;
     if (rival_ && rival_->until <= now) {
@@ -210,12 +218,7 @@ std::vector<Query> Querier::advance(Time now) {
         edit(address, [&](Group& group) {
             if (group.next_query <= now)
                 send_queries(address, group, now, queries);
-            group.expiry = group.expiry > now ? group.expiry : never;
-            for (auto& [source, state] : group.sources)
-                state.expiry = state.expiry > now ? state.expiry : never;
-            if (group.expiry == never)
-                allowance_.sources += static_cast<std::int64_t>(std::erase_if(
-                    group.sources, [](const auto& one) { return one.second.expiry == never; }));
+            expire(group, now);
         });
     }
     return queries;

@@ -83,6 +83,7 @@ private:
     template <typename Work>
     void edit(const Address& address, Work work);
     void apply(const Record& record, Group& group, Time now);
+    void expire(Group& group, Time now);
     void set_sources(const Sources& sources, Time expiry, bool only_new, Group& group);
     void question_sources(const Sources& listed, bool those, Group& group, Time now) const;
     void send_queries(const Address& address, Group& group, Time now,

@@ -121,9 +121,9 @@ TEST_CASE("the responder answers as draft-ietf-bier-ping has it") {
 }
 
 TEST_CASE("the responder keeps to its rate and its domain and can be turned off") {
-    const std::string file =
-        std::string(small_domain) + "end-bier-block: '2001:db8:b::/64'\noutside-sources: {far: "
-                                    "{source: '2001:db8:e::1', router: dut, sub-domain: 0}}\n";
+    const std::string file = std::string(small_domain) +
+                             "end-bier-block: '2001:db8:b::/64'\noutside-sources: {far: "
+                             "{source: '2001:db8:e::1', router: dut, sub-domain: 0}}\n";
     const TestRouter router(file + "oam: {rate: 2}", BOTH_PATHS);
     Bier request = echo_request({9}, si_bitstring(1, 0x100));
     for (int i = 0; i < 50; i++)
