@@ -32,8 +32,9 @@ Settings read_settings(const Reader& reader, const Mapping& keys) {
 
 std::optional<Learning> read_learning(const Reader& reader, const Mapping& keys) {
     const Field field = keys.optional("listeners");
-    if (reader.one_of(keys.optional("membership"), {"static", "auto"}) != "auto") {
-        if (field)
+    if (const auto mode = reader.one_of(keys.optional("membership"), {"static", "auto"});
+        mode != "auto") {
+        if (field && (mode || !keys.optional("membership")))
             reader.report(field, "listeners needs 'membership: auto'");
         return std::nullopt;
     }

@@ -47,8 +47,12 @@ bool ListenerPort::hear(const gmp::Message& message, gmp::Time now) {
         return true;
     own.querier.hear(*message.query, message, now);
     follow_election(own);
+    // An older host keeps quiet once it hears another's report, and this router must hear it.
+    const auto delay = message.version == gmp::Version::v3
+                           ? 0ms
+                           : std::min<std::chrono::milliseconds>(message.query->max_response, 10s);
     if (own.upstream)
-        own.upstream->ask(message.query->group);
+        own.upstream->ask_at(now + delay, message.query->group);
     return true;
 }
 

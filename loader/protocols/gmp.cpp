@@ -147,6 +147,8 @@ bool read_query(std::uint32_t code, Cursor& body, Message& message) {
     query.group = read_or_none(body, message.family);
     if (body.rest().empty()) {
         message.version = !is_mld && code == 0 ? Version::v1 : Version::v2;
+        if (message.version == Version::v1)
+            code = 100; // RFC 2236 section 4
         query.max_response = milliseconds(is_mld ? code : code * 100);
         return true;
     }

@@ -32,6 +32,8 @@ Record Reporter::record_of(const Address& group, bool is_change) const {
 
 std::vector<Record> Reporter::take(Time now, std::size_t most) {
     using namespace std::chrono_literals;
+    while (!deferred_.empty() && deferred_.begin()->first <= now)
+        ask(deferred_.extract(deferred_.begin()).value().second);
     std::vector<Record> records;
     while (records.size() < most && !changed_.empty()) {
         records.push_back(record_of(changed_.extract(changed_.begin()).value(), true));
@@ -59,8 +61,9 @@ std::vector<Record> Reporter::take(Time now, std::size_t most) {
 Time Reporter::next_event() const {
     if (cursor_ || !changed_.empty() || !asked_.empty())
         return {};
-    return std::min(is_asked_for_all_ ? next_round_ : Time::max(),
-                    repeats_.empty() ? Time::max() : repeats_.front().first);
+    return std::min({is_asked_for_all_ ? next_round_ : Time::max(),
+                     repeats_.empty() ? Time::max() : repeats_.front().first,
+                     deferred_.empty() ? Time::max() : deferred_.begin()->first});
 }
 
 } // namespace bier::protocols::gmp

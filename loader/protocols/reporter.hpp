@@ -15,6 +15,7 @@ public:
     void set(const Address& group, Filter filter);
     // With all zeros, for every group. It goes through them at most once a second.
     void ask(const Address& group);
+    void ask_at(Time time, const Address& group) { deferred_.emplace(time, group); }
 
     // Changes first. Call it again at next_event().
     std::vector<Record> take(Time now, std::size_t most);
@@ -27,6 +28,7 @@ private:
     std::set<Address> changed_;
     std::set<Address> asked_;
     std::deque<std::pair<Time, Address>> repeats_;
+    std::set<std::pair<Time, Address>> deferred_;
     bool is_asked_for_all_ = false;
     std::optional<Address> cursor_; // the last group reported of all
     Time next_round_;

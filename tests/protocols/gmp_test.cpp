@@ -223,6 +223,24 @@ TEST_CASE("the lowest address is the querier until it falls silent") {
     CHECK(lan.at(start + 41s).is_empty());
 }
 
+TEST_CASE("a join upstream lets older hosts answer first") {
+    const Version version = GENERATE(Version::v1, Version::v2, Version::v3);
+    daemon::ListenerPort port;
+    port.configure({}, {.is_up = true, .esi = {}, .members = {}}, start);
+    const Message query{
+        .version = version, .sender = address("10.0.0.1"), .query = Query{.max_response = 10s}};
+    port.hear(query, start);
+    port.want(the_group, all_but("a"));
+    for (const auto later : {0s, 1s, 10s})
+        port.take_reports(start + later, 100);
+    port.hear(query, start + 20s);
+    CHECK(port.take_reports(start + 29s, 100).size() == (version == Version::v3 ? 1 : 0));
+    const std::vector<Message> late = port.take_reports(start + 30s, 100);
+    REQUIRE(late.size() == (version == Version::v3 ? 0 : 1));
+    for (const Message& report : late)
+        CHECK(encode(report).at(24) == (version == Version::v1 ? 0x12 : 0x16));
+}
+
 TEST_CASE("the overlay heals after lost messages and a dead router") {
     Pair pair;
     pair.run(10s);
