@@ -38,10 +38,10 @@ void run_alone(const lab::Lab& lab, const std::string& file, const std::string& 
                    lab.node(name).name()});
 }
 
-bool reaches(const lab::Lab& lab, const std::string& host) {
+bool reaches(const lab::Lab& lab, const std::string& host, std::chrono::milliseconds within = 3s) {
     const lab::UdpReceiver receiver(lab.node(host), "eth0", address("ff3e::1"), 5000);
     lab::UdpSender(lab.node("a:lan"), "eth0", address("ff3e::1"), 5000).send("x");
-    return receiver.receive(100ms).has_value();
+    return receiver.receive(within).has_value();
 }
 
 bool logs(const lab::Lab& lab, const std::string& node, const std::string& text) {
@@ -108,15 +108,16 @@ TEST_CASE("routers whose files describe only themselves learn the domain from IS
 
     run_alone(lab, replaced(file, "bfr-id: 300", "bfr-id: 2"), "c");
     CHECK(logs(lab, "a", "in sub-domain 0 is a duplicate, and is not used"));
-    CHECK(eventually([&] { return !reaches(lab, "b:lan") && !reaches(lab, "c:lan"); }));
+    CHECK(
+        eventually([&] { return !reaches(lab, "b:lan", 100ms) && !reaches(lab, "c:lan", 100ms); }));
     run_alone(lab, file, "c");
-    CHECK(eventually([&] { return reaches(lab, "c:lan"); }));
+    CHECK(eventually([&] { return reaches(lab, "c:lan", 100ms); }));
 
     // b goes on routing IPv6, so the copies for c now cross two routers without BIER.
     output_of({lab::sibling_program("bierctl"), "down", "--netns", lab.node("b").name()});
     CHECK(eventually(
         [&] { return show(lab.node("a"), "neighbors")["neighbors"][0]["name"] == "c"; }));
-    CHECK(eventually([&] { return reaches(lab, "c:lan"); }));
+    CHECK(eventually([&] { return reaches(lab, "c:lan", 100ms); }));
     CHECK_THAT(show(lab.node("a"), "bift").dump(), !has_text("\"b\""));
 }
 

@@ -23,8 +23,9 @@ std::vector<std::string> lacks_of(const Manifest& manifest, const Domain& domain
             lacks.push_back(problem_of(outline.neighbors[i], manifest.reachability[i]));
     for (const Segment& wanted : segments_in_file(domain, domain.index_of(outline.node))) {
         const auto segment = std::ranges::find(manifest.segments, wanted.port, &Segment::port);
-        if (wanted.esi && (segment == manifest.segments.end() || !segment->former.empty() ||
-                           eligible_in(*segment) != eligible_in(wanted)))
+        if (wanted.esi &&
+            (segment == manifest.segments.end() || !segment->is_open || !segment->former.empty() ||
+             eligible_in(*segment) != eligible_in(wanted)))
             lacks.push_back("not all members are on the segment of " + quote(wanted.port));
     }
     return lacks;
