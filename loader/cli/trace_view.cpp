@@ -87,11 +87,13 @@ std::string TraceView::text(const Json& event) {
     const auto part = [](const Json& value, std::string_view lead) {
         return value.is_null() ? "" : std::string(lead) + value.get<std::string>();
     };
-    std::string line =
-        fmt::format("{} #{} {:3} {:9}{}{}{}", event["time"].get<std::string>().substr(11, 15),
-                    event["packet"].dump(), event["path"].get<std::string>(),
-                    event["event"].get<std::string>(), part(event["interface"], " "),
-                    part(event["neighbor"], " to "), part(event["reason"], " as "));
+    std::string line = fmt::format(
+        "{} #{} {:3} {:9}{}{}{}", event["time"].get<std::string>().substr(11, 15),
+        event["packet"].dump(), event["path"].get<std::string>(), event["event"].get<std::string>(),
+        event["interface"].is_null() && event["event"] == "received"
+            ? " (local)"
+            : part(event["interface"], " "),
+        part(event["neighbor"], " to "), part(event["reason"], " as "));
     if (const Json& bier = event["bier"]; !bier.is_null())
         line += fmt::format(", BIFT {}, TTL {}, BFIR {}, {}", bier["bift-id"].dump(),
                             bier["ttl"].dump(), bier["bfir-id"].dump(),
