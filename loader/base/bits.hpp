@@ -2,6 +2,8 @@
 #pragma once
 
 #include <bit>
+#include <span>
+#include <vector>
 
 #include "base/ids.hpp"
 
@@ -21,6 +23,15 @@ constexpr std::uint32_t position_of(BfrId id, Bsl bsl) {
 
 constexpr BfrId bfr_id_at(SetId si, std::uint32_t position, Bsl bsl) {
     return static_cast<BfrId>((number(si) * number(bsl)) + position);
+}
+
+// Those that are set in a BitString as it is on the wire, in rising order.
+inline std::vector<std::uint32_t> positions_of(std::span<const std::uint8_t> bitstring) {
+    std::vector<std::uint32_t> positions;
+    for (std::uint32_t i = 0; i < bitstring.size(); i++)
+        for (unsigned left = bitstring[bitstring.size() - 1 - i]; left != 0; left &= left - 1)
+            positions.push_back((i * 8) + static_cast<std::uint32_t>(std::countr_zero(left)) + 1);
+    return positions;
 }
 
 // RFC 8296 section 2.1.2: 64 is 1, 128 is 2, and so on.

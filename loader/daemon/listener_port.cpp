@@ -57,10 +57,7 @@ bool ListenerPort::hear(const gmp::Message& message, gmp::Time now) {
 }
 
 void ListenerPort::resume(const Address& group, const gmp::Filter& filter, gmp::Time now) {
-    side(gmp::family_of(group))
-        .querier.hear({filter.excludes ? gmp::Change::is_exclude : gmp::Change::is_include, group,
-                       filter.sources},
-                      gmp::Version::v3, now);
+    side(gmp::family_of(group)).querier.hear(filter.record_for(group), gmp::Version::v3, now);
 }
 
 gmp::Filter ListenerPort::filter(const Address& group) const {

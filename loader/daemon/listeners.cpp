@@ -89,13 +89,13 @@ void Listeners::follow(const Learning& settings, const Plan& plan, const Facts& 
         if (membership.bfr_id)
             known.origin = {overlay.sub_domain, *membership.bfr_id, service.envelope.source};
         service.groups.configure(settings, std::move(known), now);
-        if (auto left = inherited_ ? inherited_->extract(id) : Groups::node_type{})
+        if (auto left = inherited_.extract(id))
             service.groups.resume(std::move(left.mapped()), now);
         std::get<0>(reach).push_back(overlay.routers);
     }
     for (auto& [id, service] : std::exchange(services_, std::move(services)))
         service.groups.erase_all(writer(id));
-    for (const auto& [id, groups] : std::exchange(inherited_, std::nullopt).value_or(Groups{}))
+    for (const auto& [id, groups] : std::exchange(inherited_, {}))
         for (const auto& [group, audiences] : groups)
             writer(id)(group, audiences, {});
     if (std::exchange(reach_, reach) != reach)

@@ -50,7 +50,7 @@ private:
     Statistics& statistics_;
     const std::unique_ptr<ControlPort>& port_;
     kernel::GroupTable table_;
-    std::optional<Groups> inherited_; // from an earlier daemon, until the first follow()
+    Groups inherited_; // from an earlier daemon, until the first follow()
     std::map<GroupsId, Service> services_;
     std::map<std::string, Ear> ears_;
     // When any of it changes, messages may have been lost.

@@ -86,10 +86,7 @@ void ServiceGroups::resume(std::map<Address, Audiences> written, gmp::Time now) 
             return routers;
         };
         for (const auto& [router, filter] : filters_in<BfrId>(audiences, joined))
-            note(router,
-                 {filter.excludes ? gmp::Change::is_exclude : gmp::Change::is_include, group,
-                  filter.sources},
-                 now);
+            note(router, filter.record_for(group), now);
     }
     doubt_all();
 }
@@ -158,9 +155,7 @@ void ServiceGroups::note(BfrId router, const gmp::Record& record, gmp::Time now)
             else
                 filter.sources.insert(source);
     } else {
-        filter = {record.change == gmp::Change::is_exclude ||
-                      record.change == gmp::Change::to_exclude,
-                  record.sources};
+        filter = {record.excludes(), record.sources};
     }
     if (filter.sources.size() > gmp::Querier::max_sources_in_group)
         filter = {true};

@@ -1,7 +1,6 @@
 #include "protocols/echo.hpp"
 
 #include "base/bits.hpp"
-#include "protocols/frame.hpp"
 
 namespace bier::protocols::echo {
 namespace {

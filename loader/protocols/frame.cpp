@@ -3,8 +3,6 @@
 #include <linux/if_ether.h>
 #include <netinet/in.h>
 
-#include "base/bits.hpp"
-
 namespace bier::protocols {
 namespace {
 
@@ -54,14 +52,6 @@ DecodedFrame read_ipv6(Cursor packet, std::uint8_t option_type) {
 }
 
 } // namespace
-
-std::vector<std::uint32_t> positions_of(Bytes bitstring) {
-    std::vector<std::uint32_t> set;
-    for (std::uint32_t bit = 0; bit < bitstring.size() * 8; bit++)
-        if ((bitstring[bitstring.size() - 1 - (bit / 8)] >> (bit % 8) & 1) != 0)
-            set.push_back(bit + 1);
-    return set;
-}
 
 DecodedFrame decode_frame(Bytes frame, std::uint8_t option_type) {
     Cursor cursor(frame);

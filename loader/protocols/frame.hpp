@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "base/ids.hpp"
+#include "base/bits.hpp"
 #include "bier/wire.h"
 #include "protocols/octets.hpp"
 
@@ -20,9 +20,6 @@ enum class Proto : std::uint8_t {
     oam = BIER_PROTO_OAM,
     ipv6 = BIER_PROTO_IPV6
 };
-
-// From 1, in rising order.
-std::vector<std::uint32_t> positions_of(Bytes bitstring);
 
 struct BierHeader {
     BiftId bift_id{};

@@ -39,6 +39,9 @@ struct Record {
     Address group;
     Sources sources{};
 
+    [[nodiscard]] bool excludes() const {
+        return change == Change::is_exclude || change == Change::to_exclude;
+    }
     bool operator==(const Record&) const = default;
 };
 
@@ -95,6 +98,10 @@ struct Filter {
     [[nodiscard]] bool is_empty() const { return !excludes && sources.empty(); }
     [[nodiscard]] bool wants(const Address& source) const {
         return sources.contains(source) != excludes;
+    }
+    // As a report of its current state.
+    [[nodiscard]] Record record_for(const Address& group) const {
+        return {excludes ? Change::is_exclude : Change::is_include, group, sources};
     }
     // To all that either wants.
     void add(const Filter& other);

@@ -96,7 +96,7 @@ void Querier::apply(const Record& record, Group& group, Time now) {
     const Time renewed = now + membership_interval();
     const Sources& listed = record.sources;
     const bool excludes = group.expiry != never;
-    if (record.change == Change::is_exclude || record.change == Change::to_exclude) {
+    if (record.excludes()) {
         allowance_.sources += static_cast<std::int64_t>(std::erase_if(
             group.sources, [&](const auto& one) { return !listed.contains(one.first); }));
         set_sources(listed,
@@ -125,7 +125,7 @@ void Querier::apply(const Record& record, Group& group, Time now) {
 void Querier::hear(const Record& record, Version version, Time now) {
     if (!record.group.is_routable())
         return;
-    const bool is_join = record.change == Change::is_exclude || record.change == Change::to_exclude;
+    const bool is_join = record.excludes();
     if (!groups_.contains(record.group) && allowance_.groups <= 0) {
         allowance_.refused_groups += is_join || !record.sources.empty() ? 1U : 0U;
         return;

@@ -27,7 +27,7 @@ Record Reporter::record_of(const Address& group, bool is_change) const {
     const Filter filter = known != wanted_.end() ? known->second : Filter{};
     if (is_change || filter.is_empty())
         return {filter.excludes ? Change::to_exclude : Change::to_include, group, filter.sources};
-    return {filter.excludes ? Change::is_exclude : Change::is_include, group, filter.sources};
+    return filter.record_for(group);
 }
 
 std::vector<Record> Reporter::take(Time now, std::size_t most) {

@@ -102,12 +102,7 @@ inline bool any_bit(const bier_bitstring& bits) {
 
 // In rising order.
 inline std::vector<std::uint32_t> positions_in(const bier_bitstring& bits, Bsl bsl) {
-    std::vector<std::uint32_t> positions;
-    const std::uint32_t octets = number(bsl) / 8;
-    for (std::uint32_t i = 0; i < octets; i++)
-        for (unsigned left = bits.octet[octets - 1 - i]; left != 0; left &= left - 1)
-            positions.push_back((i * 8) + static_cast<std::uint32_t>(std::countr_zero(left)) + 1);
-    return positions;
+    return positions_of(std::span(bits.octet).first(number(bsl) / 8));
 }
 
 } // namespace bier

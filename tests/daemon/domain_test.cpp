@@ -169,8 +169,7 @@ TEST_CASE("the daemons follow FRR round a failed link and a stopped router", "[s
     CHECK(all[0].doubled + all[1].doubled + all[2].doubled == 0);
     CHECK(all[2].lost == 0);
     CHECK(eventually([&] { return served(lab) == std::set<std::size_t>{1, 2}; }));
-    lab::start_daemon(lab.node("upper"),
-                      {lab::directory_of(lab.node("upper")) + "/domain.yaml", "--node=upper"});
+    lab.restart_daemon("upper");
     CHECK(lab.await_convergence().empty());
     CHECK(eventually([&] { return served(lab) == std::set<std::size_t>{0, 1, 2}; }));
 }

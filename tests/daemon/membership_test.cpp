@@ -192,9 +192,7 @@ TEST_CASE("a restart and upgrade of either daemon interrupts no joined flow", "[
             lab::stop_service(lab.node(router), "bierctl", SIGKILL);
             traffic.await(100);
             kernel::Active(datapath_of(lab.node(router)))->build = 1; // so that it upgrades
-            lab::start_daemon(
-                lab.node(router),
-                {lab::directory_of(lab.node(router)) + "/domain.yaml", "--node=" + router});
+            lab.restart_daemon(router);
             traffic.await(300);
         }
         const lab::Reception got = traffic.finish().at(0);
@@ -207,8 +205,7 @@ TEST_CASE("a restart and upgrade of either daemon interrupts no joined flow", "[
     lab::stop_service(lab.node("in"), "bierctl", SIGKILL);
     member.emplace(lab.node("near:lan"), "eth0", address("239.2.2.2"), 5000);
     std::this_thread::sleep_for(1s);
-    lab::start_daemon(lab.node("in"),
-                      {lab::directory_of(lab.node("in")) + "/domain.yaml", "--node=in"});
+    lab.restart_daemon("in");
     await_learned(lab, "in", "*[][2];");
 }
 

@@ -90,11 +90,6 @@ lab::NumberedTraffic stream_to_sites(const lab::Lab& lab) {
             1ms};
 }
 
-void restart_daemon(const lab::Lab& lab, const std::string& router) {
-    lab::start_daemon(lab.node(router),
-                      {lab::directory_of(lab.node(router)) + "/domain.yaml", "--node=" + router});
-}
-
 } // namespace
 
 TEST_CASE("figure 1 from the file alone delivers each packet once and never back") {
@@ -148,7 +143,7 @@ TEST_CASE("figure 1 with an IGP survives a port and a daemon and a router", "[sl
         lab::NumberedTraffic traffic = stream_to_sites(lab);
         lab::stop_service(lab.node("bfr2"), "bierctl", SIGKILL);
         traffic.await(300);
-        restart_daemon(lab, "bfr2");
+        lab.restart_daemon("bfr2");
         traffic.await(1000);
         const auto got = traffic.finish();
         INFO(lab::log_of(lab.node("bfr2"), "bierctl"));

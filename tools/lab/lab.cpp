@@ -28,6 +28,10 @@ constexpr char slash_in_file_name = '\x1f';
 constexpr std::uint32_t headroom = 260;
 static_assert(headroom >= BIER_MAX_OVERHEAD + int{BIER_ESP_OVERHEAD});
 
+std::string domain_file_of(const Namespace& netns) {
+    return directory_of(netns) + "/domain.yaml";
+}
+
 Prefix prefix(std::string_view text) {
     return Prefix::parse(text).value_or(Prefix{});
 }
@@ -231,7 +235,7 @@ std::vector<std::string> Lab::start_daemons(const std::string& file, PathChoice 
     const std::string text = with_core_interfaces(file, domain());
     for (std::uint32_t i = 0; i < domain().routers.size(); i++) {
         const std::string& name = domain().routers[i].name;
-        const std::string path = directory_of(node(name)) + "/domain.yaml";
+        const std::string path = domain_file_of(node(name));
         std::filesystem::create_directories(directory_of(node(name)));
         std::ofstream(path) << text;
         start_daemon(node(name), {path, "--node=" + name,
@@ -239,6 +243,10 @@ std::vector<std::string> Lab::start_daemons(const std::string& file, PathChoice 
         address_host_interface(RouterIndex{i});
     }
     return await_convergence();
+}
+
+void Lab::restart_daemon(const std::string& router) const {
+    start_daemon(node(router), {domain_file_of(node(router)), "--node=" + router});
 }
 
 std::vector<std::string> Lab::await_convergence() const {

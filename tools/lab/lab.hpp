@@ -45,6 +45,8 @@ public:
     // `file` is the text that the domain was read from.
     std::vector<std::string> start_daemons(const std::string& file,
                                            PathChoice choice = PathChoice::automatic);
+    // For one that start_daemons() started, and that has ended since.
+    void restart_daemon(const std::string& router) const;
     // Waits a minute at most until each router knows all others, reaches its neighbours, and has
     // all members of its segments in the election. Returns what is still amiss.
     std::vector<std::string> await_convergence() const;
