@@ -20,6 +20,7 @@ public:
 
     [[nodiscard]] int fd() const { return fd_.get(); }
     [[nodiscard]] std::uint32_t id() const { return info_.id; }
+    [[nodiscard]] bpf_map_type type() const { return static_cast<bpf_map_type>(info_.type); }
     [[nodiscard]] std::string name() const { return info_.name; }
 
     template <typename Key, typename Value>

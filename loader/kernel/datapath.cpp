@@ -22,6 +22,7 @@ constexpr std::array lasting_maps{"changes",       "drop_counters", "event_count
 struct ProgramInfo {
     std::vector<__u32> map_ids;
     __u32 btf_id = 0;
+    __u32 verified_instructions = 0;
 };
 
 ProgramInfo inspect(int program) {
@@ -32,7 +33,7 @@ ProgramInfo inspect(int program) {
     __u32 length = sizeof(info);
     checked(bpf_obj_get_info_by_fd(program, &info, &length), "inspect a BPF program");
     ids.resize(std::min<std::size_t>(info.nr_map_ids, ids.size()));
-    return {std::move(ids), info.btf_id};
+    return {std::move(ids), info.btf_id, info.verified_insns};
 }
 
 void share(bpf_map* declared, const BpfMap& existing) {
@@ -150,6 +151,10 @@ int Datapath::program(const char* name) const {
     if (!program)
         program = load(open_object(name), name);
     return program.get();
+}
+
+std::uint32_t Datapath::verified_instructions(const char* name) const {
+    return inspect(program(name)).verified_instructions;
 }
 
 BpfMap Datapath::create_inner(const InnerMapSpec& spec, std::size_t entries) const {

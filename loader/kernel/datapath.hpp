@@ -2,6 +2,7 @@
 // alive, and lead the next command back to them.
 #pragma once
 
+#include <array>
 #include <map>
 
 #include <bpf/btf.h>
@@ -18,6 +19,9 @@ inline constexpr const char* copy_program_name = "bier_copy";
 inline constexpr const char* tc_program_name = "bier_tc";
 inline constexpr const char* tc_out_program_name = "bier_tc_out";
 inline constexpr const char* xmit_program_name = "bier_xmit";
+
+inline constexpr std::array program_names{xdp_program_name, copy_program_name, tc_program_name,
+                                          tc_out_program_name, xmit_program_name};
 
 using BpfObject = Owned<bpf_object, bpf_object__close>;
 
@@ -43,6 +47,7 @@ public:
     [[nodiscard]] const BpfMap& map(std::string_view name) const;
     // Null if its layout has none.
     [[nodiscard]] const BpfMap* find_map(std::string_view name) const;
+    [[nodiscard]] const auto& maps() const { return maps_; }
     [[nodiscard]] int tc_program() const { return tc_program_.get(); }
     [[nodiscard]] bier_active active() const;
     [[nodiscard]] std::uint32_t active_generation() const { return active().generation; }
@@ -56,6 +61,7 @@ public:
     [[nodiscard]] BpfObject open_object(const char* program) const;
     // Loads it when it is first asked for.
     [[nodiscard]] int program(const char* name) const;
+    [[nodiscard]] std::uint32_t verified_instructions(const char* name) const;
     [[nodiscard]] BpfMap create_inner(const InnerMapSpec& spec, std::size_t entries) const;
 
 private:

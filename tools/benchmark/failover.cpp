@@ -1,9 +1,11 @@
-#include "benchmark/failover.hpp"
-
+// How long traffic stops when a link, a router or a segment's port fails, with the daemons running.
 #include "base/error.hpp"
 #include "base/interrupt.hpp"
+#include "benchmark/part.hpp"
+#include "cli/table.hpp"
 #include "config/load.hpp"
 #include "lab/lab.hpp"
+#include "lab/traffic.hpp"
 
 namespace bier::bench {
 namespace {
@@ -53,8 +55,7 @@ std::vector<lab::Reception> measure_takeovers(const std::string& protocol, int r
     return results;
 }
 
-} // namespace
-
+// By kind of failure, what the receiver behind it got in each round.
 std::map<std::string, std::vector<lab::Reception>> measure_failovers(int rounds) {
     std::map<std::string, std::vector<lab::Reception>> results;
     for (const std::string protocol : {"isis", "ospf"})
@@ -79,6 +80,31 @@ std::map<std::string, std::vector<lab::Reception>> measure_failovers(int rounds)
             lab.await_convergence();
         }
     return results;
+}
+
+} // namespace
+
+Json measure_failover(const Options& options) {
+    Json results = Json::array();
+    for (const auto& [failure, receptions] : measure_failovers(options.rounds)) {
+        std::vector<double> outages;
+        std::size_t doubled = 0;
+        for (const lab::Reception& reception : receptions) {
+            outages.push_back(reception.outage.count());
+            doubled += reception.doubled;
+        }
+        results.push_back(
+            {{"failure", failure}, {"outage-ms", spread(outages)}, {"duplicates", doubled}});
+    }
+    return results;
+}
+
+std::string failover_text(const Json& results) {
+    cli::Table table({"Failure", ">Outage in ms", ">Duplicates"});
+    for (const Json& result : results)
+        table.add(
+            {result["failure"], range_text(result["outage-ms"]), result["duplicates"].dump()});
+    return table.text();
 }
 
 } // namespace bier::bench

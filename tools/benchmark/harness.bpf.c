@@ -1,35 +1,52 @@
-/* The XDP programs around the router under test, and the bare broadcast that it is held against. */
+/* The XDP programs around the router under test, and the bare ones that it is held against. */
 #include <linux/bpf.h>
 
 #include <bpf/bpf_helpers.h>
 
 #include "harness.h"
 
+const volatile struct harness_settings settings;
+struct harness_slot slots[HARNESS_SLOTS];
+struct harness_cycle cycle;
+struct harness_clock times;
+
+/* The benchmark sets the sizes of these. */
 struct devmap {
     __uint(type, BPF_MAP_TYPE_DEVMAP);
-    __uint(max_entries, 1); /* set by the benchmark */
+    __uint(max_entries, 1);
     __type(key, __u32);
-    __type(value, __u32);
+    __type(value, struct bpf_devmap_val);
 } burst SEC(".maps"), bare_ports SEC(".maps");
 
 struct {
     __uint(type, BPF_MAP_TYPE_ARRAY);
-    __uint(max_entries, HARNESS_MAX_IFINDEX);
+    __uint(max_entries, 1);
     __type(key, __u32);
-    __type(value, struct harness_expected);
-} expected SEC(".maps");
-
-struct {
-    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
-    __uint(max_entries, HARNESS_MAX_IFINDEX);
-    __type(key, __u32);
-    __type(value, struct harness_count);
-} counts SEC(".maps");
+    __type(value, struct harness_variant);
+} variants SEC(".maps");
 
 /* Turns one frame from the sender into a burst, so that the sender costs little for each. */
 SEC("xdp")
 int multiply(struct xdp_md* context __attribute__((unused))) {
+    if (settings.is_timed)
+        times.sent = bpf_ktime_get_ns();
     return (int)bpf_redirect_map(&burst, 0, BPF_F_BROADCAST);
+}
+
+SEC("xdp/devmap")
+int vary(struct xdp_md* context) {
+    const __u32 index = cycle.next;
+    const struct harness_variant* variant = bpf_map_lookup_elem(&variants, &index);
+    if (!variant)
+        return XDP_DROP;
+    cycle.next = index + 1 < cycle.end ? index + 1 : cycle.first;
+#pragma unroll
+    for (int i = 0; i < HARNESS_PATCHES; i++) {
+        __u32* word = (__u32*)(long)context->data + cycle.place[i];
+        if ((long)(word + 1) <= (long)context->data_end)
+            *word = variant->word[i];
+    }
+    return XDP_PASS;
 }
 
 SEC("xdp")
@@ -38,24 +55,30 @@ int bare_broadcast(struct xdp_md* context __attribute__((unused))) {
 }
 
 SEC("xdp")
+int bare_redirect(struct xdp_md* context __attribute__((unused))) {
+    return (int)bpf_redirect_map(&bare_ports, 0, 0);
+}
+
+SEC("xdp")
 int sink(struct xdp_md* context) {
-    const __u32 ifindex = context->ingress_ifindex;
     const __u64* word = (void*)(long)context->data;
     const void* end = (void*)(long)context->data_end;
-    const struct harness_expected* wanted = bpf_map_lookup_elem(&expected, &ifindex);
-    struct harness_count* count = bpf_map_lookup_elem(&counts, &ifindex);
-    if (!wanted || !count)
+    const __u32 words = settings.checked_words;
+    if ((const void*)(word + 1) > end || (const void*)(word + words) > end)
         return XDP_DROP;
-    __u64 difference = 1;
-    if ((const void*)(word + HARNESS_CHECKED_WORDS) <= end) {
-        difference = (__u64)(end - (const void*)word) ^ wanted->length;
+    struct harness_slot* slot =
+        &slots[(settings.slot_by_mac ? ((const __u8*)word)[5] : context->ingress_ifindex) %
+               HARNESS_SLOTS];
+    __u64 difference = (__u64)(end - (const void*)word) ^ slot->length;
 #pragma unroll
-        for (int i = 0; i < HARNESS_CHECKED_WORDS; i++)
-            difference |= word[i] ^ wanted->start[i];
-    }
+    for (__u32 i = 0; i < HARNESS_MAX_WORDS; i++)
+        if (i < words)
+            difference |= (word[i] ^ slot->start[i]) & (settings.varies ? slot->mask[i] : ~0ULL);
+    if (settings.is_timed)
+        times.arrived = bpf_ktime_get_ns();
     if (difference)
-        count->wrong++;
+        slot->wrong++;
     else
-        count->correct++;
+        slot->correct++;
     return XDP_DROP;
 }

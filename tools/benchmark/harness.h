@@ -4,18 +4,44 @@
 #include <linux/types.h>
 
 enum {
-    HARNESS_MAX_IFINDEX = 128,
-    /* Ethernet, the outer header at BSL 256, and the payload's first two octets. */
-    HARNESS_CHECKED_WORDS = 13,
+    HARNESS_BURST = 32,
+    HARNESS_SLOTS = 256,
+    /* Ethernet, the outer header at BSL 1024, and the payload's first two octets. */
+    HARNESS_MAX_WORDS = 25,
+    HARNESS_PATCHES = 6,
 };
 
-/* What the copies on one interface must look like. */
-struct harness_expected {
-    __u64 start[HARNESS_CHECKED_WORDS];
-    __u64 length;
-};
-
-struct harness_count {
+/* What the copies for one receiver must look like, and how many did. */
+struct harness_slot {
     __u64 correct;
     __u64 wrong;
+    __u64 length;
+    __u64 start[HARNESS_MAX_WORDS];
+    __u64 mask[HARNESS_MAX_WORDS]; /* without the bits that vary from packet to packet */
+} __attribute__((aligned(64)));
+
+/* The 32-bit words in which one packet differs from the others. */
+struct harness_variant {
+    __u32 word[HARNESS_PATCHES];
+};
+
+/* The variants that the generator goes through. */
+struct harness_cycle {
+    __u32 next;
+    __u32 first;
+    __u32 end;
+    __u8 place[HARNESS_PATCHES]; /* of each word in the frame */
+} __attribute__((aligned(64)));
+
+struct harness_clock {
+    __u64 sent;
+    __u64 arrived;
+} __attribute__((aligned(64)));
+
+/* Constants to the verifier, which removes what a stand does not use. */
+struct harness_settings {
+    __u32 checked_words;
+    __u8 varies;
+    __u8 is_timed;
+    __u8 slot_by_mac; /* for neighbours behind one port; or else by ifindex */
 };

@@ -1,14 +1,13 @@
-#include "benchmark/joins.hpp"
-
-#include <fstream>
+// From a host's join to its first packet, with few groups in the tables and with many.
 #include <thread>
 
 #include "base/error.hpp"
 #include "base/interrupt.hpp"
+#include "benchmark/memory.hpp"
+#include "benchmark/part.hpp"
 #include "config/load.hpp"
 #include "kernel/group_table.hpp"
 #include "lab/lab.hpp"
-#include "lab/services.hpp"
 #include "lab/sockets.hpp"
 #include "net/ethtool.hpp"
 #include "net/link_socket.hpp"
@@ -96,32 +95,34 @@ void require_all_joined(const lab::Lab& lab, std::uint32_t count) {
         fail("the ingress has {} of the {} groups", held, count);
 }
 
-double daemon_mib(const lab::Namespace& netns) {
-    std::ifstream status(fmt::format("/proc/{}/status", lab::pid_of(netns, "bierctl")));
-    for (std::string line; std::getline(status, line);)
-        if (line.starts_with("VmRSS:"))
-            return std::stod(line.substr(6)) / 1024;
-    fail("the daemon of {} has ended", netns.name());
-}
-
 } // namespace
 
-Joins measure_joins(int rounds, std::uint32_t groups) {
+Json measure_joins(const Options& options) {
     lab::Lab lab(config::parse_domain(three_hops, "the benchmark's domain"));
     lab.start_daemons(three_hops);
     lab.node("in:lan").run([] { net::set_offload("eth0", net::Offload::tx_checksum, false); });
-    Joins joins;
-    joins.first_packet_ms = time_joins(lab, "239.1.0.0", rounds);
+    Json joins{{"first-packet-ms", spread(time_joins(lab, "239.1.0.0", options.rounds))},
+               {"groups", options.groups}};
     const Clock::time_point start = Clock::now();
-    join_many(lab, groups);
-    await_many(lab, groups);
-    joins.seconds_for_all = std::chrono::duration<double>(Clock::now() - start).count();
+    join_many(lab, options.groups);
+    await_many(lab, options.groups);
+    joins["seconds-for-all"] = std::chrono::duration<double>(Clock::now() - start).count();
     std::this_thread::sleep_for(1s); // each change is reported twice
-    require_all_joined(lab, groups);
-    joins.loaded_first_packet_ms = time_joins(lab, "239.2.0.0", rounds);
-    joins.ingress_mib = daemon_mib(lab.node("in"));
-    joins.egress_mib = daemon_mib(lab.node("out"));
+    require_all_joined(lab, options.groups);
+    joins["loaded-first-packet-ms"] = spread(time_joins(lab, "239.2.0.0", options.rounds));
+    joins["ingress-mib"] = daemon_mib(lab.node("in"));
+    joins["egress-mib"] = daemon_mib(lab.node("out"));
     return joins;
+}
+
+std::string joins_text(const Json& joined) {
+    return fmt::format(
+        "From a join to its first packet, across three hops: {} ms.\n"
+        "{} groups are joined in {:.2f} s. A join then takes {} ms,\n"
+        "and the daemons have {:.0f} MiB at the ingress and {:.0f} MiB at the egress.\n",
+        range_text(joined["first-packet-ms"]), joined["groups"].dump(),
+        joined["seconds-for-all"].get<double>(), range_text(joined["loaded-first-packet-ms"]),
+        joined["ingress-mib"].get<double>(), joined["egress-mib"].get<double>());
 }
 
 } // namespace bier::bench

@@ -1,40 +1,35 @@
 // The program behind tools/bench. docs/performance.md has the method.
 #include <fstream>
 
-#include <nlohmann/json.hpp>
-#include <sched.h>
 #include <sys/utsname.h>
 
 #include "base/interrupt.hpp"
-#include "benchmark/failover.hpp"
-#include "benchmark/joins.hpp"
-#include "benchmark/stand.hpp"
+#include "benchmark/part.hpp"
 #include "cli/run_main.hpp"
-#include "cli/table.hpp"
+#include "lab/namespace.hpp"
 #include "router/preflight.hpp"
 
 namespace {
 
 using namespace bier;
 using namespace bier::bench;
-using Json = nlohmann::ordered_json;
 
-struct Options {
-    std::vector<std::uint32_t> fanouts{1, 2, 4, 8, 32};
-    std::vector<std::size_t> sizes{166, 1500};
-    double seconds = 0.3;
-    int rounds = 7;
-    std::uint32_t groups = 100'000;
-    bool json = false;
+struct Part {
+    const char* name;
+    const char* key; // in the JSON
+    Json (*measure)(const Options&);
+    std::string (*text)(const Json&);
 };
 
-// Softirqs run where the sender does, so this puts all the work on one CPU.
-void stay_on_this_cpu() {
-    cpu_set_t cpus;
-    CPU_ZERO(&cpus);
-    CPU_SET(static_cast<std::size_t>(checked(sched_getcpu(), "find the CPU")), &cpus);
-    checked(sched_setaffinity(0, sizeof(cpus), &cpus), "stay on one CPU");
-}
+constexpr std::array parts{
+    Part{"ratios", "ratios", measure_ratios, ratios_text},
+    Part{"rates", "results", measure_rates, rates_text},
+    Part{"latency", "latency", measure_latency, latency_text},
+    Part{"control-plane", "control-plane", measure_control_plane, control_plane_text},
+    Part{"verifier", "verifier", measure_verifier, verifier_text},
+    Part{"failover", "failover", measure_failover, failover_text},
+    Part{"joins", "joins", measure_joins, joins_text},
+};
 
 std::string machine() {
     std::ifstream cpuinfo("/proc/cpuinfo");
@@ -47,131 +42,36 @@ std::string machine() {
                        system.release);
 }
 
-Json spread(std::vector<double> values) {
-    std::ranges::sort(values);
-    return {{"median", values[values.size() / 2]}, {"min", values.front()}, {"max", values.back()}};
+bool has_wrong_copies(const Json& report) {
+    return std::ranges::any_of(std::array{"ratios", "results"}, [&](const char* key) {
+        return std::ranges::any_of(report.value(key, Json::array()), [](const Json& row) {
+            return row.value("wrong-copies", std::uint64_t{0}) != 0;
+        });
+    });
 }
 
-// The contenders take turns, and each ratio is of samples from one round.
-Json compare(const std::map<std::string, Stand>& stands, std::size_t size, const Options& options) {
-    std::map<std::string, std::vector<double>> series;
-    std::uint64_t wrong = 0;
-    double lost = 0;
-    for (const auto& [name, stand] : stands)
-        stand.measure(size, std::chrono::duration<double>(options.seconds / 4)); // warms up
-    for (int round = 0; round < options.rounds; round++) {
-        for (const auto& [name, stand] : stands) {
-            const Sample sample =
-                stand.measure(size, std::chrono::duration<double>(options.seconds));
-            series[name].push_back(sample.copies_per_second);
-            wrong += sample.wrong;
-            lost = std::max(lost, sample.lost);
-        }
-        for (const std::string other : {"bare", "tc"})
-            series["xdp-to-" + other].push_back(series["xdp"].back() / series[other].back());
-    }
-    Json result{{"frame-size", size}, {"wrong-copies", wrong}, {"worst-loss", lost}};
-    for (const auto& [name, values] : series)
-        result[name] = spread(values);
-    return result;
-}
-
-std::string range_text(const Json& values) {
-    return fmt::format("{:.2f} ({:.2f}-{:.2f})", values["median"].get<double>(),
-                       values["min"].get<double>(), values["max"].get<double>());
-}
-
-std::string as_table(const Json& results) {
-    cli::Table table({">Frame", ">Fan-out", ">bare", ">XDP", ">tc", ">XDP / bare", ">XDP / tc",
-                      ">Wrong", ">Lost"});
-    for (const Json& result : results) {
-        const auto rate = [&](const char* name) {
-            return fmt::format("{:.2f}", result[name]["median"].get<double>() / 1e6);
-        };
-        table.add({result["frame-size"].dump(), result["fan-out"].dump(), rate("bare"), rate("xdp"),
-                   rate("tc"), range_text(result["xdp-to-bare"]), range_text(result["xdp-to-tc"]),
-                   result["wrong-copies"].dump(),
-                   fmt::format("{:.2f}%", result["worst-loss"].get<double>() * 100)});
-    }
-    return table.text();
-}
-
-Json failovers(int rounds) {
-    fmt::print(stderr, "measuring fast reroute and takeovers\n");
-    Json results = Json::array();
-    for (const auto& [failure, receptions] : measure_failovers(rounds)) {
-        std::vector<double> outages;
-        std::size_t doubled = 0;
-        for (const lab::Reception& reception : receptions) {
-            outages.push_back(reception.outage.count());
-            doubled += reception.doubled;
-        }
-        results.push_back(
-            {{"failure", failure}, {"outage-ms", spread(outages)}, {"duplicates", doubled}});
-    }
-    return results;
-}
-
-std::string failover_table(const Json& results) {
-    cli::Table table({"Failure", ">Outage in ms", ">Duplicates"});
-    for (const Json& result : results)
-        table.add(
-            {result["failure"], range_text(result["outage-ms"]), result["duplicates"].dump()});
-    return table.text();
-}
-
-Json joins(const Options& options) {
-    fmt::print(stderr, "measuring joins\n");
-    const Joins measured = measure_joins(options.rounds, options.groups);
-    return {{"first-packet-ms", spread(measured.first_packet_ms)},
-            {"groups", options.groups},
-            {"seconds-for-all", measured.seconds_for_all},
-            {"loaded-first-packet-ms", spread(measured.loaded_first_packet_ms)},
-            {"ingress-mib", measured.ingress_mib},
-            {"egress-mib", measured.egress_mib}};
-}
-
-std::string joins_text(const Json& joined) {
-    return fmt::format(
-        "From a join to its first packet, across three hops: {} ms.\n"
-        "{} groups are joined in {:.2f} s. A join then takes {} ms,\n"
-        "and the daemons have {:.0f} MiB at the ingress and {:.0f} MiB at the egress.\n",
-        range_text(joined["first-packet-ms"]), joined["groups"].dump(),
-        joined["seconds-for-all"].get<double>(), range_text(joined["loaded-first-packet-ms"]),
-        joined["ingress-mib"].get<double>(), joined["egress-mib"].get<double>());
-}
-
-int benchmark(const Options& options) {
+int benchmark(Options options) {
     require_privileges();
     lab::hide_namespaces();
     catch_interrupts();
-    // First, as their daemons would inherit the CPU.
-    const Json outages = failovers(options.rounds);
-    const Json joined = joins(options);
-    stay_on_this_cpu();
-    Json results = Json::array();
-    for (const std::uint32_t fanout : options.fanouts) {
-        fmt::print(stderr, "measuring fan-out {}\n", fanout);
-        std::map<std::string, Stand> stands;
-        stands.try_emplace("bare", Contender::bare, fanout);
-        stands.try_emplace("xdp", Contender::xdp, fanout);
-        stands.try_emplace("tc", Contender::tc, fanout);
-        for (const std::size_t size : options.sizes)
-            results.emplace_back(compare(stands, size, options))["fan-out"] = fanout;
+    if (!options.ratios.empty() || (!options.chart.empty() && !options.parts.empty()))
+        options.parts.emplace_back("ratios");
+    Json report{{"machine", machine()}};
+    std::string text =
+        fmt::format("{}. Medians of {} rounds, with their range.\n", machine(), options.rounds);
+    for (const Part& part : parts) {
+        if (!options.parts.empty() && std::ranges::count(options.parts, part.name) == 0)
+            continue;
+        fmt::print(stderr, "measuring: {}\n", part.name);
+        report[part.key] = part.measure(options);
+        text += "\n" + part.text(report[part.key]);
     }
-    if (options.json)
-        fmt::print("{}\n", Json{{"machine", machine()},
-                                {"results", results},
-                                {"failover", outages},
-                                {"joins", joined}}
-                               .dump(2));
-    else
-        fmt::print("Million correct copies a second in transit, at BSL 256, on one CPU of {}.\n"
-                   "Medians of {} rounds; the ratios have their range beside them.\n\n{}\n{}\n{}",
-                   machine(), options.rounds, as_table(results), failover_table(outages),
-                   joins_text(joined));
-    if (std::ranges::any_of(results,
-                            [](const Json& result) { return result["wrong-copies"] != 0; }))
+    fmt::print("{}", options.json ? report.dump(2) + "\n" : text);
+    if (!options.chart.empty())
+        checked(std::ofstream(options.chart) << ratios_chart(report["ratios"]) << std::flush ? 0
+                                                                                             : -1,
+                "write {}", options.chart);
+    if (has_wrong_copies(report))
         fail("some copies were wrong");
     return 0;
 }
@@ -181,16 +81,27 @@ int benchmark(const Options& options) {
 int main(int argc, char** argv) {
     Options options;
     return cli::run_main("bierbench", argc, argv, [&](CLI::App& app) {
-        app.description("Measures the XDP path, the tc path and the kernel's bare broadcast.");
+        std::vector<std::string> names;
+        std::ranges::transform(parts, std::back_inserter(names), &Part::name);
+        app.description("Measures the data plane and the control plane.");
+        app.add_option("--only", options.parts, "Parts to run")->check(CLI::IsMember(names));
+        app.add_option("--ratio", options.ratios, "Only these ratios")
+            ->check(CLI::IsMember(ratio_names()));
+        app.add_option("--vpp", options.vpp, "An installed VPP to compare with")
+            ->check(CLI::ExistingFile);
+        app.add_option("--chart", options.chart, "Draw the ratios into this SVG file");
         app.option_defaults()->always_capture_default();
-        app.add_option("--fan-out", options.fanouts, "Copies of each packet")
+        app.add_option("--fan-out", options.fanouts, "Copies of each packet, for the rates")
             ->check(CLI::Range(1, 32));
-        app.add_option("--size", options.sizes, "Frame sizes")->check(CLI::Range(128, 1700));
+        app.add_option("--size", options.sizes, "Frame sizes, for the rates and the latency")
+            ->check(CLI::Range(128, 1700));
         app.add_option("--seconds", options.seconds, "Length of a sample")
             ->check(CLI::Range(0.01, 60.0));
         app.add_option("--rounds", options.rounds, "Samples of each")->check(CLI::Range(1, 1000));
         app.add_option("--groups", options.groups, "Groups to join at once")
             ->check(CLI::Range(1, 250'000));
+        app.add_option("--flows", options.flows, "Flows in the large domains")
+            ->check(CLI::Range(1000, 250'000));
         app.add_flag("--json", options.json, "Print JSON");
         return [&] { return benchmark(options); };
     });

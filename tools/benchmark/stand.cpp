@@ -1,181 +1,190 @@
 #include "benchmark/stand.hpp"
 
+#include <future>
 #include <thread>
 
-#include <linux/if_link.h>
-
 #include "base/interrupt.hpp"
-#include "benchmark/harness.h"
 #include "config/load.hpp"
-#include "harness.skel.h"
+#include "kernel/counters.hpp"
+#include "kernel/group_table.hpp"
 #include "lab/plumbing.hpp"
-#include "router/apply.hpp"
-#include "router/state.hpp"
 
 namespace bier::bench {
 namespace {
 
-using lab::Octets;
+using namespace std::chrono_literals;
 using Clock = std::chrono::steady_clock;
 
-constexpr std::uint32_t burst_size = 32;
-
-// Router 0 is under test, 1 sends to it, and neighbour i is router i + 2 with BFR-id i + 1.
-Domain star(std::uint32_t fanout) {
-    std::string routers;
-    std::string links;
-    std::string ports;
-    for (std::uint32_t i = 0; i < fanout; i++) {
-        routers +=
-            fmt::format("  n{}: {{bfr-id: {}, end-bier: '2001:db8:2::{:x}'}}\n", i, i + 1, i + 1);
-        links += fmt::format(", [dut, n{}]", i);
-        ports += fmt::format(", out{}", i);
+// What the daemon would have written, had the receivers joined.
+void join_groups(const Setup& setup, const Installer& installer) {
+    const auto table = kernel::GroupTable::of(installer.datapath());
+    for (std::uint32_t flow = 0; table && flow < setup.flows; flow++) {
+        Audience audience;
+        if (setup.duty == Duty::ingress)
+            audience.routers = receivers_of_flow(setup, flow);
+        for (std::uint32_t i = 0; setup.duty == Duty::egress && i < setup.fanout; i++)
+            audience.ports.push_back(installer.slots().ports.at(setup.out_port(i)));
+        if (!table->change(groups_id("", {}, setup.bsl), group_of(flow), {}, {{{}, audience}}))
+            fail("there is no room for {} groups", setup.flows);
     }
-    return config::parse_domain(fmt::format("version: 1\nrouters:\n"
-                                            "  dut: {{end-bier: '2001:db8::1', core: [in{}]}}\n"
-                                            "  source: {{bfr-id: 256, end-bier: '2001:db8::2'}}\n"
-                                            "{}links: [[dut, source]{}]\n",
-                                            ports, routers, links),
-                                "the benchmark's domain");
 }
 
-std::vector<std::string> outputs_of(const Domain& domain) {
-    return {domain.routers[0].core.begin() + 1, domain.routers[0].core.end()};
-}
-
-// At BSL 256 with an IPv4 payload, which a transit router never reads.
-Octets frame(const Mac& to_mac, const Mac& from_mac, const Address& from, const Address& to,
-             std::uint8_t ttl, std::uint32_t bits, std::size_t size) {
-    const auto octet = [](std::size_t value, int index) {
-        return static_cast<std::uint8_t>(value >> (8 * index));
-    };
-    const std::size_t length = size - 54;
-    Octets result;
-    for (const Octets& part : std::initializer_list<Octets>{
-             {to_mac.octets.begin(), to_mac.octets.end()},
-             {from_mac.octets.begin(), from_mac.octets.end()},
-             {0x86, 0xdd, 0x60, 0, 0, 0, octet(length, 1), octet(length, 0), 60, ttl},
-             {from.octets.begin(), from.octets.end()},
-             {to.octets.begin(), to.octets.end()},
-             {4, 5, 0x70, 44, 0x30, 0, 0x01, ttl, 0, 0x31, 0x23, 0x45, 0, 0, 1, 0},
-             Octets(28),
-             {octet(bits, 3), octet(bits, 2), octet(bits, 1), octet(bits, 0), 0x45}})
-        std::ranges::copy(part, std::back_inserter(result));
-    result.resize(size);
-    return result;
-}
-
-kernel::BpfObject load_harness(std::uint32_t fanout) {
-    std::size_t size = 0;
-    const void* elf = harness_bpf__elf_bytes(&size);
-    kernel::BpfObject object(bpf_object__open_mem(elf, size, nullptr));
-    checked(object ? 0 : -1, "open the benchmark's programs");
-    bpf_map__set_max_entries(bpf_object__find_map_by_name(object.get(), "burst"), burst_size);
-    bpf_map__set_max_entries(bpf_object__find_map_by_name(object.get(), "bare_ports"), fanout);
-    checked(bpf_object__load(object.get()), "load the benchmark's programs");
-    return object;
+// Returns false if no copy comes for a long while.
+bool await_arrivals(const Lane& lane, std::uint64_t count) {
+    Clock::time_point progress = Clock::now();
+    for (std::uint64_t seen = 0, now = 0; (now = lane.arrivals()) < count; seen = now) {
+        const Clock::time_point look = Clock::now();
+        progress = now != seen ? look : progress;
+        if (look > progress + 200ms)
+            return false;
+        while (Clock::now() < look + 10us) { // each look takes a cache line from the router's CPU
+        }
+    }
+    return true;
 }
 
 } // namespace
 
-Stand::Stand(Contender contender, std::uint32_t fanout)
-    : contender_(contender), fanout_(fanout), domain_(star(fanout)), rig_(domain_, "dut"),
-      harness_(load_harness(fanout)) {
-    const lab::Namespace& outside = rig_.outside();
-    lab::add_cable({&outside, "sender"}, {&outside, "generator"}, 1700);
-    attach(outside, "generator", "multiply");
-    fill_devmap(outside, "burst", std::vector<std::string>(burst_size, "in"));
-    for (const std::string& port : outputs_of(domain_))
-        attach(outside, port, "sink");
-    if (contender == Contender::bare) {
-        attach(rig_.router(), "in", "bare_broadcast");
-        fill_devmap(rig_.router(), "bare_ports", outputs_of(domain_));
-    } else {
-        rig_.router().run([&] {
-            apply(make_plan(domain_, RouterIndex{0}),
-                  contender == Contender::tc ? PathChoice::tc : PathChoice::automatic);
-        });
-    }
-    lab::wait_until_running(outside);
+Sample& Sample::operator+=(const Sample& other) {
+    time += other.time;
+    due += other.due;
+    tally = {tally.correct + other.tally.correct, tally.wrong + other.tally.wrong};
+    return *this;
 }
 
-void Stand::attach(const lab::Namespace& netns, const std::string& interface,
-                   const char* program) const {
-    const int fd = bpf_program__fd(bpf_object__find_program_by_name(harness_.get(), program));
-    const auto ifindex = static_cast<int>(lab::ifindex_in(netns, interface));
-    netns.run([&] {
-        checked(bpf_xdp_attach(ifindex, fd, XDP_FLAGS_DRV_MODE, nullptr), "attach {}", program);
+double Sample::copies_per_second() const {
+    return static_cast<double>(tally.correct) / time.count();
+}
+
+double Sample::lost() const {
+    return 1 - (static_cast<double>(tally.correct) / static_cast<double>(due));
+}
+
+template <typename Work>
+auto Stand::while_running(Work work) {
+    stop_if_interrupted();
+    const Pinned pinned(usable_cpus().at(0));
+    const Fd watch = installer_ ? kernel::watch_redirects(installer_->datapath()) : Fd();
+    if (vpp_)
+        vpp_->set_running(true);
+    auto result = work();
+    if (vpp_)
+        vpp_->set_running(false);
+    return result;
+}
+
+Stand::Stand(const Setup& setup, const std::string& vpp_program)
+    : setup_(setup), domain_(config::parse_domain(domain_file(setup), "the benchmark's domain")),
+      rig_(domain_, "dut") {
+    PortMacs macs;
+    for (std::uint32_t i = 0; i < setup.receivers(); i++)
+        for (const std::string& port : {setup.in_port(i), setup.out_port(i)})
+            macs[port] = rig_.mac_of(port);
+    for (std::uint32_t index = 0; index < setup.lanes; index++)
+        lanes_.emplace_back(setup, rig_, macs, index);
+    start_router(vpp_program, macs);
+    lab::wait_until_running(rig_.outside());
+    for (Lane& lane : lanes_)
+        check_variants(lane);
+}
+
+void Stand::start_router(const std::string& vpp_program, const PortMacs& macs) {
+    if (setup_.contender == Contender::vpp) {
+        vpp_.emplace(vpp_program, rig_.router(), setup_, macs, usable_cpus().at(1));
+        return;
+    }
+    if (setup_.contender == Contender::xdp || setup_.contender == Contender::tc)
+        rig_.router().run([&] {
+            Installer& installer = installer_.emplace(Installer::Missing::fails);
+            installer.install(
+                make_plan(domain_, RouterIndex{0}),
+                setup_.contender == Contender::tc ? PathChoice::tc : PathChoice::automatic, {});
+            join_groups(setup_, installer);
+        });
+    if (setup_.has_own_cpu)
+        poll_on(usable_cpus().at(1), rig_.router(), setup_.in_port(0));
+}
+
+// The timed runs cannot check the bits that vary, so this checks them for a sample of the variants.
+void Stand::check_variants(Lane& lane) {
+    const std::uint32_t step = (setup_.variants / 1024) + 1;
+    const bool is_right = while_running([&] {
+        for (std::uint32_t variant = 0; variant < setup_.variants; variant += step) {
+            lane.use_variants(variant, 1);
+            const std::uint64_t packets = lane.send();
+            await_arrivals(lane, packets * setup_.fanout);
+            if (const Tally tally = lane.take_tally(packets);
+                tally.wrong != 0 || tally.correct != packets * setup_.fanout)
+                return false;
+        }
+        return true;
+    });
+    if (!is_right)
+        fail("at fan-out {}, the first copies were wrong or lost", setup_.fanout);
+    lane.use_variants(0, setup_.variants);
+}
+
+// On one CPU, a burst is forwarded before the call that sent it returns. A router on its own CPU
+// is kept busy, with no more packets than its ring holds.
+Sample Stand::measure_lane(Lane& lane, Seconds time) const {
+    const std::uint64_t window = vpp_ ? 1024 : 192;
+    std::uint64_t packets = 0;
+    std::uint64_t may_send = window;
+    const Clock::time_point start = Clock::now();
+    while (Clock::now() - start < time) {
+        packets += lane.send();
+        if (!setup_.has_own_cpu || packets < may_send)
+            continue;
+        if (!await_arrivals(lane, (packets - window + HARNESS_BURST) * setup_.fanout))
+            break;
+        may_send = (lane.arrivals() / setup_.fanout) + window;
+    }
+    const Seconds sending = Clock::now() - start;
+    const bool is_whole = await_arrivals(lane, packets * setup_.fanout);
+    return {is_whole ? Clock::now() - start : sending, packets * setup_.fanout,
+            lane.take_tally(packets)};
+}
+
+Sample Stand::measure(Seconds time) {
+    return while_running([&] {
+        std::vector<std::future<Sample>> others;
+        for (std::size_t i = 1; i < lanes_.size(); i++)
+            others.push_back(std::async(std::launch::async, [this, i, time] {
+                const Pinned pinned(usable_cpus().at(i));
+                return measure_lane(lanes_[i], time);
+            }));
+        std::this_thread::sleep_for(200us); // they start on this CPU
+        Sample sample = measure_lane(lanes_[0], time);
+        for (auto& other : others) {
+            Sample beside = other.get();
+            sample.time = std::max(sample.time, std::exchange(beside.time, {}));
+            sample += beside;
+        }
+        return sample;
     });
 }
 
-kernel::BpfMap Stand::map(const char* name) const {
-    return kernel::BpfMap(Fd(dup(bpf_object__find_map_fd_by_name(harness_.get(), name))));
+std::vector<double> Stand::latencies(std::size_t count) {
+    return while_running([&] {
+        std::vector<double> times;
+        for (Lane& lane = lanes_[0]; times.size() < count;) {
+            lane.send();
+            await_arrivals(lane, setup_.fanout);
+            if (lane.take_tally(1).correct != setup_.fanout)
+                fail("a timed packet's copies were wrong or lost");
+            times.push_back(std::chrono::duration<double, std::micro>(lane.latency()).count());
+        }
+        return times;
+    });
 }
 
-void Stand::fill_devmap(const lab::Namespace& netns, const char* name,
-                        const std::vector<std::string>& interfaces) const {
-    for (std::uint32_t i = 0; i < interfaces.size(); i++)
-        netns.run([&] { map(name).set(i, lab::ifindex_in(netns, interfaces[i])); });
-}
-
-Octets Stand::input(std::size_t size) const {
-    return frame(rig_.mac_of("in"), lab::Rig::neighbor_mac(RouterIndex{1}),
-                 domain_.routers[1].source, domain_.routers[0].end_bier, 64,
-                 static_cast<std::uint32_t>((1ULL << fanout_) - 1), size);
-}
-
-void Stand::expect(std::size_t size) const {
-    const std::vector<std::string> ports = outputs_of(domain_);
-    for (std::uint32_t i = 0; i < fanout_; i++) {
-        const RouterIndex neighbor{i + 2};
-        const Octets copy = contender_ == Contender::bare
-                                ? input(size)
-                                : frame(lab::Rig::neighbor_mac(neighbor), rig_.mac_of(ports[i]),
-                                        domain_.routers[1].source,
-                                        domain_.router(neighbor).end_bier, 63, 1U << i, size);
-        auto expected = net::read_as<harness_expected>(copy);
-        expected.length = size;
-        map("expected").set(lab::ifindex_in(rig_.outside(), ports[i]), expected);
-    }
-}
-
-std::pair<std::uint64_t, std::uint64_t> Stand::counted() const {
-    std::pair<std::uint64_t, std::uint64_t> sum;
-    for (const harness_count& count : map("counts").dump<std::uint32_t, harness_count>().second)
-        sum = {sum.first + count.correct, sum.second + count.wrong};
-    return sum;
-}
-
-// A figure under the wrong heading would be worse than none.
 void Stand::require_path() const {
-    if (contender_ == Contender::bare)
+    if (!installer_)
         return;
-    const bier_port_counters in = rig_.router().run(read_state).counters.ports.at("in");
-    if ((contender_ == Contender::xdp ? in.rx_tc : in.rx_xdp).packets != 0)
-        fail("at fan-out {}, packets took the other path than the one measured", fanout_);
-}
-
-Sample Stand::measure(std::size_t size, std::chrono::duration<double> time) const {
-    stop_if_interrupted();
-    expect(size);
-    const lab::PacketSocket socket(rig_.outside(), lab::PacketSocket::Mode::send_only);
-    const Octets packet = input(size);
-    const std::string sender = "sender";
-    const auto [correct_before, wrong_before] = counted();
-
-    // The kernel forwards each burst before the call that sent it returns.
-    std::uint64_t bursts = 0;
-    const auto start = Clock::now();
-    for (; Clock::now() - start < time; bursts++)
-        socket.send(sender, packet);
-    const std::chrono::duration<double> elapsed = Clock::now() - start;
-    std::this_thread::sleep_for(std::chrono::milliseconds(5));
-
-    const auto [correct_after, wrong_after] = counted();
-    require_path();
-    const auto correct = static_cast<double>(correct_after - correct_before);
-    return {correct / elapsed.count(), wrong_after - wrong_before,
-            1 - (correct / static_cast<double>(bursts * burst_size * fanout_))};
+    const bier_port_counters in = kernel::read_counters(installer_->datapath(), installer_->slots())
+                                      .ports.at(setup_.in_port(0));
+    if ((setup_.contender == Contender::xdp ? in.rx_tc : in.rx_xdp).packets != 0)
+        fail("at fan-out {}, packets took the other path than the one measured", setup_.fanout);
 }
 
 } // namespace bier::bench

@@ -1,45 +1,53 @@
-// One contender at one fan-out, between a generator and sinks that check every copy.
+// One contender in one setup, between generators and sinks that check every copy.
 #pragma once
 
 #include <chrono>
+#include <deque>
 
-#include "kernel/datapath.hpp"
-#include "lab/rig.hpp"
-#include "lab/sockets.hpp"
+#include "benchmark/lane.hpp"
+#include "benchmark/vpp.hpp"
+#include "router/installer.hpp"
 
 namespace bier::bench {
 
-enum class Contender : std::uint8_t { bare, xdp, tc };
+using Seconds = std::chrono::duration<double>;
 
 struct Sample {
-    double copies_per_second = 0; // of those that were correct
-    std::uint64_t wrong = 0;
-    double lost = 0; // the share of the due copies that never arrived
+    Seconds time{};
+    std::uint64_t due = 0;
+    Tally tally;
+
+    Sample& operator+=(const Sample& other);
+    [[nodiscard]] double copies_per_second() const;
+    [[nodiscard]] double lost() const; // the share of the due copies
 };
 
 class Stand {
 public:
-    Stand(Contender contender, std::uint32_t fanout);
+    // Fails unless the copies of a first few packets are right to the last bit checked.
+    Stand(const Setup& setup, const std::string& vpp_program);
 
-    // Sends frames of `size` octets from this thread, as fast as they are forwarded.
-    Sample measure(std::size_t size, std::chrono::duration<double> time) const;
-
-private:
-    void attach(const lab::Namespace& netns, const std::string& interface,
-                const char* program) const;
-    void fill_devmap(const lab::Namespace& netns, const char* name,
-                     const std::vector<std::string>& interfaces) const;
-    [[nodiscard]] kernel::BpfMap map(const char* name) const;
-    void expect(std::size_t size) const;
-    [[nodiscard]] lab::Octets input(std::size_t size) const;
-    [[nodiscard]] std::pair<std::uint64_t, std::uint64_t> counted() const;
+    // Sends frames as fast as they are forwarded.
+    Sample measure(Seconds time);
+    // In microseconds, of single packets, for a timed setup.
+    std::vector<double> latencies(std::size_t count);
+    // A figure under the wrong heading would be worse than none.
     void require_path() const;
 
-    Contender contender_;
-    std::uint32_t fanout_;
+private:
+    void start_router(const std::string& vpp_program, const PortMacs& macs);
+    void check_variants(Lane& lane);
+    Sample measure_lane(Lane& lane, Seconds time) const;
+    // Does `work` while the router runs as it does for its users.
+    template <typename Work>
+    auto while_running(Work work);
+
+    Setup setup_;
     Domain domain_;
     lab::Rig rig_;
-    kernel::BpfObject harness_;
+    std::deque<Lane> lanes_;
+    std::optional<Installer> installer_;
+    std::optional<Vpp> vpp_;
 };
 
 } // namespace bier::bench

@@ -1,0 +1,32 @@
+// Which CPU does what. Softirqs run where the sender does, unless a port polls in a thread.
+#pragma once
+
+#include <sched.h>
+
+#include "lab/namespace.hpp"
+
+namespace bier::bench {
+
+enum class Cpu : std::uint16_t {};
+
+// Those that this process could use when it first asked.
+const std::vector<Cpu>& usable_cpus();
+
+// Keeps this thread on one CPU for a while.
+class Pinned {
+public:
+    explicit Pinned(Cpu cpu);
+    Pinned(const Pinned&) = delete;
+    Pinned& operator=(const Pinned&) = delete;
+    Pinned(Pinned&&) = delete;
+    Pinned& operator=(Pinned&&) = delete;
+    ~Pinned();
+
+private:
+    cpu_set_t before_{};
+};
+
+// Gives the port's polling, and so its XDP program, a kernel thread on that CPU.
+void poll_on(Cpu cpu, const lab::Namespace& netns, const std::string& port);
+
+} // namespace bier::bench

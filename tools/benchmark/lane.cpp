@@ -1,0 +1,173 @@
+#include "benchmark/lane.hpp"
+
+#include <cstring>
+#include <set>
+
+#include <linux/if_link.h>
+
+#include "base/error.hpp"
+#include "harness.skel.h"
+#include "kernel/bpf_map.hpp"
+#include "lab/plumbing.hpp"
+
+namespace bier::bench {
+namespace {
+
+template <typename Word>
+Word word_of(const lab::Octets& frame, std::size_t index) {
+    Word word = 0;
+    if ((index + 1) * sizeof(Word) <= frame.size())
+        std::memcpy(&word, &frame[index * sizeof(Word)], sizeof(Word));
+    return word;
+}
+
+kernel::BpfMap opened(const bpf_map* map) {
+    return kernel::BpfMap(Fd(dup(bpf_map__fd(map))));
+}
+
+void fill_devmap(const bpf_map* map, const lab::Namespace& netns,
+                 const std::vector<std::string>& interfaces, int program) {
+    for (std::uint32_t i = 0; i < interfaces.size(); i++)
+        netns.run([&] {
+            opened(map).set(
+                i, bpf_devmap_val{number(lab::ifindex_in(netns, interfaces[i])), {program}});
+        });
+}
+
+std::uint32_t burst_of(const Setup& setup) {
+    return setup.is_timed ? 1 : HARNESS_BURST;
+}
+
+// It goes by the frame's size, so that contenders with different BSLs pay the same for the check.
+std::uint32_t checked_words(const Setup& setup) {
+    const std::size_t headers = setup.size == 166 || setup.size > 512 ? 13 : HARNESS_MAX_WORDS;
+    const std::size_t length = setup.size - (setup.duty == Duty::egress ? 88 : 0);
+    return static_cast<std::uint32_t>(std::min(headers, length / 8));
+}
+
+} // namespace
+
+Lane::Lane(const Setup& setup, const lab::Rig& rig, const PortMacs& macs, std::uint32_t index)
+    : setup_(setup), macs_(macs), index_(index), sender_(fmt::format("sender{}", index)),
+      frame_(make_packet(setup, macs, index, 0).frame), programs_(harness_bpf__open()) {
+    checked(programs_ ? 0 : -1, "open the benchmark's programs");
+    programs_->rodata->settings = {checked_words(setup), setup.variants > 1, setup.is_timed,
+                                   setup.shares_port};
+    bpf_map__set_max_entries(programs_->maps.burst, burst_of(setup));
+    bpf_map__set_max_entries(programs_->maps.bare_ports, setup.fanout);
+    bpf_map__set_max_entries(programs_->maps.variants, setup.variants);
+    checked(harness_bpf__load(programs_.get()), "load the benchmark's programs");
+
+    const lab::Namespace& outside = rig.outside();
+    const std::string generator = fmt::format("generator{}", index);
+    lab::add_cable({&outside, sender_}, {&outside, generator}, 1700);
+    attach(outside, generator, programs_->progs.multiply);
+    fill_devmap(programs_->maps.burst, outside, std::vector(burst_of(setup), setup.in_port(index)),
+                setup.variants > 1 ? bpf_program__fd(programs_->progs.vary) : 0);
+    std::vector<std::string> ports;
+    const std::uint32_t receivers = setup.receivers() / setup.lanes;
+    for (std::uint32_t receiver = index * receivers; ports.size() < receivers; receiver++) {
+        attach(outside, ports.emplace_back(setup.out_port(receiver)), programs_->progs.sink);
+        slots_[receiver] = setup.shares_port ? mac_of_neighbor(receiver).octets[5]
+                                             : number(lab::ifindex_in(outside, ports.back()));
+    }
+    if (const bool broadcasts = setup.contender == Contender::bare_broadcast;
+        broadcasts || setup.contender == Contender::bare_redirect) {
+        attach(rig.router(), setup.in_port(index),
+               broadcasts ? programs_->progs.bare_broadcast : programs_->progs.bare_redirect);
+        fill_devmap(programs_->maps.bare_ports, rig.router(), ports, 0);
+    }
+    load_variants();
+    socket_.emplace(outside, lab::PacketSocket::Mode::send_only);
+}
+
+void Lane::destroy(harness_bpf* programs) {
+    harness_bpf__destroy(programs);
+}
+
+void Lane::attach(const lab::Namespace& netns, const std::string& interface,
+                  const bpf_program* program) const {
+    const auto ifindex = static_cast<int>(lab::ifindex_in(netns, interface));
+    netns.run([&] {
+        checked(bpf_xdp_attach(ifindex, bpf_program__fd(program), XDP_FLAGS_DRV_MODE, nullptr),
+                "attach {} in lane {}", bpf_program__name(program), index_);
+    });
+}
+
+void Lane::load_variants() {
+    std::vector<lab::Octets> frames;
+    std::set<std::uint8_t> places;
+    for (std::uint32_t variant = 0; variant < setup_.variants; variant++) {
+        frames.push_back(make_packet(setup_, macs_, index_, variant).frame);
+        for (std::uint8_t place = 0; place < 2 * HARNESS_MAX_WORDS; place++)
+            if (word_of<__u32>(frames.back(), place) != word_of<__u32>(frame_, place))
+                places.insert(place);
+    }
+    if (places.size() > HARNESS_PATCHES)
+        fail("the packets differ in {} words, which is more than the generator sets",
+             places.size());
+    harness_cycle& cycle = programs_->bss->cycle;
+    std::ranges::copy(places, cycle.place);
+    std::vector<harness_variant> variants(frames.size());
+    for (std::size_t variant = 0; variant < frames.size(); variant++)
+        for (std::size_t i = 0; i < HARNESS_PATCHES; i++)
+            variants[variant].word[i] = word_of<__u32>(frames[variant], cycle.place[i]);
+    opened(programs_->maps.variants).set_from(0, variants);
+}
+
+volatile harness_slot& Lane::slot_of(std::uint32_t receiver) const {
+    return programs_->bss->slots[slots_.at(receiver) % HARNESS_SLOTS];
+}
+
+void Lane::use_variants(std::uint32_t first, std::uint32_t count) {
+    due_.clear();
+    for (std::uint32_t variant = first; variant < first + count; variant++)
+        for (const auto& [receiver, copy] : make_packet(setup_, macs_, index_, variant).copies) {
+            volatile harness_slot& slot = slot_of(receiver);
+            const bool is_first = due_[receiver]++ == 0;
+            slot.length = copy.size();
+            for (std::size_t i = 0; i < HARNESS_MAX_WORDS; i++) {
+                const auto word = word_of<__u64>(copy, i);
+                slot.mask[i] = is_first ? ~0ULL : slot.mask[i] & ~(slot.start[i] ^ word);
+                slot.start[i] = word;
+            }
+        }
+    variants_in_use_ = count;
+    harness_cycle& cycle = programs_->bss->cycle;
+    cycle.next = cycle.first = first;
+    cycle.end = first + count;
+}
+
+std::uint32_t Lane::send() const {
+    if (socket_)
+        socket_->send(sender_, frame_);
+    return burst_of(setup_);
+}
+
+std::uint64_t Lane::arrivals() const {
+    std::uint64_t sum = 0;
+    for (const auto& [receiver, slot] : slots_)
+        sum += slot_of(receiver).correct + slot_of(receiver).wrong;
+    return sum;
+}
+
+Tally Lane::take_tally(std::uint64_t packets) {
+    const std::uint64_t turns = (packets + variants_in_use_ - 1) / variants_in_use_;
+    Tally tally;
+    for (const auto& [receiver, number] : slots_) {
+        volatile harness_slot& slot = slot_of(receiver);
+        const std::uint64_t correct = slot.correct;
+        const std::uint64_t due = std::min(correct, turns * due_[receiver]);
+        tally = {tally.correct + due, tally.wrong + slot.wrong + correct - due};
+        slot.correct = 0;
+        slot.wrong = 0;
+    }
+    return tally;
+}
+
+std::chrono::nanoseconds Lane::latency() const {
+    const volatile harness_clock& times = programs_->bss->times;
+    return std::chrono::nanoseconds(times.arrived - times.sent);
+}
+
+} // namespace bier::bench

@@ -1,0 +1,52 @@
+// The benchmark's own XDP programs for one lane: its generator, its sinks, and the bare routers.
+#pragma once
+
+#include "base/owned.hpp"
+#include "benchmark/harness.h"
+#include "benchmark/packets.hpp"
+#include "lab/rig.hpp"
+
+struct bpf_program;
+struct harness_bpf;
+
+namespace bier::bench {
+
+struct Tally {
+    std::uint64_t correct = 0;
+    std::uint64_t wrong = 0;
+};
+
+class Lane {
+public:
+    Lane(const Setup& setup, const lab::Rig& rig, const PortMacs& macs, std::uint32_t index);
+
+    // The sinks then check all but the bits in which the copies of those variants differ.
+    void use_variants(std::uint32_t first, std::uint32_t count);
+    // One burst; or for a timed setup, one packet. Returns how many packets that makes.
+    std::uint32_t send() const;
+    [[nodiscard]] std::uint64_t arrivals() const;
+    // Since it was last called. Copies beyond those due for `packets` are wrong.
+    Tally take_tally(std::uint64_t packets);
+    // From the generator to the last copy, of the latest packet.
+    [[nodiscard]] std::chrono::nanoseconds latency() const;
+
+private:
+    static void destroy(harness_bpf* programs);
+    void load_variants();
+    void attach(const lab::Namespace& netns, const std::string& interface,
+                const bpf_program* program) const;
+    [[nodiscard]] volatile harness_slot& slot_of(std::uint32_t receiver) const;
+
+    Setup setup_;
+    PortMacs macs_;
+    std::uint32_t index_;
+    std::string sender_;
+    lab::Octets frame_;
+    Owned<harness_bpf, destroy> programs_;
+    std::optional<lab::PacketSocket> socket_;
+    std::map<std::uint32_t, std::uint32_t> slots_; // by receiver
+    std::map<std::uint32_t, std::uint64_t> due_;   // by receiver, in one turn of the variants
+    std::uint32_t variants_in_use_ = 1;
+};
+
+} // namespace bier::bench

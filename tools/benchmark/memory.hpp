@@ -1,0 +1,13 @@
+// What a running router takes.
+#pragma once
+
+#include "lab/namespace.hpp"
+
+namespace bier::bench {
+
+// Resident, of a lab's service "bierctl".
+double daemon_mib(const lab::Namespace& netns);
+// As the kernel accounts them, inner maps included.
+double maps_mib(const lab::Namespace& netns);
+
+} // namespace bier::bench

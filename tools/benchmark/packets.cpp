@@ -1,0 +1,227 @@
+#include "benchmark/packets.hpp"
+
+#include <bit>
+
+#include "bier/hash.h"
+#include "lab/plumbing.hpp"
+#include "lab/rig.hpp"
+#include "protocols/octets.hpp"
+#include "routing/tables.hpp"
+
+namespace bier::bench {
+namespace {
+
+using lab::Octets;
+using protocols::Writer;
+
+constexpr std::uint32_t transit_entropy = 0x12345;
+
+struct Hop {
+    Address source;
+    Address destination;
+    std::uint8_t ttl = 0;
+    std::uint32_t entropy = 0;
+    BfrId bfir_id{};
+    std::vector<BfrId> bfers;
+};
+
+std::uint32_t full_sets(const Setup& setup) {
+    return std::max(setup.all_bfers() / number(setup.bsl), 1U);
+}
+
+// Where the BFERs fill the set, the chosen ones lie evenly along its BitString.
+std::vector<BfrId> one_behind_each(const Setup& setup, std::uint32_t si,
+                                   const std::vector<std::uint32_t>& neighbors) {
+    const std::uint32_t bsl = number(setup.bsl);
+    const std::uint32_t step = setup.all_bfers() >= bsl ? bsl / setup.receivers() : 0;
+    std::vector<BfrId> ids;
+    ids.reserve(neighbors.size());
+    for (const std::uint32_t neighbor : neighbors)
+        ids.push_back(static_cast<BfrId>((si * bsl) + (neighbor * step) + neighbor + 1));
+    return ids;
+}
+
+std::vector<std::uint32_t> wanted_receivers(const Setup& setup, std::uint32_t lane,
+                                            std::uint32_t variant) {
+    if (const std::uint32_t all = setup.receivers(); setup.idle_receivers != 0)
+        return {variant % all, (variant + 1 + (variant / all % (all - 1))) % all};
+    std::vector<std::uint32_t> wanted(setup.fanout);
+    std::iota(wanted.begin(), wanted.end(), lane * setup.fanout);
+    return wanted;
+}
+
+Address sending_host() {
+    return lab::numbered("192.0.2.0", 1);
+}
+
+// UDP without a checksum.
+Octets datagram(const Address& group, std::uint8_t ttl, std::size_t size) {
+    Writer header;
+    header.u16(0x4500).u16(size).u32(0).u8(ttl).u8(17).u16(0);
+    Octets octets = header.put(sending_host().wire()).put(group.wire()).take();
+    std::uint32_t sum = 0;
+    for (protocols::Cursor words(octets); !words.rest().empty();)
+        sum = (sum + words.u16()) % 0xffff;
+    octets[10] = static_cast<std::uint8_t>(~sum >> 8);
+    octets[11] = static_cast<std::uint8_t>(~sum);
+    octets = Writer().put(octets).u16(5000).u16(5000).u16(size - 20).take();
+    octets.resize(size);
+    return octets;
+}
+
+Octets plain_frame(const Mac& from, const Address& group, const Octets& payload) {
+    Writer frame;
+    frame.number(0x01005e, 3).u8(group.wire()[1] & 0x7f).put(group.wire().last(2));
+    return frame.put(from.octets).u16(0x0800).put(payload).take();
+}
+
+Octets bitstring(Bsl bsl, const std::vector<BfrId>& bfers) {
+    Octets octets(number(bsl) / 8);
+    for (const BfrId id : bfers) {
+        const std::uint32_t bit = (number(id) - 1) % number(bsl);
+        octets[octets.size() - 1 - (bit / 8)] |= static_cast<std::uint8_t>(1U << (bit % 8));
+    }
+    return octets;
+}
+
+Octets bier_frame(const Setup& setup, const Mac& to, const Mac& from, const Hop& hop,
+                  const Octets& payload) {
+    const Octets bits = bitstring(setup.bsl, hop.bfers);
+    const auto code = static_cast<std::uint32_t>(std::countr_zero(number(setup.bsl)) - 5);
+    const std::uint32_t si = (number(hop.bfers.front()) - 1) / number(setup.bsl);
+    Writer frame;
+    frame.put(to.octets).put(from.octets).u16(0x86dd);
+    frame.u32(6U << 28 | hop.entropy).u16(16 + bits.size() + payload.size()).u8(60).u8(hop.ttl);
+    frame.put(hop.source.octets).put(hop.destination.octets);
+    frame.u8(4).u8((bits.size() / 8) + 1).u8(0x70).u8(bits.size() + 12);
+    frame.u32((code << 16 | si) << 12 | 0x100U | hop.ttl).u32(code << 20 | hop.entropy);
+    return frame.u16(0).u16(number(hop.bfir_id)).put(bits).put(payload).take();
+}
+
+// VPP writes the BSL's code one too low.
+Octets mpls_frame(const Setup& setup, const Mac& to, const Mac& from, std::uint32_t label,
+                  const Hop& hop) {
+    Writer frame;
+    frame.put(to.octets).put(from.octets).u16(0x8847).u32(label << 12 | 0x100U | hop.ttl);
+    frame.u32(0x50200000 | hop.entropy).u16(4).u16(number(hop.bfir_id));
+    Octets octets = frame.put(bitstring(setup.bsl, hop.bfers)).take();
+    octets.resize(setup.size);
+    return octets;
+}
+
+class PacketMaker {
+public:
+    PacketMaker(const Setup& setup, const PortMacs& macs, std::uint32_t lane, std::uint32_t variant)
+        : setup_(setup), macs_(macs), lane_(lane), variant_(variant),
+          flow_(setup.duty == Duty::transit ? 0 : setup.spread(variant, setup.flows)),
+          group_(group_of(flow_)) {}
+
+    [[nodiscard]] Packet in_transit() const {
+        Hop hop = arriving();
+        hop.bfers = one_behind_each(setup_, setup_.spread(variant_, full_sets(setup_)),
+                                    wanted_receivers(setup_, lane_, variant_));
+        if (setup_.sets_all_bits) {
+            hop.bfers.clear();
+            for (std::uint32_t id = 1; id <= number(setup_.bsl); id++)
+                hop.bfers.push_back(static_cast<BfrId>(id));
+        }
+        Packet packet{frame(in_mac(), up_mac(), vpp_label, hop, payload(64)), {}};
+        hop.ttl--;
+        packet.copies = core_copies(hop, payload(64));
+        if (setup_.contender == Contender::bare_broadcast ||
+            setup_.contender == Contender::bare_redirect)
+            for (auto& [receiver, copy] : packet.copies)
+                copy = packet.frame;
+        return packet;
+    }
+
+    [[nodiscard]] Packet at_ingress() const {
+        const bier_flow_key key{to_wire(group_), to_wire(sending_host()), BIER_GLOBAL_SERVICE};
+        const Hop hop{own_address(),
+                      {},
+                      255,
+                      bier_entropy(&key),
+                      setup_.own_id(),
+                      receivers_of_flow(setup_, flow_)};
+        return {plain_frame(up_mac(), group_, payload(64)), core_copies(hop, payload(63))};
+    }
+
+    [[nodiscard]] Packet at_egress() const {
+        Hop hop = arriving();
+        hop.bfers = {setup_.own_id()};
+        Packet packet{frame(in_mac(), up_mac(), vpp_label, hop, payload(64)), {}};
+        for (const std::uint32_t port : wanted_receivers(setup_, lane_, variant_))
+            packet.copies[port] = plain_frame(macs_.at(setup_.out_port(port)), group_, payload(64));
+        return packet;
+    }
+
+private:
+    static Address own_address() { return lab::numbered("2001:db8::", 1); }
+    static Mac up_mac() { return lab::Rig::neighbor_mac(RouterIndex{1}); }
+    [[nodiscard]] const Mac& in_mac() const { return macs_.at(setup_.in_port(lane_)); }
+
+    [[nodiscard]] Octets payload(std::uint8_t ttl) const {
+        return datagram(group_, ttl, setup_.size - 70 - (number(setup_.bsl) / 8));
+    }
+
+    [[nodiscard]] Hop arriving() const {
+        const auto bfir = static_cast<BfrId>(setup_.spread(variant_, setup_.all_bfers()) + 1);
+        return {end_bier_of(bfir), own_address(), 64, transit_entropy, bfir, {}};
+    }
+
+    [[nodiscard]] Octets frame(const Mac& to, const Mac& from, std::uint32_t label, const Hop& hop,
+                               const Octets& contents) const {
+        return setup_.contender == Contender::vpp ? mpls_frame(setup_, to, from, label, hop)
+                                                  : bier_frame(setup_, to, from, hop, contents);
+    }
+
+    [[nodiscard]] std::map<std::uint32_t, Octets> core_copies(Hop hop,
+                                                              const Octets& contents) const {
+        std::map<std::uint32_t, std::vector<BfrId>> behind;
+        for (const BfrId id : hop.bfers)
+            behind[(number(id) - 1) % setup_.receivers()].push_back(id);
+        std::map<std::uint32_t, Octets> copies;
+        for (const auto& [neighbor, bfers] : behind) {
+            hop.destination = end_bier_of(static_cast<BfrId>(neighbor + 1));
+            hop.bfers = bfers;
+            copies[neighbor] = frame(mac_of_neighbor(neighbor), macs_.at(setup_.out_port(neighbor)),
+                                     vpp_label + neighbor + 1, hop, contents);
+        }
+        return copies;
+    }
+
+    const Setup& setup_;
+    const PortMacs& macs_;
+    std::uint32_t lane_;
+    std::uint32_t variant_;
+    std::uint32_t flow_;
+    Address group_;
+};
+
+} // namespace
+
+Packet make_packet(const Setup& setup, const PortMacs& macs, std::uint32_t lane,
+                   std::uint32_t variant) {
+    const PacketMaker maker(setup, macs, lane, variant);
+    if (setup.duty == Duty::transit)
+        return maker.in_transit();
+    return setup.duty == Duty::ingress ? maker.at_ingress() : maker.at_egress();
+}
+
+Address end_bier_of(BfrId id) {
+    return lab::numbered("2001:db8:2::", number(id));
+}
+
+Address group_of(std::uint32_t flow) {
+    return lab::numbered("239.0.0.0", flow + 1);
+}
+
+Mac mac_of_neighbor(std::uint32_t receiver) {
+    return lab::Rig::neighbor_mac(RouterIndex{receiver + first_bfer_index});
+}
+
+std::vector<BfrId> receivers_of_flow(const Setup& setup, std::uint32_t flow) {
+    return one_behind_each(setup, flow % full_sets(setup), wanted_receivers(setup, 0, 0));
+}
+
+} // namespace bier::bench

@@ -1,0 +1,138 @@
+// The comparisons that the data plane is held to.
+#include "benchmark/contest.hpp"
+#include "benchmark/cpus.hpp"
+#include "benchmark/vpp.hpp"
+#include "cli/table.hpp"
+
+namespace bier::bench {
+namespace {
+
+struct Comparison {
+    std::string name;
+    std::string title;
+    Setup ours;
+    Setup other;
+    std::optional<std::pair<double, double>> targets; // what it must reach, and the aim
+};
+
+Setup with(Contender contender, Setup setup) {
+    setup.contender = contender;
+    return setup;
+}
+
+// clang-format off
+std::vector<Comparison> comparisons(std::uint32_t flows) {
+    using enum Contender;
+    using enum Duty;
+    const std::uint32_t bfers = std::min(flows, 65'533U); // "dut" and "up" are routers too
+    const std::string large = fmt::format("{} routers, {} flows / tiny", bfers + 2, flows);
+    const Setup own_4{.has_own_cpu = true};
+    const Setup own_8{.fanout = 8, .has_own_cpu = true};
+    const Setup pairs{.fanout = 2, .idle_receivers = 30, .variants = 32 * 31};
+    return {
+        {"transit-4", "Fan-out 4 / bare broadcast", {}, with(bare_broadcast, {}), {{0.70, 0.90}}},
+        {"transit-8", "Fan-out 8 / bare broadcast", {.fanout = 8},
+         with(bare_broadcast, {.fanout = 8}), {{0.70, 0.90}}},
+        {"transit-1", "Fan-out 1 / bare redirect", {.fanout = 1},
+         with(bare_redirect, {.fanout = 1}), {{0.65, 0.85}}},
+        {"one-port", "8 neighbours on one port / on 8", {.fanout = 8, .shares_port = true},
+         {.fanout = 8}, {{0.75, 0.95}}},
+        {"tc", "XDP / tc", {}, with(tc, {}), {{2.2, 3}}},
+        {"vpp-4", "Fan-out 4 / VPP on AF_XDP", own_4, with(vpp, own_4), {{2, 4}}},
+        {"vpp-8", "Fan-out 8 / VPP on AF_XDP", own_8, with(vpp, own_8), {{2, 4}}},
+        {"ingress", "Ingress / transit", {.duty = ingress}, {}, {{0.80, 1}}},
+        {"egress", "Egress / transit", {.duty = egress}, {}, {{0.80, 1}}},
+        {"joined-ingress", "Ingress of a joined group / transit",
+         {.duty = ingress, .is_joined = true}, {}, {{0.80, 1}}},
+        {"joined-egress", "Egress of a joined group / transit",
+         {.duty = egress, .is_joined = true}, {}, {{0.80, 1}}},
+        {"pairs", "2 changing ports of 32 / 2 of 2", pairs,
+         {.fanout = 2, .variants = pairs.variants}, {{0.80, 1}}},
+        {"bits", "256 bits set / 4", {.bfers = 256, .sets_all_bits = true}, {.bfers = 256},
+         {{0.95, 1}}},
+        {"bsl", "BSL 1024 / BSL 64", {.size = 262, .bsl = Bsl{1024}, .bfers = 1024},
+         {.size = 262, .bsl = Bsl{64}, .bfers = 64}, {{0.80, 0.95}}},
+        {"large-transit", large + ", transit", {.bfers = bfers, .flows = flows, .variants = 255},
+         {.variants = 255}, {{0.85, 1}}},
+        {"large-ingress", large + ", ingress",
+         {.duty = ingress, .bfers = bfers, .flows = flows, .variants = 255},
+         {.duty = ingress, .variants = 255}, {{0.85, 1}}},
+        {"every-flow", "The same, with traffic on every flow",
+         {.duty = ingress, .bfers = bfers, .flows = flows, .variants = flows},
+         {.duty = ingress, .variants = flows}, {}},
+        {"two-cpus", "Two CPUs / one", {.lanes = 2}, {}, {{1.7, 2}}},
+        {"two-cpus-bare", "The same, for the bare broadcast", with(bare_broadcast, {.lanes = 2}),
+         with(bare_broadcast, {}), {}},
+    };
+}
+// clang-format on
+
+std::optional<std::string> obstacle_to(const Comparison& comparison, const Options& options) {
+    if (comparison.other.contender == Contender::vpp && options.vpp.empty())
+        return "no VPP; give its path with --vpp";
+    if ((comparison.ours.has_own_cpu || comparison.ours.lanes > 1) && usable_cpus().size() < 2)
+        return "it needs two CPUs";
+    return std::nullopt;
+}
+
+Json compare(const Comparison& comparison, const Options& options) {
+    Json result{{"name", comparison.name}, {"title", comparison.title}};
+    if (comparison.targets)
+        result.update(
+            {{"must-reach", comparison.targets->first}, {"aim", comparison.targets->second}});
+    if (const auto obstacle = obstacle_to(comparison, options)) {
+        result["not-measured"] = *obstacle;
+        return result;
+    }
+    if (comparison.other.contender == Contender::vpp)
+        result["note"] = fmt::format("On veth, VPP {} is bound by AF_XDP's copy mode.",
+                                     Vpp::version(options.vpp));
+    const Contest contest = hold_contest({comparison.ours, comparison.other}, options);
+    result.update({{"ratio", contest.ratio(0, 1)},
+                   {"rate", spread(contest.rates[0])},
+                   {"other-rate", spread(contest.rates[1])},
+                   {"wrong-copies", contest.wrong},
+                   {"worst-loss", contest.worst_loss}});
+    return result;
+}
+
+} // namespace
+
+std::vector<std::string> ratio_names() {
+    std::vector<std::string> names;
+    for (const Comparison& comparison : comparisons(1))
+        names.push_back(comparison.name);
+    return names;
+}
+
+Json measure_ratios(const Options& options) {
+    Json results = Json::array();
+    for (const Comparison& comparison : comparisons(options.flows))
+        if (options.ratios.empty() || std::ranges::count(options.ratios, comparison.name) != 0)
+            results.push_back(compare(comparison, options));
+    return results;
+}
+
+std::string ratios_text(const Json& ratios) {
+    cli::Table table(
+        {"Measure", ">Ratio", ">Must", ">Aim", ">M copies/s", ">Wrong", ">Lost", "Remark"});
+    std::string note;
+    for (const Json& row : ratios) {
+        const auto target = [&](const char* key) {
+            return row.contains(key) ? fmt::format("{:.2f}", row[key].get<double>()) : "";
+        };
+        note = row.contains("note") ? row["note"].get<std::string>() + "\n" : note;
+        if (!row.contains("ratio"))
+            table.add({row["title"], "", target("must-reach"), target("aim"), "", "", "",
+                       "not measured: " + row["not-measured"].get<std::string>()});
+        else
+            table.add({row["title"], range_text(row["ratio"]), target("must-reach"), target("aim"),
+                       millions_text(row["rate"]) + " / " + millions_text(row["other-rate"]),
+                       row["wrong-copies"].dump(),
+                       fmt::format("{:.2f}%", row["worst-loss"].get<double>() * 100),
+                       row["ratio"]["median"] < row.value("must-reach", 0.0) ? "missed" : ""});
+    }
+    return "At BSL 256, fan-out 4 and 166 bytes, unless stated:\n" + table.text() + note;
+}
+
+} // namespace bier::bench

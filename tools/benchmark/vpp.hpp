@@ -1,0 +1,25 @@
+// An installed VPP as the router of a rig, with BIER over MPLS on AF_XDP sockets.
+#pragma once
+
+#include "benchmark/cpus.hpp"
+#include "benchmark/packets.hpp"
+#include "lab/process.hpp"
+
+namespace bier::bench {
+
+class Vpp {
+public:
+    // Returns once it is set up, and stopped.
+    Vpp(const std::string& program, const lab::Namespace& netns, const Setup& setup,
+        const PortMacs& macs, Cpu cpu);
+
+    // It polls without pause, so it runs only while it is measured.
+    void set_running(bool running) const;
+
+    static std::string version(const std::string& program);
+
+private:
+    std::optional<lab::Process> process_;
+};
+
+} // namespace bier::bench
