@@ -7,7 +7,7 @@
 
 static __always_inline const struct bier_source* find_source(const struct bier_address* address,
                                                              const struct arrival* arrival) {
-    const struct bier_source* source = find_in(&sources_gen, arrival->generation, address);
+    const struct bier_source* source = find_listed_source(arrival->generation, address);
     if (source || !arrival->router->has_trusted_prefixes)
         return source;
     struct bier_prefix prefix = {.length = 128};
@@ -45,14 +45,14 @@ static __always_inline int check_sender(const struct packet* packet, const struc
 }
 
 /* Finds the BIFT of decision->header.fields. */
-static __always_inline enum bier_drop find_bift(enum traffic traffic, const struct arrival* arrival,
+static __always_inline enum bier_drop open_bift(enum traffic traffic, const struct arrival* arrival,
                                                 struct decision* decision) {
     const struct bier_fields* fields = &decision->header.fields;
     const __u32 second_word = bpf_ntohl(fields->version_bsl_entropy);
     if ((second_word >> BIER_VERSION_SHIFT) & 0xf)
         return BIER_DROP_BAD_VERSION;
-    const struct bier_bift* bift = at_in(&bifts_gen, arrival->generation,
-                                         bpf_ntohl(fields->bift_id_ttl) >> BIER_BIFT_ID_SHIFT);
+    const struct bier_bift* bift =
+        find_bift(arrival->generation, bpf_ntohl(fields->bift_id_ttl) >> BIER_BIFT_ID_SHIFT);
     if (!bift)
         return BIER_DROP_UNKNOWN_BIFT;
     const enum bier_drop why = check_arrival(traffic, arrival->address.end_bier, bift);
@@ -162,7 +162,7 @@ static __always_inline int admit(const struct packet* packet, const struct arriv
     if ((void*)(fields + 1) > packet->end)
         return BIER_DROP_TRUNCATED;
     decision->header.fields = *fields;
-    verdict = (int)find_bift(traffic, arrival, decision);
+    verdict = (int)open_bift(traffic, arrival, decision);
     if (verdict != ACCEPTED)
         return verdict;
     if (!read_bits(&decision->bits, (const __be64*)(fields + 1), packet->end, decision->words))

@@ -24,9 +24,8 @@ static __always_inline void count_paged(void* pages, __u32 counter, __u32 bytes)
     count(at_in(pages, counter / BIER_COUNTER_PAGE_SIZE, counter % BIER_COUNTER_PAGE_SIZE), bytes);
 }
 
-static __always_inline void count_arrival(const struct bier_port* port, enum via path,
-                                          __u32 bytes) {
-    struct bier_port_counters* counters = at(&port_counters, port->counter);
+static __always_inline void count_arrival(__u32 port_counter, enum via path, __u32 bytes) {
+    struct bier_port_counters* counters = at(&port_counters, port_counter);
     if (counters)
         count(path == PATH_XDP ? &counters->rx_xdp : &counters->rx_tc, bytes);
 }
@@ -37,12 +36,11 @@ static __always_inline __u32 length_of_copy(const struct decision* decision,
                              : decision->payload_length + decision->overhead;
 }
 
-static __always_inline void count_copy(const struct decision* decision,
-                                       const struct bier_output* output, enum via path) {
-    const __u32 bytes = length_of_copy(decision, output);
+static __always_inline void count_copy(const struct copy* copy, const struct bier_output* output,
+                                       __u32 bytes, enum via path) {
     if (!output->is_access)
-        count(at(&nbr_counters, output->neighbor_counter), bytes);
-    struct bier_port_counters* counters = at(&port_counters, output->port_counter);
+        count(at(&nbr_counters, copy->neighbor_counter), bytes);
+    struct bier_port_counters* counters = at(&port_counters, copy->port_counter);
     if (counters)
         count(path == PATH_XDP ? &counters->tx_xdp : &counters->tx_tc, bytes);
 }

@@ -18,6 +18,7 @@ static __always_inline int decide(const struct packet* packet, const struct arri
                                   enum traffic traffic, struct path_facts facts,
                                   struct decision* decision) {
     begin_decision(decision, arrival, arrival->port->index);
+    decision->arrival_counter = arrival->port->counter;
     decision->arrival_segment = arrival->port->segment;
     if (traffic == INTO_BLOCK)
         return BIER_DROP_END_BIER_BLOCK;

@@ -24,6 +24,9 @@ struct copy {
     __u16 output;
     __u16 port;
     __u16 next_on_port;
+    /* Repeated from the output, so that counting need not wait for its lookup. */
+    __u16 port_counter;
+    __u16 neighbor_counter;
 };
 
 enum payload {
@@ -37,7 +40,6 @@ enum payload {
 enum control { CONTROL_NONE, CONTROL_OAM, CONTROL_OVERLAY };
 
 struct decision {
-    __u32 serial;
     __u32 generation;
     __u32 port_multiplier;
     __u32 path_hash;
@@ -49,9 +51,11 @@ struct decision {
     struct bier_switches switches;
     __u64 faults; /* a bit for each enum bier_drop that cost this packet a copy */
     __u64 fanout_key;
+    __u16 serial;
     __u16 copy_count;
     __u16 awaited; /* copies broadcast, but not yet seen by the devmap program */
     __u16 arrival_port;
+    __u16 arrival_counter;
     __u16 arrival_segment;
     __u16 vlan; /* of a frame */
     __u16 service;
@@ -68,7 +72,6 @@ struct decision {
     bool imposes; /* this router is the BFIR */
     bool delivers;
     bool forwards;
-    bool bare;      /* the frame is copied without the outer header */
     bool oversized; /* for its flow */
     bool has_failed;
     bool rerouted;
@@ -131,6 +134,8 @@ static __always_inline void push_copy(struct decision* decision, const struct bi
     }
     const __u16 first = decision->first_on_port[port];
     copy.port = (__u16)port;
+    copy.port_counter = output->port_counter;
+    copy.neighbor_counter = output->neighbor_counter;
     copy.next_on_port = first < index ? first : NO_COPY;
     decision->copies[index] = copy;
     decision->first_on_port[port] = (__u16)index;

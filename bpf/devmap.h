@@ -12,7 +12,7 @@
 
 static __always_inline bool make_copy(struct xdp_md* context, const struct decision* decision,
                                       const struct copy* copy, const struct bier_output* output) {
-    const bool grows = decision->bare && !output->is_access;
+    const bool grows = decision->delivers && !output->is_access;
     if (grows) {
         struct ethhdr* inner = xdp_data(context);
         if ((void*)(inner + 1) > xdp_end(context))
@@ -25,14 +25,17 @@ static __always_inline bool make_copy(struct xdp_md* context, const struct decis
     const void* end = xdp_end(context);
     if ((void*)(ethernet + 1) > end)
         return false;
-    write_ethernet(ethernet, decision, output);
+    write_macs((struct bier_macs*)ethernet, decision, output);
+    if (grows)
+        ethernet->h_proto = outer_ethertype(decision);
     return output->is_access || write_bier(ethernet + 1, end, grows, decision, copy, output);
 }
 
 SEC("xdp.frags/devmap")
 int bier_copy(struct xdp_md* context) {
     const struct stamp* stamp = xdp_data(context);
-    if ((void*)(stamp + 1) > xdp_end(context) || stamp->magic != STAMP_MAGIC)
+    if ((void*)(stamp + 1) > xdp_end(context) || stamp->magic != STAMP_MAGIC ||
+        stamp->magic_end != STAMP_MAGIC_END)
         return XDP_PASS;
     struct decision* decision = at(&decisions, stamp->serial % XDP_DECISIONS);
     if (!decision || decision->serial != stamp->serial) {
@@ -43,7 +46,7 @@ int bier_copy(struct xdp_md* context) {
     }
 
     const struct bier_port* port =
-        find_port(decision->generation, decision->port_multiplier, context->egress_ifindex);
+        find_port(stamp->ports & 1, stamp->ports | 1, context->egress_ifindex);
     const struct copy* copy = port ? pop_copy(decision, port->index) : NULL;
     if (!copy) {
         count_event(BIER_EVENT_SURPLUS_COPY, decision->length);
@@ -56,8 +59,9 @@ int bier_copy(struct xdp_md* context) {
             xdp_trace_copy(context, decision->trace, output, BIER_DROP_REWRITE_FAILED);
         return XDP_DROP;
     }
-    count_copy(decision, output, PATH_XDP);
-    note_in_batch(output, length_of_copy(decision, output));
+    const __u32 length = length_of_copy(decision, output);
+    count_copy(copy, output, length, PATH_XDP);
+    note_in_batch(copy, length);
     if (decision->trace)
         xdp_trace_copy(context, decision->trace, output, BIER_DROP_NONE);
     return XDP_PASS;

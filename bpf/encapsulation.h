@@ -123,6 +123,19 @@ static __always_inline void prepare_header(struct decision* decision,
     header->option.length = (__u8)((decision->words * 8) + 12);
 }
 
+/* What all of a packet's copies have alike ahead of the BIER header. */
+static __always_inline bool write_shared_outer(void* start, const void* end,
+                                               const struct decision* decision) {
+    struct bier_header* header = start;
+    if (!has_ipv6_header(decision))
+        return true;
+    if ((void*)&header->fields > end)
+        return false;
+    header->ipv6 = decision->header.ipv6;
+    header->option = decision->header.option;
+    return true;
+}
+
 /*
  * Writes what precedes the BIER header, and returns where that goes. Unless `whole`, the packet has
  * these headers already, and only what a hop changes is written.
@@ -133,12 +146,8 @@ static __always_inline struct bier_fields* write_outer(void* start, const void* 
     if (!has_ipv6_header(decision))
         return start;
     struct bier_header* header = start;
-    if ((void*)&header->fields > end)
+    if ((void*)&header->fields > end || (whole && !write_shared_outer(start, end, decision)))
         return NULL;
-    if (whole) {
-        header->ipv6 = decision->header.ipv6;
-        header->option = decision->header.option;
-    }
     header->ipv6.hop_limit = decision->header.ipv6.hop_limit;
     header->ipv6.destination = output->destination;
     return (void*)&header->fields + (whole ? 0 : decision->skipped % (2 * MAX_SKIPPED));

@@ -1,7 +1,7 @@
 /* Automatic membership: who has joined a group. The daemon keeps these entries, one at a time. */
 #pragma once
 
-#include "maps.h"
+#include "lookup.h"
 
 /*
  * For the group, source and service in decision->key. Returns whether anyone has joined the group.

@@ -56,15 +56,15 @@ static __always_inline bool read_customer(const struct packet* packet,
 }
 
 /* (S,G) wins over (*,G). */
-static __always_inline const struct bier_flow* find_flow(struct decision* decision,
-                                                         const struct bier_router* self) {
+static __always_inline const struct bier_flow* match_flow(struct decision* decision,
+                                                          const struct bier_router* self) {
     const struct bier_flow* flow = NULL;
     if (self->has_source_flows)
-        flow = find_in(&flows_gen, decision->generation, &decision->key);
+        flow = find_flow(decision->generation, &decision->key);
     if (flow || !self->has_group_flows)
         return flow;
     decision->key.source = (struct bier_address){};
-    return find_in(&flows_gen, decision->generation, &decision->key);
+    return find_flow(decision->generation, &decision->key);
 }
 
 /* Once the decision has its payload's type and lengths. `flow` may be null for a joined group. */
@@ -102,7 +102,7 @@ static __always_inline int impose_on_ip(const struct packet* packet, const struc
     decision->key.service = arrival->port->service;
     const __u32 entropy = bier_entropy(&decision->key);
     const bool is_joined = arrival->router->learns_groups && look_up_group(decision);
-    const struct bier_flow* flow = find_flow(decision, arrival->router);
+    const struct bier_flow* flow = match_flow(decision, arrival->router);
     if (!flow && !is_joined)
         return FOR_KERNEL;
     if (!customer.is_routable)
@@ -132,7 +132,7 @@ static __always_inline int impose_on_frame(const struct packet* packet,
     if ((void*)(frame + 1) > packet->end)
         return FOR_KERNEL;
     decision->key = (struct bier_flow_key){.service = arrival->port->service};
-    const struct bier_flow* flow = find_in(&flows_gen, decision->generation, &decision->key);
+    const struct bier_flow* flow = find_flow(decision->generation, &decision->key);
     if (!flow)
         return BIER_DROP_MISSING_TABLE;
     if (arrival->port->is_closed)

@@ -100,7 +100,7 @@ static __always_inline int take_encrypted(const struct packet* packet,
     if ((void*)(spi + 1) > packet->end || ip->next_header != IPPROTO_ESP)
         return BIER_DROP_BAD_PAYLOAD;
     const struct bier_flow_key* key = at_in(&spis_gen, arrival->generation, bpf_ntohl(*spi));
-    const struct bier_flow* flow = key ? find_in(&flows_gen, arrival->generation, key) : NULL;
+    const struct bier_flow* flow = key ? find_flow(arrival->generation, key) : NULL;
     if (!flow)
         return BIER_DROP_NO_RECEIVER;
     decision->key = *key;

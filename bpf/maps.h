@@ -1,7 +1,6 @@
-/* The maps, and lookups in one generation of them. docs/architecture.md describes each. */
+/* The maps. docs/architecture.md describes each. */
 #pragma once
 
-#include "bier/hash.h"
 #include "decision.h"
 
 #define BIER_MAP(name, map_type, entries, value_type) \
@@ -76,6 +75,17 @@ BIER_ARRAYS(manifest_gen, struct bier_text);
 BIER_MAP_OF_MAPS(groups_held, 1, BPF_MAP_TYPE_HASH, 1, BPF_F_NO_PREALLOC, struct bier_flow_key,
                  struct bier_joiners);
 
+/* Copies of the entries above that fit. See lookup.h. */
+BIER_MAP(hot_bifts, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_HOT_BIFTS), struct bier_hot_bift);
+BIER_MAP(hot_ecmp_tables, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_HOT_TABLES),
+         struct bier_ecmp_table);
+BIER_MAP(hot_fbms, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_HOT_FBMS), struct bier_fbm);
+BIER_MAP(hot_sources, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_HOT_SOURCES),
+         struct bier_hot_source);
+BIER_MAP(hot_flows, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_HOT_FLOWS), struct bier_hot_flow);
+BIER_MAP(hot_flow_sets, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_HOT_SETS),
+         struct bier_flow_set);
+
 BIER_MAP(drop_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS, struct bier_counter);
 BIER_MAP(event_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS, struct bier_counter);
 BIER_MAP(port_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_PORT_COUNTERS, struct bier_port_counters);
@@ -117,38 +127,4 @@ union inner_types {
 /* Never called. It puts the inner maps' types into the BTF, where the loader finds them. */
 __noinline int describe_inner_types(const union inner_types* types) {
     return types != NULL;
-}
-
-static __always_inline void* at(void* map, __u32 index) {
-    return bpf_map_lookup_elem(map, &index);
-}
-
-static __always_inline void* find_in(void* outer, __u32 generation, const void* key) {
-    void* inner = at(outer, generation);
-    return inner ? bpf_map_lookup_elem(inner, key) : NULL;
-}
-
-static __always_inline void* at_in(void* outer, __u32 generation, __u32 index) {
-    return find_in(outer, generation, &index);
-}
-
-static __always_inline const struct bier_port* find_port(__u32 generation, __u32 multiplier,
-                                                         __u32 ifindex) {
-    const struct bier_port* port =
-        at(&ports, (generation * BIER_PORT_INDEX_SIZE) + bier_port_slot(ifindex, multiplier));
-    return port && port->ifindex == ifindex ? port : NULL;
-}
-
-static __always_inline const struct bier_output* find_output(__u32 generation, __u32 index) {
-    return at(&outputs, (generation * BIER_MAX_OUTPUTS) + index);
-}
-
-static __always_inline const struct bier_service* find_service(__u32 generation, __u32 index) {
-    return index < BIER_MAX_SERVICES ? at(&services, (generation * BIER_MAX_SERVICES) + index)
-                                     : NULL;
-}
-
-static __always_inline const struct bier_flow_set* find_flow_set(const struct decision* decision,
-                                                                 __u32 set) {
-    return at_in(&flow_sets_gen, decision->generation, decision->flow.first_set + set);
 }

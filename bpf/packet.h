@@ -8,7 +8,7 @@
 
 #include <bpf/bpf_endian.h>
 
-#include "maps.h"
+#include "lookup.h"
 
 /* A step returns one of these, or the enum bier_drop for which the whole packet is dropped. */
 enum { ACCEPTED = BIER_DROP_NONE, FOR_KERNEL = -1, KEPT_LOCAL = -2 };
@@ -47,29 +47,28 @@ enum traffic {
     ACCESS_FRAME,
 };
 
-static __always_inline bool open_tables(struct arrival* arrival, __u32 generation) {
-    const struct bier_active* now = at(&active, 0);
+static __always_inline bool open_tables(struct arrival* arrival, const struct bier_active* now,
+                                        __u32 generation) {
     arrival->generation = generation;
+    arrival->switches = now->switches;
     arrival->router = at(&router, generation);
-    if (now)
-        arrival->switches = now->switches;
-    return now && arrival->router;
+    return arrival->router != NULL;
 }
 
 static __always_inline bool open_generation(struct arrival* arrival) {
-    const volatile struct bier_active* now = at(&active, 0);
-    return now && open_tables(arrival, now->generation);
+    const struct bier_active* now = at(&active, 0);
+    return now && open_tables(arrival, now, *(const volatile __u32*)&now->generation);
+}
+
+/* For a function that carries on with a packet. */
+static __always_inline bool reopen_generation(struct arrival* arrival, __u32 generation) {
+    const struct bier_active* now = at(&active, 0);
+    return now && open_tables(arrival, now, generation);
 }
 
 static __always_inline bool open_port(struct arrival* arrival, __u32 ifindex) {
     arrival->port = find_port(arrival->generation, arrival->router->port_multiplier, ifindex);
     return arrival->port != NULL;
-}
-
-static __always_inline bool same_address(const struct bier_address* a,
-                                         const struct bier_address* b) {
-    return ((bier_address_half(a, 0) ^ bier_address_half(b, 0)) |
-            (bier_address_half(a, 1) ^ bier_address_half(b, 1))) == 0;
 }
 
 /* In 224.0.0.0/4 but not in 224.0.0.0/24. */

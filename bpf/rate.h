@@ -1,7 +1,7 @@
 /* Limits on how often something may happen in a second. */
 #pragma once
 
-#include "maps.h"
+#include "lookup.h"
 
 enum limiter { LIMIT_ERRORS, LIMIT_PACKET_TOO_BIG, LIMITERS };
 

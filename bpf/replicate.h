@@ -5,28 +5,56 @@
 #include "reroute.h"
 #include "segment.h"
 
-/* Serves one neighbour, so the work grows with the copies and not with the bits. */
-static long serve_neighbor(__u32 round __attribute__((unused)), struct walk* walk) {
+/* With more F-BMs than this in a table, it is faster to find those wanted by the packet's bits. */
+enum { MAX_SCANNED_FBMS = 9 };
+
+static __always_inline void serve_neighbor(const struct walk* walk, __u32 index,
+                                           const struct bier_fbm* fbm, int route) {
+    if (fbm->output_count && route >= 0)
+        add_core_copy(walk, index, (__u32)route);
+    else
+        add_fault(walk->decision, fbm->neighbor == BIER_NULL_NEIGHBOR
+                                      ? BIER_DROP_UNKNOWN_BFER
+                                      : BIER_DROP_NEIGHBOR_UNREACHABLE);
+}
+
+static __always_inline int usual_route(const struct decision* decision,
+                                       const struct bier_fbm* fbm) {
+    return (int)(fbm->first_output + bier_pick_route(decision->path_hash, fbm->output_count));
+}
+
+static __always_inline bool can_scan(const struct bier_ecmp_table* table) {
+    return table->fbm_count <= MAX_SCANNED_FBMS &&
+           table->first_fbm + table->fbm_count <= BIER_HOT_FBMS;
+}
+
+/* No step waits for the one before, so the CPU overlaps them. */
+static __always_inline void scan_fbms(const struct walk* walk, const struct bier_bitstring* bits) {
     struct decision* decision = walk->decision;
-    const __u32 words = decision->words;
-    const __u32 bit = find_bit(&decision->unserved, words) % BIER_MAX_BSL;
+#pragma nounroll
+    for (__u32 rank = 0; rank < MAX_SCANNED_FBMS && rank < walk->table->fbm_count; rank++) {
+        const __u32 index = walk->table->first_fbm + rank;
+        const struct bier_fbm* fbm = at(&hot_fbms, (decision->generation * BIER_HOT_FBMS) + index);
+        if (!fbm)
+            add_fault(decision, BIER_DROP_MISSING_TABLE);
+        else if (overlaps(bits, &fbm->mask, decision->words))
+            serve_neighbor(walk, index, fbm, usual_route(decision, fbm));
+    }
+}
+
+/* Serves all the bits of one bit's neighbour, so the work grows with the copies. */
+static long follow_bit(__u32 round __attribute__((unused)), struct walk* walk) {
+    struct decision* decision = walk->decision;
+    const __u32 bit = find_bit(&decision->unserved, decision->words) % BIER_MAX_BSL;
     const __u32 index = walk->table->first_fbm + walk->table->fbm_of_bit[bit];
-    const struct bier_fbm* fbm = at(walk->fbms, index);
+    const struct bier_fbm* fbm = find_fbm(decision->generation, index);
     if (!fbm) {
         add_fault(decision, BIER_DROP_MISSING_TABLE);
         return 1;
     }
-
-    const int route =
-        decision->switches.has_failed_port
-            ? live_route(decision, fbm)
-            : (int)(fbm->first_output + bier_pick_route(decision->path_hash, fbm->output_count));
-    if (fbm->output_count && route >= 0)
-        add_core_copy(walk, index, (__u32)route);
-    else if (fbm->neighbor == BIER_NULL_NEIGHBOR)
-        add_fault(decision, BIER_DROP_UNKNOWN_BFER);
-    else
-        add_fault(decision, BIER_DROP_NEIGHBOR_UNREACHABLE);
+    serve_neighbor(walk, index, fbm,
+                   decision->switches.has_failed_port ? live_route(decision, fbm)
+                                                      : usual_route(decision, fbm));
     return !remove_bits(&decision->unserved, &fbm->mask, decision->words);
 }
 
@@ -53,11 +81,15 @@ __noinline int list_core_copies(struct decision* decision, __u32 set) {
     struct walk walk;
     walk.decision = decision;
     walk.set = set;
-    walk.fbms = at(&fbms_gen, decision->generation);
-    walk.table = at_in(&ecmp_tables_gen, decision->generation,
-                       bift->first_table + bier_pick_table(decision->path_hash, bift->table_count));
-    if (!walk.fbms || !walk.table)
+    walk.table =
+        find_table(decision->generation,
+                   bift->first_table + bier_pick_table(decision->path_hash, bift->table_count));
+    if (!walk.table)
         goto missing;
+    if (can_scan(walk.table) && !decision->switches.has_failed_port) {
+        scan_fbms(&walk, bits);
+        return 0;
+    }
     copy_bits(&decision->unserved, bits, decision->words);
     if (decision->switches.has_failed_port) {
         /* First, so that a backup's own bits can share the copy. */
@@ -65,7 +97,7 @@ __noinline int list_core_copies(struct decision* decision, __u32 set) {
         if (!any_bit(&decision->unserved, decision->words))
             return 0;
     }
-    bpf_loop(BIER_MAX_NEIGHBORS + 1, serve_neighbor, &walk, 0);
+    bpf_loop(BIER_MAX_NEIGHBORS + 1, follow_bit, &walk, 0);
     return 0;
 
 missing:

@@ -2,13 +2,12 @@
 #pragma once
 
 #include "bitstring.h"
-#include "maps.h"
+#include "lookup.h"
 
 /* What is needed to go through one ECMP table. */
 struct walk {
     struct decision* decision;
     const struct bier_ecmp_table* table;
-    void* fbms;
     __u32 set;
 };
 
@@ -69,12 +68,12 @@ static long serve_backup(__u32 rank, struct walk* walk) {
     if (!backup)
         return 1;
     if (rank == 0 || backup->primary != decision->judged) {
-        const struct bier_fbm* primary = at(walk->fbms, backup->primary);
+        const struct bier_fbm* primary = find_fbm(decision->generation, backup->primary);
         decision->judged = backup->primary;
         decision->has_failed = primary && live_route(decision, primary) < 0;
     }
     __u32 index = backup->alone;
-    const struct bier_fbm* fbm = at(walk->fbms, index);
+    const struct bier_fbm* fbm = find_fbm(decision->generation, index);
     if (!decision->has_failed || !fbm || !has_unserved(decision, fbm))
         return 0;
 
@@ -83,11 +82,11 @@ static long serve_backup(__u32 rank, struct walk* walk) {
     if (route < 0 || !output || (backup->never_back && output->port == decision->arrival_port)) {
         add_fault(decision, BIER_DROP_NEIGHBOR_UNREACHABLE);
     } else {
-        if (has_unserved(decision, at(walk->fbms, backup->theirs)))
+        if (has_unserved(decision, find_fbm(decision->generation, backup->theirs)))
             index = backup->merged;
         add_core_copy(walk, index, (__u32)route);
         decision->rerouted = true;
     }
-    fbm = at(walk->fbms, index);
+    fbm = find_fbm(decision->generation, index);
     return !fbm || !remove_bits(&decision->unserved, &fbm->mask, decision->words);
 }

@@ -4,26 +4,19 @@
 #include "bitstring.h"
 #include "encapsulation.h"
 
-static __always_inline void write_ethernet(struct ethhdr* ethernet, const struct decision* decision,
-                                           const struct bier_output* output) {
-    struct bier_macs* macs = (struct bier_macs*)ethernet;
-    if (!output->is_access) {
-        *macs = output->macs;
-        ethernet->h_proto = outer_ethertype(decision);
-    } else if (decision->payload == PAYLOAD_FRAME) {
-        *macs = decision->payload_macs;
-    } else {
-        *macs = output->macs;
+static __always_inline void write_macs(struct bier_macs* macs, const struct decision* decision,
+                                       const struct bier_output* output) {
+    *macs = output->is_access && decision->payload == PAYLOAD_FRAME ? decision->payload_macs
+                                                                    : output->macs;
+    if (output->is_access)
         __builtin_memcpy(macs->destination, decision->payload_macs.destination, ETH_ALEN);
-        ethernet->h_proto = decision->payload_ethertype;
-    }
 }
 
 /* All that a core copy has between its Ethernet header and the payload; see write_outer(). */
 static __always_inline bool write_bier(void* start, const void* end, bool whole,
                                        const struct decision* decision, const struct copy* copy,
                                        const struct bier_output* output) {
-    const struct bier_fbm* fbm = at_in(&fbms_gen, decision->generation, copy->fbm);
+    const struct bier_fbm* fbm = find_fbm(decision->generation, copy->fbm);
     if (!fbm)
         return false;
     const struct bier_bitstring* bits = &decision->bits;

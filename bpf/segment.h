@@ -1,7 +1,7 @@
 /* Multihoming (draft-hao-bier-active-active): which packets a segment's port is to get. */
 #pragma once
 
-#include "maps.h"
+#include "lookup.h"
 
 /*
  * For a packet from the domain: why `segment` must not get it from this router, or BIER_DROP_NONE.

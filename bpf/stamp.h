@@ -4,16 +4,19 @@
  */
 #pragma once
 
-#include <linux/if_ether.h>
+#include "decision.h"
 
 /* Should a stamped frame ever get out, this reads as a local unicast address of nobody. */
-#define STAMP_MAGIC 0x0236765245494202ULL
+enum { STAMP_MAGIC = 0x45494202, STAMP_MAGIC_END = 0x7652 };
 
 struct stamp {
-    __u64 magic;
-    __u32 serial;
-    __be16 ethertype;
-} __attribute__((packed, aligned(8)));
+    __u32 magic;
+    __u16 magic_end;
+    __u16 serial;
+    /* The ports' multiplier, whose lowest bit is always set, with the generation in that bit. It
+     * lets the port and the decision be looked up side by side. */
+    __u32 ports;
+};
 
 static __always_inline void* xdp_data(const struct xdp_md* context) {
     return (void*)(long)*(const volatile __u32*)&context->data;

@@ -65,7 +65,7 @@ static __always_inline int make_ready(struct __sk_buff* skb, __u32 link_length, 
         return finish_offloads(skb, arrival);
     if (decision->oversized && fragment(skb, decision, arrival->port->ifindex))
         return TC_ACT_STOLEN;
-    count_arrival(arrival->port, PATH_TC, decision->length);
+    count_arrival(arrival->port->counter, PATH_TC, decision->length);
     return TO_BE_SENT;
 }
 
@@ -77,7 +77,7 @@ static __always_inline int make_ready(struct __sk_buff* skb, __u32 link_length, 
 __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 ifindex) {
     struct decision* decision = at(&decisions, TC_DECISION);
     struct arrival arrival;
-    if (!decision || !open_tables(&arrival, generation) || !open_port(&arrival, ifindex))
+    if (!decision || !reopen_generation(&arrival, generation) || !open_port(&arrival, ifindex))
         return ifindex == skb->ifindex ? TC_ACT_UNSPEC
                                        : tc_drop(skb, BIER_DROP_MISSING_TABLE, skb->len);
     const bool finished = ifindex != skb->ifindex;
@@ -106,7 +106,7 @@ __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 ifindex)
     if (verdict < ACCEPTED)
         return TC_ACT_UNSPEC;
     if (verdict > ACCEPTED) {
-        count_arrival(arrival.port, PATH_TC, packet.length);
+        count_arrival(arrival.port->counter, PATH_TC, packet.length);
         return tc_drop(skb, (enum bier_drop)verdict, packet.length);
     }
 
@@ -122,7 +122,8 @@ __noinline int tc_take_from_xfrm(struct __sk_buff* skb, __u32 generation) {
     struct packet packet;
     view(skb, ETH_HLEN, PARSED_LENGTH, &packet);
     const bool decrypted = has_kernel_note(&packet);
-    if (!decision || !open_tables(&arrival, generation) || (!decrypted && !is_encrypted(&packet)))
+    if (!decision || !reopen_generation(&arrival, generation) ||
+        (!decrypted && !is_encrypted(&packet)))
         return TC_ACT_UNSPEC;
     begin_decision(decision, &arrival, BIER_MAX_PORTS);
     const int verdict =

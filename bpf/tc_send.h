@@ -32,11 +32,10 @@ static long send_copy(__u32 index, struct sending* sending) {
         copy ? find_output(decision->generation, copy->output) : NULL;
     if (!output)
         return 1;
-    /* The ethertype is there already. */
-    struct ethhdr ethernet __attribute__((aligned(4)));
-    write_ethernet(&ethernet, decision, output);
+    struct bier_macs macs;
+    write_macs(&macs, decision, output);
     enum bier_drop why = BIER_DROP_NONE;
-    if (!store(sending->skb, 0, &ethernet, sizeof(struct bier_macs)) ||
+    if (!store(sending->skb, 0, &macs, sizeof(macs)) ||
         (!output->is_access && !store_bier(sending->skb, decision, copy, output)))
         why = BIER_DROP_REWRITE_FAILED;
     else if (bpf_clone_redirect(sending->skb, output->ifindex, 0))
@@ -44,7 +43,7 @@ static long send_copy(__u32 index, struct sending* sending) {
     if (why)
         count_drop(why, decision->length);
     else
-        count_copy(decision, output, PATH_TC);
+        count_copy(copy, output, length_of_copy(decision, output), PATH_TC);
     if (decision->trace)
         tc_trace_copy(sending->skb, decision->trace, output, why);
     return 0;

@@ -23,8 +23,13 @@ static __always_inline int xdp_drop(struct xdp_md* context, enum bier_drop why, 
     return XDP_DROP;
 }
 
+struct destination {
+    void* devmap;
+    __u32 copies;
+};
+
 /* The devmap with exactly the wanted copies on each port, or else a small enough superset. */
-static __always_inline void* find_devmap(const struct decision* decision) {
+static __always_inline struct destination find_devmap(const struct decision* decision) {
     const __u32 base = decision->generation * BIER_FANOUTS;
     __u32 index = 0;
     const struct bier_fanout* fanout = NULL;
@@ -34,16 +39,16 @@ static __always_inline void* find_devmap(const struct decision* decision) {
         if (!fanout || !fanout->copies)
             break;
         if (fanout->key == decision->fanout_key)
-            return at(&devmaps, index);
+            return (struct destination){at(&devmaps, index), fanout->copies};
     }
     /* A superset has room for one copy to each neighbour, and backups may add more. */
     if (decision->rerouted)
-        return NULL;
+        return (struct destination){};
     index = base + BIER_EXACT_FANOUTS + decision->blocks;
     fanout = at(&fanouts, index);
     if (!fanout || !fanout->copies || fanout->copies > decision->copy_count * MAX_SURPLUS)
-        return NULL;
-    return at(&devmaps, index);
+        return (struct destination){};
+    return (struct destination){at(&devmaps, index), fanout->copies};
 }
 
 static long list_set(__u32 set, struct decision** context) {
@@ -68,24 +73,31 @@ static __always_inline bool has_headroom(struct xdp_md* context, __u32 bytes) {
  * Does what all copies share. The kernel holds the frame against each port's MTU before the devmap
  * program runs, so with an access port among them the frame travels bare and core copies regrow.
  */
-static __always_inline bool prepare_frame(struct xdp_md* context, struct decision* decision) {
-    if (xdp_data(context) + ETH_HLEN + (__u16)decision->length < xdp_end(context) &&
-        bpf_xdp_adjust_tail(context, (int)(ETH_HLEN + decision->length) -
-                                         (int)bpf_xdp_get_buff_len(context)))
+static __always_inline bool prepare_frame(struct xdp_md* context, struct decision* decision,
+                                          __u32 grown) {
+    const __u32 length = ETH_HLEN + decision->length + grown;
+    if (xdp_data(context) + (__u16)length < xdp_end(context) &&
+        bpf_xdp_adjust_tail(context, (int)length - (int)bpf_xdp_get_buff_len(context)))
         return false;
-    decision->bare = decision->imposes || decision->delivers;
-    if (decision->bare && !decision->imposes && bpf_xdp_adjust_head(context, (int)growth(decision)))
+    if (decision->delivers && !decision->imposes &&
+        bpf_xdp_adjust_head(context, (int)growth(decision)))
         return false;
 
     struct stamp* stamp = xdp_data(context);
-    void* ip = (void*)stamp + ETH_HLEN;
-    if (ip > xdp_end(context))
+    const void* end = xdp_end(context);
+    __be16* ethertype = (void*)(stamp + 1);
+    if ((void*)(ethertype + 1) > end)
         return false;
-    stamp->magic = STAMP_MAGIC;
-    stamp->serial = decision->serial;
+    *stamp = (struct stamp){STAMP_MAGIC, STAMP_MAGIC_END, decision->serial,
+                            decision->port_multiplier - 1 + decision->generation};
+    if (decision->delivers || grown)
+        *ethertype = grown ? outer_ethertype(decision) : decision->payload_ethertype;
+    if (grown && !write_shared_outer(ethertype + 1, end, decision))
+        return false;
     if (!decision->imposes || decision->payload == PAYLOAD_FRAME)
         return true;
-    if (ip + sizeof(struct iphdr) > xdp_end(context))
+    void* ip = (void*)(ethertype + 1) + (__u8)grown;
+    if (ip + sizeof(struct iphdr) > end)
         return false;
     decrement_payload_ttl(ip, decision);
     return true;
@@ -121,24 +133,32 @@ __noinline int xdp_replicate(struct xdp_md* context, struct decision* decision) 
         return hand_to_tc(decision->copy_count < BIER_MAX_COPIES ? BIER_EVENT_TC_FOR_PORT
                                                                  : BIER_EVENT_TC_FOR_FANOUT,
                           decision->length);
-    void* devmap = NULL;
-    if (decision->copy_count) {
-        devmap = find_devmap(decision);
-        if (!devmap)
-            return hand_to_tc(BIER_EVENT_TC_FOR_FANOUT, decision->length);
-        if (decision->imposes && !has_headroom(context, growth(decision)))
-            return hand_to_tc(BIER_EVENT_TC_FOR_HEADROOM, decision->length);
-    }
+    const struct destination to =
+        decision->copy_count ? find_devmap(decision) : (struct destination){};
+    if (decision->copy_count && !to.devmap)
+        return hand_to_tc(BIER_EVENT_TC_FOR_FANOUT, decision->length);
+    /* Nothing may be traced or changed before it is certain that there is room. */
+    const bool must_ask = decision->delivers || decision->switches.is_monitored;
+    if (decision->imposes && must_ask && !has_headroom(context, growth(decision)))
+        return hand_to_tc(BIER_EVENT_TC_FOR_HEADROOM, decision->length);
     if (decision->switches.is_monitored)
         decision->trace =
             (__u32)xdp_trace_arrival(context, CAPTURE_ARRIVAL, context->ingress_ifindex);
-    int action = XDP_DROP;
-    if (devmap && prepare_frame(context, decision))
-        action = (int)bpf_redirect_map(devmap, 0, BPF_F_BROADCAST);
-    else if (devmap)
+    const __u32 grown = decision->imposes && !decision->delivers ? growth(decision) : 0;
+    if (grown && bpf_xdp_adjust_head(context, -(int)grown))
+        return hand_to_tc(BIER_EVENT_TC_FOR_HEADROOM, decision->length);
+
+    const bool is_sent = to.devmap && prepare_frame(context, decision, grown);
+    if (to.devmap && !is_sent)
         add_fault(decision, BIER_DROP_REWRITE_FAILED);
+    count_arrival(decision->arrival_counter, PATH_XDP, decision->length);
     count_decision(decision);
-    return action;
+    __u32* next_serial = at(&serial, 0);
+    if (!is_sent || !next_serial)
+        return XDP_DROP;
+    decision->awaited = decision->copy_count;
+    ++*next_serial;
+    return (int)bpf_redirect_map(to.devmap, 0, to.copies > 1 ? BPF_F_BROADCAST : XDP_DROP);
 }
 
 static __always_inline bool is_for_port(const struct ethhdr* ethernet,
@@ -167,7 +187,7 @@ int bier_xdp(struct xdp_md* context) {
     if (packet.ip > packet.end || !open_generation(&arrival) || arrival.switches.holds_xdp ||
         !open_port(&arrival, context->ingress_ifindex))
         return XDP_PASS;
-    packet.ethertype = ethernet->h_proto;
+    packet.ethertype = ((const __be16*)ethernet)[ETH_ALEN]; /* the struct is packed, and slow */
     packet.length = (__u32)(packet.end - packet.ip);
     const enum traffic traffic = classify(&packet, &arrival);
     if (traffic == OTHER_TRAFFIC)
@@ -184,14 +204,14 @@ int bier_xdp(struct xdp_md* context) {
     if (is_bierv6(traffic) && !starts_with_bier_option(&packet, arrival.router->option_type))
         facts.walked = xdp_walk_headers(context, ETH_HLEN, arrival.router->option_type);
 
-    __u32* next_serial = at(&serial, 0);
+    const __u32* next_serial = at(&serial, 0);
     if (!next_serial)
         return XDP_PASS;
     struct decision* decision = at(&decisions, *next_serial % XDP_DECISIONS);
     if (!decision)
         return XDP_PASS;
     count_vanished_copies(decision);
-    decision->serial = *next_serial;
+    decision->serial = (__u16)*next_serial;
 
     const int verdict = decide(&packet, &arrival, traffic, facts, decision);
     if (verdict < ACCEPTED)
@@ -200,18 +220,11 @@ int bier_xdp(struct xdp_md* context) {
         const __u32 whole = whole_length(context);
         if (verdict == BIER_DROP_TRUNCATED && whole > packet.length)
             return hand_to_tc(BIER_EVENT_TC_FOR_SIZE, whole);
-        count_arrival(arrival.port, PATH_XDP, whole);
+        count_arrival(arrival.port->counter, PATH_XDP, whole);
         return xdp_drop(context, (enum bier_drop)verdict, whole);
     }
     if (needs_finishing(&packet, &arrival, decision))
         return hand_to_tc(BIER_EVENT_TC_FOR_CHECKSUM, decision->length);
 
-    const int action = xdp_replicate(context, decision);
-    if (action != XDP_PASS)
-        count_arrival(arrival.port, PATH_XDP, decision->length);
-    if (action == XDP_REDIRECT) {
-        decision->awaited = decision->copy_count;
-        ++*next_serial;
-    }
-    return action;
+    return xdp_replicate(context, decision);
 }

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "maps.h"
+#include "lookup.h"
 
 struct batch {
     __u32 frames; /* that the devmap program let through since the tracepoint last fired */
@@ -14,12 +14,12 @@ struct batch {
 
 BIER_MAP(batches, BPF_MAP_TYPE_PERCPU_ARRAY, 1, struct batch);
 
-static __always_inline void note_in_batch(const struct bier_output* output, __u32 length) {
+static __always_inline void note_in_batch(const struct copy* copy, __u32 length) {
     struct batch* batch = at(&batches, 0);
     if (batch) {
         batch->frames++;
         batch->length = length;
-        batch->port_counter = output->port_counter;
+        batch->port_counter = copy->port_counter;
     }
 }
 

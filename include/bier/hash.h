@@ -13,7 +13,8 @@ static inline __u64 bier_mix(__u64 value) {
 
 static inline __u64 bier_address_half(const struct bier_address* address, __u64 half) {
     __u64 value = 0;
-    __builtin_memcpy(&value, &address->octet[half * 8], sizeof(value));
+    /* Or clang reads it octet by octet. */
+    __builtin_memcpy(&value, __builtin_assume_aligned(&address->octet[half * 8], 8), sizeof(value));
     return value;
 }
 
@@ -42,6 +43,24 @@ static inline __u32 bier_pick_route(__u32 path_hash, __u32 count) {
 
 static inline __u32 bier_port_slot(__u32 ifindex, __u32 multiplier) {
     return (ifindex * multiplier) >> (32 - BIER_PORT_INDEX_BITS);
+}
+
+static inline __u32 bier_bift_slot(__u32 bift_id) {
+    return (bift_id * 0x9e3779b9U) / (0x100000000ULL / BIER_HOT_BIFTS);
+}
+
+static inline __u64 bier_fold(const struct bier_address* address) {
+    return (bier_address_half(address, 0) >> 7) + bier_address_half(address, 1);
+}
+
+static inline __u32 bier_source_slot(const struct bier_address* source) {
+    return (__u32)bier_mix(bier_fold(source)) % BIER_HOT_SOURCES;
+}
+
+static inline __u32 bier_flow_slot(const struct bier_flow_key* flow) {
+    return (__u32)bier_mix(bier_fold(&flow->group) + (bier_fold(&flow->source) >> 19) +
+                           flow->service) %
+           BIER_HOT_FLOWS;
 }
 
 static inline __u32 bier_fanout_slot(__u64 key, __u32 probe) {

@@ -11,9 +11,11 @@
 
 enum {
     /* Changes with any struct, limit or map that a running router depends on. */
-    BIER_LAYOUT_VERSION = 2,
+    BIER_LAYOUT_VERSION = 3,
     /* The structs that a later release reads back have only grown at their ends since this one. */
     BIER_OLDEST_LAYOUT = 1,
+    /* The monitor's maps, and the way in and out for echo messages, are as in this one. */
+    BIER_OLDEST_WATCHABLE_LAYOUT = 2,
     BIER_GENERATIONS = 2,
 
     BIER_MAX_NEIGHBORS = 256,
@@ -32,6 +34,14 @@ enum {
     BIER_FANOUT_PROBES = 8,
     BIER_PORT_BLOCKS = 8,
     BIER_FANOUTS = BIER_EXACT_FANOUTS + (1 << BIER_PORT_BLOCKS),
+
+    /* The sizes of the `hot_` maps, each a power of two. */
+    BIER_HOT_BIFTS = 1024,
+    BIER_HOT_TABLES = 256,
+    BIER_HOT_FBMS = 2048,
+    BIER_HOT_SOURCES = 4096,
+    BIER_HOT_FLOWS = 4096,
+    BIER_HOT_SETS = 1024,
 
     /* Counters outlive generations, so there is room for the old and the new at once. */
     BIER_PORT_COUNTERS = BIER_GENERATIONS * BIER_MAX_PORTS,
@@ -154,7 +164,7 @@ struct bier_port {
     __u8 takes_tags;    /* and has no VLAN interface to leave tagged frames to */
     __u8 is_closed;     /* until the other members of its segment know of it */
     __u16 segment;      /* which of the router's, from 1; or 0 */
-} __attribute__((aligned(4)));
+} __attribute__((aligned(32)));
 
 /* Where a copy can go: an access port, or one route to a neighbour. */
 struct bier_output {
@@ -170,7 +180,7 @@ struct bier_output {
     __u8 is_access;
     __u8 sends_xdp;
     __u16 segment; /* as in struct bier_port */
-};
+} __attribute__((aligned(64)));
 
 struct bier_segment {
     __u8 forwards[BIER_TAGS / 8]; /* a bit for each tag for which this router is the forwarder */
@@ -204,6 +214,7 @@ struct bier_ecmp_table {
     __u16 fbm_of_bit[BIER_MAX_BSL]; /* by position - 1, counted from first_fbm */
     __u32 first_backup;
     __u32 backup_count;
+    __u32 fbm_count; /* without the backups' */
 };
 
 enum { BIER_NULL_NEIGHBOR = 0xffff };
@@ -245,6 +256,25 @@ struct bier_flow_set {
     struct bier_bitstring bits;
 };
 
+/* An entry of a hash map, at its key's slot. A key whose slot is taken is only in the hash map. */
+struct bier_hot_bift {
+    __u32 key;
+    struct bier_bift value;
+    __u8 is_used;
+};
+
+struct bier_hot_source {
+    struct bier_address key;
+    struct bier_source value;
+    __u8 is_used;
+};
+
+struct bier_hot_flow {
+    struct bier_flow_key key;
+    struct bier_flow value;
+    __u8 is_used;
+};
+
 /*
  * Who has joined a group, keyed like a flow but by the service's `groups_id`. Receivers in several
  * sets have a page each: a further entry whose key has 1 + SI added, and which holds only `bits`.
@@ -278,6 +308,7 @@ struct bier_prefix {
 struct bier_fanout {
     __u64 key;
     __u32 copies;
+    __u32 unused;
 };
 
 struct bier_counter {

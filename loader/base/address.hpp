@@ -2,12 +2,16 @@
 #pragma once
 
 #include <array>
+#include <bit>
 #include <compare>
 #include <cstdint>
 #include <optional>
 #include <span>
 #include <string>
 #include <string_view>
+#include <utility>
+
+#include <endian.h>
 
 namespace bier {
 
@@ -28,7 +32,15 @@ struct Address {
     // Whether a router may forward packets to this group, or from this unicast address.
     [[nodiscard]] bool is_routable() const;
 
-    auto operator<=>(const Address&) const = default;
+    // Octet by octet, but without a call to memcmp; large maps spend their time here.
+    std::strong_ordering operator<=>(const Address& other) const {
+        return halves() <=> other.halves();
+    }
+    bool operator==(const Address& other) const { return halves() == other.halves(); }
+    [[nodiscard]] std::pair<std::uint64_t, std::uint64_t> halves() const {
+        const auto words = std::bit_cast<std::array<std::uint64_t, 2>>(octets);
+        return {be64toh(words[0]), be64toh(words[1])};
+    }
 };
 
 struct Prefix {

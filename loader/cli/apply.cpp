@@ -11,9 +11,9 @@
 namespace bier::cli {
 namespace {
 
-daemon::ControlRequest request_for(const Options& options, const Router& router,
+daemon::ControlRequest request_for(const Options& options, const std::string& node,
                                    std::string contents) {
-    return {"apply", std::filesystem::absolute(options.file), router.name, options.path,
+    return {"apply", std::filesystem::absolute(options.file), node, options.path,
             std::move(contents)};
 }
 
@@ -29,12 +29,14 @@ daemon::ControlReply tell_daemon(const daemon::ControlRequest& request) {
 
 void run_apply(const Options& options) {
     std::string contents = config::read_domain_file(options.file);
-    const Domain domain = config::parse_domain(contents, options.file);
-    const RouterIndex node = node_in(domain, options);
+    const std::shared_future<Plan> planning = std::async(std::launch::async, [&] {
+        const Domain domain = config::parse_domain(contents, options.file);
+        return make_plan(domain, node_in(domain, options));
+    });
     try {
-        print_warnings(apply(make_plan(domain, node), path_choice(options.path)));
+        print_warnings(bier::apply(planning, path_choice(options.path)));
     } catch (const DaemonRuns&) {
-        if (tell_daemon(request_for(options, domain.router(node), std::move(contents))).build !=
+        if (tell_daemon(request_for(options, planning.get().node, std::move(contents))).build !=
             std::to_string(kernel::this_build()))
             print_warnings({"the daemon is of another build; restart it to upgrade the programs"});
     }
@@ -44,7 +46,8 @@ void run_daemon(const Options& options) {
     daemon::ControlRequest first = [&] {
         std::string contents = config::read_domain_file(options.file);
         const Domain domain = config::parse_domain(contents, options.file);
-        return request_for(options, domain.router(node_in(domain, options)), std::move(contents));
+        return request_for(options, domain.router(node_in(domain, options)).name,
+                           std::move(contents));
     }();
     daemon::run(std::move(first),
                 {daemon::ListenAddress::parse(options.metrics),

@@ -89,7 +89,7 @@ private:
             if (!post_)
                 fail("another monitor runs in this network namespace");
             kernel::Datapath datapath = open_router(netlink_);
-            if (datapath.active().layout_version != BIER_LAYOUT_VERSION)
+            if (datapath.active().layout_version < BIER_OLDEST_WATCHABLE_LAYOUT)
                 fail("the router runs the programs of another release; apply first");
             if (!ring_ || !ring_->datapath().owns(datapath.tc_program()))
                 ring_ = std::make_unique<kernel::TraceRing>(

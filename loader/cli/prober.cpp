@@ -45,8 +45,9 @@ Prober::Prober(const Options& options)
     : state_(read_state()), port_(state_.manifest.outline, state_.bifts),
       handle_(std::random_device()()) {
     const Outline& outline = state_.manifest.outline;
-    if (net::Netlink netlink; !open_router(netlink).is_this_build())
-        fail("the running router is of another build; upgrade it with 'bierctl apply'");
+    if (net::Netlink netlink;
+        open_router(netlink).active().layout_version < BIER_OLDEST_WATCHABLE_LAYOUT)
+        fail("the running router is of an earlier release; upgrade it with 'bierctl apply'");
     envelope_.sub_domain = options.sub_domain ? static_cast<SubDomainId>(*options.sub_domain)
                                               : outline.sub_domains.begin()->first;
     if (!outline.sub_domains.contains(sub_domain()))

@@ -114,7 +114,13 @@ struct FlowKey {
 
     [[nodiscard]] bool is_flood() const { return group == Address{}; }
     [[nodiscard]] std::string text() const;
-    auto operator<=>(const FlowKey&) const = default;
+    bool operator==(const FlowKey&) const = default;
+    // By service, group and source. Nearly all are in the global table.
+    std::strong_ordering operator<=>(const FlowKey& other) const {
+        if (!(service.empty() && other.service.empty()) && service != other.service)
+            return service <=> other.service;
+        return group != other.group ? group <=> other.group : source <=> other.source;
+    }
 };
 
 enum class Spi : std::uint32_t {};

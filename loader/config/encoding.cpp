@@ -32,6 +32,9 @@ const char* detect_encoding(std::string_view bytes) {
 
 std::string decode(std::string bytes, Problems& problems) {
     const char* encoding = detect_encoding(bytes);
+    if (encoding == "UTF-8"sv &&
+        std::ranges::all_of(bytes, [](unsigned char octet) { return octet < 0x80; }))
+        return bytes;
     iconv_t opened = iconv_open("UTF-8", encoding);
     if (reinterpret_cast<std::intptr_t>(opened) == -1)
         fail("cannot convert from {}: {}", encoding, errno_text(errno));

@@ -27,13 +27,54 @@ std::optional<FlowKey> read_key(const Reader& reader, const Mapping& keys) {
     return FlowKey{"", *group, source};
 }
 
+// A flow at one ingress, for the checks that span flows. Sorting these once takes half the time
+// that looking each up would.
+struct Placed {
+    const Service* service = nullptr;
+    Address group;
+    Address source;
+    RouterIndex from{};
+    std::uint32_t index = 0; // in Domain::flows
+    const Node* item = nullptr;
+    bool is_protected = false;
+
+    auto operator<=>(const Placed&) const = default;
+};
+
+void check_group(const Reader& reader, std::span<const Placed> flows, const Domain& domain) {
+    const Placed& first = *std::ranges::min_element(flows, {}, &Placed::index);
+    const Placed* original = nullptr;
+    for (const Placed& flow : flows) {
+        const Field item{"flows", flow.item};
+        if (flow.is_protected != first.is_protected)
+            reader.report(item, "all flows of group {} must have esp-spi, or none; see line {}",
+                          flow.group.text(), first.item->position.line);
+        if (original == nullptr || original->source != flow.source || original->from != flow.from)
+            original = &flow;
+        else
+            reader.report(item, "duplicate flow {} from {}; it is also on line {}",
+                          domain.flows[flow.index].key.text(), quote(domain.router(flow.from).name),
+                          original->item->position.line);
+    }
+}
+
+void check_groups(const Reader& reader, std::vector<Placed> flows, const Domain& domain) {
+    std::ranges::sort(flows);
+    for (auto first = flows.begin(), end = first; first != flows.end(); first = end) {
+        end = std::find_if(first, flows.end(), [&](const Placed& flow) {
+            return flow.service != first->service || flow.group != first->group;
+        });
+        check_group(reader, {first, end}, domain);
+    }
+}
+
 class FlowReader {
 public:
     FlowReader(const Reader& reader, const RouterNames& names, const Domain& domain)
         : reader_(reader), names_(names), domain_(domain) {}
 
-    // One for each ingress.
-    std::vector<Flow> read(const Field& item) {
+    // Adds one for each ingress.
+    void read(const Field& item, std::vector<Flow>& flows, std::vector<Placed>& placed) {
         const Mapping keys =
             reader_.mapping({"a flow", item.node}, {"group", "source", "from", "to", "to-bfr-ids",
                                                     "sub-domain", "service", "esp-spi"});
@@ -45,27 +86,29 @@ public:
         flow.sub_domain = read_sub_domain(keys, item, service);
         const std::vector<RouterIndex> ingresses = read_ingresses(keys.required("from"), flow);
         const Field ranges = keys.optional("to-bfr-ids");
-        for (const Field& name : reader_.list(ranges ? keys.optional("to") : keys.required("to")))
+        const std::vector<Field> names =
+            reader_.list(ranges ? keys.optional("to") : keys.required("to"));
+        flow.to.reserve(names.size());
+        for (const Field& name : names)
             if (const auto router = read_edge(name, flow))
                 flow.to.push_back(*router);
         std::ranges::sort(flow.to);
         flow.to.erase(std::ranges::unique(flow.to).begin(), flow.to.end());
         flow.to_bfr_ids = read_static_receivers(ranges, flow.sub_domain);
         if (!key || ingresses.empty())
-            return {};
+            return;
 
-        read_protection(keys.optional("esp-spi"), item, flow);
+        const Field spi = keys.optional("esp-spi");
+        read_protection(spi, flow);
         if (flow.spi && ingresses.size() > 1)
             reader_.report(item,
                            "each ingress needs an esp-spi of its own, and so a flow of its own");
-        std::vector<Flow> flows;
         for (const RouterIndex from : ingresses) {
+            placed.push_back({service, key->group, key->source.value_or(Address{}), from,
+                              static_cast<std::uint32_t>(flows.size()), item.node,
+                              spi.node != nullptr});
             flows.emplace_back(flow).from = from;
-            if (const auto line = line_of_earlier(seen_, {from, flow.key}, item))
-                reader_.report(item, "duplicate flow {} from {}; it is also on line {}",
-                               flow.key.text(), quote(domain_.router(from).name), *line);
         }
-        return flows;
     }
 
 private:
@@ -146,7 +189,7 @@ private:
         return ranges;
     }
 
-    void read_protection(const Field& field, const Field& item, Flow& flow) {
+    void read_protection(const Field& field, Flow& flow) {
         flow.spi = reader_.integer<Spi>(field, 256, UINT32_MAX); // the lower ones are reserved
         if (flow.spi &&
             !traits_of(domain_.find_sub_domain(flow.sub_domain)->encapsulation).has_outer_source)
@@ -155,22 +198,12 @@ private:
         if (const auto line = flow.spi ? line_of_earlier(spis_, *flow.spi, field) : std::nullopt)
             reader_.report(field, "duplicate esp-spi {}; it is also on line {}", field.node->text,
                            *line);
-        const auto& [is_protected, line] =
-            groups_
-                .try_emplace({flow.key.service, flow.key.group}, field.node != nullptr,
-                             item.node->position.line)
-                .first->second;
-        if (is_protected != (field.node != nullptr))
-            reader_.report(item, "all flows of group {} must have esp-spi, or none; see line {}",
-                           flow.key.group.text(), line);
     }
 
     const Reader& reader_;
     const RouterNames& names_;
     const Domain& domain_;
-    std::map<std::pair<RouterIndex, FlowKey>, std::uint32_t> seen_;
     std::map<Spi, std::uint32_t> spis_;
-    std::map<FlowKey, std::pair<bool, std::uint32_t>> groups_;
     std::map<SubDomainId, std::vector<BfrId>> static_ids_;
 };
 
@@ -178,9 +211,14 @@ private:
 
 void read_flows(const Reader& reader, const Field& field, const RouterNames& names,
                 Domain& domain) {
+    const std::vector<Field> items = reader.list(field);
     FlowReader flows(reader, names, domain);
-    for (const Field& item : reader.list(field))
-        std::ranges::move(flows.read(item), std::back_inserter(domain.flows));
+    std::vector<Placed> placed;
+    placed.reserve(items.size());
+    domain.flows.reserve(items.size());
+    for (const Field& item : items)
+        flows.read(item, domain.flows, placed);
+    check_groups(reader, std::move(placed), domain);
 }
 
 } // namespace bier::config

@@ -1,7 +1,9 @@
 #include "config/reader.hpp"
 
 #include <algorithm>
+#include <array>
 #include <charconv>
+#include <memory_resource>
 #include <unordered_map>
 
 #include <fmt/format.h>
@@ -56,9 +58,12 @@ std::vector<Entry> Reader::entries(const Field& field) const {
     std::vector<Entry> result;
     if (!holds(field, Node::Kind::mapping))
         return result;
-    std::unordered_map<std::string_view, std::uint32_t> seen;
+    std::array<std::byte, 1024> room; // NOLINT(cppcoreguidelines-pro-type-member-init)
+    std::pmr::monotonic_buffer_resource memory(room.data(), room.size());
+    std::pmr::unordered_map<std::string_view, std::uint32_t> seen(&memory);
     std::vector<Field> merged;
     const auto children = field.node->children;
+    result.reserve(children.size() / 2);
     for (std::size_t i = 0; i < children.size(); i += 2) {
         const Field key{"a key", children[i]};
         const Field value{"<<", children[i + 1]};
@@ -89,9 +94,11 @@ Mapping Reader::mapping(const Field& field, std::initializer_list<std::string_vi
 
 std::vector<Field> Reader::list(const Field& field) const {
     std::vector<Field> items;
-    if (holds(field, Node::Kind::list))
-        for (const Node* item : field.node->children)
-            items.push_back({field.name, item});
+    if (!holds(field, Node::Kind::list))
+        return items;
+    items.reserve(field.node->children.size());
+    for (const Node* item : field.node->children)
+        items.push_back({field.name, item});
     return items;
 }
 

@@ -46,9 +46,9 @@ std::vector<NamedCounter> by_name(std::span<const std::string_view> names, const
     return counters;
 }
 
-template <typename Key, typename Value>
-std::map<Key, Value> by_key(const SlotMap<Key>& slots, const std::vector<Value>& sums) {
-    std::map<Key, Value> counters;
+template <typename Slots, typename Value>
+auto by_key(const Slots& slots, const std::vector<Value>& sums) {
+    std::map<std::remove_const_t<decltype(slots.begin()->first)>, Value> counters;
     for (const auto& [key, slot] : slots)
         counters.emplace_hint(counters.end(), key, sums.at(number(slot)));
     return counters;

@@ -5,6 +5,7 @@
 #include <future>
 
 #include "base/error.hpp"
+#include "bier/hash.h"
 #include "kernel/active.hpp"
 #include "kernel/counters.hpp"
 #include "kernel/devmaps.hpp"
@@ -93,10 +94,39 @@ public:
         datapath_.map(name).set_from(generation_ * size, values);
     }
 
+    // No index leads past `values`, so what an earlier generation left there may stay.
+    template <typename Value>
+    void hot(std::string_view name, std::uint32_t size, const std::vector<Value>& values) const {
+        const auto first = std::span(values).first(std::min<std::size_t>(values.size(), size));
+        datapath_.map(name).set_from(generation_ * size, std::vector(first.begin(), first.end()));
+    }
+
+    template <typename Hot, typename Key, typename Value, typename SlotOf>
+    void hot(std::string_view name, std::uint32_t size, const KeyedTable<Key, Value>& table,
+             SlotOf slot_of) const {
+        std::vector<Hot> slots(size);
+        for (std::size_t i = table.keys.size(); i-- > 0;) {
+            const auto key = std::bit_cast<decltype(Hot::key)>(table.keys[i]);
+            slots[slot_of(key)] = {key, table.values[i], 1};
+        }
+        datapath_.map(name).set_from(generation_ * size, slots);
+    }
+
 private:
     const Datapath& datapath_;
     std::uint32_t generation_;
 };
+
+void write_hot_maps(const GenerationWriter& write, const Tables& tables) {
+    write.hot("hot_ecmp_tables", BIER_HOT_TABLES, tables.ecmp_tables);
+    write.hot("hot_fbms", BIER_HOT_FBMS, tables.fbms);
+    write.hot("hot_flow_sets", BIER_HOT_SETS, tables.flow_sets);
+    write.hot<bier_hot_bift>("hot_bifts", BIER_HOT_BIFTS, tables.bifts, bier_bift_slot);
+    write.hot<bier_hot_source>("hot_sources", BIER_HOT_SOURCES, tables.sources,
+                               [](const bier_address& key) { return bier_source_slot(&key); });
+    write.hot<bier_hot_flow>("hot_flows", BIER_HOT_FLOWS, tables.flows,
+                             [](const bier_flow_key& key) { return bier_flow_slot(&key); });
+}
 
 // Each chunk ends in a zero, so that bpftool prints it as text.
 std::vector<bier_text> in_chunks(std::string_view text) {
@@ -148,6 +178,7 @@ void publish(const Datapath& datapath, const Tables& tables, const CounterSlots&
     write.half("ports", BIER_PORT_INDEX_SIZE, tables.ports);
     write.half("services", BIER_MAX_SERVICES, tables.services);
     write.half("outputs", BIER_MAX_OUTPUTS, tables.outputs);
+    write_hot_maps(write, tables);
     write_devmaps(datapath, spare, tables);
     jobs.finish();
 

@@ -20,24 +20,40 @@ Fd lock_without_daemon() {
     return lock;
 }
 
-} // namespace
-
-std::vector<std::string> apply(const Plan& plan, PathChoice choice) {
-    const Fd lock = lock_without_daemon();
-    require_kernel();
+std::vector<std::string> install_once(Installer& installer, const Plan& plan, PathChoice choice) {
     if (plan.igp != Protocol::none ||
         std::ranges::any_of(plan.segments, [](const Segment& segment) { return !segment.esi; }))
         fail("router {} learns from {}, which needs the daemon; start it with 'bierctl run'",
              quote(plan.node), plan.igp != Protocol::none ? "an IGP" : "LACP or LLDP");
     if (plan.learning)
         fail("'membership: auto' needs the daemon; start it with 'bierctl run'");
-    Installer installer(Installer::Missing::fails);
     const std::vector<std::string> late = installer.install(plan, choice, {}).warnings;
     // A daemon that was killed may have left some.
     kernel::Active(installer.datapath()).set_failed_ports({});
     std::vector<std::string> warnings = warnings_for(plan, installer.facts());
     warnings.insert(warnings.end(), late.begin(), late.end());
     return warnings;
+}
+
+} // namespace
+
+std::vector<std::string> apply(const Plan& plan, PathChoice choice) {
+    std::promise<Plan> made;
+    made.set_value(plan);
+    return bier::apply(made.get_future().share(), choice);
+}
+
+std::vector<std::string> apply(const std::shared_future<Plan>& planning, PathChoice choice) {
+    try {
+        const Fd lock = lock_without_daemon();
+        require_kernel();
+        Installer installer(Installer::Missing::fails);
+        installer.open();
+        return install_once(installer, planning.get(), choice);
+    } catch (const Error&) {
+        planning.get();
+        throw;
+    }
 }
 
 bool down() {

@@ -12,16 +12,16 @@
 
 namespace bier {
 
-bool Installer::open() {
+void Installer::open() {
     if (datapath_)
-        return true;
+        return;
     auto found = find_datapath(netlink_);
-    if (const auto running = found ? read_published(*found) : std::nullopt)
-        slots_ = running->tables.slots;
+    if (auto running = found ? read_published(*found) : std::nullopt)
+        slots_ = std::move(running->tables.slots);
     datapath_ = std::make_unique<kernel::Datapath>(
         found && found->is_this_build() ? std::move(*found)
                                         : kernel::Datapath::create(found ? &*found : nullptr));
-    return found.has_value();
+    is_running_ = found.has_value();
 }
 
 Facts Installer::observe(const Plan& plan, const Survey& survey, PathChoice choice,
@@ -63,7 +63,8 @@ Installer::Outcome Installer::install(const Plan& plan, PathChoice choice,
     const Survey survey = occasion.checks_ports ? survey_interfaces(netlink_, plan) : Survey{};
     if (missing_ == Missing::fails)
         require_all(survey, plan);
-    const bool was_running = open();
+    open();
+    const bool was_running = std::exchange(is_running_, true);
     Changes changes(*datapath_, netlink_);
     Outcome outcome;
     outcome.has_upgraded = kernel::Active(*datapath_)->switches.holds_xdp != 0;

@@ -30,6 +30,10 @@ public:
 
     explicit Installer(Missing missing) : missing_(missing) {}
 
+    // Finds the running router, or loads the programs for a new one, and changes nothing. install()
+    // does it if nobody has. The caller holds the lock.
+    void open();
+
     // The caller holds the lock. If it fails, the machine is as it was, and a running router
     // forwards by its old tables.
     Outcome install(const Plan& plan, PathChoice choice, const Occasion& occasion);
@@ -41,8 +45,6 @@ public:
     NextHops& next_hops() { return next_hops_; }
 
 private:
-    // Returns whether a router runs already.
-    bool open();
     Facts observe(const Plan& plan, const Survey& survey, PathChoice choice,
                   const Occasion& occasion, Changes& changes);
     CounterSlots switch_tables(const Plan& plan, const Facts& facts);
@@ -50,6 +52,7 @@ private:
     Missing missing_;
     net::Netlink netlink_;
     std::unique_ptr<kernel::Datapath> datapath_;
+    bool is_running_ = false;
     Facts facts_;
     CounterSlots slots_;
     NextHops next_hops_;

@@ -49,6 +49,7 @@ void add_table(const Bift& bift, std::size_t index, const std::vector<Choices>& 
         table.fbm_of_bit[bit] = fbm->second;
         set_bit(tables.fbms[table.first_fbm + fbm->second].mask, bit + 1, bift.bsl);
     }
+    table.fbm_count = static_cast<__u32>(fbm_of_neighbor.size());
 }
 
 } // namespace

@@ -92,9 +92,12 @@ std::vector<IngressFlow> decode_flows(const Tables& tables, const Outline& outli
 void decode_slots(const Tables& tables, const Outline& outline, CounterSlots& slots) {
     for (std::size_t i = 0; i < tables.bifts.keys.size(); i++)
         slots.bifts[tables.bifts.keys[i]] = CounterSlot{tables.bifts.values[i].counter};
+    std::vector<FlowSlots::Entry> flows;
+    flows.reserve(tables.flows.keys.size());
     for (std::size_t i = 0; i < tables.flows.keys.size(); i++)
-        slots.flows[from_wire(tables.flows.keys[i], outline)] =
-            CounterSlot{tables.flows.values[i].counter};
+        flows.emplace_back(from_wire(tables.flows.keys[i], outline),
+                           CounterSlot{tables.flows.values[i].counter});
+    slots.flows = {flows.begin(), flows.end()};
 }
 
 } // namespace bier

@@ -284,7 +284,7 @@ private:
     }
 
     void add_devmap(__u32 slot, __u64 key, const Copies& copies) {
-        tables_.fanouts[slot] = {key, static_cast<__u32>(copies.size())};
+        tables_.fanouts[slot] = {key, static_cast<__u32>(copies.size()), 0};
         Devmap& devmap = tables_.devmaps.emplace_back(Devmap{slot, {}});
         for (const std::size_t port : copies)
             devmap.ports.push_back(ports_[port].ifindex);

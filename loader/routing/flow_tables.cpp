@@ -16,7 +16,7 @@ public:
     }
 
     void add(const IngressFlow& flow) {
-        const auto [known, is_new] = shared_.try_emplace({flow.sub_domain, flow.to});
+        const auto [known, is_new] = shared_[flow.sub_domain].try_emplace(flow.to);
         if (is_new)
             known->second = add_sets(flow);
         bier_flow entry = known->second;
@@ -102,7 +102,7 @@ private:
     Tables& tables_;
     std::map<std::pair<SubDomainId, SetId>, const bier_bift*> bifts_;
     // Flows to the same receivers share their sets.
-    std::map<std::pair<SubDomainId, std::vector<BfrId>>, bier_flow> shared_;
+    std::map<SubDomainId, std::map<std::vector<BfrId>, bier_flow>> shared_;
 };
 
 } // namespace
@@ -112,6 +112,8 @@ void add_flows(const Plan& plan, Tables& tables) {
         BIER_COUNTER_PAGES * BIER_COUNTER_PAGE_SIZE / BIER_GENERATIONS;
     if (plan.flows.size() > max_flows)
         fail("the router has {} flows, and the limit is {}", plan.flows.size(), max_flows);
+    tables.flows.keys.reserve(plan.flows.size());
+    tables.flows.values.reserve(plan.flows.size());
     FlowCompiler compiler(plan, tables);
     for (const IngressFlow& flow : plan.flows)
         compiler.add(flow);

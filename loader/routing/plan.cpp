@@ -26,6 +26,8 @@ void plan_services(const Domain& domain, RouterIndex node, Plan& plan) {
 }
 
 void plan_flows(const Domain& domain, RouterIndex node, Plan& plan) {
+    plan.flows.reserve(plan.flows.size() + static_cast<std::size_t>(std::ranges::count(
+                                               domain.flows, node, &Flow::from)));
     for (const Flow& flow : domain.flows) {
         if (flow.from == node)
             plan.flows.push_back(ingress_of(domain, flow));
@@ -115,6 +117,7 @@ Flow flood_of(const Domain& domain, const Service& service, RouterIndex node) {
 
 IngressFlow ingress_of(const Domain& domain, const Flow& flow) {
     IngressFlow ingress{flow.key, flow.sub_domain, ids_in(flow.to_bfr_ids), flow.spi};
+    ingress.to.reserve(ingress.to.size() + flow.to.size());
     for (const RouterIndex receiver : flow.to)
         if (const auto id = domain.router(receiver).in(flow.sub_domain).bfr_id;
             id && receiver != flow.from)

@@ -44,6 +44,7 @@ void plant(const lab::Namespace& netns, unsigned position,
     change(fbm, tables);
     if (const auto fbms = datapath.map("fbms_gen").inner(datapath.active_generation()))
         fbms->set(index, fbm);
+    datapath.map("hot_fbms").set((datapath.active_generation() * BIER_HOT_FBMS) + index, fbm);
 }
 
 // From router a.

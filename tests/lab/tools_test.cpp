@@ -68,9 +68,10 @@ TEST_CASE("the demo runs in native XDP", "[tools]") {
 }
 
 TEST_CASE("the benchmark finds every copy correct under load", "[tools]") {
-    const Json report =
-        Json::parse(output_of({lab::sibling_program("bierbench"), "--json", "--rounds", "1",
-                               "--seconds", "0.02", "--groups", "1000", "--fan-out", "4", "32"}));
+    const TempFile chart("");
+    const Json report = Json::parse(output_of(
+        {lab::sibling_program("bierbench"), "--json", "--rounds", "1", "--seconds", "0.02",
+         "--groups", "1000", "--flows", "1000", "--fan-out", "4", "32", "--chart", chart.path()}));
     REQUIRE(report.at("failover").size() == 4);
     for (const Json& result : report.at("failover"))
         CHECK(result.at("duplicates") == 0);
@@ -80,4 +81,17 @@ TEST_CASE("the benchmark finds every copy correct under load", "[tools]") {
         for (const char* contender : {"bare", "xdp", "tc"})
             CHECK(result.at(contender).at("median") > 0);
     }
+    REQUIRE(report.at("ratios").size() == 20);
+    for (const Json& ratio : report.at("ratios")) {
+        const std::string name = ratio.at("name");
+        INFO(name);
+        if (name.starts_with("vpp"))
+            CHECK_THAT(ratio.at("not-measured"), has_text("no VPP"));
+        else if (!name.starts_with("two-cpus") || std::thread::hardware_concurrency() > 1)
+            CHECK((ratio.at("wrong-copies") == 0 && ratio.at("ratio").at("median") > 0));
+    }
+    CHECK_THAT(read_file(chart.path()), has_text("<svg") && has_text("BSL 1024 / BSL 64"));
+    CHECK(report.at("latency").size() == 6);
+    CHECK(report.at("control-plane").at("apply").at(1).at("flows") == 1000);
+    CHECK(report.at("verifier").size() == 5);
 }

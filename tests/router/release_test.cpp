@@ -5,9 +5,9 @@
 using namespace bier;
 using namespace bier::test;
 
-TEST_CASE("a router of layout 1 is shown and upgraded under traffic with its counters") {
+TEST_CASE("a router of an earlier layout is shown and upgraded under traffic with its counters") {
     const TestRouter router(with_d_behind("b"), "none");
-    if (!restore_router(router, 1))
+    if (!restore_router(router, GENERATE(1U, 2U)))
         return;
     expect_d_behind(router, "b");
     router.expect_drop(router.arriving("core0", {}), "empty-bitstring");
@@ -34,12 +34,32 @@ TEST_CASE("a router of layout 1 is shown and upgraded under traffic with its cou
     CHECK(packets_on(router.netns(), "tc") == on_tc);
 }
 
-TEST_CASE("down removes a router of layout 1", "[slow]") {
+TEST_CASE("down removes a router of an earlier layout", "[slow]") {
     const TestRouter router(with_d_behind("b"), "none");
-    if (!restore_router(router, 1))
+    if (!restore_router(router, GENERATE(1U, 2U)))
         return;
     CHECK(bierctl({"down", "--netns", router.netns().name()}).status == 0);
     CHECK_THAT(machine_state(router), !has_text("xdp") && !has_text("bierctl") &&
                                           !has_text("clsact") && !has_text("ALLMULTI") &&
                                           !has_text("b::9"));
+}
+
+TEST_CASE("a router of layout 2 is monitored and pings without an upgrade", "[slow]") {
+    const TestRouter router(with_d_behind("b"), "none");
+    if (!restore_router(router, 2))
+        return;
+    lab::Process monitor({lab::sibling_program("bierctl"), "monitor", "--count", "1", "--event",
+                          "drop", "--netns", router.netns().name()},
+                         lab::Process::Output::capture);
+    REQUIRE(eventually([&] {
+        router.send(router.arriving("core0", {}));
+        return !monitor.output().empty();
+    }));
+    CHECK_THAT(monitor.wait().out, has_text("empty-bitstring"));
+
+    bierctl({"ping", "c", "--count", "1", "--timeout", "0.01", "--netns", router.netns().name()});
+    const Frames requests = router.collect(1);
+    REQUIRE(requests.size() == 1);
+    CHECK(requests[0].interface == "core2");
+    CHECK(bits_of(requests[0].octets) == std::set{3U});
 }

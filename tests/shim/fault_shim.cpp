@@ -52,6 +52,12 @@ std::string name_of_map(__u32 fd) {
     return info.name;
 }
 
+std::string kind_of_map(const std::string& name) {
+    if (name.ends_with("_gen"))
+        return "*_gen";
+    return name.starts_with("hot_") ? "hot_*" : name;
+}
+
 bool strikes_bpf(long command, const bpf_attr& request) {
     switch (command) {
     case BPF_MAP_UPDATE_ELEM:
@@ -59,8 +65,7 @@ bool strikes_bpf(long command, const bpf_attr& request) {
         const std::string map =
             name_of_map(command == BPF_MAP_UPDATE_ELEM ? request.map_fd : request.batch.map_fd);
         // The maps of one generation are written side by side, and are all alike.
-        return strikes("write " + (map.ends_with("_gen") ? "*_gen" : map),
-                       map == "changes" ? 2 : 1);
+        return strikes("write " + kind_of_map(map), map == "changes" ? 2 : 1);
     }
     case BPF_MAP_DELETE_ELEM:
         return strikes("delete", 2);

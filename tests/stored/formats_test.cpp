@@ -35,7 +35,7 @@ TEST_CASE("a manifest of layout 1 opens whole and fits its domain file") {
 }
 
 TEST_CASE("the maps keep their layout while its version stays") {
-    REQUIRE(BIER_LAYOUT_VERSION == 2);
+    REQUIRE(BIER_LAYOUT_VERSION == 3);
     CHECK(std::vector{sizeof(bier_active),     sizeof(bier_router),        sizeof(bier_own_address),
                       sizeof(bier_service),    sizeof(bier_source),        sizeof(bier_permit),
                       sizeof(bier_port),       sizeof(bier_output),        sizeof(bier_bift),
@@ -44,9 +44,10 @@ TEST_CASE("the maps keep their layout while its version stays") {
                       sizeof(bier_fanout),     sizeof(bier_port_counters), sizeof(bier_icmp_error),
                       sizeof(bier_change),     sizeof(bier_monitor),       sizeof(bier_trace),
                       sizeof(bier_segment),    sizeof(bier_member),        sizeof(bier_joiners),
-                      sizeof(bier_note)} ==
-          std::vector<std::size_t>{792, 96,  4,  56, 8,  8,  24, 56, 24,  2060, 144, 20, 40,
-                                   24,  152, 16, 64, 56, 40, 56, 32, 513, 8,    264, 12});
+                      sizeof(bier_note),       sizeof(bier_hot_bift),      sizeof(bier_hot_source),
+                      sizeof(bier_hot_flow)} ==
+          std::vector<std::size_t>{792, 96, 4,  56, 8,  8,  32, 64,  24, 2064, 144, 20, 40, 24,
+                                   152, 16, 64, 56, 40, 56, 32, 513, 8,  264,  12,  32, 32, 72});
     // The last of each list in layout 1, whose number would move if one were put in ahead of it.
     CHECK(BIER_DROP_OWN_ICMP_ERROR == 37);
     CHECK(BIER_EVENT_ICMP_ERROR == 16);

@@ -9,6 +9,7 @@ const volatile struct harness_settings settings;
 struct harness_slot slots[HARNESS_SLOTS];
 struct harness_cycle cycle;
 struct harness_clock times;
+__u32 bare_turn;
 
 /* The benchmark sets the sizes of these. */
 struct devmap {
@@ -17,6 +18,19 @@ struct devmap {
     __type(key, __u32);
     __type(value, struct bpf_devmap_val);
 } burst SEC(".maps"), bare_ports SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
+    __uint(max_entries, 1);
+    __type(key, __u32);
+    __array(
+        values, struct {
+            __uint(type, BPF_MAP_TYPE_DEVMAP);
+            __uint(max_entries, 2);
+            __type(key, __u32);
+            __type(value, __u32);
+        });
+} bare_pairs SEC(".maps");
 
 struct {
     __uint(type, BPF_MAP_TYPE_ARRAY);
@@ -52,6 +66,15 @@ int vary(struct xdp_md* context) {
 SEC("xdp")
 int bare_broadcast(struct xdp_md* context __attribute__((unused))) {
     return (int)bpf_redirect_map(&bare_ports, 0, BPF_F_BROADCAST);
+}
+
+/* It keeps step with the generator, and so need not read the packet. */
+SEC("xdp")
+int bare_pair(struct xdp_md* context __attribute__((unused))) {
+    const __u32 turn = bare_turn >= cycle.first && bare_turn < cycle.end ? bare_turn : cycle.first;
+    void* pair = bpf_map_lookup_elem(&bare_pairs, &turn);
+    bare_turn = turn + 1;
+    return pair ? (int)bpf_redirect_map(pair, 0, BPF_F_BROADCAST) : XDP_DROP;
 }
 
 SEC("xdp")

@@ -34,6 +34,16 @@ void fill_devmap(const bpf_map* map, const lab::Namespace& netns,
         });
 }
 
+kernel::BpfMap plain_devmap(const std::vector<IfIndex>& ports) {
+    kernel::BpfMap map(
+        Fd(checked(bpf_map_create(BPF_MAP_TYPE_DEVMAP, "pair", sizeof(__u32), sizeof(IfIndex),
+                                  static_cast<__u32>(ports.size()), nullptr),
+                   "create a devmap")));
+    for (std::uint32_t i = 0; i < ports.size(); i++)
+        map.set(i, ports[i]);
+    return map;
+}
+
 std::uint32_t burst_of(const Setup& setup) {
     return setup.is_timed ? 1 : HARNESS_BURST;
 }
@@ -56,6 +66,7 @@ Lane::Lane(const Setup& setup, const lab::Rig& rig, const PortMacs& macs, std::u
     bpf_map__set_max_entries(programs_->maps.burst, burst_of(setup));
     bpf_map__set_max_entries(programs_->maps.bare_ports, setup.fanout);
     bpf_map__set_max_entries(programs_->maps.variants, setup.variants);
+    bpf_map__set_max_entries(programs_->maps.bare_pairs, setup.variants);
     checked(harness_bpf__load(programs_.get()), "load the benchmark's programs");
 
     const lab::Namespace& outside = rig.outside();
@@ -71,12 +82,8 @@ Lane::Lane(const Setup& setup, const lab::Rig& rig, const PortMacs& macs, std::u
         slots_[receiver] = setup.shares_port ? mac_of_neighbor(receiver).octets[5]
                                              : number(lab::ifindex_in(outside, ports.back()));
     }
-    if (const bool broadcasts = setup.contender == Contender::bare_broadcast;
-        broadcasts || setup.contender == Contender::bare_redirect) {
-        attach(rig.router(), setup.in_port(index),
-               broadcasts ? programs_->progs.bare_broadcast : programs_->progs.bare_redirect);
-        fill_devmap(programs_->maps.bare_ports, rig.router(), ports, 0);
-    }
+    if (setup.is_bare())
+        attach_bare_router(rig.router(), ports);
     load_variants();
     socket_.emplace(outside, lab::PacketSocket::Mode::send_only);
 }
@@ -92,6 +99,29 @@ void Lane::attach(const lab::Namespace& netns, const std::string& interface,
         checked(bpf_xdp_attach(ifindex, bpf_program__fd(program), XDP_FLAGS_DRV_MODE, nullptr),
                 "attach {} in lane {}", bpf_program__name(program), index_);
     });
+}
+
+void Lane::attach_bare_router(const lab::Namespace& router, const std::vector<std::string>& ports) {
+    const auto& programs = programs_->progs;
+    if (setup_.idle_receivers == 0) {
+        attach(router, setup_.in_port(index_),
+               setup_.contender == Contender::bare_broadcast ? programs.bare_broadcast
+                                                             : programs.bare_redirect);
+        fill_devmap(programs_->maps.bare_ports, router, ports, 0);
+        return;
+    }
+    attach(router, setup_.in_port(index_), programs.bare_pair);
+    std::map<std::vector<IfIndex>, kernel::BpfMap> devmaps;
+    std::vector<int> by_variant;
+    for (std::uint32_t variant = 0; variant < setup_.variants; variant++) {
+        std::vector<IfIndex> pair;
+        for (const auto& [receiver, copy] : make_packet(setup_, macs_, index_, variant).copies)
+            pair.push_back(lab::ifindex_in(router, ports.at(receiver)));
+        if (!devmaps.contains(pair))
+            devmaps.emplace(pair, router.run([&] { return plain_devmap(pair); }));
+        by_variant.push_back(devmaps.at(pair).fd());
+    }
+    opened(programs_->maps.bare_pairs).set_from(0, by_variant);
 }
 
 void Lane::load_variants() {
@@ -136,6 +166,7 @@ void Lane::use_variants(std::uint32_t first, std::uint32_t count) {
     harness_cycle& cycle = programs_->bss->cycle;
     cycle.next = cycle.first = first;
     cycle.end = first + count;
+    programs_->bss->bare_turn = first;
 }
 
 std::uint32_t Lane::send() const {

@@ -32,6 +32,7 @@ public:
 
 private:
     static void destroy(harness_bpf* programs);
+    void attach_bare_router(const lab::Namespace& router, const std::vector<std::string>& ports);
     void load_variants();
     void attach(const lab::Namespace& netns, const std::string& interface,
                 const bpf_program* program) const;

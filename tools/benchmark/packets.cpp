@@ -128,8 +128,7 @@ public:
         Packet packet{frame(in_mac(), up_mac(), vpp_label, hop, payload(64)), {}};
         hop.ttl--;
         packet.copies = core_copies(hop, payload(64));
-        if (setup_.contender == Contender::bare_broadcast ||
-            setup_.contender == Contender::bare_redirect)
+        if (setup_.is_bare())
             for (auto& [receiver, copy] : packet.copies)
                 copy = packet.frame;
         return packet;

@@ -29,6 +29,7 @@ std::vector<Comparison> comparisons(std::uint32_t flows) {
     const Setup own_4{.has_own_cpu = true};
     const Setup own_8{.fanout = 8, .has_own_cpu = true};
     const Setup pairs{.fanout = 2, .idle_receivers = 30, .variants = 32 * 31};
+    const Setup one_pair{.fanout = 2, .variants = pairs.variants};
     return {
         {"transit-4", "Fan-out 4 / bare broadcast", {}, with(bare_broadcast, {}), {{0.70, 0.90}}},
         {"transit-8", "Fan-out 8 / bare broadcast", {.fanout = 8},
@@ -46,8 +47,9 @@ std::vector<Comparison> comparisons(std::uint32_t flows) {
          {.duty = ingress, .is_joined = true}, {}, {{0.80, 1}}},
         {"joined-egress", "Egress of a joined group / transit",
          {.duty = egress, .is_joined = true}, {}, {{0.80, 1}}},
-        {"pairs", "2 changing ports of 32 / 2 of 2", pairs,
-         {.fanout = 2, .variants = pairs.variants}, {{0.80, 1}}},
+        {"pairs", "2 changing ports of 32 / 2 of 2", pairs, one_pair, {{0.80, 1}}},
+        {"pairs-bare", "The same, for the bare broadcast", with(bare_broadcast, pairs),
+         with(bare_broadcast, one_pair), {}},
         {"bits", "256 bits set / 4", {.bfers = 256, .sets_all_bits = true}, {.bfers = 256},
          {{0.95, 1}}},
         {"bsl", "BSL 1024 / BSL 64", {.size = 262, .bsl = Bsl{1024}, .bfers = 1024},

@@ -24,7 +24,8 @@ std::string router_under_test(const Setup& setup) {
 
 std::string flows_of(const Setup& setup) {
     std::string text = setup.is_joined ? "membership: auto\n" : "flows:\n";
-    for (std::uint32_t flow = 0; flow < setup.flows && !setup.is_joined; flow++) {
+    for (std::uint64_t line = 0; line < setup.flows && !setup.is_joined; line++) {
+        const auto flow = static_cast<std::uint32_t>(line * 1'000'003 % setup.flows); // unsorted
         std::vector<std::string> names;
         for (const BfrId id : receivers_of_flow(setup, flow))
             names.push_back(fmt::format("r{}", number(id)));

@@ -29,6 +29,9 @@ struct Setup {
     bool has_own_cpu = false;   // the router, apart from the sender
     bool is_timed = false;      // single packets, in place of bursts
 
+    [[nodiscard]] bool is_bare() const {
+        return contender == Contender::bare_broadcast || contender == Contender::bare_redirect;
+    }
     // Neighbours, or at an egress, access ports.
     [[nodiscard]] std::uint32_t receivers() const { return (fanout + idle_receivers) * lanes; }
     // They have the BFR-ids from 1, and BFR-id b lies behind neighbour (b - 1) % receivers().

@@ -43,6 +43,18 @@ bool await_arrivals(const Lane& lane, std::uint64_t count) {
     return true;
 }
 
+void await_forwarding(const Vpp& vpp, Lane& lane) {
+    for (const auto deadline = Clock::now() + 20s; lane.arrivals() == 0;) {
+        stop_if_interrupted();
+        if (Clock::now() > deadline)
+            fail("VPP does not forward:\n{}", vpp.output());
+        lane.send();
+        std::this_thread::sleep_for(200ms);
+    }
+    std::this_thread::sleep_for(500ms); // for the routes that follow the first
+    lane.take_tally(0);
+}
+
 } // namespace
 
 Sample& Sample::operator+=(const Sample& other) {
@@ -90,7 +102,8 @@ Stand::Stand(const Setup& setup, const std::string& vpp_program)
 
 void Stand::start_router(const std::string& vpp_program, const PortMacs& macs) {
     if (setup_.contender == Contender::vpp) {
-        vpp_.emplace(vpp_program, rig_.router(), setup_, macs, usable_cpus().at(1));
+        await_forwarding(
+            vpp_.emplace(vpp_program, rig_.router(), setup_, macs, usable_cpus().at(1)), lanes_[0]);
         return;
     }
     if (setup_.contender == Contender::xdp || setup_.contender == Contender::tc)

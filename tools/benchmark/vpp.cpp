@@ -6,7 +6,6 @@
 #include <thread>
 
 #include "base/error.hpp"
-#include "base/interrupt.hpp"
 #include "lab/services.hpp"
 
 namespace bier::bench {
@@ -29,7 +28,7 @@ std::string vpp_commands(const Setup& setup, const PortMacs& macs) {
                             "out-labels {4}\n",
                             setup.out_port(i), i + 1, mac_of_neighbor(i).text(), number(setup.bsl),
                             vpp_label + i + 1);
-    return text + "echo set up\n";
+    return text;
 }
 
 // With ordinary pages, as VPP would reserve huge ones for the whole machine.
@@ -50,27 +49,21 @@ std::string vpp_settings(const std::string& directory, Cpu cpu) {
 
 Vpp::Vpp(const std::string& program, const lab::Namespace& netns, const Setup& setup,
          const PortMacs& macs, Cpu cpu) {
-    using namespace std::chrono_literals;
     const std::string directory = lab::directory_of(netns);
     std::filesystem::create_directories(directory);
     std::ofstream(directory + "/commands") << vpp_commands(setup, macs);
     std::ofstream(directory + "/settings") << vpp_settings(directory, cpu);
     // It is killed in the end, and would leave its shared memory behind.
-    const lab::Process& process = netns.run([&] {
-        return std::cref(process_.emplace(
-            lab::Command{"unshare", "--mount", "sh", "-c",
-                         R"(mount -t tmpfs tmpfs /dev/shm && exec "$0" -c "$1" 2>&1)", program,
-                         directory + "/settings"},
-            lab::Process::Output::capture));
+    netns.run([&] {
+        process_.emplace(lab::Command{"unshare", "--mount", "sh", "-c",
+                                      R"(mount -t tmpfs tmpfs /dev/shm && exec "$0" -c "$1" 2>&1)",
+                                      program, directory + "/settings"},
+                         lab::Process::Output::capture);
     });
-    const auto deadline = std::chrono::steady_clock::now() + 20s;
-    for (; process.output().find("set up") == std::string::npos;
-         std::this_thread::sleep_for(20ms)) {
-        stop_if_interrupted();
-        if (std::chrono::steady_clock::now() > deadline)
-            fail("VPP did not start:\n{}", process.output());
-    }
-    set_running(false);
+}
+
+std::string Vpp::output() const {
+    return process_ ? process_->output() : "";
 }
 
 void Vpp::set_running(bool running) const {

@@ -9,13 +9,13 @@ namespace bier::bench {
 
 class Vpp {
 public:
-    // Returns once it is set up, and stopped.
     Vpp(const std::string& program, const lab::Namespace& netns, const Setup& setup,
         const PortMacs& macs, Cpu cpu);
 
     // It polls without pause, so it runs only while it is measured.
     void set_running(bool running) const;
 
+    [[nodiscard]] std::string output() const;
     static std::string version(const std::string& program);
 
 private:
