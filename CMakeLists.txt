@@ -12,6 +12,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
 option(BIER_WERROR "Treat compiler warnings as errors" ON)
+option(BIER_SANITIZE "Build with ASan and UBSan, and the fuzz targets; needs clang" OFF)
 option(BUILD_TESTING "Build the tests" ON)
 # Files that are compiled together share their templates, which makes the build three times as fast.
 option(CMAKE_UNITY_BUILD "Compile the files of a folder together" ON)
@@ -23,6 +24,18 @@ if(BIER_WERROR)
     list(APPEND BIER_WARNINGS -Werror)
 endif()
 add_compile_options(${BIER_WARNINGS})
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+    add_compile_options(--param=ggc-min-heapsize=1000000) # in kB; collecting sooner costs a seventh
+endif()
+if(BIER_SANITIZE)
+    add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS
+        -fsanitize-ignorelist=${PROJECT_SOURCE_DIR}/tests/fuzz/libraries.txt
+        -fsanitize-coverage-ignorelist=${PROJECT_SOURCE_DIR}/tests/fuzz/libraries.txt
+        -gline-tables-only
+        # Clang finds these in libstdc++ 12, and in fields that are left to their defaults.
+        -Wno-deprecated-declarations -Wno-missing-field-initializers)
+    add_link_options(-fsanitize=address,undefined)
+endif()
 
 find_package(CLI11 REQUIRED)
 find_package(fmt REQUIRED)

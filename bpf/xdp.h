@@ -193,8 +193,7 @@ int bier_xdp(struct xdp_md* context) {
     if (traffic == OTHER_TRAFFIC)
         return XDP_PASS;
     /* Only the kernel knows every address that the port answers to. */
-    if ((traffic == FOR_END_BIER || traffic == BIER_IN_ETHERNET) &&
-        !is_for_port(ethernet, arrival.port))
+    if (!is_for_port(ethernet, arrival.port) && !(ethernet->h_dest[0] & 1))
         return hand_to_tc(BIER_EVENT_TC_FOR_MAC, packet.length);
     /* These have no length field that would give away a frame in several buffers. */
     if ((traffic == BIER_IN_ETHERNET || traffic == ACCESS_FRAME) &&

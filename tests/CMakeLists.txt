@@ -8,7 +8,10 @@ add_compile_options(-O0)
 file(GLOB sources CONFIGURE_DEPENDS support/*.cpp)
 add_library(test_support STATIC ${sources})
 # Catch2 and libpcap each define what other headers do too.
-set_source_files_properties(support/session.cpp support/pcap.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(support/session.cpp support/pcap.cpp PROPERTIES
+    SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
+target_precompile_headers(test_support PRIVATE
+    support/catch.hpp <fmt/format.h> <nlohmann/json.hpp> <random> <thread>)
 target_include_directories(test_support PUBLIC .)
 target_compile_definitions(test_support PUBLIC BIER_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 target_link_libraries(test_support PUBLIC bier_lab Catch2::Catch2 PkgConfig::libpcap)
@@ -22,6 +25,7 @@ function(add_suite name)
         target_sources(${name}_tests PRIVATE ${sources})
     endforeach()
     target_link_libraries(${name}_tests PRIVATE test_support)
+    target_precompile_headers(${name}_tests REUSE_FROM test_support)
     add_dependencies(${name}_tests bierctl)
     catch_discover_tests(${name}_tests
         PROPERTIES LABELS ${name} SKIP_REGULAR_EXPRESSION SKIPPED TIMEOUT 300)
@@ -39,26 +43,70 @@ add_suite(kernel datapath router daemon insight lab)
 target_link_libraries(kernel_tests PRIVATE other_skeleton)
 add_dependencies(kernel_tests bierlab bierdemo bierbench fault_shim)
 
+if(BIER_SANITIZE)
+    file(GLOB sources CONFIGURE_DEPENDS fuzz/*.cpp)
+    # Of these two folders it needs only what does no I/O.
+    set(pure signalling/isis_graph signalling/isis_view signalling/ospf_view endpoint/listener_port
+        endpoint/service_groups)
+    list(TRANSFORM pure REPLACE .+ ../loader/\\0.cpp)
+    add_executable(bierfuzz ${sources} ${pure})
+    target_compile_options(bierfuzz PRIVATE -fsanitize=fuzzer-no-link)
+    target_include_directories(bierfuzz PRIVATE .)
+    target_compile_definitions(bierfuzz PRIVATE BIER_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+    target_link_libraries(bierfuzz PRIVATE bier_routing bier_protocols -fsanitize=fuzzer)
+    return()
+endif()
+
+# Runs a script of this folder, or a program. One labelled long runs only with `ctest -C long`.
+function(add_check label name command)
+    cmake_path(ABSOLUTE_PATH command)
+    if(label STREQUAL long)
+        set(only CONFIGURATIONS long)
+    endif()
+    cmake_parse_arguments(PARSE_ARGV 3 check "" "" WITH)
+    add_test(NAME "${label}: ${name}" ${only} COMMAND ${command} ${check_UNPARSED_ARGUMENTS})
+    set_tests_properties("${label}: ${name}" PROPERTIES
+        LABELS ${label} SKIP_REGULAR_EXPRESSION SKIPPED TIMEOUT 3600 ${check_WITH})
+endfunction()
+set(build ${PROJECT_BINARY_DIR})
+
 # The kernel suite again, on the oldest supported kernel, where libxdp's dispatcher loads.
 function(add_vm_test name spec)
-    add_test(NAME "Linux 6.1: ${name}"
-        COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/vm/run ${PROJECT_BINARY_DIR} ${spec})
-    set_tests_properties("Linux 6.1: ${name}" PROPERTIES LABELS vm COST 1000 PROCESSORS 2)
+    add_check(vm "${name}" vm/run ${build} "${spec}" WITH COST 1000 PROCESSORS 2)
 endfunction()
 # In parts, so that they run side by side. [slow] would take minutes more under emulation, and the
 # files that are left out test the loader more than the kernel.
-add_vm_test(transit "[#transit_test]~[slow],[#admission_test],[#edge_test]")
+add_vm_test(transit "[#transit_test]~[slow],[#admission_test],[#edge_test],[virtio]")
 add_vm_test("ports and labs" "[#ports_test],[#network_test]~[slow],[#lifecycle_test]")
 add_vm_test(daemon "[#faults_test]~[slow],[#faults_test][debian],[#release_test]~[slow],[#following_test]~[slow],[#membership_test]~[slow]~[tools],[#monitor_test]~[slow]")
-add_vm_test(features "[debian]~[#ports_test]~[#faults_test],~[slow]~[tools]~[#transit_test]~[#admission_test]~[#edge_test]~[#ports_test]~[#network_test]~[#lifecycle_test]~[#faults_test]~[#release_test]~[#following_test]~[#service_test]~[#monitor_test]~[#multihoming_test]~[#ids_test]~[#membership_test]")
+add_vm_test(features "[debian]~[#ports_test]~[#faults_test],~[slow]~[tools]~[#transit_test]~[#admission_test]~[#edge_test]~[#ports_test]~[#network_test]~[#lifecycle_test]~[#faults_test]~[#release_test]~[#following_test]~[#service_test]~[#monitor_test]~[#multihoming_test]~[#ids_test]~[#membership_test]~[#netlink_test]")
 
-add_test(NAME "the manual names real tests and all counters"
-    COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/manual ${PROJECT_BINARY_DIR})
-set_tests_properties("the manual names real tests and all counters" PROPERTIES LABELS lint)
-
-foreach(linter format tidy shell lua)
-    add_test(NAME "lint: ${linter}"
-        COMMAND ${PROJECT_SOURCE_DIR}/tools/lint ${linter} ${PROJECT_BINARY_DIR})
-    set_tests_properties("lint: ${linter}" PROPERTIES LABELS lint COST 500)
+add_check(lint "the manual names real tests and all counters" manual ${build})
+add_check(lint "the folders depend on each other one way" layers)
+foreach(linter format shell lua)
+    add_check(lint ${linter} ../tools/lint ${linter} ${build})
 endforeach()
-set_tests_properties("lint: tidy" PROPERTIES PROCESSORS 2)
+add_check(lint tidy ../tools/lint tidy ${build} WITH COST 500 PROCESSORS 2)
+
+add_check(package "lintian accepts it" package/contents ${build})
+add_check(package "help agrees with the man pages and completion" package/help ${build})
+
+set(sanitized ${build}/sanitized)
+add_check(fuzz build sanitized ${sanitized} bierfuzz WITH FIXTURES_SETUP fuzz COST 2000 PROCESSORS 2)
+foreach(target domain-file control-socket oam igmp mld isis ospf lacp lldp)
+    add_check(fuzz ${target} fuzz/run ${sanitized} ${target} -seed=1 -runs=1000
+        WITH FIXTURES_REQUIRED fuzz)
+    add_check(long "fuzz ${target}" fuzz/run ${sanitized} ${target} -max_total_time=180
+        WITH FIXTURES_REQUIRED fuzz PROCESSORS 2)
+endforeach()
+
+add_check(long "build the sanitized suites" sanitized ${sanitized} all
+    WITH FIXTURES_SETUP sanitized FIXTURES_REQUIRED fuzz PROCESSORS 2)
+# ASan's own memory would not fit under the caps.
+add_check(long "the suites under ASan and UBSan" ${CMAKE_CTEST_COMMAND} --test-dir ${sanitized}
+    --parallel 3 --output-on-failure --no-tests=error --exclude-regex " a cap"
+    WITH FIXTURES_REQUIRED sanitized RUN_SERIAL ON)
+add_check(long "Kdl's plans" ${build}/unit_tests "[long]")
+add_check(long "a million frames and 160 routers" ${build}/kernel_tests "[long]" WITH PROCESSORS 2)
+add_check(long "the model on Linux 6.1" vm/run ${build} "[#differential_test]~[long]" WITH PROCESSORS 2)
+add_check(long "a clean root" package/clean-root ${build} WITH PROCESSORS 2)

@@ -20,7 +20,7 @@ set_source_files_properties(benchmark/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLU
 target_link_libraries(bierbench PRIVATE bier_lab bier_cli harness_skeleton)
 add_dependencies(bierbench bierctl)
 
-configure_file(systemd/bierctl.service.in ${PROJECT_BINARY_DIR}/bierctl.service @ONLY)
-install(FILES ${PROJECT_BINARY_DIR}/bierctl.service DESTINATION lib/systemd/system)
-install(FILES wireshark/bier.lua DESTINATION ${CMAKE_INSTALL_DATADIR}/bierctl)
-install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs/ TYPE DOC)
+# Nearly all of their code is CLI11's, which is slow to optimise and runs once.
+set_source_files_properties(lab/main.cpp showcase/main.cpp benchmark/main.cpp PROPERTIES COMPILE_OPTIONS -O0)
+
+add_subdirectory(package)

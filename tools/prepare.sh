@@ -5,9 +5,9 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 build=$root/build
 
 build_packages=(
-    bpftool catch2 clang-22 cmake g++ iproute2 libbpf-dev libcli11-dev libevent-dev libfmt-dev
+    bpftool catch2 clang-22 cmake g++ iproute2 jq libbpf-dev libcli11-dev libevent-dev libfmt-dev
     libmnl-dev libpcap-dev librapidcheck-dev libsystemd-dev libutf8proc-dev libxdp-dev libyaml-dev
-    make nettle-dev nlohmann-json3-dev pkg-config prometheus-cpp-dev zlib1g-dev
+    make nettle-dev ninja-build nlohmann-json3-dev pkg-config prometheus-cpp-dev scdoc zlib1g-dev
 )
 
 die() {
@@ -58,6 +58,6 @@ as_owner() {
 
 build_targets() {
     echo "Building in $build" >&2
-    as_owner cmake -S "$root" -B "$build" > /dev/null
+    as_owner env CMAKE_GENERATOR=Ninja cmake -S "$root" -B "$build" > /dev/null
     as_owner cmake --build "$build" --parallel "$(nproc)" --target "$@" > /dev/null
 }

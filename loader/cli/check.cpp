@@ -2,6 +2,7 @@
 
 #include "cli/common.hpp"
 #include "config/load.hpp"
+#include "routing/flow_load.hpp"
 #include "routing/shortest_paths.hpp"
 
 namespace bier::cli {
@@ -13,6 +14,7 @@ bool run_check(const Options& options) {
         const Domain domain = config::load_domain(options.file);
         warnings = topology_warnings(domain);
         std::ranges::copy(segment_warnings(domain), std::back_inserter(warnings));
+        std::ranges::copy(flow_warnings(domain), std::back_inserter(warnings));
         print_warnings(warnings);
         if (!options.json)
             fmt::print("{}: valid: {}, {}, {}\n", options.file,

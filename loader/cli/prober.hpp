@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cli/common.hpp"
-#include "daemon/control_port.hpp"
+#include "endpoint/control_port.hpp"
 #include "protocols/echo.hpp"
 #include "router/state.hpp"
 

@@ -29,6 +29,8 @@ int run_main(const char* name, int argc, char** argv, Describe describe) noexcep
         return status;
     } catch (const config::InvalidFile& invalid) {
         std::ignore = std::fprintf(stderr, "%s\n", invalid.what());
+    } catch (const std::bad_alloc&) {
+        std::ignore = std::fprintf(stderr, "%s: out of memory\n", name);
     } catch (const std::exception& error) {
         std::ignore = std::fprintf(stderr, "%s: %s\n", name, error.what());
     }

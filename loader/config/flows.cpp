@@ -2,6 +2,7 @@
 #include <utility>
 
 #include "base/text.hpp"
+#include "config/limits.hpp"
 #include "config/sections.hpp"
 
 namespace bier::config {
@@ -68,13 +69,22 @@ void check_groups(const Reader& reader, std::vector<Placed> flows, const Domain&
     }
 }
 
+// A flow as the file has it, which stands for one at each ingress.
+struct Listed {
+    Flow flow;
+    std::vector<RouterIndex> ingresses;
+    const Service* service = nullptr;
+    const Node* item = nullptr;
+    bool is_protected = false;
+};
+
 class FlowReader {
 public:
     FlowReader(const Reader& reader, const RouterNames& names, const Domain& domain)
         : reader_(reader), names_(names), domain_(domain) {}
 
-    // Adds one for each ingress.
-    void read(const Field& item, std::vector<Flow>& flows, std::vector<Placed>& placed) {
+    // Without ingresses, if it is of no use.
+    Listed read(const Field& item) {
         const Mapping keys =
             reader_.mapping({"a flow", item.node}, {"group", "source", "from", "to", "to-bfr-ids",
                                                     "sub-domain", "service", "esp-spi"});
@@ -84,7 +94,7 @@ public:
         flow.key = key.value_or(FlowKey{});
         flow.key.service = service != nullptr ? service->name : "";
         flow.sub_domain = read_sub_domain(keys, item, service);
-        const std::vector<RouterIndex> ingresses = read_ingresses(keys.required("from"), flow);
+        std::vector<RouterIndex> ingresses = read_ingresses(keys.required("from"), flow);
         const Field ranges = keys.optional("to-bfr-ids");
         const std::vector<Field> names =
             reader_.list(ranges ? keys.optional("to") : keys.required("to"));
@@ -96,19 +106,14 @@ public:
         flow.to.erase(std::ranges::unique(flow.to).begin(), flow.to.end());
         flow.to_bfr_ids = read_static_receivers(ranges, flow.sub_domain);
         if (!key || ingresses.empty())
-            return;
+            return {};
 
         const Field spi = keys.optional("esp-spi");
         read_protection(spi, flow);
         if (flow.spi && ingresses.size() > 1)
             reader_.report(item,
                            "each ingress needs an esp-spi of its own, and so a flow of its own");
-        for (const RouterIndex from : ingresses) {
-            placed.push_back({service, key->group, key->source.value_or(Address{}), from,
-                              static_cast<std::uint32_t>(flows.size()), item.node,
-                              spi.node != nullptr});
-            flows.emplace_back(flow).from = from;
-        }
+        return {std::move(flow), std::move(ingresses), service, item.node, spi.node != nullptr};
     }
 
 private:
@@ -213,11 +218,32 @@ void read_flows(const Reader& reader, const Field& field, const RouterNames& nam
                 Domain& domain) {
     const std::vector<Field> items = reader.list(field);
     FlowReader flows(reader, names, domain);
+    std::vector<Listed> listed;
+    listed.reserve(items.size());
+    std::size_t count = 0;
+    std::size_t receivers = 0;
+    for (const Field& item : items) {
+        const Listed& one = listed.emplace_back(flows.read(item));
+        count += one.ingresses.size();
+        receivers += one.ingresses.size() * (one.flow.to.size() + one.flow.to_bfr_ids.size());
+        if (receivers > max_receivers)
+            return reader.report(item,
+                                 "counted for each ingress, the flows have more than the limit of "
+                                 "{} receivers",
+                                 max_receivers);
+    }
+
     std::vector<Placed> placed;
-    placed.reserve(items.size());
-    domain.flows.reserve(items.size());
-    for (const Field& item : items)
-        flows.read(item, domain.flows, placed);
+    placed.reserve(count);
+    domain.flows.reserve(count);
+    for (auto& [flow, ingresses, service, item, is_protected] : listed)
+        for (const RouterIndex& from : ingresses) {
+            placed.push_back({service, flow.key.group, flow.key.source.value_or(Address{}), from,
+                              static_cast<std::uint32_t>(domain.flows.size()), item, is_protected});
+            // NOLINTNEXTLINE(bugprone-use-after-move): the last one takes it
+            domain.flows.push_back(&from == &ingresses.back() ? std::move(flow) : Flow(flow));
+            domain.flows.back().from = from;
+        }
     check_groups(reader, std::move(placed), domain);
 }
 

@@ -10,6 +10,9 @@ inline constexpr std::size_t max_depth = 16;
 // Keys, scalars, lists and mappings, with every alias counted as what it stands for.
 inline constexpr std::size_t max_values = 10'000'000;
 inline constexpr std::size_t max_scalar_length = 255;
+// Added up over flows. A list of ingresses and a range of BFR-ids multiply them as an alias would.
+inline constexpr std::size_t max_receivers = 1'000'000'000;
 inline constexpr std::size_t max_problems = 1000;
+inline constexpr std::size_t max_repeated_problems = 10'000;
 
 } // namespace bier::config

@@ -20,7 +20,10 @@ InvalidFile::InvalidFile(const std::string& file, std::vector<Problem> problems)
 
 void Problems::record(Problem problem) {
     const Position position = problem.position;
-    problems_.insert(std::move(problem));
+    if (!problems_.insert(std::move(problem)).second && ++repeats_ == max_repeated_problems) {
+        problems_.insert({position, "stopping, as the errors keep repeating"});
+        raise();
+    }
     if (problems_.size() == max_problems) {
         problems_.insert({position, fmt::format("stopping after {} errors", max_problems)});
         raise();

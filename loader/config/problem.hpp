@@ -60,6 +60,7 @@ private:
 
     std::string file_;
     std::set<Problem> problems_; // one under an anchor is met once for each alias
+    std::size_t repeats_ = 0;
 };
 
 } // namespace bier::config

@@ -4,8 +4,8 @@
 
 #include <sys/eventfd.h>
 
-#include "daemon/log.hpp"
 #include "net/interfaces.hpp"
+#include "runtime/log.hpp"
 
 namespace bier::daemon {
 

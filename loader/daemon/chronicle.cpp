@@ -3,11 +3,11 @@
 #include <fmt/format.h>
 
 #include "base/text.hpp"
-#include "daemon/log.hpp"
 #include "kernel/icmp_log.hpp"
 #include "router/machine.hpp"
 #include "routing/election.hpp"
 #include "routing/tables.hpp"
+#include "runtime/log.hpp"
 
 namespace bier::daemon {
 namespace {

@@ -9,15 +9,14 @@
 
 #include "base/error.hpp"
 #include "config/limits.hpp"
-#include "daemon/log.hpp"
 #include "kernel/datapath.hpp"
 #include "router/locks.hpp"
+#include "runtime/log.hpp"
 
 namespace bier::daemon {
 namespace {
 
 constexpr const char* control_directory = "/run/bierctl";
-constexpr std::string_view protocol_version = "bierctl-1";
 constexpr std::size_t max_message = (config::max_file_mib + 1) << 20;
 // A client has all of its request at hand, and the daemon does nothing else meanwhile.
 constexpr std::chrono::seconds client_patience(5);
@@ -58,36 +57,7 @@ std::string receive_message(const Fd& socket, std::chrono::seconds patience) {
     fail("a message on the control socket is longer than {} bytes", max_message);
 }
 
-std::string field(std::string_view text) {
-    return std::string(text.substr(0, text.find('\0'))) + '\0';
-}
-
-std::string take_field(std::string_view& message) {
-    const auto end = message.find('\0');
-    if (end == std::string_view::npos)
-        fail("a message on the control socket is cut short");
-    return std::string(std::exchange(message, message.substr(end + 1)).substr(0, end));
-}
-
 } // namespace
-
-// With its length ahead of it, or a client that was killed would have sent a shorter, valid file.
-std::string encode(const ControlRequest& request) {
-    return field(protocol_version) + field(request.command) + field(request.file) +
-           field(request.node) + field(request.path) +
-           field(std::to_string(request.contents.size())) + request.contents;
-}
-
-ControlRequest decode_request(std::string_view message) {
-    if (take_field(message) != protocol_version)
-        fail("the daemon is of another release than this command; restart it");
-    ControlRequest request{take_field(message), take_field(message), take_field(message),
-                           take_field(message)};
-    if (const std::string length = take_field(message); length != std::to_string(message.size()))
-        fail("a message on the control socket is cut short");
-    request.contents = message;
-    return request;
-}
 
 std::string control_path() {
     return fmt::format("{}/{}.sock", control_directory, netns_number());
@@ -95,15 +65,11 @@ std::string control_path() {
 
 ControlReply ask_daemon(const ControlRequest& request) {
     const Fd socket = open_unix_socket(0, control_path(), connect, "reach the daemon at");
-    send_message(socket, encode(request));
+    send_message(socket, encode_request(request));
     const std::string message = receive_message(socket, std::chrono::minutes(10));
     if (message.empty())
         fail("the daemon ended before it answered");
-    std::string_view rest = message;
-    ControlReply reply{take_field(rest), take_field(rest)};
-    while (!rest.empty())
-        reply.lines.push_back(take_field(rest));
-    return reply;
+    return protocols::decode_reply(message);
 }
 
 std::string ask_for_status(const std::string& command) {
@@ -134,18 +100,15 @@ void ControlSocket::serve(
         return;
     const timeval timeout{client_patience.count(), 0};
     setsockopt(client.get(), SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof(timeout));
-    std::string error;
-    std::string lines;
+    ControlReply reply{.build = std::to_string(kernel::this_build())};
     try {
-        for (const std::string& line :
-             handle(decode_request(receive_message(client, client_patience))))
-            lines += field(line);
+        reply.lines = handle(protocols::decode_request(receive_message(client, client_patience)));
     } catch (const std::exception& cause) {
-        error = cause.what();
-        log(Priority::error, "a command failed: {}", error);
+        reply.error = cause.what();
+        log(Priority::error, "a command failed: {}", reply.error);
     }
     try {
-        send_message(client, field(error) + field(std::to_string(kernel::this_build())) + lines);
+        send_message(client, encode_reply(reply));
     } catch (const Error& cause) {
         log(Priority::warning, "a command did not wait for its answer: {}", cause.what());
     }

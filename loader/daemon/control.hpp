@@ -6,29 +6,12 @@
 #include <vector>
 
 #include "base/fd.hpp"
+#include "protocols/control_message.hpp"
 
 namespace bier::daemon {
 
-// Fields of text, each ended by a zero. The last of a message may hold zeros itself.
-struct ControlRequest {
-    std::string command; // "apply", "down", "igp" or "queriers"
-    std::string file{};  // its absolute path
-    std::string node{};
-    std::string path{};
-    std::string contents{};
-
-    bool operator==(const ControlRequest&) const = default;
-};
-
-struct ControlReply {
-    std::string error{};              // empty if it is done
-    std::string build{};              // of the daemon's programs
-    std::vector<std::string> lines{}; // the warnings of "apply", or the JSON of a status
-};
-
-std::string encode(const ControlRequest& request);
-// Fails if it is not a request of this version.
-ControlRequest decode_request(std::string_view message);
+using protocols::ControlReply;
+using protocols::ControlRequest;
 
 std::string control_path();
 

@@ -8,11 +8,11 @@
 #include "base/text.hpp"
 #include "config/load.hpp"
 #include "daemon/follower.hpp"
-#include "daemon/log.hpp"
 #include "daemon/metrics.hpp"
 #include "daemon/status.hpp"
 #include "router/apply.hpp"
 #include "router/locks.hpp"
+#include "runtime/log.hpp"
 
 namespace bier::daemon {
 namespace {

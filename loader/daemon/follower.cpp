@@ -1,11 +1,11 @@
 #include "daemon/follower.hpp"
 
 #include "base/text.hpp"
-#include "daemon/log.hpp"
 #include "kernel/counters.hpp"
 #include "router/discover.hpp"
 #include "router/locks.hpp"
 #include "router/state.hpp"
+#include "runtime/log.hpp"
 
 namespace bier::daemon {
 namespace {

@@ -3,11 +3,11 @@
 
 #include "daemon/carrier_watch.hpp"
 #include "daemon/chronicle.hpp"
-#include "daemon/endpoint.hpp"
-#include "daemon/loop.hpp"
 #include "daemon/relevance.hpp"
-#include "daemon/signals.hpp"
+#include "endpoint/endpoint.hpp"
 #include "router/installer.hpp"
+#include "runtime/loop.hpp"
+#include "signalling/signals.hpp"
 
 namespace bier::daemon {
 

@@ -4,9 +4,9 @@
 #include <prometheus/text_serializer.h>
 
 #include "base/error.hpp"
-#include "daemon/log.hpp"
 #include "router/state.hpp"
 #include "routing/election.hpp"
+#include "runtime/log.hpp"
 
 namespace bier::daemon {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "daemon/statistics.hpp"
+#include "runtime/statistics.hpp"
 
 namespace bier::daemon {
 

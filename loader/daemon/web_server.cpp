@@ -10,8 +10,8 @@
 
 #include "base/error.hpp"
 #include "base/owned.hpp"
-#include "daemon/log.hpp"
 #include "net/socket_address.hpp"
+#include "runtime/log.hpp"
 
 namespace bier::daemon {
 namespace {

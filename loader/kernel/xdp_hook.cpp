@@ -65,6 +65,21 @@ std::vector<xdp_program*> find_ours(const Multiprog& programs) {
     return found;
 }
 
+// libxdp gives nothing for a dispatcher of a later version, and takes one whose pins it cannot
+// read for an ordinary program. The router's may be behind either.
+void require_readable(const Multiprog& programs, const net::Interface& interface) {
+    const xdp_program* main = programs ? xdp_multiprog__main_prog(programs.get()) : nullptr;
+    const bool is_opaque = main != nullptr
+                               ? xdp_multiprog__is_legacy(programs.get()) &&
+                                     std::string_view(xdp_program__name(main)) == "xdp_dispatcher"
+                               : interface.has_native_xdp;
+    if (is_opaque)
+        fail("cannot detach XDP from {}: libxdp cannot read its dispatcher, whose pins are out of "
+             "sight or "
+             "which is of a later version; 'ip link set dev {} xdp off' removes it",
+             quote(interface.name), shell_word(interface.name));
+}
+
 // libxdp pins the link first, so a killed attach may have left no pin of the program.
 Fd program_of_link(const std::string& pin) {
     const Fd link(bpf_obj_get(pin.c_str()));
@@ -129,7 +144,7 @@ void detach_xdp(const net::Interface& interface, const std::function<bool(int)>&
         std::vector<xdp_program*> ours = find_ours(programs);
         std::erase_if(ours, [&](xdp_program* one) { return keeps && keeps(xdp_program__fd(one)); });
         if (ours.empty())
-            return;
+            return require_readable(programs, interface);
         if (const int error = xdp_program__detach_multi(
                 ours.data(), ours.size(), static_cast<int>(interface.ifindex), XDP_MODE_NATIVE, 0))
             fail("cannot detach XDP from {}: {}", quote(interface.name), bpf_reason(-error));

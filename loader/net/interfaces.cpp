@@ -79,6 +79,9 @@ bool Interface::is_up() const {
 
 std::vector<Interface> list_interfaces(Netlink& netlink) {
     Request request(RTM_GETLINK, NLM_F_DUMP, ifinfomsg{});
+    // Only with some mask does the kernel size its buffer for the largest interface. This one adds
+    // nothing to a dump of links.
+    request.put(IFLA_EXT_MASK, __u32{RTEXT_FILTER_MRP});
     std::vector<Interface> interfaces;
     for (const auto& reply : netlink.require(request, "list the interfaces"))
         interfaces.push_back(parse_interface(reply));

@@ -1,5 +1,7 @@
 #include "net/netlink.hpp"
 
+#include <thread>
+
 #include <algorithm>
 
 #include <unistd.h>
@@ -10,7 +12,7 @@ namespace bier::net {
 namespace {
 
 constexpr std::size_t request_size = 4096;
-constexpr std::size_t reply_size = 65536;
+constexpr std::chrono::seconds dump_patience(10);
 
 void read_outcome(const nlmsghdr* message, Answer& answer) {
     const Bytes payload = payload_of(message);
@@ -84,7 +86,8 @@ Request& Request::nest(std::uint16_t type, const std::function<void()>& fill) {
 }
 
 Netlink::Netlink(int protocol)
-    : socket_(mnl_socket_open2(protocol, SOCK_CLOEXEC)), buffer_(reply_size / sizeof(nlmsghdr)) {
+    : socket_(mnl_socket_open2(protocol, SOCK_CLOEXEC)),
+      buffer_(longest_datagram / sizeof(nlmsghdr)) {
     checked(socket_ ? mnl_socket_bind(socket_.get(), 0, MNL_SOCKET_AUTOPID) : -1,
             "open a netlink socket");
     int on = 1;
@@ -98,9 +101,9 @@ Answer Netlink::ask_once(Request& request) {
     checked(mnl_socket_sendto(socket_.get(), question, question->nlmsg_len), "write to netlink");
     Answer answer;
     for (;;) {
-        auto left = static_cast<int>(checked(
-            TEMP_FAILURE_RETRY(mnl_socket_recvfrom(socket_.get(), buffer_.data(), reply_size)),
-            "read from netlink"));
+        auto left = static_cast<int>(checked(TEMP_FAILURE_RETRY(mnl_socket_recvfrom(
+                                                 socket_.get(), buffer_.data(), longest_datagram)),
+                                             "read from netlink"));
         for (const nlmsghdr* message = buffer_.data(); mnl_nlmsg_ok(message, left);
              message = mnl_nlmsg_next(message, &left)) {
             if (message->nlmsg_seq != sequence_)
@@ -118,9 +121,16 @@ Answer Netlink::ask_once(Request& request) {
 }
 
 Answer Netlink::ask(Request& request) {
+    const auto deadline = std::chrono::steady_clock::now() + dump_patience;
     Answer answer = ask_once(request);
-    for (int retries = 20; answer.error == EINTR && retries > 0; retries--)
+    for (std::chrono::milliseconds pause(0); answer.error == EINTR; pause++) {
+        if (std::chrono::steady_clock::now() > deadline) {
+            answer.reason = "they keep changing while the kernel lists them";
+            break;
+        }
+        std::this_thread::sleep_for(pause);
         answer = ask_once(request);
+    }
     return answer;
 }
 

@@ -16,6 +16,9 @@ namespace bier::net {
 
 using Bytes = std::span<const std::uint8_t>;
 
+// An interface's other names alone may fill 64 KiB.
+inline constexpr std::size_t longest_datagram = std::size_t{128} << 10;
+
 // A value from the start of `bytes`, with zeros for what they lack.
 template <typename T>
 T read_as(Bytes bytes) {
@@ -99,7 +102,7 @@ class Netlink {
 public:
     explicit Netlink(int protocol = NETLINK_ROUTE);
 
-    // A dump that a change interrupts is started again.
+    // A dump that a change interrupts is started again, for some seconds.
     Answer ask(Request& request);
     // Fails with "cannot <action>: <reason>".
     std::vector<std::vector<std::uint8_t>> require(Request& request, std::string_view action);

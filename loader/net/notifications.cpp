@@ -8,7 +8,6 @@
 namespace bier::net {
 namespace {
 
-constexpr std::size_t datagram_size = 65536;
 constexpr int queue_size = 1 << 20;
 constexpr int datagrams_at_once = 256; // so that a flood of routes does not starve all else
 
@@ -53,13 +52,13 @@ std::optional<Notice> parse_notice(const nlmsghdr* message) {
 
 Notifications::Notifications()
     : socket_(mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | SOCK_NONBLOCK)),
-      buffer_(datagram_size / sizeof(nlmsghdr)) {
+      buffer_(longest_datagram / sizeof(nlmsghdr)) {
     checked(socket_ ? mnl_socket_bind(socket_.get(), 0, MNL_SOCKET_AUTOPID) : -1,
             "open a netlink socket");
     checked(setsockopt(fd(), SOL_SOCKET, SO_RCVBUFFORCE, &queue_size, sizeof(queue_size)),
             "size a netlink socket");
-    for (int group : {RTNLGRP_LINK, RTNLGRP_IPV6_IFADDR, RTNLGRP_IPV6_ROUTE, RTNLGRP_IPV6_RULE,
-                      RTNLGRP_NEXTHOP, RTNLGRP_NEIGH, RTNLGRP_TC})
+    for (int group : {RTNLGRP_LINK, RTNLGRP_IPV4_IFADDR, RTNLGRP_IPV6_IFADDR, RTNLGRP_IPV6_ROUTE,
+                      RTNLGRP_IPV6_RULE, RTNLGRP_NEXTHOP, RTNLGRP_NEIGH, RTNLGRP_TC})
         checked(mnl_socket_setsockopt(socket_.get(), NETLINK_ADD_MEMBERSHIP, &group, sizeof(group)),
                 "join netlink group {}", group);
 }
@@ -67,7 +66,7 @@ Notifications::Notifications()
 std::vector<Notice> Notifications::read() {
     std::vector<Notice> notices;
     for (int datagrams = 0; datagrams < datagrams_at_once; datagrams++) {
-        const auto size = mnl_socket_recvfrom(socket_.get(), buffer_.data(), datagram_size);
+        const auto size = mnl_socket_recvfrom(socket_.get(), buffer_.data(), longest_datagram);
         if (size < 0 && (errno == ENOBUFS || errno == ENOSPC)) {
             // The kernel reports no further loss until the queue has been emptied.
             while (recv(fd(), nullptr, 0, MSG_TRUNC) >= 0 || errno == ENOBUFS) {

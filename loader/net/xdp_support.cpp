@@ -65,13 +65,18 @@ std::string command_on(const std::optional<Peer>& peer, std::string_view command
            fmt::format(fmt::runtime(command), shell_word(peer->interface.name));
 }
 
-// These have native XDP but no ndo_xdp_xmit in Linux 6.1 and 6.2.
-bool is_receive_only(std::string_view driver) {
-    constexpr std::array<std::string_view, 4> drivers{"mlx4_en", "nfp", "nicvf", "netdevsim"};
-    return std::ranges::any_of(drivers, [&](auto name) { return driver.starts_with(name); });
+} // namespace
+
+// In the source of Linux 6.1, these have ndo_bpf and lack xdp_do_redirect(), or ndo_xdp_xmit. nfp
+// redirects only to AF_XDP.
+bool is_known_not_to_redirect(std::string_view driver) {
+    return driver == "ixgbevf" || driver == "nicvf" || driver == "netdevsim" ||
+           driver.starts_with("nfp");
 }
 
-} // namespace
+bool is_known_not_to_send(std::string_view driver) {
+    return driver == "mlx4_en" || is_known_not_to_redirect(driver);
+}
 
 std::optional<Obstacle> why_no_xdp_receive(Netlink& netlink, const Interface& interface,
                                            bool needs_tags) {
@@ -92,11 +97,13 @@ std::optional<Obstacle> why_no_xdp_receive(Netlink& netlink, const Interface& in
 }
 
 std::optional<Obstacle> why_no_native_xdp(const Interface& interface) {
-    if (interface.kind == "veth" ||
-        advertises(interface.ifindex, netdev_xdp_act_redirect).value_or(true))
+    if (interface.kind == "veth")
         return std::nullopt;
-    return Obstacle{
-        fmt::format("driver {} cannot redirect in native XDP", quote(driver_of(interface.name)))};
+    const std::string driver = driver_of(interface.name);
+    if (advertises(interface.ifindex, netdev_xdp_act_redirect)
+            .value_or(!is_known_not_to_redirect(driver)))
+        return std::nullopt;
+    return Obstacle{fmt::format("driver {} cannot redirect in native XDP", quote(driver))};
 }
 
 std::optional<Obstacle> why_no_xdp_send(Netlink& netlink, const Interface& interface) {
@@ -105,7 +112,7 @@ std::optional<Obstacle> why_no_xdp_send(Netlink& netlink, const Interface& inter
         return std::nullopt;
     if (interface.kind != "veth") {
         const std::string driver = driver_of(interface.name);
-        if (!advertised && !is_receive_only(driver))
+        if (!advertised && !is_known_not_to_send(driver))
             return std::nullopt;
         return Obstacle{fmt::format("driver {} cannot send XDP frames", quote(driver))};
     }

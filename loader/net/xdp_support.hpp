@@ -14,12 +14,16 @@ struct Obstacle {
 std::optional<Obstacle> why_no_xdp_receive(Netlink& netlink, const Interface& interface,
                                            bool needs_tags);
 
-// As the driver says of itself, from Linux 6.3 on. An attach is the surer test.
+// Some drivers take the program, and then drop whatever it redirects.
 std::optional<Obstacle> why_no_native_xdp(const Interface& interface);
 
 // A redirect to such an interface vanishes while the program sees success. Ask after attaching,
 // as many drivers set up their XDP queues only then.
 std::optional<Obstacle> why_no_xdp_send(Netlink& netlink, const Interface& interface);
+
+// For Linux 6.1 and 6.2, whose drivers do not say so themselves. By the name that ethtool gives.
+bool is_known_not_to_redirect(std::string_view driver);
+bool is_known_not_to_send(std::string_view driver);
 
 // `command` with the name of a veth's peer in place of {}, to be run in the peer's namespace.
 // Empty if that cannot be found.

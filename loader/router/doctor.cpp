@@ -82,9 +82,7 @@ private:
             add(loss, "link", name, quote(name) + " has no carrier",
                 net::command_for_peer(netlink_, interface, "ip link set dev {} up"));
         if (kernel::ingress_qdisc(netlink_, interface.ifindex) == "ingress")
-            add(advice, "qdisc", name,
-                quote(name) + " has an ingress qdisc in place of clsact, so the kernel's ICMP "
-                              "errors about BIERv6 packets can leave by it",
+            add(advice, "qdisc", name, lacks_clsact(name),
                 fmt::format("tc qdisc delete dev {} ingress", word));
         check_xdp(name, interface, service.is_ethernet || carries_vlans(interface, all_));
     }

@@ -129,10 +129,7 @@ std::vector<std::string> warnings_for(const Plan& plan, const Facts& facts) {
             warnings.push_back(problem_of(plan.neighbors[i], facts.neighbors[i]));
     for (const Port& port : facts.ports)
         if (!port.filters_icmp)
-            warnings.push_back(
-                fmt::format("{} has an ingress qdisc in place of clsact, so the kernel's ICMP "
-                            "errors about BIERv6 packets can leave by it",
-                            quote(port.name)));
+            warnings.push_back(lacks_clsact(port.name));
     if (plan.host_interface && net::read_sysctl("ipv4/conf/all/rp_filter") != 0)
         warnings.push_back(fmt::format(
             "net.ipv4.conf.all.rp_filter is not 0, so the kernel may drop IPv4 multicast on {}",

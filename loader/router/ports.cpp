@@ -4,10 +4,16 @@
 
 #include <net/if.h>
 
+#include "base/text.hpp"
 #include "kernel/tc_hook.hpp"
 #include "net/ethtool.hpp"
 
 namespace bier {
+
+std::string lacks_clsact(const std::string& port) {
+    return quote(port) + " has an ingress qdisc in place of clsact, so the kernel's ICMP errors "
+                         "about BIERv6 packets can leave by it";
+}
 
 bool carries_vlans(const net::Interface& interface, const std::vector<net::Interface>& all) {
     return std::ranges::any_of(all, [&](const net::Interface& upper) {
@@ -95,6 +101,8 @@ void PortMaker::choose_path(const net::Interface& interface, bool needs_tags, Po
     auto why_not = choice_ == PathChoice::tc
                        ? net::Obstacle{"--path tc was given"}
                        : net::why_no_xdp_receive(netlink_, interface, needs_tags);
+    if (!why_not)
+        why_not = net::why_no_native_xdp(interface);
     // XDP on a container's veth would turn off the container's segmentation offloads, and would
     // only pass its unfinished packets on to tc. Between two routers, one has to attach first.
     if (!why_not && interface.kind == "veth" && port.role == Role::access)

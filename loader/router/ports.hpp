@@ -13,6 +13,9 @@ namespace bier {
 // Why the driver refused XDP, by interface and MTU. To try again may reset its link each time.
 using XdpRefusals = std::map<std::pair<IfIndex, std::uint32_t>, std::string>;
 
+// For a port whose qdisc has no egress hook.
+std::string lacks_clsact(const std::string& port);
+
 bool carries_vlans(const net::Interface& interface, const std::vector<net::Interface>& all);
 
 class PortMaker {

@@ -108,10 +108,6 @@ private:
 } // namespace
 
 void add_flows(const Plan& plan, Tables& tables) {
-    constexpr std::size_t max_flows =
-        BIER_COUNTER_PAGES * BIER_COUNTER_PAGE_SIZE / BIER_GENERATIONS;
-    if (plan.flows.size() > max_flows)
-        fail("the router has {} flows, and the limit is {}", plan.flows.size(), max_flows);
     tables.flows.keys.reserve(plan.flows.size());
     tables.flows.values.reserve(plan.flows.size());
     FlowCompiler compiler(plan, tables);

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "routing/bifts.hpp"
+#include "routing/flow_load.hpp"
 
 namespace bier {
 namespace {
@@ -128,6 +129,7 @@ IngressFlow ingress_of(const Domain& domain, const Flow& flow) {
 }
 
 Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn) {
+    require_room_for_flows(domain, node);
     const Router& self = domain.router(node);
     Plan plan;
     plan.node = self.name;

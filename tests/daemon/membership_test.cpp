@@ -9,6 +9,7 @@
 #include "lab/lab.hpp"
 #include "lab/services.hpp"
 #include "lab/traffic.hpp"
+#include "net/notifications.hpp"
 #include "net/sysctl.hpp"
 #include "protocols/gmp.hpp"
 #include "support/figure_1.hpp"
@@ -340,6 +341,46 @@ TEST_CASE("one port's hosts are held to their limits and the next port's are not
 
     daemon.reload(small_domain);
     CHECK(eventually([&] { return router.show("groups")["groups"].empty(); }));
+}
+
+TEST_CASE("a flood of reports is refused within a cap on the daemon's memory and time", "[slow]") {
+    namespace gmp = protocols::gmp;
+    const std::string file = std::string(small_domain) + "membership: auto";
+    const TestRouter router(file, "none");
+    const TestDaemon daemon(router, file);
+    const std::string pid = std::to_string(lab::pid_of(router.netns(), "bierctl"));
+    output_of({"prlimit", "--pid", pid, fmt::format("--data={}", 128 << 20), "--cpu=60"});
+
+    // Two million groups, which would take a gigabyte.
+    gmp::Message report{.records = std::vector<gmp::Record>(100)};
+    for (std::size_t group = 0; group < 2'000'000;) {
+        for (gmp::Record& record : report.records)
+            record.group = lab::numbered("239.0.0.0", group++);
+        router.send({"acc0", ethernet({{1, 0, 0x5e, 0, 0, 22}}, host_mac, 0x0800, encode(report))});
+    }
+    report.records.resize(1);
+    router.send({"acc1", ethernet({{1, 0, 0x5e, 0, 0, 22}}, host_mac, 0x0800, encode(report))});
+    REQUIRE(eventually([&] { return router.show("queriers")["queriers"][1]["groups"] == 1; }));
+    const Json flooded = router.show("queriers")["queriers"][0];
+    CHECK(flooded["groups"] == 4096);
+    CHECK(flooded["refused-groups"] > 0);
+    CHECK(flooded["refused-reports"] > 0);
+}
+
+TEST_CASE("the querier follows the port's IPv4 addresses", "[slow]") {
+    const std::string file = std::string(small_domain) + "membership: auto";
+    const TestRouter router(file, "none");
+    const TestDaemon daemon(router, file);
+    // Without a notice, the daemon would find it only at its next review.
+    auto notices = router.netns().run([] { return std::make_unique<net::Notifications>(); });
+    for (const std::string own : {"192.0.2.2", "192.0.2.1"}) {
+        router.run({"ip", "address", "add", own + "/32", "dev", "acc0"});
+        CHECK(std::ranges::any_of(notices->read(), [](const net::Notice& notice) {
+            return std::holds_alternative<net::AddressNotice>(notice);
+        }));
+        CHECK(eventually(
+            [&] { return router.show("queriers")["queriers"][0]["igmp"]["address"] == own; }));
+    }
 }
 
 TEST_CASE("iperf and ffmpeg reach two receivers with the README's file", "[tools]") {

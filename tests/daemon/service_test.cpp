@@ -36,7 +36,7 @@ std::string received_on(const Fd& socket) {
 }
 
 std::string unit_setting(const std::string& key) {
-    const std::string unit = read_file(lab::sibling_program("bierctl.service"));
+    const std::string unit = read_file(BIER_SOURCE_DIR "/tools/package/bierctl.service.in");
     const auto start = unit.find("\n" + key + "=") + key.size() + 2;
     return unit.substr(start, unit.find('\n', start) - start);
 }
@@ -110,14 +110,16 @@ TEST_CASE("the control socket is for root and outlasts bad requests", "[slow]") 
     CHECK(status(path).permissions() == (perms::owner_read | perms::owner_write));
     CHECK(status(path.parent_path()).permissions() == perms::owner_all);
 
-    const std::string whole = daemon::encode({"apply", "f", "dut", "auto", with_d_behind("c")});
+    const std::string whole =
+        protocols::encode_request({"apply", "f", "dut", "auto", with_d_behind("c")});
     for (const auto& [request, cause] : std::vector<std::pair<std::string, std::string>>{
              {"", "cut short"},
              {std::string("GET /\0", 6), "another release"},
              {whole.substr(0, whole.rfind("flows")), "cut short"},
-             {daemon::encode({"dance"}), "no command 'dance'"},
-             {daemon::encode({"apply", "f", "dut", "auto", "version: 2"}), "f:1:"},
-             {daemon::encode({"apply", "f", "x", "auto", small_domain}), "no router named 'x'"}}) {
+             {protocols::encode_request({"dance"}), "no command 'dance'"},
+             {protocols::encode_request({"apply", "f", "dut", "auto", "version: 2"}), "f:1:"},
+             {protocols::encode_request({"apply", "f", "x", "auto", small_domain}),
+              "no router named 'x'"}}) {
         const Fd client = unix_socket(SOCK_STREAM, path, connect);
         send(client.get(), request.data(), request.size(), 0);
         shutdown(client.get(), SHUT_WR);
@@ -157,6 +159,14 @@ TEST_CASE("the daemon tells systemd when it is ready and does with the unit's ca
     REQUIRE(received_on(systemd) == "READY=1");
     expect_d_behind(router, "b");
     router.check_path();
+    // The unit must allow each kind of socket that the daemon holds.
+    const std::string families = unit_setting("RestrictAddressFamilies");
+    for (const auto& [option, family] : {std::pair("--packet", "AF_PACKET"),
+                                         {"--unix", "AF_UNIX"},
+                                         {"--family=netlink", "AF_NETLINK"}}) {
+        CHECK_THAT(router.run({"ss", "--all", "--processes", option}), has_text("bierctl"));
+        CHECK_THAT(families, has_text(family));
+    }
     daemon->signal(SIGHUP);
     CHECK(received_on(systemd) == "RELOADING=1");
     CHECK(received_on(systemd) == "READY=1");
@@ -169,11 +179,9 @@ TEST_CASE("the daemon tells systemd when it is ready and does with the unit's ca
 
     // The program that it names is not installed.
     const std::string unit = lab::directory_of(router.netns()) + "/bierctl.service";
-    std::string text = read_file(lab::sibling_program("bierctl.service"));
-    const std::string installed =
-        unit_setting("ExecStart").substr(0, unit_setting("ExecStart").find(' '));
+    std::string text = read_file(BIER_SOURCE_DIR "/tools/package/bierctl.service.in");
     for (int i = 0; i < 2; i++)
-        text = replaced(text, installed, lab::sibling_program("bierctl"));
+        text = replaced(text, "@bindir@/bierctl", lab::sibling_program("bierctl"));
     std::ofstream(unit) << text;
     const auto verdict = lab::run({"systemd-analyze", "verify", "--man=no", unit});
     CHECK(verdict.status == 0);

@@ -1,10 +1,8 @@
 // Whole domains, with ordinary sockets at both ends.
 #include <fmt/core.h>
 
-#include "lab/lab.hpp"
-#include "net/ethtool.hpp"
 #include "router/preflight.hpp"
-#include "support/test_router.hpp"
+#include "support/lab_flows.hpp"
 
 using namespace bier;
 using namespace bier::test;
@@ -12,55 +10,22 @@ using namespace std::chrono_literals;
 
 namespace {
 
-using Datagrams = std::vector<std::string>;
-constexpr std::uint16_t udp_port = 5000;
-
-void start(lab::Lab& lab, const std::string& path) {
-    CHECK(lab.start(path == "tc" ? PathChoice::tc : PathChoice::automatic).empty());
-}
-
-// Gives each BFER a host, and flow i the group 239.0.0.i.
-void add_flows(Domain& domain, const std::vector<std::pair<std::string, Datagrams>>& flows) {
-    for (Router& router : domain.routers)
-        if (router.bfr_id)
-            router.access = {"lan"};
-    for (const auto& [from, to] : flows) {
-        Flow& flow = domain.flows.emplace_back();
-        flow.key.group = address(fmt::format("239.0.0.{}", domain.flows.size()));
-        flow.from = domain.index_of(from);
-        for (const std::string& name : to)
-            flow.to.push_back(domain.index_of(name));
+// To every router, to every second one, and so on.
+void check_strided_flows(Domain domain) {
+    const std::size_t size = domain.routers.size();
+    std::vector<std::pair<std::string, Datagrams>> flows;
+    for (std::size_t step = 1; step <= 8; step++) {
+        flows.emplace_back(domain.routers[(step * 13) % size].name, Datagrams{});
+        for (std::size_t i = step - 1; i < size; i += step)
+            flows.back().second.push_back(domain.routers[i].name);
     }
-}
-
-// Every host listens. Those addressed must get each datagram once, and the others none.
-void check_flow(const lab::Lab& lab, const Flow& flow) {
-    const Domain& domain = lab.domain();
-    const auto host = [&](RouterIndex router) -> const lab::Namespace& {
-        return lab.node(lab::host_node(domain.router(router).name, "lan"));
-    };
-    std::map<RouterIndex, lab::UdpReceiver> receivers;
-    for (std::uint32_t i = 0; i < domain.routers.size(); i++)
-        if (domain.routers[i].bfr_id)
-            receivers.try_emplace(RouterIndex{i}, host(RouterIndex{i}), "eth0", flow.key.group,
-                                  udp_port);
-    host(flow.from).run([] { net::set_offload("eth0", net::Offload::tx_checksum, false); });
-    const lab::UdpSender sender(host(flow.from), "eth0", flow.key.group, udp_port);
-    const Datagrams sent{"one", "two", "three", "four", "five"};
-    for (const std::string& datagram : sent)
-        sender.send(datagram);
-    for (const auto& [router, receiver] : receivers) {
-        INFO(flow.key.text() << " at " << domain.router(router).name);
-        const bool addressed = router != flow.from && std::ranges::count(flow.to, router) != 0;
-        CHECK(receiver.collect(addressed ? sent.size() : 0) == (addressed ? sent : Datagrams{}));
-    }
-}
-
-void check_clean(const lab::Lab& lab, const std::string& path) {
-    for (const Router& router : lab.domain().routers) {
-        CHECK(nonzero(lab.node(router.name), "drops").empty());
-        CHECK(packets_on(lab.node(router.name), path == "xdp" ? "tc" : "xdp") == 0);
-    }
+    add_flows(domain, flows);
+    lab::Lab lab(domain);
+    const std::string path = BOTH_PATHS;
+    start(lab, path);
+    for (const Flow& flow : domain.flows)
+        check_flow(lab, flow);
+    check_clean(lab, path);
 }
 
 const char* const pair_of_routers = R"(version: 1
@@ -154,19 +119,30 @@ TEST_CASE("Geant2012 delivers to each addressed receiver once and to nobody else
     domain.sub_domains[0].bsl = Bsl{64};
     for (std::size_t i = 0; i < 40; i++)
         domain.routers[i].bfr_id = static_cast<BfrId>(1 + (i * 6));
-    std::vector<std::pair<std::string, Datagrams>> flows;
-    for (std::size_t step = 1; step <= 8; step++) {
-        flows.emplace_back(domain.routers[(step * 13) % 40].name, Datagrams{});
-        for (std::size_t i = step - 1; i < 40; i += step)
-            flows.back().second.push_back(domain.routers[i].name);
-    }
-    add_flows(domain, flows);
-    lab::Lab lab(domain);
-    const std::string path = BOTH_PATHS;
-    start(lab, path);
-    for (const Flow& flow : domain.flows)
-        check_flow(lab, flow);
-    check_clean(lab, path);
+    check_strided_flows(domain);
+}
+
+TEST_CASE("160 routers of Kdl deliver to each addressed receiver once and to nobody else",
+          "[.long]") {
+    const auto file = vector_path("topologies/Kdl.gml");
+    if (!file)
+        return;
+    // Those that a search from the first one finds first.
+    const Json all_links = file_of_gml(*file).at("links");
+    Json ids{{"r0", 1}};
+    while (ids.size() < 160)
+        for (const Json known = ids; const Json& link : all_links)
+            if (known.contains(link[0]) != known.contains(link[1]) && ids.size() < 160)
+                ids.emplace(link[known.contains(link[0]) ? 1 : 0].get<std::string>(),
+                            ids.size() + 1);
+    Json links;
+    std::ranges::copy_if(all_links, std::back_inserter(links), [&](const Json& link) {
+        return ids.contains(link[0]) && ids.contains(link[1]);
+    });
+    Domain domain = domain_of_vector(ids, links);
+    REQUIRE(domain.routers.size() == 160);
+    domain.sub_domains[0].bsl = Bsl{64};
+    check_strided_flows(domain);
 }
 
 TEST_CASE("the scenarios of freeRtr deliver", "[slow]") {

@@ -255,6 +255,17 @@ TEST_CASE("a second XDP program shares the port through the dispatcher", "[.debi
     check_sharing(router, other);
 }
 
+TEST_CASE("down says so when it cannot see the dispatcher's pins", "[.debian]") {
+    const TestRouter router(small_domain);
+    const lab::Outcome blind =
+        lab::run({"unshare", "-m", "sh", "-c", R"(mount -t bpf bpf /sys/fs/bpf && exec "$0" "$@")",
+                  lab::sibling_program("bierctl"), "down", "--netns", router.netns().name()});
+    CHECK(blind.status == 1);
+    CHECK_THAT(blind.err, has_text("libxdp cannot read its dispatcher"));
+    CHECK(bierctl({"down", "--netns", router.netns().name()}).status == 0);
+    CHECK_THAT(router.run({"ip", "link"}), !has_text("xdp"));
+}
+
 TEST_CASE("the devmap program leaves the frames of other programs alone") {
     const TestRouter router(small_domain, "tc");
     const OtherProgram other(router, "acc0", false);

@@ -1,5 +1,5 @@
 // IGMP and MLD: real captures, and the tables and timers of RFC 3376.
-#include "daemon/service_groups.hpp"
+#include "endpoint/service_groups.hpp"
 #include "support/catch.hpp"
 #include "support/files.hpp"
 #include "support/packets.hpp"

@@ -1,6 +1,6 @@
 // From an IS-IS database to a BIFT.
-#include "daemon/isis_view.hpp"
 #include "routing/plan.hpp"
+#include "signalling/isis_view.hpp"
 #include "support/catch.hpp"
 #include "support/files.hpp"
 #include "support/packets.hpp"

@@ -49,7 +49,7 @@ TEST_CASE("a router of layout 2 is monitored and pings without an upgrade", "[sl
     if (!restore_router(router, 2))
         return;
     lab::Process monitor({lab::sibling_program("bierctl"), "monitor", "--count", "1", "--event",
-                          "drop", "--netns", router.netns().name()},
+                          "dropped", "--netns", router.netns().name()},
                          lab::Process::Output::capture);
     REQUIRE(eventually([&] {
         router.send(router.arriving("core0", {}));

@@ -1,4 +1,4 @@
-/* Somebody else's XDP program, to share a port with or to find in the way. */
+/* Somebody else's programs, to share a port with or to find in the way. */
 #include <linux/bpf.h>
 
 #include <bpf/bpf_helpers.h>
@@ -25,4 +25,12 @@ int other(struct xdp_md* context __attribute__((unused))) {
     if (count)
         __sync_fetch_and_add(count, 1);
     return (int)bpf_redirect_map(&way_out, only, XDP_PASS);
+}
+
+__u32 diverted_to;
+
+/* Behind the router's filter, it gets all that the kernel would. */
+SEC("tc")
+int divert(struct __sk_buff* skb __attribute__((unused))) {
+    return (int)bpf_redirect(diverted_to, 0);
 }

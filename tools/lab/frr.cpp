@@ -8,9 +8,9 @@
 
 #include "base/error.hpp"
 #include "base/interrupt.hpp"
-#include "daemon/igp.hpp"
 #include "lab/plumbing.hpp"
 #include "lab/services.hpp"
+#include "signalling/igp.hpp"
 
 namespace bier::lab {
 namespace {

@@ -114,7 +114,7 @@ void Lab::add_bridged(const std::vector<std::pair<std::string, CableEnd>>& ends,
         for (const auto& [name, end] : ends) {
             const std::string port = fmt::format("tap{}", taps_.size());
             taps_[{name, end.interface}] = port;
-            add_cable(end, {&wire, port}, mtu);
+            options_.connect(end, {&wire, port}, mtu);
             add_to_bridge(netlink, port, bridge);
         }
     });
@@ -130,7 +130,7 @@ void Lab::add_segment(const std::vector<Endpoint>& segment) {
     for (const Endpoint& endpoint : segment)
         ends.emplace_back(wiring_.nodes[endpoint.node], end_of(endpoint));
     if (segment.size() == 2 && !options_.taps)
-        add_cable(ends[0].second, ends[1].second, mtu);
+        options_.connect(ends[0].second, ends[1].second, mtu);
     else
         add_bridged(ends, mtu);
     for (const Endpoint& endpoint : segment) {
@@ -162,7 +162,7 @@ void Lab::add_site(const std::vector<Endpoint>& ports) {
         add_bridged(ends, options_.mtu);
         send_over(first, port.interface);
     } else {
-        add_cable(port, host, options_.mtu);
+        options_.connect(port, host, options_.mtu);
     }
     address_host(*host.netns, "eth0", sends_for);
 }

@@ -22,6 +22,7 @@ struct LabOptions {
     bool taps = false;             // a bridge on every link, where its packets can be captured
     bool default_offloads = false; // leaves the hosts as a container's veth is, without GRO
     Igp igp = Igp::none;           // without one, the routes are static
+    std::function<void(const CableEnd&, const CableEnd&, std::uint32_t)> connect = add_cable;
 };
 
 // A host behind an access port is the node "ROUTER:INTERFACE", and has an eth0. A multihomed one is

@@ -16,14 +16,18 @@ void add_cable(const CableEnd& one, const CableEnd& other, std::uint32_t mtu) {
     one.netns->configure([&](net::Netlink& netlink) {
         net::add_veth(netlink, {one.interface, {}}, {other.interface, other_netns.get()}, mtu);
     });
-    for (const CableEnd* end : {&one, &other})
-        end->netns->configure([&](net::Netlink& netlink) {
-            const net::Interface interface = net::get_interface(netlink, end->interface);
-            if (mtu >= 1280) // below that, there is no IPv6 to set up
-                net::skip_link_local(netlink, interface);
-            net::set_flags(netlink, interface, IFF_UP, true);
-            net::set_offload(interface.name, net::Offload::gro, end->gro); // noticed only when up
-        });
+    bring_up(one, mtu);
+    bring_up(other, mtu);
+}
+
+void bring_up(const CableEnd& end, std::uint32_t mtu) {
+    end.netns->configure([&](net::Netlink& netlink) {
+        const net::Interface interface = net::get_interface(netlink, end.interface);
+        if (mtu >= 1280) // below that, there is no IPv6 to set up
+            net::skip_link_local(netlink, interface);
+        net::set_flags(netlink, interface, IFF_UP, true);
+        net::set_offload(interface.name, net::Offload::gro, end.gro); // noticed only when up
+    });
 }
 
 net::Interface add_bridge(net::Netlink& netlink, const std::string& name) {

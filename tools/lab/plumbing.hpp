@@ -16,6 +16,9 @@ struct CableEnd {
 // A veth pair, up and without link-local addresses.
 void add_cable(const CableEnd& one, const CableEnd& other, std::uint32_t mtu);
 
+// For an interface that is in its namespace already.
+void bring_up(const CableEnd& end, std::uint32_t mtu);
+
 // Up, and flooding all multicast.
 net::Interface add_bridge(net::Netlink& netlink, const std::string& name);
 void add_to_bridge(net::Netlink& netlink, const std::string& port, const net::Interface& bridge);

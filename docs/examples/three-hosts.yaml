@@ -1,0 +1,7 @@
+# Three hosts on a network without multicast. Their own programs send and join on bier0.
+version: 1
+membership: auto
+routers:
+  studio: {bfr-id: 1, end-bier: "2001:db8:b::1", core: [eth0], host-interface: bier0}
+  north:  {bfr-id: 2, end-bier: "2001:db8:b::2", core: [eth0], host-interface: bier0}
+  south:  {bfr-id: 3, end-bier: "2001:db8:b::3", core: [eth0], host-interface: bier0}

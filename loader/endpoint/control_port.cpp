@@ -1,0 +1,83 @@
+#include "endpoint/control_port.hpp"
+
+#include <cstring>
+
+#include "bier/tables.h"
+
+namespace bier::daemon {
+namespace {
+
+net::LinkSocket open_finisher() {
+    net::Netlink netlink;
+    return net::LinkSocket::marked(net::get_interface(netlink, finisher_name), BIER_NOTE_ETHERTYPE,
+                                   number(net::get_interface(netlink, finished_name).ifindex));
+}
+
+} // namespace
+
+ControlPort::ControlPort(const Outline& outline, const std::vector<Bift>& bifts)
+    : socket_(open_finisher()) {
+    follow(outline, bifts);
+}
+
+void ControlPort::follow(const Outline& outline, const std::vector<Bift>& bifts) {
+    option_type_ = outline.settings.option_type;
+    entrances_.clear();
+    for (const auto& [id, membership] : outline.sub_domains)
+        entrances_[id] = {membership.encapsulation, membership.end_bier};
+    bift_ids_.clear();
+    for (const Bift& bift : bifts)
+        bift_ids_[{bift.sub_domain, bift.bsl, bift.si}] = bift.id;
+}
+
+std::vector<ControlPort::Arrival> ControlPort::receive() const {
+    std::vector<Arrival> arrivals;
+    for (protocols::Octets& frame : socket_.receive()) {
+        const auto note = net::read_as<bier_note>(frame);
+        std::memcpy(&frame.at(sizeof(bier_macs)), &note.ethertype, sizeof(note.ethertype));
+        protocols::DecodedFrame decoded = protocols::decode_frame(frame, option_type_);
+        if (decoded.bier)
+            arrivals.push_back({IfIndex{note.ifindex},
+                                note.service,
+                                std::move(*decoded.bier),
+                                {decoded.contents.begin(), decoded.contents.end()}});
+    }
+    return arrivals;
+}
+
+bool ControlPort::send(const Envelope& envelope, const std::vector<BfrId>& to,
+                       const Payload& payload) const {
+    const std::size_t octets = number(envelope.bsl) / 8;
+    std::map<SetId, protocols::Octets> sets;
+    for (const BfrId id : to) {
+        const std::uint32_t bit = position_of(id, envelope.bsl) - 1;
+        sets.try_emplace(set_of(id, envelope.bsl), octets)
+            .first->second.at(octets - 1 - (bit / 8)) |= static_cast<std::uint8_t>(1U << (bit % 8));
+    }
+    bool has_all = true;
+    for (const auto& [si, bitstring] : sets) {
+        const auto id = bift_ids_.find({envelope.sub_domain, envelope.bsl, si});
+        has_all = has_all && id != bift_ids_.end();
+        if (id == bift_ids_.end())
+            continue;
+        const auto& [encapsulation, end_bier] = entrances_.at(envelope.sub_domain);
+        // Draft -00 leaves the TTL alone, and goes by the Hop Limit.
+        const bool uses_ttl = encapsulation != BIER_BIERV6_MULTICAST;
+        protocols::BierHeader header{id->second,       uses_ttl ? envelope.ttl : std::uint8_t{0},
+                                     envelope.entropy, envelope.bfir_id,
+                                     bitstring,        {},
+                                     envelope.proto};
+        if (traits_of(encapsulation).has_outer_source)
+            header.outer = {envelope.source, end_bier};
+        socket_.send(protocols::encode_frame(header, uses_ttl ? UINT8_MAX : envelope.ttl,
+                                             option_type_, payload(si, bitstring)));
+    }
+    return has_all;
+}
+
+bool ControlPort::send(const Envelope& envelope, const std::vector<BfrId>& to,
+                       const protocols::Octets& payload) const {
+    return send(envelope, to, [&](SetId, const protocols::Octets&) { return payload; });
+}
+
+} // namespace bier::daemon

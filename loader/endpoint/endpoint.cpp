@@ -1,0 +1,52 @@
+#include "endpoint/endpoint.hpp"
+
+#include "base/error.hpp"
+#include "endpoint/responder.hpp"
+#include "runtime/log.hpp"
+
+namespace bier::daemon {
+
+void Endpoint::follow(const Plan& plan, const Installer& installer, bool has_published) {
+    installer_ = &installer;
+    if (has_published) {
+        tables_.reset();
+        outline_ = static_cast<const Outline&>(plan);
+    }
+    if (finisher_ != installer.facts().finisher) {
+        auto port = std::make_unique<ControlPort>(plan, plan.bifts);
+        on_packet_.emplace(loop_, port->fd(), [this] { receive(); });
+        port_ = std::move(port);
+        finisher_ = installer.facts().finisher;
+    } else if (has_published) {
+        port_->follow(plan, plan.bifts);
+    }
+    if (!plan.learning) {
+        listeners_.reset();
+        const std::scoped_lock lock(statistics_.mutex);
+        statistics_.listeners = {};
+        return;
+    }
+    if (auto table = listeners_ ? std::nullopt : kernel::GroupTable::of(installer.datapath()))
+        listeners_.emplace(loop_, statistics_, port_, std::move(*table));
+    if (listeners_)
+        listeners_->follow(*plan.learning, plan, installer.facts(), installer.slots());
+}
+
+void Endpoint::receive() {
+    try {
+        for (const ControlPort::Arrival& arrival : port_->receive())
+            if (arrival.header.proto == protocols::Proto::oam)
+                respond(arrival, outline_,
+                        tables_ ? *tables_ : tables_.emplace(installer_->datapath()), *port_,
+                        statistics_);
+            else if (listeners_)
+                listeners_->hear_router(arrival);
+    } catch (const Error& error) {
+        log(Priority::warning, "an echo request goes unanswered: {}", error.what());
+    }
+    statistics_.control_losses += port_->take_losses();
+    if (listeners_)
+        listeners_->advance();
+}
+
+} // namespace bier::daemon

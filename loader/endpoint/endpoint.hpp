@@ -1,0 +1,31 @@
+// The daemon as the end of BIER packets: the echo responder, and automatic membership.
+#pragma once
+
+#include "endpoint/listeners.hpp"
+#include "kernel/bift_reader.hpp"
+#include "router/installer.hpp"
+
+namespace bier::daemon {
+
+class Endpoint {
+public:
+    Endpoint(Loop& loop, Statistics& statistics) : loop_(loop), statistics_(statistics) {}
+
+    // After each update. It keeps the reference to the installer.
+    void follow(const Plan& plan, const Installer& installer, bool has_published);
+
+private:
+    void receive();
+
+    Loop& loop_;
+    Statistics& statistics_;
+    const Installer* installer_ = nullptr;
+    Outline outline_;
+    IfIndex finisher_{};
+    std::unique_ptr<ControlPort> port_;
+    std::optional<OnReadable> on_packet_;
+    std::optional<kernel::BiftReader> tables_; // opened by the first request of a generation
+    std::optional<Listeners> listeners_;
+};
+
+} // namespace bier::daemon

@@ -1,0 +1,178 @@
+#include "endpoint/listeners.hpp"
+
+#include <ranges>
+
+#include "runtime/log.hpp"
+
+namespace bier::daemon {
+namespace {
+
+gmp::Time steady_now() {
+    return std::chrono::steady_clock::now();
+}
+
+// Hosts take MLD queries only from a link-local address, which need not be on the port.
+Address link_local_for(const Mac& mac) {
+    const auto& [a, b, c, d, e, f] = mac.octets;
+    return {{0xfe, 0x80, 0, 0, 0, 0, 0, 0, static_cast<std::uint8_t>(a ^ 2), b, c, 0xff, 0xfe, d, e,
+             f}};
+}
+
+PortFacts facts_of(const Port& port, const Facts& facts, const Plan& plan, SubDomainId sub_domain,
+                   const std::multimap<Address, IfIndex>& addresses) {
+    PortFacts result{{}, port.ifindex, port.is_up, {Address{}, link_local_for(port.mac)}, {}, {}};
+    for (const auto& [address, ifindex] : std::views::reverse(addresses))
+        if (ifindex == port.ifindex && !address.is_multicast() &&
+            (address.is_ipv4() || !address.is_routable()))
+            result.addresses.at(number(gmp::family_of(address))) = address;
+    const auto segment = std::ranges::find(facts.segments, port.name, &Segment::port);
+    if (segment == facts.segments.end())
+        return result;
+    result.esi = segment->esi;
+    for (const Member& member : segment->members)
+        if (member.address != plan.election_address() && member.bfr_ids.contains(sub_domain))
+            result.members.push_back(member.bfr_ids.at(sub_domain));
+    return result;
+}
+
+} // namespace
+
+Listeners::Ear::Ear(Listeners& owner, const Port& port, GroupsId of_service)
+    : service(of_service), ifindex(port.ifindex),
+      socket(net::LinkSocket::for_group_management(port.ifindex, port.name)),
+      on_packet(owner.loop_, socket.fd(),
+                [this, &owner, name = port.name] { owner.hear_hosts(name, *this); }) {}
+
+Listeners::Listeners(Loop& loop, Statistics& statistics, const std::unique_ptr<ControlPort>& port,
+                     kernel::GroupTable table)
+    : loop_(loop), statistics_(statistics), port_(port), table_(std::move(table)),
+      inherited_(table_.read()), timer_(loop, [this] { advance(); }) {}
+
+ServiceGroups::Write Listeners::writer(GroupsId id) const {
+    return [this, id](const Address& group, const Audiences& before, const Audiences& after) {
+        return table_.change(id, group, before, after);
+    };
+}
+
+void Listeners::follow(const Learning& settings, const Plan& plan, const Facts& facts,
+                       const CounterSlots& slots) {
+    net::Netlink netlink;
+    auto addresses = net::list_addresses(netlink);
+    addresses.merge(net::list_addresses(netlink, AF_INET));
+    const gmp::Time now = steady_now();
+    decltype(reach_) reach{{}, plan.withdrawn, facts.neighbors};
+    std::map<GroupsId, Service> services;
+    std::map<std::string, std::pair<const Port*, GroupsId>> ports;
+    for (const Overlay& overlay : plan.overlays) {
+        const Membership& membership = plan.sub_domains.at(overlay.sub_domain);
+        const GroupsId id = groups_id(overlay.service, overlay.sub_domain, membership.bsls.front());
+        ServiceFacts known{overlay, {}, {}, {}};
+        for (const Port& port : facts.ports)
+            if (port.is_access() && port.service == overlay.service) {
+                (known.ports[port.name] =
+                     facts_of(port, facts, plan, overlay.sub_domain, addresses))
+                    .slot = slots.ports.at(port.name);
+                ports[port.name] = {&port, id};
+            }
+        std::ranges::copy(
+            std::ranges::equal_range(plan.flows, overlay.service, {},
+                                     [](const IngressFlow& flow) { return flow.key.service; }),
+            std::back_inserter(known.flows));
+        services.insert(services_.extract(id));
+        Service& service = services[id];
+        service.index = plan.service_index(overlay.service).value_or(0);
+        service.envelope = {{},
+                            overlay.sub_domain,
+                            membership.bsls.front(),
+                            plan.services.at(service.index).source,
+                            membership.bfr_id.value_or(BfrId{})};
+        if (membership.bfr_id)
+            known.origin = {overlay.sub_domain, *membership.bfr_id, service.envelope.source};
+        service.groups.configure(settings, std::move(known), now);
+        if (auto left = inherited_.extract(id))
+            service.groups.resume(std::move(left.mapped()), now);
+        std::get<0>(reach).push_back(overlay.routers);
+    }
+    for (auto& [id, service] : std::exchange(services_, std::move(services)))
+        service.groups.erase_all(writer(id));
+    for (const auto& [id, groups] : std::exchange(inherited_, {}))
+        for (const auto& [group, audiences] : groups)
+            writer(id)(group, audiences, {});
+    if (std::exchange(reach_, reach) != reach)
+        for (auto& [id, service] : services_)
+            service.groups.resynchronise(now);
+
+    std::erase_if(ears_, [&](const auto& ear) {
+        const auto port = ports.find(ear.first);
+        return port == ports.end() || port->second.first->ifindex != ear.second.ifindex ||
+               port->second.second != ear.second.service;
+    });
+    for (const auto& [name, port] : ports)
+        ears_.try_emplace(name, *this, *port.first, port.second);
+    advance();
+}
+
+void Listeners::hear_hosts(const std::string& port, const Ear& ear) {
+    for (const auto& packet : ear.socket.receive())
+        if (const auto message = gmp::decode(packet))
+            services_.at(ear.service).groups.hear_host(port, *message, steady_now());
+        else
+            statistics_.malformed++;
+    statistics_.control_losses += ear.socket.take_losses();
+    advance();
+}
+
+void Listeners::hear_router(const ControlPort::Arrival& arrival) {
+    const auto message = gmp::decode(arrival.payload);
+    for (auto& [id, service] : services_)
+        if (service.index == arrival.service &&
+            (!message ||
+             !service.groups.hear_router(arrival.header.bfir_id, *message, steady_now())))
+            statistics_.malformed++;
+}
+
+void Listeners::send(const Service& service, const ServiceGroups::Output& output) {
+    for (const auto& [port, message] : output.on_ports)
+        if (const auto ear = ears_.find(port); ear != ears_.end())
+            ear->second.socket.send_to_group(gmp::destination_of(message), gmp::encode(message));
+    const auto send_to = [&](const std::vector<BfrId>& routers, const gmp::Message& message) {
+        Envelope envelope = service.envelope;
+        envelope.proto =
+            message.family == gmp::Family::ipv4 ? protocols::Proto::ipv4 : protocols::Proto::ipv6;
+        if (message.origin)
+            port_->send(envelope, routers, gmp::encode(message));
+    };
+    for (const auto& [members, message] : output.to_members)
+        send_to(members, message);
+    for (const gmp::Message& message : output.to_all_routers)
+        send_to(service.groups.facts().overlay.routers, message);
+}
+
+void Listeners::advance() {
+    using namespace std::chrono_literals;
+    gmp::Time next = steady_now() + 1h;
+    for (auto& [id, service] : services_) {
+        send(service, service.groups.advance(steady_now(), writer(id)));
+        next = std::min(next, service.groups.next_event());
+    }
+    publish_status();
+    // The pause paces a long run of reports.
+    timer_.set(std::max<std::chrono::microseconds>(
+        std::chrono::ceil<std::chrono::microseconds>(next - steady_now()), 1ms));
+}
+
+void Listeners::publish_status() {
+    ListenerStatus status;
+    for (const auto& [id, service] : services_) {
+        status.groups += service.groups.size();
+        status.unwritten += service.groups.unwritten();
+        for (const auto& [name, port] : service.groups.ports())
+            status.ports[name] = port.status();
+    }
+    const std::scoped_lock lock(statistics_.mutex);
+    if (status.unwritten != 0 && statistics_.listeners.unwritten == 0)
+        log(Priority::warning, "the table of groups is full; further joins wait for room");
+    statistics_.listeners = std::move(status);
+}
+
+} // namespace bier::daemon

@@ -1,0 +1,62 @@
+// Automatic membership on its sockets and its map.
+#pragma once
+
+#include <memory>
+
+#include "endpoint/control_port.hpp"
+#include "endpoint/service_groups.hpp"
+#include "kernel/group_table.hpp"
+#include "routing/facts.hpp"
+#include "runtime/loop.hpp"
+#include "runtime/statistics.hpp"
+
+namespace bier::daemon {
+
+class Listeners {
+public:
+    // `port` is the overlay's way into the domain. It may be opened anew, but is never empty.
+    Listeners(Loop& loop, Statistics& statistics, const std::unique_ptr<ControlPort>& port,
+              kernel::GroupTable table);
+
+    // After each update of the tables, or of the ports' addresses.
+    void follow(const Learning& settings, const Plan& plan, const Facts& facts,
+                const CounterSlots& slots);
+    void hear_router(const ControlPort::Arrival& arrival);
+    // Acts on all that has been heard.
+    void advance();
+
+private:
+    struct Service {
+        ServiceGroups groups;
+        std::size_t index = 0; // into Outline::services
+        Envelope envelope;
+    };
+
+    struct Ear {
+        Ear(Listeners& owner, const Port& port, GroupsId service);
+
+        GroupsId service;
+        IfIndex ifindex;
+        net::LinkSocket socket;
+        OnReadable on_packet;
+    };
+
+    void hear_hosts(const std::string& port, const Ear& ear);
+    void send(const Service& service, const ServiceGroups::Output& output);
+    [[nodiscard]] ServiceGroups::Write writer(GroupsId id) const;
+    void publish_status();
+
+    Loop& loop_;
+    Statistics& statistics_;
+    const std::unique_ptr<ControlPort>& port_;
+    kernel::GroupTable table_;
+    Groups inherited_; // from an earlier daemon, until the first follow()
+    std::map<GroupsId, Service> services_;
+    std::map<std::string, Ear> ears_;
+    // When any of it changes, messages may have been lost.
+    std::tuple<std::vector<std::vector<BfrId>>, std::vector<std::string>, std::vector<Reachability>>
+        reach_;
+    Timer timer_;
+};
+
+} // namespace bier::daemon

@@ -1,0 +1,57 @@
+// What the daemon counts about itself. The metrics read it from their own threads.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <map>
+#include <mutex>
+
+#include "base/address.hpp"
+#include "config/signalling.hpp"
+
+namespace bier::daemon {
+
+struct PortStatus {
+    std::array<Address, 2> queriers; // by family
+    std::array<bool, 2> is_querier{};
+    std::uint64_t groups = 0;
+    std::uint64_t sources = 0;
+    std::uint64_t refused_groups = 0;
+    std::uint64_t refused_sources = 0;
+    std::uint64_t refused_reports = 0;
+};
+
+struct ListenerStatus {
+    std::map<std::string, PortStatus> ports;
+    std::uint64_t groups = 0;
+    std::uint64_t unwritten = 0;
+};
+
+struct Statistics {
+    std::atomic<std::uint64_t> updates;
+    std::atomic<std::uint64_t> failed_updates;
+    std::atomic<std::uint64_t> refused_files;
+    std::atomic<std::uint64_t> overruns;
+    std::atomic<std::uint64_t> carrier_losses;
+    std::atomic<std::uint64_t> malformed; // PDUs and TLVs, of any protocol
+
+    std::atomic<Protocol> protocol;
+    std::atomic<bool> igp_is_up;
+    std::atomic<std::uint64_t> igp_entries;
+    std::atomic<std::uint64_t> igp_refused;
+    std::atomic<std::uint64_t> igp_problems;
+
+    std::atomic<std::uint64_t> echo_requests;
+    std::atomic<std::uint64_t> echo_replies;
+    std::atomic<std::uint64_t> control_losses;
+
+    mutable std::mutex mutex;
+    ListenerStatus listeners; // under the mutex
+
+    [[nodiscard]] ListenerStatus listener_status() const {
+        const std::scoped_lock lock(mutex);
+        return listeners;
+    }
+};
+
+} // namespace bier::daemon

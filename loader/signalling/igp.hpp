@@ -1,0 +1,73 @@
+// What the daemon asks of an IGP, whichever it is.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <set>
+
+#include "config/domain.hpp"
+#include "runtime/loop.hpp"
+#include "runtime/statistics.hpp"
+
+namespace bier::daemon {
+
+struct Claims {
+    std::set<Esi> esis;
+    bool is_alive = true;
+
+    bool operator==(const Claims&) const = default;
+};
+
+struct IgpView {
+    // The domain as the IGP has it, where that takes the place of the file's routers and links.
+    // The file's routers keep their indexes.
+    std::optional<Domain> domain;
+    std::map<RouterIndex, Claims> claims; // this router's own too, as they have been flooded
+    bool is_cut_off = false;              // the other routers will be doing without this one
+    std::set<std::string> problems;
+};
+
+class Igp {
+public:
+    // What all of them are given. `changed` is called when view() may give something new.
+    struct Context {
+        Loop& loop;
+        Statistics& statistics;
+        std::function<void()> changed;
+    };
+
+    Igp() = default;
+    Igp(const Igp&) = delete;
+    Igp& operator=(const Igp&) = delete;
+    Igp(Igp&&) = delete;
+    Igp& operator=(Igp&&) = delete;
+    virtual ~Igp() = default;
+
+    virtual void advertise(const Domain& file, RouterIndex node, const std::set<Esi>& esis) = 0;
+    // For a router that is being removed. Returns once the others have been told.
+    virtual void leave() = 0;
+    // After interfaces have come or gone.
+    virtual void check_interfaces() {}
+
+    [[nodiscard]] virtual bool is_synchronised() const = 0;
+    [[nodiscard]] virtual IgpView view(const Domain& file, RouterIndex node) const = 0;
+};
+
+// Logs each complaint once, and again after a minute.
+class Complaints {
+public:
+    void add(std::string_view protocol, const std::set<std::string>& complaints);
+
+private:
+    std::map<std::string, std::chrono::steady_clock::time_point> logged_;
+};
+
+// `resumes` is whether an earlier daemon may have left an adjacency behind.
+std::unique_ptr<Igp> make_isis(Igp::Context context, const Domain& file, RouterIndex node,
+                               bool resumes);
+std::unique_ptr<Igp> make_ospf(Igp::Context context, const IgpSettings& settings);
+
+// The contents of a key file, without the end of its line. Empty for an empty path.
+std::string read_key(const std::string& path);
+
+} // namespace bier::daemon

@@ -1,0 +1,19 @@
+// Between the domain file and the IS-IS database. Neither direction does any I/O.
+#pragma once
+
+#include "protocols/isis_speaker.hpp"
+#include "signalling/igp.hpp"
+
+namespace bier::daemon {
+
+SystemId system_id_of(const Router& router);
+
+// Fails if the router's BIFT-ids cannot be told as ranges.
+protocols::isis::LspContent own_lsp(const Domain& file, RouterIndex node,
+                                    const std::set<Esi>& esis);
+
+// The BIER routers of the database, with a link wherever only other routers lie between two of
+// them (RFC 8279 section 6.9).
+IgpView view_of(const protocols::isis::Database& database, const Domain& file, RouterIndex node);
+
+} // namespace bier::daemon

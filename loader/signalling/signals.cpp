@@ -1,0 +1,146 @@
+#include "signalling/signals.hpp"
+
+#include "runtime/log.hpp"
+#include "signalling/isis_view.hpp"
+
+namespace bier::daemon {
+namespace {
+
+constexpr std::chrono::seconds resume_patience(10);
+
+// A claim is for the whole segment, so each of its services needs a port that is up.
+std::set<Esi> esis_out_of_reach(const Router& self,
+                                const std::vector<SegmentKeeper::Sighting>& sightings) {
+    std::map<std::pair<Esi, std::string>, bool> served;
+    for (const auto& [segment, is_up, is_heard] : sightings)
+        if (segment.esi)
+            served[{*segment.esi, self.service_of(segment.port)}] |= is_up;
+    std::set<Esi> unserved;
+    for (const auto& [key, is_up] : served)
+        if (!is_up)
+            unserved.insert(key.first);
+    return unserved;
+}
+
+} // namespace
+
+Signals::Signals(Loop& loop, Statistics& statistics, std::function<void()> changed)
+    : loop_(loop), statistics_(statistics), changed_(std::move(changed)),
+      sites_(loop, statistics, changed_), timer_(loop, changed_) {}
+
+void Signals::resume(const Domain& file, RouterIndex node, const std::vector<Segment>& running) {
+    setup_.keeper.resume(running);
+    sites_.resume(running);
+    adopt(prepare(file, node, true));
+    if (setup_.igp &&
+        !loop_.run_until([&] { return setup_.igp->is_synchronised(); }, resume_patience))
+        log(Priority::warning, "the IGP's database has not come; going on without it");
+}
+
+Signals::Setup Signals::prepare(const Domain& file, RouterIndex node, bool resumes) {
+    const IgpSettings& igp = file.igp;
+    Setup setup{
+        {}, setup_.keeper, {igp, {}, {}, read_key(igp.key_file), read_key(igp.hello_key_file)}};
+    if (igp.protocol == Protocol::isis) {
+        own_lsp(file, node, {});
+        std::get<1>(setup.terms) = system_id_of(file.router(node));
+        std::get<2>(setup.terms) = file.router(node).leaf.interface;
+    }
+    const Igp::Context context{loop_, statistics_, [this] {
+                                   has_news_ = true;
+                                   changed_();
+                               }};
+    if (setup.terms == setup_.terms)
+        setup.igp = setup_.igp;
+    else if (igp.protocol == Protocol::isis)
+        setup.igp = make_isis(context, file, node, resumes);
+    else if (igp.protocol == Protocol::ospf)
+        setup.igp = make_ospf(context, igp);
+    return setup;
+}
+
+Signals::Setup Signals::adopt(Setup setup) {
+    has_news_ = true;
+    statistics_.protocol = std::get<0>(setup.terms).protocol;
+    return std::exchange(setup_, std::move(setup));
+}
+
+std::optional<Domain> Signals::learn(const Domain& file, RouterIndex node) {
+    IgpView view = setup_.igp ? setup_.igp->view(file, node) : IgpView{};
+    has_news_ = false;
+    for (const std::string& problem : view.problems)
+        if (!view_.problems.contains(problem))
+            write_log(Priority::warning, problem);
+    statistics_.igp_problems = view.problems.size();
+    view_ = std::move(view);
+    return std::exchange(view_.domain, std::nullopt);
+}
+
+std::map<RouterIndex, Claims> Signals::claims_in(const Domain& domain) const {
+    if (setup_.igp)
+        return view_.claims;
+    std::map<RouterIndex, Claims> claims;
+    for (std::uint32_t i = 0; i < domain.routers.size(); i++)
+        for (const auto& [port, setting] : domain.routers[i].segments)
+            if (setting.esi)
+                claims[RouterIndex{i}].esis.insert(*setting.esi);
+    return claims;
+}
+
+std::vector<Segment> Signals::segments(const Domain& domain, RouterIndex node,
+                                       const std::set<RouterIndex>& withdrawn) {
+    const Router& self = domain.router(node);
+    const auto all =
+        self.segments.empty() ? std::vector<net::Interface>{} : net::list_interfaces(netlink_);
+    sites_.listen(self, all);
+    const std::map<RouterIndex, Claims> claims =
+        self.segments.empty() ? std::map<RouterIndex, Claims>{} : claims_in(domain);
+    std::vector<SegmentKeeper::Sighting> sightings;
+    for (const auto& [port, setting] : self.segments) {
+        auto& [segment, is_up, is_heard] = sightings.emplace_back();
+        const net::Interface* interface = net::named(all, port);
+        is_up = interface != nullptr && interface->is_up();
+        segment.port = port;
+        segment.origin = setting.origin;
+        segment.esi = setting.esi ? setting.esi : sites_.esi_of(port, setting.origin);
+        segment.learned_from = domain.igp.protocol;
+        for (const auto& [router, theirs] : claims) {
+            if (!segment.esi || !theirs.esis.contains(*segment.esi))
+                continue;
+            Member member = member_of(domain, domain.router(router));
+            member.is_alive = theirs.is_alive && !withdrawn.contains(router);
+            // One that has lost its BFR-id gets no packets to forward.
+            if (router == node)
+                is_heard = true;
+            else if (!member.bfr_ids.empty())
+                segment.members.push_back(std::move(member));
+        }
+    }
+    const std::set<Esi> unserved = esis_out_of_reach(self, sightings);
+    for (auto& [segment, is_up, is_heard] : sightings)
+        is_up = segment.esi && !unserved.contains(*segment.esi);
+
+    Member own = member_of(domain, self);
+    own.is_alive = !view_.is_cut_off && !own.bfr_ids.empty() &&
+                   (withdrawn.empty() || withdrawn.size() + 1 < domain.routers.size());
+    const auto now = std::chrono::steady_clock::now();
+    std::vector<Segment> result =
+        setup_.keeper.update(now, domain.settings.multihoming, own, sightings);
+    if (const auto next = setup_.keeper.next_change())
+        timer_.set(std::chrono::ceil<std::chrono::microseconds>(*next - now));
+    return result;
+}
+
+void Signals::advertise(const Domain& file, RouterIndex node) {
+    if (!setup_.igp)
+        return;
+    setup_.igp->check_interfaces();
+    setup_.igp->advertise(file, node, setup_.keeper.claims());
+}
+
+void Signals::leave() {
+    if (setup_.igp)
+        setup_.igp->leave();
+}
+
+} // namespace bier::daemon

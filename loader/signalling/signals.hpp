@@ -1,0 +1,58 @@
+// All that the daemon learns from other routers and from its sites, and what it tells them.
+#pragma once
+
+#include "routing/segment_keeper.hpp"
+#include "signalling/igp.hpp"
+#include "signalling/site_listener.hpp"
+
+namespace bier::daemon {
+
+class Signals {
+public:
+    // `changed` is called when learn() or segments() may give something new.
+    Signals(Loop& loop, Statistics& statistics, std::function<void()> changed);
+
+    // For a daemon that finds a router running. Waits a few seconds at most for the IGP's database,
+    // as tables without it would interrupt the traffic.
+    void resume(const Domain& file, RouterIndex node, const std::vector<Segment>& running);
+
+    // What a file needs. It keeps the IGP's session unless that has to change.
+    struct Setup {
+        std::shared_ptr<Igp> igp;
+        SegmentKeeper keeper;
+        std::tuple<IgpSettings, std::optional<SystemId>, std::optional<std::string>, std::string,
+                   std::string>
+            terms;
+    };
+    // Fails if the file asks for what cannot be done, and changes nothing.
+    Setup prepare(const Domain& file, RouterIndex node, bool resumes = false);
+    // Returns the one that was in force.
+    Setup adopt(Setup setup);
+
+    // The domain to plan by, if that is not the file's.
+    std::optional<Domain> learn(const Domain& file, RouterIndex node);
+    // `domain` is what learn() gave, or else the file.
+    std::vector<Segment> segments(const Domain& domain, RouterIndex node,
+                                  const std::set<RouterIndex>& withdrawn);
+    // Tells the IGP what the last segments() has this router claim.
+    void advertise(const Domain& file, RouterIndex node);
+    void leave();
+
+    // Whether learn() may give something new.
+    [[nodiscard]] bool has_news() const { return has_news_; }
+
+private:
+    [[nodiscard]] std::map<RouterIndex, Claims> claims_in(const Domain& domain) const;
+
+    Loop& loop_;
+    Statistics& statistics_;
+    std::function<void()> changed_;
+    net::Netlink netlink_;
+    Setup setup_;
+    IgpView view_;
+    bool has_news_ = false;
+    SiteListener sites_;
+    Timer timer_;
+};
+
+} // namespace bier::daemon
