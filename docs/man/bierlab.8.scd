@@ -57,7 +57,8 @@ Build the lab and leave it running.
 ## run _file_ -- _command_...
 
 Build the lab, run the command outside it, and take the lab down. As up does, it takes *--plain*,
-*--mtu*, *--path*, *--taps*, *--default-offloads*, *--daemons*, *--igp* and *--no-apply*.
+*--mtu*, *--path* auto|tc, *--taps*, *--default-offloads*, *--daemons*, *--igp* isis|ospf and
+*--no-apply*.
 
 ## exec _node_ -- _command_...
 

@@ -29,6 +29,24 @@ std::uint32_t host_interface_mtu(const Plan& plan, const std::vector<net::Interf
     return mtu;
 }
 
+// Draft -00 section 3.2: every core port listens to the group in all its scopes, which share one
+// MAC address. The kernel refuses scope 1. It would take the address of scope 2 for the port's
+// link-local one, and send neighbour discovery from it, unless a real one is older.
+std::vector<Address> groups_to_join(const Plan& plan, IfIndex port,
+                                    const std::multimap<Address, IfIndex>& present) {
+    std::vector<Address> groups;
+    for (std::uint8_t scope = 3; scope < 16; scope++)
+        if ((BIER_GROUP_SCOPES >> scope & 1) != 0)
+            groups.push_back(bier_group(scope));
+    const auto is_link_local = [&](const auto& entry) {
+        return entry.second == port && !entry.first.is_multicast() && !entry.first.is_routable();
+    };
+    if (std::ranges::count(plan.neighbors, bier_group(2), &Neighbor::group) != 0 &&
+        std::ranges::any_of(present, is_link_local))
+        groups.push_back(bier_group(2));
+    return groups;
+}
+
 // Returns the machine's unicast addresses, but for those that `apply` added and may take away.
 std::vector<Address> ensure_addresses(const Plan& plan, const std::vector<net::Interface>& core,
                                       net::Netlink& netlink, Changes& changes) {
@@ -36,17 +54,14 @@ std::vector<Address> ensure_addresses(const Plan& plan, const std::vector<net::I
     for (const Address& address : plan.end_biers())
         changes.ensure({BIER_CHANGE_ADDRESS, loopback, address}, present.contains(address),
                        [&] { net::add_address(netlink, loopback, {address}); });
-    // Draft -00 section 3.2: every core port listens to the group in all its scopes. Scope 1 never
-    // leaves an interface, and the kernel refuses it.
     for (const net::Interface& interface :
          plan.uses(BIER_BIERV6_MULTICAST) ? core : std::vector<net::Interface>{}) {
         const IfIndex port = interface.ifindex;
-        for (std::uint8_t scope = 2; scope < 16; scope++)
-            if (const Address group = bier_group(scope); (BIER_GROUP_SCOPES >> scope & 1) != 0)
-                changes.ensure({BIER_CHANGE_ADDRESS, port, group},
-                               std::ranges::count(
-                                   present, std::pair<const Address, IfIndex>(group, port)) != 0,
-                               [&] { net::add_address(netlink, port, {group}); });
+        for (const Address& group : groups_to_join(plan, port, present))
+            changes.ensure(
+                {BIER_CHANGE_ADDRESS, port, group},
+                std::ranges::count(present, std::pair<const Address, IfIndex>(group, port)) != 0,
+                [&] { net::add_address(netlink, port, {group}); });
     }
     std::vector<Address> own;
     for (const auto& [address, ifindex] : present)

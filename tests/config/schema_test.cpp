@@ -60,7 +60,8 @@ public:
                 visit(rule["properties"].at(key), file, place / key);
             }
         } else if (rule.contains("additionalProperties") && value.is_object()) {
-            visit(rule["additionalProperties"], file, place / value.begin().key());
+            for (const auto& [name, child] : value.items())
+                visit(rule["additionalProperties"], file, place / name);
         } else if (rule.contains("items") && value.is_array()) {
             for (std::size_t i = 0; i < value.size(); i++)
                 visit(rule["items"], file, place / i);

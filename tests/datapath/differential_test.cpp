@@ -182,16 +182,13 @@ Counts counted_by(const kernel::Datapath& datapath) {
     return counts;
 }
 
-// The router's kernel reports its own groups, whenever it likes.
-Frames await_frames(const lab::PacketSocket& wire, const RouterModel& model, std::size_t count) {
+Frames await_frames(const lab::PacketSocket& wire, std::size_t count) {
     Frames frames;
     while (auto frame = wire.receive(std::chrono::seconds(frames.size() < count ? 3 : 0))) {
+        // The router's kernel talks to groups of the link, whenever it likes. No copy goes to one.
         const Octets& octets = frame->octets;
-        const Mac from = Mac::from(std::span(octets).subspan(6, 6));
-        const bool is_own =
-            model.ports.contains(frame->interface) || from.octets[5] != 0xcc || from.octets[4] != 0;
-        if (!is_own || octets.size() < 54 || octets[12] != 0x86 || octets[20] != 0 ||
-            octets[38] != 0xff || octets[39] != 2)
+        if (Mac::from(std::span(octets).subspan(6, 6)) == RandomFrames::sender ||
+            octets.size() < 54 || octets[12] != 0x86 || octets[38] != 0xff || octets[39] != 2)
             frames.push_back(std::move(*frame));
     }
     std::ranges::sort(frames);
@@ -215,7 +212,7 @@ void compare_with_model(const std::string& path, unsigned seed, unsigned packets
         const Frame frame = frames.next();
         wire.send(frame.interface, frame.octets);
         RouterModel::Fate fate = model.fate_of(frame, 0);
-        const Frames got = await_frames(wire, model, fate.copies.size() + (fate.is_passed ? 1 : 0));
+        const Frames got = await_frames(wire, fate.copies.size() + (fate.is_passed ? 1 : 0));
         // A flow's first packet shows the entropy that all its packets must have.
         if (!fate.imposed_on.empty() && !got.empty() && got.back().interface.starts_with("core"))
             fate = model.fate_of(
@@ -231,7 +228,7 @@ void compare_with_model(const std::string& path, unsigned seed, unsigned packets
         REQUIRE(got == wanted);
         FAIL("the counters differ");
     }
-    CHECK(await_frames(wire, model, 0).empty());
+    CHECK(await_frames(wire, 0).empty());
     ledger.check(router.show("counters"));
     // Or the frames have missed some of the model.
     CHECK(ledger.counted.size() == 29);

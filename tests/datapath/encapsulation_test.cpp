@@ -30,7 +30,7 @@ TEST_CASE("bierv6-multicast listens in every scope and leaves the TTL alone") {
     const std::string joined = router.run({"ip", "maddress", "show", "core1"});
     for (const char scope : std::string_view("12345e")) {
         const std::string group = fmt::format("ff0{}::ab37", scope);
-        if (scope != '1')
+        if (scope > '2')
             CHECK_THAT(joined, has_text(group));
         for (const unsigned ttl : {0U, 7U}) {
             const Bier packet{.bits = {2, 3, 9}, .ttl = ttl};
@@ -57,6 +57,27 @@ TEST_CASE("bierv6-multicast listens in every scope and leaves the TTL alone") {
 
     router.apply(small_domain);
     CHECK_THAT(router.run({"ip", "maddress", "show", "core1"}), !has_text("ab37"));
+}
+
+TEST_CASE("the group of link scope never takes the place of a link-local address") {
+    const std::string yaml = with("[{id: 0, encapsulation: bierv6-multicast, scope: 2}]");
+    const TestRouter router(yaml, "tc");
+    const auto addresses = [&] { return router.run({"ip", "address", "show", "core1"}); };
+    CHECK_THAT(addresses(), !has_text("ff02::ab37"));
+    router.run({"ip", "address", "add", "fe80::9/64", "dev", "core1", "nodad"});
+    router.apply(yaml);
+    CHECK_THAT(addresses(), has_text("ff02::ab37"));
+
+    const lab::PacketSocket wire(router.rig().outside());
+    router.run({"ip", "neighbor", "add", "fe80::77", "dev", "core1", "use"});
+    const Address solicited = address("ff02::1:ff00:77");
+    std::optional<Frame> frame;
+    while ((frame = wire.receive(std::chrono::seconds(3))) &&
+           std::ranges::search(frame->octets, solicited.octets).empty()) {
+    }
+    const Octets solicitation = frame.value_or(Frame{}).octets;
+    REQUIRE(solicitation.size() > 54);
+    CHECK(Address::from(std::span(solicitation).subspan(22, 16)) == address("fe80::9"));
 }
 
 TEST_CASE("bierv6-multicast keeps the drop rules of draft -00") {

@@ -85,7 +85,6 @@ void RandomFrames::damage(Octets& frame) {
 }
 
 Frame RandomFrames::next() {
-    const Mac sender{{2, 0, 0, 0, 0, 0xcc}};
     const bool is_bier = !one_in(3);
     Frame frame{is_bier != one_in(20) ? mostly({"core0", "core2"}) : mostly({"acc0", "acc2"}), {}};
     const RouterModel::Port& port = router_.ports.at(frame.interface);

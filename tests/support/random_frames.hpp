@@ -14,6 +14,8 @@ public:
 
     Frame next();
 
+    static constexpr Mac sender{{2, 0, 0, 0, 0, 0xcc}};
+
 private:
     unsigned below(std::size_t bound) { return static_cast<unsigned>(dice_() % bound); }
     bool one_in(unsigned chances) { return below(chances) == 0; }
