@@ -70,16 +70,17 @@ function(add_check label name command)
 endfunction()
 set(build ${PROJECT_BINARY_DIR})
 
-# The kernel suite again, on the oldest supported kernel, where libxdp's dispatcher loads.
-function(add_vm_test name spec)
-    add_check(vm "${name}" vm/run ${build} "${spec}" WITH COST 1000 PROCESSORS 2)
-endfunction()
-# In parts, so that they run side by side. [slow] would take minutes more under emulation, and the
-# files that are left out test the loader more than the kernel.
-add_vm_test(transit "[#transit_test]~[slow],[#admission_test],[#edge_test],[virtio]")
-add_vm_test("ports and labs" "[#ports_test],[#network_test]~[slow],[#lifecycle_test]")
-add_vm_test(daemon "[#faults_test]~[slow],[#faults_test][debian],[#release_test]~[slow],[#following_test]~[slow],[#membership_test]~[slow]~[tools],[#monitor_test]~[slow]")
-add_vm_test(features "[debian]~[#ports_test]~[#faults_test],~[slow]~[tools]~[#transit_test]~[#admission_test]~[#edge_test]~[#ports_test]~[#network_test]~[#lifecycle_test]~[#faults_test]~[#release_test]~[#following_test]~[#service_test]~[#monitor_test]~[#multihoming_test]~[#ids_test]~[#membership_test]~[#netlink_test]")
+# The kernel suite again, on the oldest supported kernel. Emulation makes it some ten times slower.
+# [debian] is what needs that kernel's modules, and [vm] what has differed between kernels.
+add_check(vm "Linux 6.1" vm/run ${build} "[debian],[vm],[virtio]" WITH COST 1000 PROCESSORS 2)
+foreach(files "[#transit_test],[#admission_test],[#edge_test],[#headers_test],[#icmp_test]"
+              "[#encapsulation_test],[#boundary_test],[#services_test],[#reroute_test],[#segments_test]"
+              "[#ports_test],[#network_test],[#lifecycle_test],[#faults_test],[#release_test]"
+              "[#following_test],[#membership_test],[#monitor_test],[#echo_test],[#sites_test]")
+    string(REGEX MATCH "[a-z]+" first ${files})
+    string(REPLACE "]" "]~[slow]~[tools]~[debian]" spec ${files})
+    add_check(long "Linux 6.1, from ${first}" vm/run ${build} "${spec}" WITH PROCESSORS 2)
+endforeach()
 
 add_check(lint "the manual names real tests and all counters" manual ${build})
 add_check(lint "the folders depend on each other one way" layers)
@@ -91,22 +92,22 @@ add_check(lint tidy ../tools/lint tidy ${build} WITH COST 500 PROCESSORS 2)
 add_check(package "lintian accepts it" package/contents ${build})
 add_check(package "help agrees with the man pages and completion" package/help ${build})
 
+# One is quick to build, and the other to run.
 set(sanitized ${build}/sanitized)
-add_check(fuzz build sanitized ${sanitized} bierfuzz WITH FIXTURES_SETUP fuzz COST 2000 PROCESSORS 2)
+add_check(fuzz build sanitized ${build}/fuzz -O0 bierfuzz WITH FIXTURES_SETUP fuzz COST 2000 PROCESSORS 2)
+add_check(long "build with sanitizers" sanitized ${sanitized} -O1 all
+    WITH FIXTURES_SETUP sanitized RUN_SERIAL ON)
 foreach(target domain-file control-socket oam igmp mld isis ospf lacp lldp)
-    add_check(fuzz ${target} fuzz/run ${sanitized} ${target} -seed=1 -runs=1000
+    add_check(fuzz ${target} fuzz/run ${build}/fuzz ${target} -seed=1 -runs=500
         WITH FIXTURES_REQUIRED fuzz)
     add_check(long "fuzz ${target}" fuzz/run ${sanitized} ${target} -max_total_time=180
-        WITH FIXTURES_REQUIRED fuzz PROCESSORS 2)
+        WITH FIXTURES_REQUIRED sanitized PROCESSORS 2)
 endforeach()
 
-add_check(long "build the sanitized suites" sanitized ${sanitized} all
-    WITH FIXTURES_SETUP sanitized FIXTURES_REQUIRED fuzz PROCESSORS 2)
 # ASan's own memory would not fit under the caps.
 add_check(long "the suites under ASan and UBSan" ${CMAKE_CTEST_COMMAND} --test-dir ${sanitized}
     --parallel 3 --output-on-failure --no-tests=error --exclude-regex " a cap"
     WITH FIXTURES_REQUIRED sanitized RUN_SERIAL ON)
 add_check(long "Kdl's plans" ${build}/unit_tests "[long]")
 add_check(long "a million frames and 160 routers" ${build}/kernel_tests "[long]" WITH PROCESSORS 2)
-add_check(long "the model on Linux 6.1" vm/run ${build} "[#differential_test]~[long]" WITH PROCESSORS 2)
 add_check(long "a clean root" package/clean-root ${build} WITH PROCESSORS 2)

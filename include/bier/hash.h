@@ -46,7 +46,7 @@ static inline __u32 bier_port_slot(__u32 ifindex, __u32 multiplier) {
 }
 
 static inline __u32 bier_bift_slot(__u32 bift_id) {
-    return (bift_id * 0x9e3779b9U) / (0x100000000ULL / BIER_HOT_BIFTS);
+    return (bift_id * 0x9e3779b9U) / (__u32)(0x100000000ULL / BIER_HOT_BIFTS);
 }
 
 static inline __u64 bier_fold(const struct bier_address* address) {

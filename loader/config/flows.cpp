@@ -236,14 +236,20 @@ void read_flows(const Reader& reader, const Field& field, const RouterNames& nam
     std::vector<Placed> placed;
     placed.reserve(count);
     domain.flows.reserve(count);
-    for (auto& [flow, ingresses, service, item, is_protected] : listed)
-        for (const RouterIndex& from : ingresses) {
-            placed.push_back({service, flow.key.group, flow.key.source.value_or(Address{}), from,
-                              static_cast<std::uint32_t>(domain.flows.size()), item, is_protected});
-            // NOLINTNEXTLINE(bugprone-use-after-move): the last one takes it
-            domain.flows.push_back(&from == &ingresses.back() ? std::move(flow) : Flow(flow));
-            domain.flows.back().from = from;
+    for (Listed& one : listed) {
+        if (one.ingresses.empty())
+            continue;
+        const std::size_t first = domain.flows.size();
+        domain.flows.insert(domain.flows.end(), one.ingresses.size() - 1, one.flow);
+        domain.flows.push_back(std::move(one.flow));
+        for (std::size_t i = first; i < domain.flows.size(); i++) {
+            Flow& flow = domain.flows[i];
+            flow.from = one.ingresses[i - first];
+            placed.push_back({one.service, flow.key.group, flow.key.source.value_or(Address{}),
+                              flow.from, static_cast<std::uint32_t>(i), one.item,
+                              one.is_protected});
         }
+    }
     check_groups(reader, std::move(placed), domain);
 }
 

@@ -1,5 +1,7 @@
 #include "daemon/follower.hpp"
 
+#include <malloc.h>
+
 #include "base/text.hpp"
 #include "kernel/counters.hpp"
 #include "router/discover.hpp"
@@ -217,6 +219,7 @@ std::vector<std::string> Follower::install(const Installer::Occasion& occasion) 
     if (outcome.has_published) {
         chronicle_.note(plan_, installer_.facts());
         statistics_.updates++;
+        malloc_trim(0); // making tables takes far more than keeping them
         log(Priority::info, "published new tables in {} ms",
             (std::chrono::steady_clock::now() - start) / 1ms);
     }

@@ -47,10 +47,13 @@ std::vector<NamedCounter> by_name(std::span<const std::string_view> names, const
 }
 
 template <typename Slots, typename Value>
-auto by_key(const Slots& slots, const std::vector<Value>& sums) {
+auto by_key(const Slots& slots, std::vector<Value> (*sum)(const BpfMap&), const BpfMap* map) {
+    // A router of layout 1 lacks one of the maps.
+    const std::vector<Value> sums =
+        map && slots.begin() != slots.end() ? sum(*map) : std::vector<Value>{};
     std::map<std::remove_const_t<decltype(slots.begin()->first)>, Value> counters;
     for (const auto& [key, slot] : slots)
-        counters.emplace_hint(counters.end(), key, sums.at(number(slot)));
+        counters.emplace_hint(counters.end(), key, map ? sums.at(number(slot)) : Value{});
     return counters;
 }
 
@@ -98,15 +101,13 @@ std::string_view name_of_drop(std::uint32_t reason) {
 }
 
 Counters read_counters(const Datapath& datapath, const CounterSlots& slots) {
-    const BpfMap* lost = datapath.find_map("lost_counters");
     return {by_name(drop_names, datapath.map("drop_counters")),
             by_name(event_names, datapath.map("event_counters")),
-            by_key(slots.ports, sum_cpus<bier_port_counters>(datapath.map("port_counters"))),
-            by_key(slots.ports, lost ? sum_cpus<bier_counter>(*lost)
-                                     : std::vector<bier_counter>(BIER_PORT_COUNTERS)),
-            by_key(slots.neighbors, sum_cpus<bier_counter>(datapath.map("nbr_counters"))),
-            by_key(slots.bifts, sum_pages(datapath.map("bift_pages"))),
-            by_key(slots.flows, sum_pages(datapath.map("flow_pages")))};
+            by_key(slots.ports, sum_cpus<bier_port_counters>, &datapath.map("port_counters")),
+            by_key(slots.ports, sum_cpus<bier_counter>, datapath.find_map("lost_counters")),
+            by_key(slots.neighbors, sum_cpus<bier_counter>, &datapath.map("nbr_counters")),
+            by_key(slots.bifts, sum_pages, &datapath.map("bift_pages")),
+            by_key(slots.flows, sum_pages, &datapath.map("flow_pages"))};
 }
 
 Fd watch_redirects(const Datapath& datapath) {

@@ -48,7 +48,6 @@ private:
         std::map<std::uint32_t, std::uint8_t> awaited; // the type of each request
         std::vector<Octets> originated;
         std::set<RouterId> reachable;
-        bool has_router_id = false;
         bool is_registered = false;
         bool is_synchronised = false;
     };

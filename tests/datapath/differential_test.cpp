@@ -241,10 +241,10 @@ TEST_CASE("every frame meets the fate that the model gives it", "[slow]") {
     compare_with_model(BOTH_PATHS, 8296, 10'000);
 }
 
-TEST_CASE("a million frames in XDP meet the fate that the model gives them", "[.long]") {
+TEST_CASE("a million frames in XDP meet the fate that the model gives them", "[.long][slow]") {
     compare_with_model("xdp", 8279, 1'000'000);
 }
 
-TEST_CASE("a million frames in tc meet the fate that the model gives them", "[.long]") {
+TEST_CASE("a million frames in tc meet the fate that the model gives them", "[.long][slow]") {
     compare_with_model("tc", 8279, 1'000'000);
 }

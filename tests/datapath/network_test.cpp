@@ -123,7 +123,7 @@ TEST_CASE("Geant2012 delivers to each addressed receiver once and to nobody else
 }
 
 TEST_CASE("160 routers of Kdl deliver to each addressed receiver once and to nobody else",
-          "[.long]") {
+          "[.long][slow]") {
     const auto file = vector_path("topologies/Kdl.gml");
     if (!file)
         return;

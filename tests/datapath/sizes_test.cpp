@@ -85,7 +85,7 @@ TEST_CASE("every entry of a large table is found until it is removed", "[slow]")
     }
 }
 
-TEST_CASE("each program leaves half of the verifier's limit free") {
+TEST_CASE("each program leaves half of the verifier's limit free", "[vm]") {
     const kernel::Datapath datapath = kernel::Datapath::create();
     for (const char* name : kernel::program_names) {
         const std::uint32_t count = datapath.verified_instructions(name);

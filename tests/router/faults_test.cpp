@@ -160,7 +160,7 @@ TEST_CASE("a full map fails the change and leaves the old tables whole") {
         datapath.map("changes").erase(filler);
 }
 
-TEST_CASE("an upgrade to a new build replaces every program and keeps the counters") {
+TEST_CASE("an upgrade to a new build replaces every program and keeps the counters", "[vm]") {
     const TestRouter router(with_d_behind("b"), BOTH_PATHS);
     const std::set<std::string> old_programs = programs_attached(router);
     disguise_build(router);

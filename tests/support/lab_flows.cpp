@@ -33,7 +33,10 @@ void check_flow(const lab::Lab& lab, const Flow& flow) {
         if (domain.routers[i].bfr_id)
             receivers.try_emplace(RouterIndex{i}, host(RouterIndex{i}), "eth0", flow.key.group,
                                   udp_port);
-    host(flow.from).run([] { net::set_offload("eth0", net::Offload::tx_checksum, false); });
+    host(flow.from).run([] {
+        if (net::driver_of("eth0") == "veth")
+            net::set_offload("eth0", net::Offload::tx_checksum, false);
+    });
     const lab::UdpSender sender(host(flow.from), "eth0", flow.key.group, udp_port);
     const Datagrams sent{"one", "two", "three", "four", "five"};
     for (const std::string& datagram : sent)

@@ -224,7 +224,7 @@ private:
                 ? encapsulation != Encapsulation::multicast
                 : (at == 0) != (encapsulation == Encapsulation::ethernet))
             return "wrong-encapsulation";
-        if (packet_[at + 5] >> 4U != code || (at != 0 && packet_[at - 1] != 12 + (bsl / 8)))
+        if (field(packet_, at + 5) >> 4 != code || (at != 0 && packet_[at - 1] != 12 + (bsl / 8)))
             return "bad-bsl";
         return packet_.size() < at + 12 + (bsl / 8) ? "truncated" : "";
     }

@@ -48,13 +48,14 @@ std::string Setup::out_port(std::uint32_t receiver) const {
 std::string domain_file(const Setup& setup) {
     std::string routers = router_under_test(setup) + "  up: {end-bier: '2001:db8::2'}\n";
     std::string links = "  - [dut, up]\n";
-    for (std::uint32_t id = 1; id <= setup.all_bfers(); id++) {
+    for (std::uint32_t id = 1, neighbor = 1; id <= setup.all_bfers(); id++) {
         routers += fmt::format("  r{0}: {{bfr-id: {0}, end-bier: '{1}'}}\n", id,
                                end_bier_of(static_cast<BfrId>(id)).text());
         if (id > setup.receivers())
-            links += fmt::format("  - [r{}, r{}]\n", ((id - 1) % setup.receivers()) + 1, id);
+            links += fmt::format("  - [r{}, r{}]\n", neighbor, id);
         else
             links += fmt::format("  - [{}, r{}]\n", setup.duty == Duty::egress ? "up" : "dut", id);
+        neighbor = neighbor < setup.receivers() ? neighbor + 1 : 1;
     }
     return fmt::format("version: 1\nend-bier-block: '2001:db8::/32'\n"
                        "sub-domains: [{{id: 0, bsl: {}}}]\nrouters:\n{}links:\n{}{}",
