@@ -39,7 +39,7 @@ target_link_libraries(unit_tests PRIVATE rapidcheck)
 add_bpf_skeleton(support/other.bpf.c)
 add_library(fault_shim MODULE shim/fault_shim.cpp)
 set_target_properties(fault_shim PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-add_suite(kernel datapath router daemon insight lab)
+add_suite(kernel lab daemon datapath router insight) # the longest tests first
 target_link_libraries(kernel_tests PRIVATE other_skeleton)
 add_dependencies(kernel_tests bierlab bierdemo bierbench fault_shim)
 
@@ -71,7 +71,7 @@ endfunction()
 set(build ${PROJECT_BINARY_DIR})
 
 # The kernel suite again, on the oldest supported kernel. Emulation makes it some ten times slower.
-# [debian] is what needs that kernel's modules, and [vm] what has differed between kernels.
+# [debian] is what needs that kernel's modules, and [vm] loads every program.
 add_check(vm "Linux 6.1" vm/run ${build} "[debian],[vm],[virtio]" WITH COST 1000 PROCESSORS 2)
 foreach(files "[#transit_test],[#admission_test],[#edge_test],[#headers_test],[#icmp_test]"
               "[#encapsulation_test],[#boundary_test],[#services_test],[#reroute_test],[#segments_test]"
@@ -109,5 +109,5 @@ add_check(long "the suites under ASan and UBSan" ${CMAKE_CTEST_COMMAND} --test-d
     --parallel 3 --output-on-failure --no-tests=error --exclude-regex " a cap"
     WITH FIXTURES_REQUIRED sanitized RUN_SERIAL ON)
 add_check(long "Kdl's plans" ${build}/unit_tests "[long]")
-add_check(long "a million frames and 160 routers" ${build}/kernel_tests "[long]" WITH PROCESSORS 2)
+add_check(long "the kernel suite's long tests" ${build}/kernel_tests "[long]" WITH PROCESSORS 2)
 add_check(long "a clean root" package/clean-root ${build} WITH PROCESSORS 2)

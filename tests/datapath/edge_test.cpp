@@ -28,7 +28,7 @@ std::string ingress_domain(const std::string& rest) {
 
 } // namespace
 
-TEST_CASE("an ingress sends one copy to each neighbour and to its other access ports", "[vm]") {
+TEST_CASE("an ingress sends one copy to each neighbour and to its other access ports") {
     const TestRouter router(ingress_domain(R"(flows:
   - {group: 239.129.1.1, from: dut, to: [a, b, d, dut]}
   - {group: "ff3e::8000:1", from: dut, to: [a, b, d]})"),
@@ -107,7 +107,7 @@ TEST_CASE("an ingress drops a broken packet of a flow") {
     CHECK(router.drops() == Counts{{"truncated", 1}, {"bad-ip-header", 2}});
 }
 
-TEST_CASE("an egress delivers to its access ports while it forwards", "[vm]") {
+TEST_CASE("an egress delivers to its access ports while it forwards") {
     // A flow for the same group must not take the payload back into the domain.
     const TestRouter router(ingress_domain(R"(sub-domains: [{id: 0, bsl: 1024}]
 flows: [{group: 239.1.1.1, from: dut, to: [a]}])"),

@@ -82,7 +82,7 @@ TEST_CASE("an oversized IPv6 packet gets Packet Too Big and one with DF a named 
     CHECK(router.events().at("packet-too-big-sent") == 1);
 }
 
-TEST_CASE("an oversized IPv4 packet without DF is fragmented before encapsulation", "[vm]") {
+TEST_CASE("an oversized IPv4 packet without DF is fragmented before encapsulation") {
     const TestRouter router(replaced(with_flows(""), ", acc1", ""), BOTH_PATHS, {1400, 9000});
     // Router Alert is copied into every fragment, and Record Route is not.
     const Udp udp{.data = std::string(3000, 'f'),

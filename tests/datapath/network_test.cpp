@@ -109,7 +109,8 @@ TEST_CASE("the walks of RFC 8279 section 6.6 put the right bits on each link") {
     check_clean(lab, path);
 }
 
-TEST_CASE("Geant2012 delivers to each addressed receiver once and to nobody else", "[slow]") {
+TEST_CASE("Geant2012 delivers to each addressed receiver once and to nobody else",
+          "[.long][slow]") {
     const auto file = vector_path("topologies/Geant2012.gml");
     if (!file)
         return;
@@ -145,7 +146,7 @@ TEST_CASE("160 routers of Kdl deliver to each addressed receiver once and to nob
     check_strided_flows(domain);
 }
 
-TEST_CASE("the scenarios of freeRtr deliver", "[slow]") {
+TEST_CASE("the scenarios of freeRtr deliver", "[.long][slow]") {
     const auto vectors = vector_json("bift/freertr-scenarios.json");
     if (!vectors)
         return;

@@ -95,7 +95,7 @@ TEST_CASE("two applies at once leave the tables of one of them", "[slow]") {
 }
 
 TEST_CASE("a first apply that is killed at any step leaves what down or apply can finish",
-          "[slow]") {
+          "[.long][slow]") {
     const TestRouter router(with_d_behind("b"), "none");
     const std::string before = machine_state(router);
     const bool then_applies = GENERATE(false, true);
@@ -160,7 +160,7 @@ TEST_CASE("a full map fails the change and leaves the old tables whole") {
         datapath.map("changes").erase(filler);
 }
 
-TEST_CASE("an upgrade to a new build replaces every program and keeps the counters", "[vm]") {
+TEST_CASE("an upgrade to a new build replaces every program and keeps the counters") {
     const TestRouter router(with_d_behind("b"), BOTH_PATHS);
     const std::set<std::string> old_programs = programs_attached(router);
     disguise_build(router);
@@ -185,7 +185,7 @@ TEST_CASE("an upgrade to a new build replaces every program and keeps the counte
     CHECK(other_path() == strays);
 }
 
-TEST_CASE("an upgrade that is killed or fails at any step loses nothing", "[slow]") {
+TEST_CASE("an upgrade that is killed or fails at any step loses nothing", "[.long][slow]") {
     const TestRouter router(with_d_behind("b"));
     const int error = GENERATE(0, ENOMEM);
     NumberedStream stream(router);
