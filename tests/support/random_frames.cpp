@@ -1,5 +1,7 @@
 #include "support/random_frames.hpp"
 
+#include <algorithm>
+
 namespace bier::test {
 
 Udp RandomFrames::any_udp() {

@@ -1,5 +1,6 @@
 #include "support/router_model.hpp"
 
+#include <algorithm>
 #include <bit>
 
 #include "support/model.hpp"
