@@ -104,9 +104,9 @@ foreach(target domain-file control-socket oam igmp mld isis ospf lacp lldp)
         WITH FIXTURES_REQUIRED sanitized PROCESSORS 2)
 endforeach()
 
-# ASan's own memory would not fit under the caps.
+# ASan's own memory would not fit under the caps, and would pass for a leak in the soak.
 add_check(long "the suites under ASan and UBSan" ${CMAKE_CTEST_COMMAND} --test-dir ${sanitized}
-    --parallel 3 --output-on-failure --no-tests=error --exclude-regex " a cap"
+    --parallel 3 --output-on-failure --no-tests=error --exclude-regex " a cap|^a soak"
     WITH FIXTURES_REQUIRED sanitized RUN_SERIAL ON)
 add_check(long "Kdl's plans" ${build}/unit_tests "[long]")
 add_check(long "the kernel suite's long tests" ${build}/kernel_tests "[long]" WITH PROCESSORS 2)
