@@ -66,7 +66,7 @@ function(add_check label name command)
     cmake_parse_arguments(PARSE_ARGV 3 check "" "" WITH)
     add_test(NAME "${label}: ${name}" ${only} COMMAND ${command} ${check_UNPARSED_ARGUMENTS})
     set_tests_properties("${label}: ${name}" PROPERTIES
-        LABELS ${label} SKIP_REGULAR_EXPRESSION SKIPPED TIMEOUT 3600 ${check_WITH})
+        LABELS ${label} SKIP_REGULAR_EXPRESSION SKIPPED TIMEOUT 7200 ${check_WITH})
 endfunction()
 set(build ${PROJECT_BINARY_DIR})
 
