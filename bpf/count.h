@@ -12,8 +12,16 @@ static __always_inline void count(struct bier_counter* counter, __u32 bytes) {
     }
 }
 
+/* With the coarse clock, all CPUs together write each time just once. */
+static __always_inline void note_drop_time(enum bier_drop why, __u64 now) {
+    __u64* last = at(&drop_times, why);
+    if (last && *last != now)
+        *last = now;
+}
+
 static __always_inline void count_drop(enum bier_drop why, __u32 bytes) {
     count(at(&drop_counters, why), bytes);
+    note_drop_time(why, bpf_ktime_get_coarse_ns());
 }
 
 static __always_inline void count_event(enum bier_event event, __u32 bytes) {

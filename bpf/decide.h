@@ -8,6 +8,7 @@
 struct path_facts {
     int walked;       /* what walk_headers() gives, for BIER in IPv6 */
     __u32 hidden_tag; /* the length of a VLAN tag that is not in the frame's bytes */
+    bool from_host;   /* a program of this machine sent it, whichever port it comes by */
 };
 
 static __always_inline bool is_bierv6(enum traffic traffic) {
@@ -22,6 +23,8 @@ static __always_inline int decide(const struct packet* packet, const struct arri
     decision->arrival_segment = arrival->port->segment;
     if (traffic == INTO_BLOCK)
         return BIER_DROP_END_BIER_BLOCK;
+    if (traffic == ACCESS_MULTICAST || traffic == ACCESS_FRAME)
+        decision->from_host = facts.from_host | arrival->port->is_host;
     if (traffic == ACCESS_MULTICAST)
         return impose_on_ip(packet, arrival, decision);
     if (traffic == ACCESS_FRAME)

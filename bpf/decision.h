@@ -20,7 +20,10 @@ enum {
 
 struct copy {
     __u32 fbm;
-    __u16 set; /* of the flow, at an ingress */
+    union {
+        __u16 set;       /* of the flow, at an ingress */
+        __u16 is_looped; /* for an access port: this machine's side of it gets the copy too */
+    };
     __u16 output;
     __u16 port;
     __u16 next_on_port;
@@ -75,9 +78,11 @@ struct decision {
     bool oversized; /* for its flow */
     bool has_failed;
     bool rerouted;
-    bool filters;   /* only the group's listeners get it */
-    bool is_joined; /* its receivers are the group's, and not a flow's */
-    __u8 control;   /* what it is to the router's own processes */
+    bool filters;     /* only the group's listeners get it */
+    bool is_joined;   /* its receivers are the group's, and not a flow's */
+    bool from_host;   /* at an ingress: a program of this machine sent it */
+    __u8 payload_ttl; /* as an access port would get it */
+    __u8 control;     /* what it is to the router's own processes */
     __be16 payload_ethertype;
     struct bier_macs payload_macs; /* a frame's own; of IP, just the group's */
     union {

@@ -4,11 +4,6 @@
 #include "groups.h"
 #include "payload.h"
 
-static __always_inline void map_ipv4(struct bier_address* to, __be32 address) {
-    const __be32 words[4] = {0, 0, bpf_htonl(0xffff), address};
-    __builtin_memcpy(to, words, sizeof(words));
-}
-
 /* Only routable multicast leaves: nothing that a host would take for local traffic. */
 static __always_inline bool read_multicast(const void* payload, const void* end,
                                            struct decision* decision) {
@@ -18,6 +13,7 @@ static __always_inline bool read_multicast(const void* payload, const void* end,
             return false;
         map_ipv4(&decision->key.group, ip->daddr);
         map_ipv4(&decision->key.source, ip->saddr);
+        decision->payload_ttl = ip->ttl;
         return read_ipv4_payload(ip, decision->payload_length, decision);
     }
     const struct bier_ipv6* ip = payload;
@@ -25,6 +21,7 @@ static __always_inline bool read_multicast(const void* payload, const void* end,
         return false;
     decision->key.group = ip->destination;
     decision->key.source = ip->source;
+    decision->payload_ttl = ip->hop_limit;
     return read_ipv6_payload(ip, decision->payload_length, decision);
 }
 

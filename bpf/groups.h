@@ -42,6 +42,28 @@ static __always_inline bool has_listener(const struct decision* decision, __u64 
            (decision->group.listeners[port_counter / 8] >> (port_counter % 8) & 1);
 }
 
+/* Of a joined group: whether anyone listens who is not behind the port that the packet came by. */
+static __always_inline bool is_joined_elsewhere(const struct decision* decision) {
+    __u64 others = decision->group.set_count;
+    const __u32 own = decision->arrival_counter;
+#pragma nounroll
+    for (__u32 octet = 0; octet < sizeof(decision->group.listeners); octet++) {
+        /* Without a branch, each of which would double the verifier's work. */
+        const __u64 is_own = ((__u64)(octet ^ (own / 8)) - 1) >> 63;
+        others |= decision->group.listeners[octet] & ~(is_own << (own % 8));
+    }
+    return others != 0;
+}
+
+/* Whether a socket or a macvlan on this machine's side of that access port listens to the group. */
+static __always_inline bool has_port_join(const struct decision* decision, __u16 port_counter) {
+    if (!decision->switches.has_port_joins)
+        return false;
+    struct bier_port_join key = {.port_counter = port_counter};
+    __builtin_memcpy(key.mac, decision->payload_macs.destination, sizeof(key.mac));
+    return bpf_map_lookup_elem(&port_joins, &key) != NULL;
+}
+
 static __always_inline bool has_receivers_in(const struct decision* decision, __u8 si) {
     return decision->group.sets[si / 8] >> (si % 8) & 1;
 }

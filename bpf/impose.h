@@ -3,11 +3,14 @@
 
 #include "deliver.h"
 #include "encapsulation.h"
+#include "ranges.h"
 
 /* What the BFIR needs to know of either IP version, beside what goes into the decision. */
 struct customer_packet {
     __u8 traffic_class;
-    bool is_routable;
+    __u8 ttl;
+    bool has_routable_source;
+    bool is_report; /* IGMP or MLD, whose older versions send to the group itself */
     bool is_well_formed;
 };
 
@@ -36,7 +39,9 @@ static __always_inline bool read_customer(const struct packet* packet,
         decision->payload = PAYLOAD_IPV4;
         decision->payload_length = bpf_ntohs(ip->tot_len);
         customer->traffic_class = ip->tos;
-        customer->is_routable = ip->ttl > 1 && is_routable_ipv4_source(ip->saddr);
+        customer->ttl = ip->ttl;
+        customer->has_routable_source = is_routable_ipv4_source(ip->saddr);
+        customer->is_report = ip->protocol == IPPROTO_IGMP;
         customer->is_well_formed =
             read_ipv4_payload(ip, packet->length, decision) && has_good_checksum(ip, packet->end);
     } else {
@@ -48,10 +53,15 @@ static __always_inline bool read_customer(const struct packet* packet,
         decision->payload = PAYLOAD_IPV6;
         decision->payload_length = BIER_IPV6_HEADER_LENGTH + (__u32)bpf_ntohs(ip->payload_length);
         customer->traffic_class = (__u8)(bpf_ntohl(ip->version_class_label) >> 20);
-        customer->is_routable = ip->hop_limit > 1 && is_routable_ipv6_source(&ip->source);
+        const __u8* behind = (const void*)(ip + 1);
+        customer->ttl = ip->hop_limit;
+        customer->has_routable_source = is_routable_ipv6_source(&ip->source);
+        customer->is_report = ip->next_header == IPPROTO_HOPOPTS &&
+                              (void*)(behind + 1) <= packet->end && *behind == IPPROTO_ICMPV6;
         customer->is_well_formed = read_ipv6_payload(ip, packet->length, decision);
     }
     decision->length = decision->payload_length;
+    decision->payload_ttl = (__u8)(customer->ttl - 1);
     return true;
 }
 
@@ -94,19 +104,41 @@ static __always_inline int take_flow(struct decision* decision, const struct bie
     return ACCEPTED;
 }
 
+/*
+ * For a packet that no router would forward. Between host interfaces, which are one link, it goes
+ * all the same. Not static, so that the verifier checks it once.
+ */
+__noinline int judge_unroutable(const struct decision* decision, __u32 ttl, __u32 has_flow) {
+    if (!decision)
+        return KEPT_LOCAL;
+    if (ttl > 0 && is_between_hosts(decision))
+        return ACCEPTED;
+    if (!has_flow && !is_joined_elsewhere(decision))
+        return KEPT_LOCAL;
+    return ttl > 1 ? KEPT_FOR_SOURCE : KEPT_FOR_TTL;
+}
+
 static __always_inline int impose_on_ip(const struct packet* packet, const struct arrival* arrival,
                                         struct decision* decision) {
     struct customer_packet customer;
     if (!read_customer(packet, &customer, decision))
         return FOR_KERNEL;
+    if (arrival->port->has_boundary &&
+        is_listed(arrival->generation, arrival->port->index, &decision->key.group))
+        return customer.is_report ? FOR_KERNEL : AT_BOUNDARY;
     decision->key.service = arrival->port->service;
     const __u32 entropy = bier_entropy(&decision->key);
     const bool is_joined = arrival->router->learns_groups && look_up_group(decision);
     const struct bier_flow* flow = match_flow(decision, arrival->router);
     if (!flow && !is_joined)
         return FOR_KERNEL;
-    if (!customer.is_routable)
-        return KEPT_LOCAL;
+    if (customer.ttl <= 1 || !customer.has_routable_source) {
+        const int verdict = customer.is_report
+                                ? KEPT_LOCAL
+                                : judge_unroutable(decision, customer.ttl, flow != NULL);
+        if (verdict < ACCEPTED)
+            return verdict;
+    }
     if (arrival->port->is_closed)
         return BIER_DROP_SEGMENT_CLOSED;
     if (!customer.is_well_formed)

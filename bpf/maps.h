@@ -11,6 +11,16 @@
         __type(value, value_type);                    \
     } name SEC(".maps")
 
+/* A hash map whose entries take memory only while they exist. */
+#define BIER_SPARSE_MAP(name, entries, key_type, value_type) \
+    struct {                                                 \
+        __uint(type, BPF_MAP_TYPE_HASH);                     \
+        __uint(max_entries, entries);                        \
+        __uint(map_flags, BPF_F_NO_PREALLOC);                \
+        __type(key, key_type);                               \
+        __type(value, value_type);                           \
+    } name SEC(".maps")
+
 /*
  * The loader makes the inner maps, each as large as its contents. Linux 6.1 takes one with BTF only
  * if this template has BTF too.
@@ -70,10 +80,17 @@ BIER_HASHES(permits_gen, struct bier_permit, struct bier_bitstring);
 BIER_HASHES(sources_gen, struct bier_address, struct bier_source);
 BIER_MAP_OF_MAPS(prefixes_gen, BIER_GENERATIONS, BPF_MAP_TYPE_LPM_TRIE, 1, BPF_F_NO_PREALLOC,
                  struct bier_prefix, struct bier_source);
+BIER_MAP_OF_MAPS(ranges_gen, BIER_GENERATIONS, BPF_MAP_TYPE_LPM_TRIE, 1, BPF_F_NO_PREALLOC,
+                 struct bier_group_range, __u32);
+BIER_HASHES(host_links_gen, __u32, struct bier_host_link);
 BIER_ARRAYS(manifest_gen, struct bier_text);
 /* Empty without automatic membership, so that it takes no memory then. */
 BIER_MAP_OF_MAPS(groups_held, 1, BPF_MAP_TYPE_HASH, 1, BPF_F_NO_PREALLOC, struct bier_flow_key,
                  struct bier_joiners);
+
+/* The loader changes these two entry by entry, as this machine's sockets come and go. */
+BIER_SPARSE_MAP(port_joins, BIER_MAX_LOCAL_JOINS, struct bier_port_join, __u32);
+BIER_SPARSE_MAP(host_joins, BIER_MAX_LOCAL_JOINS, struct bier_address, struct bier_host_join);
 
 /* Copies of the entries above that fit. See lookup.h. */
 BIER_MAP(hot_bifts, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_HOT_BIFTS), struct bier_hot_bift);
@@ -87,6 +104,7 @@ BIER_MAP(hot_flow_sets, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_HOT_SETS),
          struct bier_flow_set);
 
 BIER_MAP(drop_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS, struct bier_counter);
+BIER_MAP(drop_times, BPF_MAP_TYPE_ARRAY, BIER_REASON_COUNTERS, __u64);
 BIER_MAP(event_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS, struct bier_counter);
 BIER_MAP(port_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_PORT_COUNTERS, struct bier_port_counters);
 BIER_MAP(nbr_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_NEIGHBOR_COUNTERS, struct bier_counter);
@@ -97,13 +115,7 @@ BIER_COUNTER_BOOK(flow_pages);
 BIER_MAP(serial, BPF_MAP_TYPE_PERCPU_ARRAY, 1, __u32);
 BIER_MAP(decisions, BPF_MAP_TYPE_PERCPU_ARRAY, XDP_DECISIONS + 1, struct decision);
 
-struct {
-    __uint(type, BPF_MAP_TYPE_HASH);
-    __uint(max_entries, BIER_GENERATIONS * BIER_MAX_PORTS * 12);
-    __uint(map_flags, BPF_F_NO_PREALLOC);
-    __type(key, struct bier_change);
-    __type(value, __u32);
-} changes SEC(".maps");
+BIER_SPARSE_MAP(changes, (BIER_GENERATIONS * BIER_MAX_PORTS * 12), struct bier_change, __u32);
 
 union inner_types {
     struct bier_bift bift;
@@ -117,6 +129,8 @@ union inner_types {
     struct bier_flow_set set;
     struct bier_joiners group;
     struct bier_prefix prefix;
+    struct bier_group_range range;
+    struct bier_host_link host_link;
     struct bier_text text;
     struct bier_own_address address;
     struct bier_permit permit;

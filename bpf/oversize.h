@@ -1,110 +1,12 @@
-/* A packet too large for its flow is dealt with before encapsulation (RFC 8296 section 3). */
+/* Tells the sender of an IPv6 packet that is too large for its flow (RFC 8296 section 3). */
 #pragma once
 
 #include "icmp.h"
 
 enum {
-    IPV4_DONT_FRAGMENT = 0x4000,
-    IPV4_MORE_FRAGMENTS = 0x2000,
-    IPV4_OFFSET_MASK = 0x1fff,
-    IPV4_MAX_HEADER = 60,
-    IPV4_OPTION_NOP = 1,
-    IPV4_OPTION_COPIED = 0x80,
-    MAX_ADJUSTMENT = 4088, /* of bpf_skb_adjust_room(), in whole eights */
-    MAX_FRAGMENTS = 256,
     ICMP_PACKET_TOO_BIG = 2,
     MAX_QUOTED = 1280 - BIER_IPV6_HEADER_LENGTH - sizeof(struct icmp_header),
 };
-
-struct cutting {
-    struct __sk_buff* skb;
-    union tc_scratch* scratch; /* holds the IPv4 header */
-    __u32 target;
-    __u32 step; /* data in each fragment but the last */
-};
-
-/* Later fragments keep only the options marked for copying (RFC 791). */
-static long drop_uncopied_option(__u32 index, struct cutting* cutting) {
-    __u8* octet = &cutting->scratch->outer[sizeof(struct iphdr) + (index % 64)];
-    __u32* left = &cutting->scratch->words[126];
-    __u32* copied = &cutting->scratch->words[127];
-    if (*left == 0) {
-        *left = octet[0] <= IPV4_OPTION_NOP || octet[1] == 0 ? 1 : octet[1];
-        *copied = octet[0] == 0 || octet[0] & IPV4_OPTION_COPIED;
-    }
-    if (!*copied)
-        octet[0] = IPV4_OPTION_NOP;
-    --*left;
-    return 0;
-}
-
-/*
- * Sends what is left of the packet under the header of its next fragment. That comes back as an
- * ordinary packet with a trailer, which is cut off as any other.
- */
-static long send_fragment(__u32 index, struct cutting* cutting) {
-    struct __sk_buff* skb = cutting->skb;
-    struct iphdr* ip = (struct iphdr*)cutting->scratch;
-    __u64 header_length = (__u64)ip->ihl * 4;
-    barrier_var(header_length);
-    if (header_length < sizeof(*ip))
-        return 1;
-    const __u32 left = skb->len - ETH_HLEN - (__u32)header_length;
-    const bool is_last = left <= cutting->step;
-    const __u16 position = bpf_ntohs(ip->frag_off);
-    if (index == 1) {
-        cutting->scratch->words[126] = 0;
-        bpf_loop((__u32)(header_length - sizeof(*ip)), drop_uncopied_option, cutting, 0);
-    }
-    ip->tot_len = bpf_htons((__u16)(header_length + (is_last ? left : cutting->step)));
-    ip->frag_off = bpf_htons(is_last ? position : position | IPV4_MORE_FRAGMENTS);
-    ip->check = 0;
-    __u64 sum = 0;
-    for (__u32 i = 0; i < IPV4_MAX_HEADER / 4; i++)
-        sum += cutting->scratch->words[i]; /* zero beyond the header */
-    ip->check = (__u16)~fold_checksum(sum);
-    if (!store(skb, ETH_HLEN, ip, (__u32)header_length) ||
-        bpf_clone_redirect(skb, cutting->target, BPF_F_INGRESS) ||
-        (!is_last && bpf_skb_adjust_room(skb, -(int)cutting->step, BPF_ADJ_ROOM_MAC, 0))) {
-        count_drop(BIER_DROP_REWRITE_FAILED, left);
-        return 1;
-    }
-    ip->frag_off = bpf_htons((__u16)(position + (cutting->step / 8)));
-    return is_last;
-}
-
-/*
- * Returns whether it took the packet, which has `ifindex` as its port.
- * Not static, so that the verifier checks it once.
- */
-__noinline int fragment(struct __sk_buff* skb, const struct decision* decision, __u32 ifindex) {
-    union tc_scratch* scratch = at(&tc_scratch, 0);
-    if (!decision || !scratch || decision->payload != PAYLOAD_IPV4)
-        return false;
-    const struct bier_router* self = at(&router, decision->generation);
-    const struct iphdr* ip = (struct iphdr*)scratch;
-    __builtin_memset(scratch, 0, IPV4_MAX_HEADER + 4);
-    if (!self || bpf_skb_load_bytes(skb, ETH_HLEN, scratch, sizeof(*ip)))
-        return false;
-    __u64 header_length = (__u64)ip->ihl * 4;
-    barrier_var(header_length);
-    if (header_length < sizeof(*ip) ||
-        bpf_skb_load_bytes(skb, ETH_HLEN, scratch, (__u32)header_length) ||
-        decision->flow.max_payload < header_length + 8)
-        return false;
-    const __u32 room = (decision->flow.max_payload - (__u32)header_length) & ~7U;
-    struct cutting cutting = {skb, scratch, self->finished_ifindex,
-                              room < MAX_ADJUSTMENT ? room : MAX_ADJUSTMENT};
-    const __u32 position = bpf_ntohs(ip->frag_off);
-    if (position & IPV4_DONT_FRAGMENT ||
-        ((position & IPV4_OFFSET_MASK) * 8) + decision->length > 0xffff ||
-        decision->length > cutting.step * MAX_FRAGMENTS || !trim(skb, decision->length))
-        return false;
-    count_event(BIER_EVENT_FRAGMENTED, decision->length);
-    skb->mark = ifindex;
-    bpf_loop(MAX_FRAGMENTS, send_fragment, &cutting, 0);
-    return true;
-}
 
 /* Of the frame from `offset` on, which is no longer than an ICMPv6 error. */
 static __always_inline __s64 sum_from(struct __sk_buff* skb, __u32 offset,

@@ -10,8 +10,18 @@
 
 #include "lookup.h"
 
-/* A step returns one of these, or the enum bier_drop for which the whole packet is dropped. */
-enum { ACCEPTED = BIER_DROP_NONE, FOR_KERNEL = -1, KEPT_LOCAL = -2 };
+/*
+ * A step returns one of these, or the enum bier_drop for which the whole packet is dropped. The
+ * kernel gets the packet for each that is negative.
+ */
+enum {
+    ACCEPTED = BIER_DROP_NONE,
+    FOR_KERNEL = -1,
+    KEPT_LOCAL = -2, /* which loses nothing, unlike the next two */
+    KEPT_FOR_TTL = -3,
+    KEPT_FOR_SOURCE = -4,
+    AT_BOUNDARY = -5,
+};
 
 struct packet {
     void* frame;  /* the Ethernet header, if the port has one */
@@ -80,6 +90,11 @@ static __always_inline bool is_routable_ipv4_group(__be32 group) {
 /* Of a scope wider than the link. */
 static __always_inline bool is_routable_ipv6_group(const struct bier_address* group) {
     return group->octet[0] == 0xff && (group->octet[1] & 0xf) > 2;
+}
+
+static __always_inline void map_ipv4(struct bier_address* to, __be32 address) {
+    const __be32 words[4] = {0, 0, bpf_htonl(0xffff), address};
+    __builtin_memcpy(to, words, sizeof(words));
 }
 
 /* FF0X::AB37. */

@@ -11,15 +11,23 @@ static __always_inline bool is_vlan(__be16 ethertype) {
     return ethertype == bpf_htons(ETH_P_8021Q) || ethertype == bpf_htons(ETH_P_8021AD);
 }
 
+/* RFC 1112 section 6.4, and RFC 2464 section 7. */
+static __always_inline void write_group_mac(__u8* mac, const __u8* last_four, bool is_ipv4) {
+    mac[0] = is_ipv4 ? 0x01 : 0x33;
+    mac[1] = is_ipv4 ? 0x00 : 0x33;
+    mac[2] = is_ipv4 ? 0x5e : last_four[0];
+    mac[3] = is_ipv4 ? last_four[1] & 0x7f : last_four[1];
+    mac[4] = last_four[2];
+    mac[5] = last_four[3];
+}
+
 /* Each of these checks the header and notes how an access port frames the packet. */
 static __always_inline bool read_ipv4_payload(const struct iphdr* ip, __u32 room,
                                               struct decision* decision) {
     const __u32 length = bpf_ntohs(ip->tot_len);
     if (ip->version != 4 || ip->ihl < 5 || length < ip->ihl * 4U || length > room)
         return false;
-    const __u8* group = (const __u8*)&ip->daddr;
-    const __u8 mac[ETH_ALEN] = {0x01, 0x00, 0x5e, group[1] & 0x7f, group[2], group[3]};
-    __builtin_memcpy(decision->payload_macs.destination, mac, ETH_ALEN);
+    write_group_mac(decision->payload_macs.destination, (const __u8*)&ip->daddr, true);
     decision->payload_ethertype = bpf_htons(ETH_P_IP);
     decision->access_length = decision->payload_length;
     return true;
@@ -30,9 +38,7 @@ static __always_inline bool read_ipv6_payload(const struct bier_ipv6* ip, __u32 
     if (bpf_ntohl(ip->version_class_label) >> 28 != 6 ||
         sizeof(*ip) + bpf_ntohs(ip->payload_length) > room)
         return false;
-    decision->payload_macs.destination[0] = 0x33;
-    decision->payload_macs.destination[1] = 0x33;
-    __builtin_memcpy(&decision->payload_macs.destination[2], &ip->destination.octet[12], 4);
+    write_group_mac(decision->payload_macs.destination, &ip->destination.octet[12], false);
     decision->payload_ethertype = bpf_htons(ETH_P_IPV6);
     decision->access_length = decision->payload_length;
     return true;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "groups.h"
+#include "ranges.h"
 #include "reroute.h"
 #include "segment.h"
 
@@ -105,22 +106,43 @@ missing:
     return 0;
 }
 
+/* For an access port that wants the packet: why it cannot have it, or BIER_DROP_NONE. */
+static __always_inline __u32 why_not_delivered(const struct decision* decision,
+                                               const struct bier_output* output) {
+    if (output->has_boundary && is_listed(decision->generation, output->port, &decision->key.group))
+        return BIER_DROP_GROUP_BOUNDARY;
+    if (output->needs_ttl && !decision->payload_ttl)
+        return BIER_DROP_PAYLOAD_TTL_EXPIRED;
+    return output->segment && !decision->imposes ? (__u32)why_withheld(decision, output->segment)
+                                                 : BIER_DROP_NONE;
+}
+
+/* Whether the port's listeners have had the packet from its sender, at an ingress. */
+static __always_inline bool is_senders_side(const struct decision* decision,
+                                            const struct bier_output* output) {
+    /* Local bias: an ingress serves its other segments, whoever their forwarder is. */
+    return decision->imposes &&
+           ((output->segment && output->segment == decision->arrival_segment) ||
+            (output->is_host && decision->from_host));
+}
+
 static long serve_access_port(__u32 rank, struct decision** context) {
     struct decision* decision = *context;
     const __u32 index = decision->first_access + rank;
     const struct bier_output* output = find_output(decision->generation, index);
     if (!output || output->port == decision->arrival_port ||
-        (decision->filters && !has_listener(decision, output->port_counter)))
+        (decision->filters && !has_listener(decision, output->port_counter)) ||
+        is_senders_side(decision, output))
         return 0;
-    /* Local bias: an ingress serves its other segments, whoever their forwarder is. */
-    if (output->segment && decision->imposes && output->segment == decision->arrival_segment)
-        return 0;
-    const __u32 why =
-        output->segment && !decision->imposes ? (__u32)why_withheld(decision, output->segment) : 0;
-    if (why)
+    const __u32 why = why_not_delivered(decision, output);
+    if (why) {
         add_fault(decision, why % 64);
-    else
-        add_copy(decision, output, decision->access_length, (struct copy){.output = (__u16)index});
+        return 0;
+    }
+    const bool is_looped = has_port_join(decision, output->port_counter);
+    decision->needs_tc |= is_looped;
+    add_copy(decision, output, decision->access_length,
+             (struct copy){.output = (__u16)index, .is_looped = is_looped});
     return 0;
 }
 

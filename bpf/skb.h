@@ -64,6 +64,11 @@ __noinline int set_protocol(struct __sk_buff* skb, __u32 protocol) {
     return true;
 }
 
+/* For a packet of an interface that has no link-layer header. */
+static __always_inline bool add_ethernet_header(struct __sk_buff* skb) {
+    return !bpf_skb_change_head(skb, ETH_HLEN, 0) && set_protocol(skb, skb->protocol);
+}
+
 /*
  * Takes off the VLAN tag that is not in the frame's bytes, and leaves the frame marked as IPv4. A
  * plain pop would pull a second tag out of the bytes in its place.

@@ -4,7 +4,10 @@
 #include <linux/if_packet.h>
 
 #include "decide.h"
+#include "fragment.h"
+#include "host_send.h"
 #include "oversize.h"
+#include "own_sockets.h"
 #include "tc_send.h"
 
 enum {
@@ -51,30 +54,56 @@ static __always_inline bool normalize_link(struct __sk_buff* skb, __u32 link_len
     const bool keeps_tag = decision->imposes && decision->payload == PAYLOAD_FRAME;
     if (skb->vlan_present && !keeps_tag && bpf_skb_vlan_pop(skb))
         return false;
-    return link_length ||
-           (!bpf_skb_change_head(skb, ETH_HLEN, 0) && set_protocol(skb, skb->protocol));
+    return link_length || add_ethernet_header(skb);
+}
+
+/* For a packet that an ingress leaves to the kernel. */
+static __always_inline void count_kept(struct __sk_buff* skb, __u32 link_length, int verdict,
+                                       __u32 ifindex) {
+    const __u32 length = skb->len - link_length;
+    if (verdict == AT_BOUNDARY) {
+        tc_drop(skb, BIER_DROP_GROUP_BOUNDARY, length);
+        return;
+    }
+    count_event(BIER_EVENT_KEPT_LOCAL, length);
+    if (verdict == KEPT_LOCAL)
+        return;
+    const bool for_ttl = verdict == KEPT_FOR_TTL;
+    count_event(for_ttl ? BIER_EVENT_KEPT_FOR_TTL : BIER_EVENT_KEPT_FOR_SOURCE, length);
+    note_packet(skb, link_length, ifindex,
+                for_ttl ? BIER_STREAM_KEPT_FOR_TTL : BIER_STREAM_KEPT_FOR_SOURCE);
 }
 
 /* An accepted packet may need to go round by the finisher first, whole or in fragments. */
 static __always_inline int make_ready(struct __sk_buff* skb, __u32 link_length, bool unfinished,
                                       const struct arrival* arrival,
                                       const struct decision* decision) {
+    const __u32 ifindex = arrival->port->ifindex;
+    const bool kernel_wants_it = decision->imposes && ifindex == skb->ifindex &&
+                                 has_port_join(decision, decision->arrival_counter);
+    if (kernel_wants_it && link_length) {
+        copy_to_router(skb, arrival->router, ifindex);
+        return TC_ACT_UNSPEC;
+    }
     if (!normalize_link(skb, link_length, decision))
         return tc_drop(skb, BIER_DROP_REWRITE_FAILED, decision->length);
+    if (kernel_wants_it)
+        loop_in(skb, ifindex);
     if (unfinished)
         return finish_offloads(skb, arrival);
-    if (decision->oversized && fragment(skb, decision, arrival->port->ifindex))
+    if (decision->oversized && fragment(skb, decision, ifindex))
         return TC_ACT_STOLEN;
     count_arrival(arrival->port->counter, PATH_TC, decision->length);
     return TO_BE_SENT;
 }
 
 /*
- * For a packet that arrived on port `ifindex`. Not static, so that it has the stack to itself and
- * the verifier checks the sending once. It looks the decision up itself, as Linux 6.1 takes no map
- * key out of a function's argument.
+ * `origin` is the ifindex of the packet's port, and may have BIER_MARK_FROM_HOST. Not static, so
+ * that it has the stack to itself and the verifier checks the sending once. It looks the decision
+ * up itself, as Linux 6.1 takes no map key out of a function's argument.
  */
-__noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 ifindex) {
+__noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 origin) {
+    const __u32 ifindex = origin & ~BIER_MARK_FROM_HOST;
     struct decision* decision = at(&decisions, TC_DECISION);
     struct arrival arrival;
     if (!decision || !reopen_generation(&arrival, generation) || !open_port(&arrival, ifindex))
@@ -93,14 +122,20 @@ __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 ifindex)
         return TC_ACT_UNSPEC;
     if (traffic == OTHER_TRAFFIC)
         return inspect_other(skb, link_length, &packet, &arrival);
-    struct path_facts facts = {.hidden_tag = skb->vlan_present ? VLAN_TAG_LENGTH : 0};
+    struct path_facts facts = {.hidden_tag = skb->vlan_present ? VLAN_TAG_LENGTH : 0,
+                               .from_host = origin != ifindex};
     if (is_bierv6(traffic) && !starts_with_bier_option(&packet, arrival.router->option_type))
         facts.walked = tc_walk_headers(skb, link_length, arrival.router->option_type);
+    if (traffic == FOR_END_BIER && facts.walked == -BIER_DROP_NO_BIER_OPTION &&
+        tc_is_for_client(skb, link_length))
+        return TC_ACT_UNSPEC;
     view(skb, link_length, PARSED_LENGTH + (facts.walked > 0 ? MAX_SKIPPED : 0), &packet);
 
     const int verdict = decide(&packet, &arrival, traffic, facts, decision);
-    if (verdict == KEPT_LOCAL)
-        count_event(BIER_EVENT_KEPT_LOCAL, packet.length);
+    if (verdict < FOR_KERNEL) {
+        count_kept(skb, link_length, verdict, ifindex);
+        return TC_ACT_UNSPEC;
+    }
     if (verdict < ACCEPTED && facts.walked == WALK_FOUND_ICMP)
         return inspect_other(skb, link_length, &packet, &arrival);
     if (verdict < ACCEPTED)
@@ -177,17 +212,25 @@ int bier_tc(struct __sk_buff* skb) {
     struct decision* decision = at(&decisions, TC_DECISION);
     if (!decision || !open_generation(&arrival))
         return TC_ACT_UNSPEC;
-    __u32 ifindex = skb->ifindex;
-    if (ifindex == arrival.router->finished_ifindex) {
+    __u32 origin = skb->ifindex;
+    if (origin == arrival.router->finished_ifindex) {
         if (!skb->mark)
             return tc_take_from_xfrm(skb, arrival.generation);
-        ifindex = skb->mark;
-    } else if (skb->pkt_type == PACKET_OTHERHOST) {
+        if (skb->mark == BIER_MARK_PROBE)
+            return deliver_probe(skb);
+        origin = skb->mark;
+    } else if (skb->pkt_type == PACKET_OTHERHOST || skb->mark == BIER_MARK_DELIVERED) {
         return TC_ACT_UNSPEC;
+    } else if (origin == arrival.router->host_ifindex) {
+        return receive_on_host(skb, arrival.generation, arrival.router->has_host_groups);
     }
-    const int action = tc_decide(skb, arrival.generation, ifindex);
+    const int action = tc_decide(skb, arrival.generation, origin);
+    /* The kernel has had its own copy of what comes by the finisher. */
+    if (action == TC_ACT_UNSPEC && origin != skb->ifindex)
+        return TC_ACT_STOLEN;
     if (action != TO_BE_SENT)
         return action;
+    const __u32 ifindex = origin & ~BIER_MARK_FROM_HOST;
     skb->mark = 0;
     trace_in_tc(skb, decision, ifindex);
     if (!send_copies(skb, decision, ifindex))

@@ -1,6 +1,7 @@
 /* Sends a decision's copies from tc, one clone at a time. */
 #pragma once
 
+#include "host_receive.h"
 #include "kernel_path.h"
 #include "replicate.h"
 #include "rewrite.h"
@@ -44,6 +45,10 @@ static long send_copy(__u32 index, struct sending* sending) {
         count_drop(why, decision->length);
     else
         count_copy(copy, output, length_of_copy(decision, output), PATH_TC);
+    if (output->is_access && copy->is_looped && why != BIER_DROP_REWRITE_FAILED) {
+        note_packet(sending->skb, ETH_HLEN, output->ifindex, BIER_STREAM_DELIVERED);
+        loop_in(sending->skb, output->ifindex);
+    }
     if (decision->trace)
         tc_trace_copy(sending->skb, decision->trace, output, why);
     return 0;

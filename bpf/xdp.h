@@ -2,6 +2,7 @@
 #pragma once
 
 #include "decide.h"
+#include "own_sockets.h"
 #include "replicate.h"
 #include "stamp.h"
 
@@ -112,6 +113,8 @@ static __always_inline enum bier_event why_tc(const struct decision* decision) {
     /* A decision holds the joiners of one set at a time. */
     if (decision->is_joined && decision->group.set_count > 1)
         return BIER_EVENT_TC_FOR_FANOUT;
+    if (decision->imposes && has_port_join(decision, decision->arrival_counter))
+        return BIER_EVENT_TC_FOR_LISTENER;
     if (decision->imposes)
         return decision->flow.spi ? BIER_EVENT_TC_FOR_HEADERS : BIER_EVENT_NONE;
     /* A bare frame could not regrow the headers ahead of BIER's. */
@@ -200,8 +203,12 @@ int bier_xdp(struct xdp_md* context) {
         whole_length(context) > packet.length)
         return hand_to_tc(BIER_EVENT_TC_FOR_SIZE, whole_length(context));
     struct path_facts facts = {};
-    if (is_bierv6(traffic) && !starts_with_bier_option(&packet, arrival.router->option_type))
+    if (is_bierv6(traffic) && !starts_with_bier_option(&packet, arrival.router->option_type)) {
         facts.walked = xdp_walk_headers(context, ETH_HLEN, arrival.router->option_type);
+        if (traffic == FOR_END_BIER && facts.walked == -BIER_DROP_NO_BIER_OPTION &&
+            xdp_is_for_client(context))
+            return XDP_PASS;
+    }
 
     const __u32* next_serial = at(&serial, 0);
     if (!next_serial)

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "lookup.h"
+#include "count.h"
 
 struct batch {
     __u32 frames; /* that the devmap program let through since the tracepoint last fired */
@@ -44,6 +44,8 @@ int bier_xmit(struct bpf_raw_tracepoint_args* context) {
     if (frames <= sent || frames > sent + drops)
         return 0;
     count_many(at(&drop_counters, BIER_DROP_LOST_AFTER_REDIRECT), frames - sent, batch->length);
+    note_drop_time(BIER_DROP_LOST_AFTER_REDIRECT,
+                   bpf_ktime_get_ns()); /* a tracepoint has no other */
     count_many(at(&lost_counters, batch->port_counter), frames - sent, batch->length);
     return 0;
 }

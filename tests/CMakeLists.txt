@@ -39,7 +39,7 @@ target_link_libraries(unit_tests PRIVATE rapidcheck)
 add_bpf_skeleton(support/other.bpf.c)
 add_library(fault_shim MODULE shim/fault_shim.cpp)
 set_target_properties(fault_shim PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-add_suite(kernel lab daemon datapath router insight) # the longest tests first
+add_suite(kernel lab hosts daemon datapath router insight) # the longest tests first
 target_link_libraries(kernel_tests PRIVATE other_skeleton)
 add_dependencies(kernel_tests bierlab bierdemo bierbench fault_shim)
 
@@ -57,11 +57,12 @@ if(BIER_SANITIZE)
     return()
 endif()
 
-# Runs a script of this folder, or a program. One labelled long runs only with `ctest -C long`.
+# Runs a script of this folder, or a program. One labelled extended or long runs only with
+# `ctest -C LABEL`.
 function(add_check label name command)
     cmake_path(ABSOLUTE_PATH command)
-    if(label STREQUAL long)
-        set(only CONFIGURATIONS long)
+    if(label MATCHES "^(extended|long)$")
+        set(only CONFIGURATIONS ${label})
     endif()
     cmake_parse_arguments(PARSE_ARGV 3 check "" "" WITH)
     add_test(NAME "${label}: ${name}" ${only} COMMAND ${command} ${check_UNPARSED_ARGUMENTS})
@@ -73,14 +74,19 @@ set(build ${PROJECT_BINARY_DIR})
 # The kernel suite again, on the oldest supported kernel. Emulation makes it some ten times slower.
 # [debian] is what needs that kernel's modules, and [vm] loads every program.
 add_check(vm "Linux 6.1" vm/run ${build} "[debian],[vm],[virtio]" WITH COST 1000 PROCESSORS 2)
-foreach(files "[#transit_test],[#admission_test],[#edge_test],[#headers_test],[#icmp_test]"
-              "[#encapsulation_test],[#boundary_test],[#services_test],[#reroute_test],[#segments_test]"
-              "[#ports_test],[#network_test],[#lifecycle_test],[#faults_test],[#release_test]"
-              "[#following_test],[#membership_test],[#monitor_test],[#echo_test],[#sites_test]")
-    string(REGEX MATCH "[a-z]+" first ${files})
-    string(REPLACE "]" "]~[slow]~[tools]~[debian]" spec ${files})
-    add_check(long "Linux 6.1, from ${first}" vm/run ${build} "${spec}" WITH PROCESSORS 2)
-endforeach()
+# Runs the tests of those files there, but for the slow ones and those that need more programs.
+function(add_vm_check label)
+    list(TRANSFORM ARGN REPLACE .+ "[#\\0_test]~[slow]~[tools]~[debian]~[vm]" OUTPUT_VARIABLE specs)
+    list(JOIN specs , spec)
+    list(JOIN ARGN ", " files)
+    add_check(${label} "Linux 6.1: ${files}" vm/run ${build} "${spec}" WITH COST 900 PROCESSORS 2)
+endfunction()
+add_vm_check(extended transit admission edge headers icmp)
+add_vm_check(extended encapsulation boundary services reroute segments)
+add_vm_check(extended ports network ids sizes)
+add_vm_check(extended host_groups settings access_port)
+add_vm_check(long lifecycle faults release)
+add_vm_check(long following membership monitor echo sites)
 
 add_check(lint "the manual names real tests and all counters" manual ${build})
 add_check(lint "the folders depend on each other one way" layers)
@@ -104,7 +110,18 @@ foreach(target domain-file control-socket oam igmp mld isis ospf lacp lldp)
         WITH FIXTURES_REQUIRED sanitized PROCESSORS 2)
 endforeach()
 
+add_check(extended "the kill-at-every-step sweeps" ${build}/kernel_tests --filenames-as-tags "[extended][#faults_test]"
+    WITH COST 800)
+add_check(extended "Geant2012 and freeRtr's scenarios" ${build}/kernel_tests --filenames-as-tags "[extended][#network_test]"
+    WITH COST 800)
+add_check(extended "each file compiles by itself" separate ${build}/separate WITH COST 100 PROCESSORS 2)
+
 # ASan's own memory would not fit under the caps, and would pass for a leak in the soak.
+add_check(extended "build the unit suite with sanitizers" sanitized ${build}/fuzz -O0 unit_tests
+    WITH FIXTURES_SETUP sanitized_unit COST 1000 PROCESSORS 2)
+add_check(extended "the unit suite under ASan and UBSan" ${CMAKE_CTEST_COMMAND} --test-dir ${build}/fuzz
+    --label-regex unit --output-on-failure --no-tests=error --exclude-regex " a cap"
+    WITH FIXTURES_REQUIRED sanitized_unit COST 1000 PROCESSORS 2)
 add_check(long "the suites under ASan and UBSan" ${CMAKE_CTEST_COMMAND} --test-dir ${sanitized}
     --parallel 3 --output-on-failure --no-tests=error --exclude-regex " a cap|^a soak"
     WITH FIXTURES_REQUIRED sanitized RUN_SERIAL ON)

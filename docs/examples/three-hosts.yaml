@@ -1,6 +1,7 @@
-# Three hosts on a network without multicast. Their own programs send and join on bier0.
+# Three hosts on a network without multicast. Their programs need no options for these groups.
 version: 1
 membership: auto
+host-groups: [239.0.0.0/8, "ff1e::/16"]
 routers:
   studio: {bfr-id: 1, end-bier: "2001:db8:b::1", core: [eth0], host-interface: bier0}
   north:  {bfr-id: 2, end-bier: "2001:db8:b::2", core: [eth0], host-interface: bier0}

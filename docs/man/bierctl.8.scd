@@ -68,8 +68,9 @@ Print the replication tree of one flow.
 
 ## doctor _file_
 
-Check this machine against the file, and print the command that fixes each finding. It takes
-*--node*.
+Check this machine against the file, and print the command that fixes each finding. Where a router
+runs, also report what it has lost of late, and probe the firewall with packets like those that it
+delivers. It takes *--node*.
 
 ## apply _file_
 

@@ -34,7 +34,7 @@ Build the lab and leave it running.
 	Put an IPv6 router without BIER on the link between two routers.
 
 *--mtu* _bytes_
-	The hosts' MTU. The core gets enough more for any header.
+	The hosts' MTU. With access ports, the core gets enough more for any header.
 
 *--path* auto|tc
 	Use XDP wherever it works, or only tc.

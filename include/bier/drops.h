@@ -47,7 +47,9 @@
     X(SEGMENT_CLOSED, "segment-closed")             \
     X(NO_LISTENER, "no-listener")                   \
     X(OAM_REFUSED, "oam-refused")                   \
-    X(OAM_RATE_LIMIT, "oam-rate-limit")
+    X(OAM_RATE_LIMIT, "oam-rate-limit")             \
+    X(GROUP_BOUNDARY, "group-boundary")             \
+    X(PAYLOAD_TTL_EXPIRED, "payload-ttl-expired")
 
 /* Things worth counting that lose no packet. */
 #define BIER_EVENTS(X)                            \
@@ -69,7 +71,12 @@
     X(ICMP_ERROR, "icmp-error")                   \
     X(REROUTED, "rerouted")                       \
     X(TC_FOR_CONTROL, "to-tc-control")            \
-    X(CONTROL, "control-message")
+    X(CONTROL, "control-message")                 \
+    X(KEPT_FOR_TTL, "kept-for-ttl")               \
+    X(KEPT_FOR_SOURCE, "kept-for-source")         \
+    X(TC_FOR_LISTENER, "to-tc-listener")          \
+    X(CAUGHT, "caught")                           \
+    X(LOOPED, "looped")
 
 #define BIER_DROP_ENUMERATOR(id, name) BIER_DROP_##id,
 #define BIER_EVENT_ENUMERATOR(id, name) BIER_EVENT_##id,

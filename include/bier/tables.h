@@ -11,7 +11,7 @@
 
 enum {
     /* Changes with any struct, limit or map that a running router depends on. */
-    BIER_LAYOUT_VERSION = 3,
+    BIER_LAYOUT_VERSION = 4,
     /* The structs that a later release reads back have only grown at their ends since this one. */
     BIER_OLDEST_LAYOUT = 1,
     /* The monitor's maps, and the way in and out for echo messages, are as in this one. */
@@ -57,12 +57,24 @@ enum {
     BIER_MAX_GROUP_ENTRIES = 1 << 18,
     BIER_ICMP_LOG_SIZE = 256,
     BIER_TEXT_CHUNK = 1024,
+    BIER_MAX_LOCAL_JOINS = 16384, /* in each of `port_joins` and `host_joins` */
+    BIER_MAX_JOINED_LINKS = 16,   /* on which this machine's programs have joined one host group */
+    BIER_RECENT_STREAMS = 256,
 };
+
+/*
+ * Values of skb->mark. On the finisher, the mark is otherwise the ifindex of the packet's port.
+ * BIER_MARK_DELIVERED keeps clear of the bits that Kubernetes, Calico and Tailscale test.
+ */
+#define BIER_MARK_DELIVERED 0xb1U       /* for this machine's stack, and not to be routed again */
+#define BIER_MARK_FROM_HOST 0x80000000U /* beside an ifindex: a program of this machine sent it */
+#define BIER_MARK_PROBE BIER_MARK_FROM_HOST /* alone: `doctor` sent it; see struct bier_probe */
 
 struct bier_switches {
     __u8 holds_xdp; /* leaves all to tc until an upgrade has replaced the last old program */
     __u8 has_failed_port;
     __u8 is_monitored;
+    __u8 has_port_joins; /* the map of that name is not empty */
 } __attribute__((aligned(4)));
 
 /*
@@ -103,13 +115,15 @@ struct bier_router {
     __u8 has_protected_groups;
     __u8 has_backups_in_use; /* some neighbour with backups has no route */
     __u8 learns_groups;
-    __u32 oam_rate; /* echo requests a second; 0 refuses all */
+    __u32 oam_rate;     /* echo requests a second; 0 refuses all */
+    __u32 host_ifindex; /* the end of the host interface that programs use; or 0 */
+    __u8 has_host_groups;
 };
 
 /* Keyed by each address of this machine. */
 struct bier_own_address {
     __u16 end_bier;     /* which of the router's End.BIER addresses, from 1; or 0 */
-    __u8 is_bfr_prefix; /* draft -00 lets its other traffic reach the kernel */
+    __u8 is_bfr_prefix; /* an ordinary address too, so its other traffic reaches the kernel */
     __u8 is_source;     /* of this router's packets */
 };
 
@@ -164,7 +178,62 @@ struct bier_port {
     __u8 takes_tags;    /* and has no VLAN interface to leave tagged frames to */
     __u8 is_closed;     /* until the other members of its segment know of it */
     __u16 segment;      /* which of the router's, from 1; or 0 */
+    __u8 is_host;       /* the host interface */
+    __u8 has_boundary;  /* in `ranges` */
 } __attribute__((aligned(32)));
+
+/* An interface on which this machine's programs may send to host groups. Keyed by ifindex. */
+struct bier_host_link {
+    __u32 port_ifindex; /* by which those packets enter the router; or 0 if they do so unaided */
+    __u8 mac[6];
+    __u8 is_ethernet;
+    __u8 diverts; /* they do not leave by the interface as well */
+};
+
+/* A prefix of groups, in the boundary of the port with that index or among the host groups. */
+struct bier_group_range {
+    __u32 length; /* counts the bits of `list` too */
+    __u32 list;
+    __u8 octet[16];
+};
+
+enum { BIER_HOST_GROUPS = BIER_MAX_PORTS };
+
+/* A group that a socket or a macvlan on this machine's side of an access port listens to. */
+struct bier_port_join {
+    __u16 port_counter;
+    __u8 mac[6]; /* of the group, which is all that the kernel tells of a macvlan's joins */
+};
+
+/* Keyed by a host group: the other interfaces than the host interface that it is joined on. */
+struct bier_host_join {
+    __u32 ifindex[BIER_MAX_JOINED_LINKS]; /* up to the first 0 */
+};
+
+enum bier_stream_fate {
+    BIER_STREAM_DELIVERED,
+    BIER_STREAM_KEPT_FOR_TTL,
+    BIER_STREAM_KEPT_FOR_SOURCE
+};
+
+/* Packets that this machine's stack was given, or that could not enter. `doctor` reads these. */
+struct bier_stream {
+    struct bier_address source;
+    struct bier_address group;
+    __u64 time; /* of the last one, in nanoseconds of CLOCK_MONOTONIC */
+    __u32 ifindex;
+    __be16 source_port; /* these two are 0 unless it is UDP */
+    __be16 port;
+    enum bier_stream_fate fate;
+    __u32 unused;
+};
+
+/* In place of the MAC addresses of a packet that `doctor` has the router deliver. */
+struct bier_probe {
+    __u8 destination[6];
+    __u16 zero;
+    __u32 ifindex; /* to whose stack */
+};
 
 /* Where a copy can go: an access port, or one route to a neighbour. */
 struct bier_output {
@@ -179,7 +248,10 @@ struct bier_output {
     __u8 block; /* one bit */
     __u8 is_access;
     __u8 sends_xdp;
-    __u16 segment; /* as in struct bier_port */
+    __u16 segment; /* this and the next two are as in struct bier_port */
+    __u8 is_host;
+    __u8 has_boundary;
+    __u8 needs_ttl; /* a payload with a TTL of 0 is for host interfaces alone */
 } __attribute__((aligned(64)));
 
 struct bier_segment {
@@ -359,6 +431,8 @@ enum bier_change_kind {
     BIER_CHANGE_TC,
     BIER_CHANGE_TC_EGRESS,
     BIER_CHANGE_XDP,
+    BIER_CHANGE_RULE,
+    BIER_CHANGE_HOST_ROUTE,
 };
 
 /* Something that `apply` did to the machine and `down` undoes. */
@@ -366,7 +440,10 @@ struct bier_change {
     enum bier_change_kind kind;
     __u32 ifindex;
     struct bier_address address;
-    char name[16];
+    union {
+        char name[16];
+        __u8 prefix_length; /* of BIER_CHANGE_HOST_ROUTE */
+    };
 };
 
 #endif

@@ -107,6 +107,13 @@ Mac Mac::from(std::span<const std::uint8_t> wire) {
     return mac;
 }
 
+Mac Mac::of_group(const Address& group) {
+    const auto& octet = group.octets;
+    if (group.is_ipv4())
+        return {{1, 0, 0x5e, static_cast<std::uint8_t>(octet[13] & 0x7f), octet[14], octet[15]}};
+    return {{0x33, 0x33, octet[12], octet[13], octet[14], octet[15]}};
+}
+
 std::string Mac::text() const {
     return fmt::format("{:02x}", fmt::join(octets, ":"));
 }

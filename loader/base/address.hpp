@@ -64,6 +64,8 @@ struct Mac {
     std::array<std::uint8_t, 6> octets{};
 
     static Mac from(std::span<const std::uint8_t> wire);
+    // To which Ethernet sends that group's packets.
+    static Mac of_group(const Address& group);
     [[nodiscard]] std::string text() const;
 
     auto operator<=>(const Mac&) const = default;

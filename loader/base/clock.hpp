@@ -7,10 +7,14 @@
 
 namespace bier {
 
-inline std::chrono::nanoseconds since_boot() {
+inline std::chrono::nanoseconds read_clock(clockid_t clock) {
     timespec now{};
-    clock_gettime(CLOCK_BOOTTIME, &now);
+    clock_gettime(clock, &now);
     return std::chrono::seconds(now.tv_sec) + std::chrono::nanoseconds(now.tv_nsec);
+}
+
+inline std::chrono::nanoseconds since_boot() {
+    return read_clock(CLOCK_BOOTTIME);
 }
 
 inline std::chrono::system_clock::time_point wall_time_of(std::uint64_t nanoseconds_since_boot) {

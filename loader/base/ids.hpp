@@ -16,6 +16,8 @@ enum class RouterIndex : std::uint32_t {};   // into Domain::routers
 enum class NeighborIndex : std::uint16_t {}; // into Plan::neighbors
 enum class TunnelIndex : std::uint16_t {};   // into Plan::tunnels
 
+inline constexpr IfIndex loopback{1};
+
 template <typename Id>
     requires std::is_enum_v<Id>
 constexpr std::uint32_t number(Id id) {

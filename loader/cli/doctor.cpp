@@ -1,13 +1,17 @@
-#include "router/doctor.hpp"
+#include "doctor/doctor.hpp"
 
 #include <fmt/core.h>
 
+#include "base/text.hpp"
 #include "cli/common.hpp"
 
 namespace bier::cli {
 
 bool run_doctor(const Options& options) {
-    const std::vector<Finding> findings = examine(load_plan(options));
+    const Plan plan = load_plan(options);
+    const Findings findings =
+        examine(plan, fmt::format("bierctl apply {} --node {}", shell_word(options.file),
+                                  shell_word(plan.node)));
     const auto errors =
         static_cast<std::size_t>(std::ranges::count_if(findings, &Finding::is_error));
     Json list = Json::array();

@@ -33,10 +33,9 @@ std::vector<std::string> ports_of(const Manifest& manifest, const LocalService& 
     return names;
 }
 
-std::vector<std::string> trusted_of(const Settings& settings) {
-    std::vector<std::string> prefixes;
-    std::ranges::transform(settings.trusted_sources, std::back_inserter(prefixes), &Prefix::text);
-    return prefixes;
+// Nothing for an empty list.
+std::string line_of(const std::string& label, const Prefixes& groups) {
+    return groups.empty() ? "" : fmt::format("{}: {}\n", label, fmt::join(texts_of(groups), ", "));
 }
 
 } // namespace
@@ -102,25 +101,35 @@ Json boundary_json(const State& state) {
                            {"router", permit.router},
                            {"sub-domain", permit.sub_domain},
                            {"bfr-ids", permit.bfr_ids ? Json(ids_in(*permit.bfr_ids)) : Json()}});
+    Json boundaries = Json::object();
+    for (const auto& [port, groups] : state.manifest.outline.group_boundaries)
+        boundaries[port] = texts_of(groups);
     return {{"end-bier-block",
              settings.end_bier_block ? Json(settings.end_bier_block->text()) : Json()},
-            {"trusted-sources", trusted_of(settings)},
-            {"outside-sources", outside}};
+            {"trusted-sources", texts_of(settings.trusted_sources)},
+            {"outside-sources", outside},
+            {"host-groups", texts_of(settings.host_groups)},
+            {"local-groups", texts_of(settings.local_groups)},
+            {"group-boundaries", boundaries}};
 }
 
 std::string boundary_text(const State& state) {
     const Settings& settings = state.manifest.outline.settings;
-    std::vector<std::string> trusted = trusted_of(settings);
+    std::vector<std::string> trusted = texts_of(settings.trusted_sources);
     trusted.insert(trusted.begin(), "the routers' sources");
     Table table({"Outside source", "Address", "Enters at", ">Sub-domain", "BFR-ids"});
     for (const Permit& permit : state.manifest.outline.permits)
         table.add({permit.name, permit.source.text(), permit.router,
                    std::to_string(number(permit.sub_domain)),
                    permit.bfr_ids ? ranges_text(ids_in(*permit.bfr_ids)) : "all"});
-    return fmt::format("Access ports refuse packets for: {}\nEnd.BIER accepts packets from: {}\n{}",
-                       settings.end_bier_block ? settings.end_bier_block->text()
-                                               : "this router's End.BIER",
-                       fmt::join(trusted, ", "), table.empty() ? "" : "\n" + table.text());
+    std::string groups = line_of("Host groups", settings.host_groups) +
+                         line_of("Groups that cross no port", settings.local_groups);
+    for (const auto& [port, prefixes] : state.manifest.outline.group_boundaries)
+        groups += line_of("Groups that do not cross " + port, prefixes);
+    return fmt::format(
+        "Access ports refuse packets for: {}\nEnd.BIER accepts packets from: {}\n{}{}",
+        settings.end_bier_block ? settings.end_bier_block->text() : "this router's End.BIER",
+        fmt::join(trusted, ", "), groups, table.empty() ? "" : "\n" + table.text());
 }
 
 } // namespace bier::cli

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "base/address.hpp"
+#include "base/prefixes.hpp"
 #include "config/encapsulation.hpp"
 #include "config/learning.hpp"
 #include "config/signalling.hpp"
@@ -79,7 +79,8 @@ struct Router : Identity {
     std::optional<std::string> host_interface;
     std::map<SubDomainId, Identity> identities; // where they differ from its own
     std::map<std::string, Attachment> services;
-    std::map<std::string, EsiSetting> segments; // by access interface
+    std::map<std::string, EsiSetting> segments;       // by access interface
+    std::map<std::string, Prefixes> group_boundaries; // by access or host interface
     IsisLeaf leaf;
 
     [[nodiscard]] const Identity& in(SubDomainId sub_domain) const;
@@ -162,6 +163,8 @@ struct Settings {
     bool logs_icmp = true;
     FastReroute fast_reroute = FastReroute::full;
     Multihoming multihoming{};
+    Prefixes host_groups{};
+    Prefixes local_groups{};
 
     bool operator==(const Settings&) const = default;
 };

@@ -8,7 +8,8 @@
 namespace bier::config {
 namespace {
 
-std::optional<FlowKey> read_key(const Reader& reader, const Mapping& keys) {
+std::optional<FlowKey> read_key(const Reader& reader, const Mapping& keys,
+                                const Settings& settings) {
     const Field group_field = keys.required("group");
     const Field source_field = keys.optional("source");
     const auto group = reader.address(group_field);
@@ -17,6 +18,9 @@ std::optional<FlowKey> read_key(const Reader& reader, const Mapping& keys) {
         reader.report(group_field, "group {} is not a multicast address", group->text());
     else if (group && !group->is_routable())
         reader.report(group_field, "group {} is link-local, and no router forwards it",
+                      group->text());
+    else if (group && contains(settings.local_groups, *group))
+        reader.report(group_field, "group {} is among the local-groups, which no router forwards",
                       group->text());
     if (source && (source->is_multicast() || !source->is_routable()))
         reader.report(source_field, "source {} is not a routable unicast address", source->text());
@@ -89,7 +93,7 @@ public:
             reader_.mapping({"a flow", item.node}, {"group", "source", "from", "to", "to-bfr-ids",
                                                     "sub-domain", "service", "esp-spi"});
         Flow flow;
-        const auto key = read_key(reader_, keys);
+        const auto key = read_key(reader_, keys, domain_.settings);
         const Service* service = read_service(keys.optional("service"));
         flow.key = key.value_or(FlowKey{});
         flow.key.service = service != nullptr ? service->name : "";

@@ -22,7 +22,8 @@ Domain read_domain(const Reader& reader, const Node& root) {
                                                               "end-bier-block", "outside-sources",
                                                               "membership",     "fast-reroute",
                                                               "multihoming",    "igp",
-                                                              "listeners",      "oam"});
+                                                              "listeners",      "oam",
+                                                              "host-groups",    "local-groups"});
     std::ignore = reader.one_of(keys.required("version"), {"1"});
 
     Domain domain;

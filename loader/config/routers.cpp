@@ -28,10 +28,10 @@ public:
         interfaces_.clear();
         addresses_.start_router(name_);
         const std::string label = "router " + quote(name_);
-        const Mapping keys =
-            reader_.mapping({label, entry.value},
-                            {"bfr-id", "end-bier", "source", "core", "access", "host-interface",
-                             "static-bfr-ids", "sub-domains", "services", "segments", "isis"});
+        const Mapping keys = reader_.mapping({label, entry.value},
+                                             {"bfr-id", "end-bier", "source", "core", "access",
+                                              "host-interface", "static-bfr-ids", "sub-domains",
+                                              "services", "segments", "isis", "group-boundaries"});
         Router router;
         RouterFields fields;
         router.name = name_;
@@ -44,6 +44,8 @@ public:
         read_attachments(keys.optional("services"), router, fields);
         fields.segments = keys.optional("segments");
         router.segments = read_segments(reader_, fields.segments, router);
+        router.group_boundaries =
+            read_group_boundaries(reader_, keys.optional("group-boundaries"), router, domain_);
         router.leaf = read_leaf(keys.optional("isis"));
         return {std::move(router), std::move(fields)};
     }

@@ -40,6 +40,7 @@ private:
     std::vector<RouterFields> fields_;
 };
 
+Prefixes read_group_prefixes(const Reader& reader, const Field& field);
 Multihoming read_multihoming(const Reader& reader, const Field& field);
 IgpSettings read_igp(const Reader& reader, const Field& field);
 std::optional<Learning> read_learning(const Reader& reader, const Mapping& keys);
@@ -48,9 +49,11 @@ Settings read_settings(const Reader& reader, const Mapping& keys);
 // Returns where each one's BIFT-ids come from.
 std::vector<Field> read_sub_domains(const Reader& reader, const Field& field, Domain& domain);
 void read_services(const Reader& reader, const Field& field, Domain& domain);
-// Once the router has its interfaces.
+// These two, once the router has its interfaces.
 std::map<std::string, EsiSetting> read_segments(const Reader& reader, const Field& field,
                                                 const Router& router);
+std::map<std::string, Prefixes> read_group_boundaries(const Reader& reader, const Field& field,
+                                                      const Router& router, const Domain& domain);
 RouterNames read_routers(const Reader& reader, const Field& field, Domain& domain);
 void check_ids(const Reader& reader, const std::vector<Field>& sub_domains,
                const RouterNames& names, const Domain& domain);

@@ -27,6 +27,8 @@ Settings read_settings(const Reader& reader, const Mapping& keys) {
         mode && mode != "full")
         settings.fast_reroute = mode == "off" ? FastReroute::off : FastReroute::node_only;
     settings.multihoming = read_multihoming(reader, keys.optional("multihoming"));
+    settings.host_groups = read_group_prefixes(reader, keys.optional("host-groups"));
+    settings.local_groups = read_group_prefixes(reader, keys.optional("local-groups"));
     return settings;
 }
 

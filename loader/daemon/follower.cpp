@@ -2,6 +2,7 @@
 
 #include <malloc.h>
 
+#include "base/clock.hpp"
 #include "base/text.hpp"
 #include "kernel/counters.hpp"
 #include "router/discover.hpp"
@@ -19,16 +20,19 @@ constexpr auto retry = 1s;
 constexpr auto first_review = 1s; // a new interface is seldom set up in one step
 constexpr auto later_reviews = 30s;
 constexpr auto settling = 5s;
+constexpr auto socket_poll = 100ms;
 
 } // namespace
 
 Follower::Follower(Loop& loop, Statistics& statistics, std::chrono::microseconds carrier_poll)
     : loop_(loop), statistics_(statistics), carrier_poll_(carrier_poll),
-      signals_(loop, statistics, [this] { doubt({}, burst); }), endpoint_(loop, statistics),
+      signals_(loop, statistics, [this] { doubt({}, burst); }),
+      endpoint_(loop, statistics, [this] { follow_sockets(); }),
       on_notice_(loop, notifications_.fd(), [this] { take_notices(); }),
       update_timer_(loop, [this] { try_update(); }), review_timer_(loop, [this] { review(); }),
       settling_timer_(loop, [this] { doubt({}, 0ms); }),
-      icmp_timer_(loop, [this] { log_icmp_errors(); }) {}
+      icmp_timer_(loop, [this] { log_icmp_errors(); }),
+      sockets_timer_(loop, [this] { follow_sockets(); }) {}
 
 void Follower::resume(const Assignment& assignment) {
     std::optional<Published> running;
@@ -67,6 +71,7 @@ void Follower::start_watching() {
     carriers_.emplace(installer_.datapath(), carrier_poll_);
     on_carrier_loss_.emplace(loop_, carriers_->fd(), [this] { take_carrier_losses(); });
     log_icmp_errors();
+    sockets_timer_.set(socket_poll);
     try {
         redirect_watch_ = kernel::watch_redirects(installer_.datapath());
     } catch (const Error& error) {
@@ -81,6 +86,30 @@ void Follower::log_icmp_errors() {
     } catch (const Error& error) {
         log(Priority::warning, "{}", error.what());
     }
+}
+
+// Also ahead of each report, which may be a local socket's. The router must not take the group's
+// packets from that socket until the next poll.
+void Follower::follow_sockets() {
+    const auto now = std::chrono::steady_clock::now();
+    const auto pause = [&] {
+        return std::chrono::ceil<std::chrono::microseconds>(sockets_rest_until_ - now);
+    };
+    if (now < sockets_rest_until_)
+        return sockets_timer_.set_at_most(pause());
+    const auto start = read_clock(CLOCK_THREAD_CPUTIME_ID);
+    bool has_changed = false;
+    try {
+        has_changed = installer_.follow_sockets();
+        // Thousands of joins take a while to read, which is held to a twentieth of a CPU.
+        sockets_rest_until_ = now + ((read_clock(CLOCK_THREAD_CPUTIME_ID) - start) * 20);
+    } catch (const Error& error) {
+        log(Priority::warning, "{}", error.what());
+        sockets_rest_until_ = now + retry;
+    }
+    sockets_timer_.set(std::max<std::chrono::microseconds>(socket_poll, pause()));
+    if (has_changed)
+        endpoint_.follow_sockets();
 }
 
 void Follower::review() {
@@ -123,11 +152,16 @@ void Follower::take(net::FilterRemoved /*unused*/) {
     doubt({.ports = true}, burst);
 }
 
+void Follower::take(net::HostSetupNotice /*unused*/) {
+    if (plan_.host_interface)
+        doubt({.ports = true}, burst);
+}
+
 void Follower::take(net::Overrun /*unused*/) {
     statistics_.overruns++;
     log(Priority::warning, "netlink overran; reading links, routes and neighbours afresh");
     if (has_started())
-        relevance_.watch_links(assignment_.domain.router(assignment_.node));
+        relevance_.watch_links(assignment_.domain, assignment_.node);
     doubt({true, true}, burst);
 }
 
@@ -189,7 +223,7 @@ void Follower::replan() {
 
 std::vector<std::string> Follower::update(bool is_asked_for) {
     if (doubts_.plan && doubts_.ports)
-        relevance_.watch_links(assignment_.domain.router(assignment_.node));
+        relevance_.watch_links(assignment_.domain, assignment_.node);
     replan();
     Installer::Occasion occasion{is_asked_for, doubts_.plan, doubts_.ports, doubts_.routes,
                                  settling_timer_.is_set()};

@@ -38,6 +38,7 @@ private:
     [[nodiscard]] bool has_started() const { return carriers_.has_value(); }
     void start_watching();
     void log_icmp_errors();
+    void follow_sockets();
     void review();
     void take_notices();
     void take(const net::LinkNotice& notice);
@@ -45,6 +46,7 @@ private:
     void take(const net::NeighborNotice& notice);
     void take(net::AddressNotice notice);
     void take(net::FilterRemoved notice);
+    void take(net::HostSetupNotice notice);
     void take(net::Overrun notice);
     void take_carrier_losses();
     void doubt(Doubts doubts, std::chrono::milliseconds within);
@@ -71,6 +73,7 @@ private:
     Chronicle chronicle_;
     Doubts doubts_;
     std::string last_failure_;
+    std::chrono::steady_clock::time_point sockets_rest_until_;
 
     std::optional<CarrierWatch> carriers_;
     Fd redirect_watch_;
@@ -80,6 +83,7 @@ private:
     Timer review_timer_; // for what netlink does not announce, such as a veth peer's offloads
     Timer settling_timer_;
     Timer icmp_timer_;
+    Timer sockets_timer_; // Linux announces joins only from 6.13 on, and never a macvlan's
 };
 
 } // namespace bier::daemon

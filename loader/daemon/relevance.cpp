@@ -1,8 +1,12 @@
 #include "daemon/relevance.hpp"
 
+#include <algorithm>
+
 namespace bier::daemon {
 
-void Relevance::watch_links(const Router& self) {
+void Relevance::watch_links(const Domain& domain, RouterIndex node) {
+    const Router& self = domain.router(node);
+    has_host_groups_ = self.host_interface && !domain.settings.host_groups.empty();
     names_ = {self.host_interface.value_or(""), self.leaf.interface.value_or("")};
     for (const std::vector<std::string>& names : {self.core, self.all_access()})
         names_.insert(names.begin(), names.end());
@@ -24,11 +28,11 @@ void Relevance::watch_routes(const Domain& domain) {
 bool Relevance::is_news(const net::LinkNotice& notice) {
     net::Interface now = notice.interface;
     now.tx_dropped = 0;
-    const bool matters = names_.contains(now.name) || now.name.starts_with("bierctl-") ||
-                         now.kind == "vlan" || now.master_kind == "bond" ||
-                         std::ranges::any_of(now.other_names, [&](const std::string& name) {
-                             return names_.contains(name);
-                         });
+    const bool matters =
+        has_host_groups_ || names_.contains(now.name) || now.name.starts_with("bierctl-") ||
+        now.kind == "vlan" || now.master_kind == "bond" ||
+        std::ranges::any_of(now.other_names,
+                            [&](const std::string& name) { return names_.contains(name); });
     if (notice.is_deleted || !matters)
         return seen_.erase(now.ifindex) != 0;
     return std::exchange(seen_[now.ifindex], now) != now;

@@ -11,7 +11,7 @@ namespace bier::daemon {
 class Relevance {
 public:
     // Takes the interfaces as they are now for known.
-    void watch_links(const Router& self);
+    void watch_links(const Domain& domain, RouterIndex node);
     void watch_routes(const Domain& domain);
 
     // Each update of the ports makes the kernel announce some of them unchanged.
@@ -20,6 +20,7 @@ public:
 
 private:
     std::set<std::string> names_;
+    bool has_host_groups_ = false; // which programs may send to on any interface
     std::set<Address> end_biers_;
     std::map<IfIndex, net::Interface> seen_;
 };

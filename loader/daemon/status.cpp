@@ -2,6 +2,8 @@
 
 #include <nlohmann/json.hpp>
 
+#include "protocols/gmp.hpp"
+
 namespace bier::daemon {
 
 using Json = nlohmann::ordered_json;

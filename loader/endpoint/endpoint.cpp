@@ -27,9 +27,15 @@ void Endpoint::follow(const Plan& plan, const Installer& installer, bool has_pub
         return;
     }
     if (auto table = listeners_ ? std::nullopt : kernel::GroupTable::of(installer.datapath()))
-        listeners_.emplace(loop_, statistics_, port_, std::move(*table));
+        listeners_.emplace(loop_, statistics_, port_, std::move(*table), on_report_);
     if (listeners_)
-        listeners_->follow(*plan.learning, plan, installer.facts(), installer.slots());
+        listeners_->follow(*plan.learning, plan, installer.facts(), installer.slots(),
+                           installer.local_joins());
+}
+
+void Endpoint::follow_sockets() {
+    if (listeners_)
+        listeners_->hear_sockets(installer_->local_joins());
 }
 
 void Endpoint::receive() {

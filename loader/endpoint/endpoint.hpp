@@ -9,16 +9,21 @@ namespace bier::daemon {
 
 class Endpoint {
 public:
-    Endpoint(Loop& loop, Statistics& statistics) : loop_(loop), statistics_(statistics) {}
+    // `on_report` is as for Listeners.
+    Endpoint(Loop& loop, Statistics& statistics, std::function<void()> on_report)
+        : loop_(loop), statistics_(statistics), on_report_(std::move(on_report)) {}
 
     // After each update. It keeps the reference to the installer.
     void follow(const Plan& plan, const Installer& installer, bool has_published);
+    // When the installer's local joins have changed.
+    void follow_sockets();
 
 private:
     void receive();
 
     Loop& loop_;
     Statistics& statistics_;
+    std::function<void()> on_report_;
     const Installer* installer_ = nullptr;
     Outline outline_;
     IfIndex finisher_{};

@@ -1,5 +1,7 @@
 #include "endpoint/listener_port.hpp"
 
+#include <ranges>
+
 namespace bier::daemon {
 
 void ListenerPort::configure(const Learning& settings, const PortFacts& facts, gmp::Time now) {
@@ -60,12 +62,40 @@ void ListenerPort::resume(const Address& group, const gmp::Filter& filter, gmp::
     side(gmp::family_of(group)).querier.hear(filter.record_for(group), gmp::Version::v3, now);
 }
 
+void ListenerPort::set_local_joins(const Joins& joins, std::set<Address>& changed) {
+    Joins allowed(joins.begin(),
+                  std::ranges::next(joins.begin(), settings_.max_groups, joins.end()));
+    const auto joins_of = [](const Joins& all, const Address& group) {
+        const auto [first, last] = all.equal_range(group);
+        return std::ranges::subrange(first, last);
+    };
+    for (const Joins* side : {&local_, &allowed})
+        for (const auto& [group, join] : *side)
+            if (!std::ranges::equal(joins_of(local_, group), joins_of(allowed, group)))
+                changed.insert(group);
+    local_ = std::move(allowed);
+    refused_local_ = joins.size() - local_.size();
+}
+
 gmp::Filter ListenerPort::filter(const Address& group) const {
-    return facts_.is_up ? side(gmp::family_of(group)).querier.filter(group) : gmp::Filter{};
+    if (!facts_.is_up || contains(facts_.boundary, group))
+        return {};
+    gmp::Filter wanted = side(gmp::family_of(group)).querier.filter(group);
+    // Reports settle what the kernel's lists leave open, unless a firewall has stopped them.
+    const bool is_reported = !wanted.is_empty();
+    for (auto [one, last] = local_.equal_range(group); one != last; ++one) {
+        const Join& join = one->second;
+        const bool wants_all = (join.may_want_all && !is_reported) ||
+                               join.sources.size() > gmp::Querier::max_sources_in_group;
+        wanted.add(wants_all ? gmp::Filter{true} : gmp::Filter{join.excludes, join.sources});
+    }
+    return wanted;
 }
 
 std::vector<Address> ListenerPort::groups() const {
     std::vector<Address> all;
+    for (const auto& [group, join] : local_)
+        all.push_back(group);
     for (const Side& one : sides_)
         std::ranges::copy(one.querier.groups(), std::back_inserter(all));
     return all;
@@ -89,7 +119,7 @@ bool ListenerPort::joins_upstream(const Address& group) const {
 
 void ListenerPort::want(const Address& group, gmp::Filter filter) {
     if (auto& upstream = side(gmp::family_of(group)).upstream)
-        upstream->set(group, std::move(filter));
+        upstream->set(group, contains(facts_.boundary, group) ? gmp::Filter{} : std::move(filter));
 }
 
 std::vector<gmp::Message> ListenerPort::take_reports(gmp::Time now, std::size_t most) {
@@ -121,8 +151,11 @@ PortStatus ListenerPort::status() const {
         status.is_querier.at(number(family)) = !rival;
         status.groups += querier.size();
     }
+    for (auto one = local_.begin(); one != local_.end(); one = local_.upper_bound(one->first))
+        if (side(gmp::family_of(one->first)).querier.filter(one->first).is_empty())
+            status.groups++;
     status.sources = static_cast<std::uint64_t>(settings_.max_sources - allowance_.sources);
-    status.refused_groups = allowance_.refused_groups;
+    status.refused_groups = allowance_.refused_groups + refused_local_;
     status.refused_sources = allowance_.refused_sources;
     status.refused_reports = refused_reports_;
     return status;

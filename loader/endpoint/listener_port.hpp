@@ -2,6 +2,8 @@
 // It does no I/O, and reads no clock.
 #pragma once
 
+#include "base/join.hpp"
+#include "base/prefixes.hpp"
 #include "config/learning.hpp"
 #include "protocols/querier.hpp"
 #include "protocols/reporter.hpp"
@@ -19,6 +21,7 @@ struct PortFacts {
     std::array<Address, 2> addresses{}; // by family
     std::optional<Esi> esi;
     std::vector<BfrId> members; // the others on its segment
+    Prefixes boundary{};
 
     bool operator==(const PortFacts&) const = default;
 };
@@ -40,7 +43,10 @@ public:
     // As if a host had just reported it.
     void resume(const Address& group, const gmp::Filter& filter, gmp::Time now);
 
-    // Nothing while the port is down.
+    // What this machine's own sockets have joined on it. Adds the groups that have changed.
+    void set_local_joins(const Joins& joins, std::set<Address>& changed);
+
+    // Nothing while the port is down, or for a group in its boundary.
     [[nodiscard]] gmp::Filter filter(const Address& group) const;
     [[nodiscard]] std::vector<Address> groups() const;
     // Runs the timers. Returns the queries that are due, and adds the groups that have changed.
@@ -70,6 +76,8 @@ private:
     PortFacts facts_;
     gmp::Allowance allowance_{settings_.max_groups, settings_.max_sources};
     std::array<Side, 2> sides_{Side{gmp::Querier(allowance_)}, Side{gmp::Querier(allowance_)}};
+    Joins local_;
+    std::size_t refused_local_ = 0;
     gmp::Time paid_until_; // for the reports so far, at the port's rate
     std::uint64_t refused_reports_ = 0;
     bool has_new_rival_ = false;

@@ -21,6 +21,7 @@ Address link_local_for(const Mac& mac) {
 PortFacts facts_of(const Port& port, const Facts& facts, const Plan& plan, SubDomainId sub_domain,
                    const std::multimap<Address, IfIndex>& addresses) {
     PortFacts result{{}, port.ifindex, port.is_up, {Address{}, link_local_for(port.mac)}, {}, {}};
+    result.boundary = plan.boundary_of(port.name);
     for (const auto& [address, ifindex] : std::views::reverse(addresses))
         if (ifindex == port.ifindex && !address.is_multicast() &&
             (address.is_ipv4() || !address.is_routable()))
@@ -39,14 +40,15 @@ PortFacts facts_of(const Port& port, const Facts& facts, const Plan& plan, SubDo
 
 Listeners::Ear::Ear(Listeners& owner, const Port& port, GroupsId of_service)
     : service(of_service), ifindex(port.ifindex),
-      socket(net::LinkSocket::for_group_management(port.ifindex, port.name)),
+      socket(net::LinkSocket::for_group_management(port.ifindex, port.name, BIER_MARK_DELIVERED)),
       on_packet(owner.loop_, socket.fd(),
                 [this, &owner, name = port.name] { owner.hear_hosts(name, *this); }) {}
 
 Listeners::Listeners(Loop& loop, Statistics& statistics, const std::unique_ptr<ControlPort>& port,
-                     kernel::GroupTable table)
+                     kernel::GroupTable table, std::function<void()> on_report)
     : loop_(loop), statistics_(statistics), port_(port), table_(std::move(table)),
-      inherited_(table_.read()), timer_(loop, [this] { advance(); }) {}
+      on_report_(std::move(on_report)), inherited_(table_.read()),
+      timer_(loop, [this] { advance(); }) {}
 
 ServiceGroups::Write Listeners::writer(GroupsId id) const {
     return [this, id](const Address& group, const Audiences& before, const Audiences& after) {
@@ -55,7 +57,7 @@ ServiceGroups::Write Listeners::writer(GroupsId id) const {
 }
 
 void Listeners::follow(const Learning& settings, const Plan& plan, const Facts& facts,
-                       const CounterSlots& slots) {
+                       const CounterSlots& slots, const LocalJoins& joins) {
     net::Netlink netlink;
     auto addresses = net::list_addresses(netlink);
     addresses.merge(net::list_addresses(netlink, AF_INET));
@@ -109,10 +111,17 @@ void Listeners::follow(const Learning& settings, const Plan& plan, const Facts& 
     });
     for (const auto& [name, port] : ports)
         ears_.try_emplace(name, *this, *port.first, port.second);
+    hear_sockets(joins);
+}
+
+void Listeners::hear_sockets(const LocalJoins& joins) {
+    for (auto& [id, service] : services_)
+        service.groups.set_local_joins(joins.by_port());
     advance();
 }
 
 void Listeners::hear_hosts(const std::string& port, const Ear& ear) {
+    on_report_();
     for (const auto& packet : ear.socket.receive())
         if (const auto message = gmp::decode(packet))
             services_.at(ear.service).groups.hear_host(port, *message, steady_now());

@@ -6,7 +6,7 @@
 #include "endpoint/control_port.hpp"
 #include "endpoint/service_groups.hpp"
 #include "kernel/group_table.hpp"
-#include "routing/facts.hpp"
+#include "router/local_joins.hpp"
 #include "runtime/loop.hpp"
 #include "runtime/statistics.hpp"
 
@@ -15,12 +15,14 @@ namespace bier::daemon {
 class Listeners {
 public:
     // `port` is the overlay's way into the domain. It may be opened anew, but is never empty.
+    // `on_report` is called before a port's messages are acted on.
     Listeners(Loop& loop, Statistics& statistics, const std::unique_ptr<ControlPort>& port,
-              kernel::GroupTable table);
+              kernel::GroupTable table, std::function<void()> on_report);
 
     // After each update of the tables, or of the ports' addresses.
     void follow(const Learning& settings, const Plan& plan, const Facts& facts,
-                const CounterSlots& slots);
+                const CounterSlots& slots, const LocalJoins& joins);
+    void hear_sockets(const LocalJoins& joins);
     void hear_router(const ControlPort::Arrival& arrival);
     // Acts on all that has been heard.
     void advance();
@@ -50,6 +52,7 @@ private:
     Statistics& statistics_;
     const std::unique_ptr<ControlPort>& port_;
     kernel::GroupTable table_;
+    std::function<void()> on_report_;
     Groups inherited_; // from an earlier daemon, until the first follow()
     std::map<GroupsId, Service> services_;
     std::map<std::string, Ear> ears_;

@@ -39,8 +39,13 @@ void ServiceGroups::configure(const Learning& settings, ServiceFacts facts, gmp:
     if (settings.refresh_interval != settings_.refresh_interval)
         next_refresh_ = next_review_ = now;
     settings_ = settings;
+    const bool has_new_boundary = std::ranges::any_of(facts.ports, [&](const auto& port) {
+        const auto known = ports_.find(port.first);
+        return known != ports_.end() && known->second.facts().boundary != port.second.boundary;
+    });
     configure_ports(facts.ports, now);
-    const bool differs = facts.overlay != facts_.overlay || facts.flows != facts_.flows;
+    const bool differs =
+        facts.overlay != facts_.overlay || facts.flows != facts_.flows || has_new_boundary;
     if (differs)
         doubt_all();
     facts_ = std::move(facts);
@@ -66,6 +71,8 @@ void ServiceGroups::doubt_all() {
         doubted_.insert(key.group);
     for (const IngressFlow& flow : facts_.flows)
         doubted_.insert(flow.key.group);
+    for (const auto& [name, port] : ports_)
+        std::ranges::copy(port.groups(), std::inserter(doubted_, doubted_.end()));
 }
 
 void ServiceGroups::resume(std::map<Address, Audiences> written, gmp::Time now) {
@@ -121,6 +128,13 @@ void ServiceGroups::hear_host(const std::string& port, const gmp::Message& messa
             record = {gmp::Change::is_exclude, record.group};
     for (gmp::Message& relayed : gmp::pack(form, heard.records))
         output_.to_members.emplace_back(facts.members, std::move(relayed));
+}
+
+void ServiceGroups::set_local_joins(const std::map<std::string, Joins>& by_port) {
+    for (auto& [name, port] : ports_) {
+        const auto joins = by_port.find(name);
+        port.set_local_joins(joins != by_port.end() ? joins->second : Joins{}, doubted_);
+    }
 }
 
 bool ServiceGroups::hear_router(BfrId sender, const gmp::Message& message, gmp::Time now) {

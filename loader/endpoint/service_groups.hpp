@@ -33,6 +33,7 @@ public:
     void resynchronise(gmp::Time now);
 
     void hear_host(const std::string& port, const gmp::Message& message, gmp::Time now);
+    void set_local_joins(const std::map<std::string, Joins>& by_port);
     // Returns false if it is not from a router of this service.
     bool hear_router(BfrId sender, const gmp::Message& message, gmp::Time now);
 

@@ -1,5 +1,6 @@
 #include "kernel/datapath.hpp"
 
+#include <algorithm>
 #include <array>
 
 #include <fcntl.h>
@@ -17,7 +18,7 @@ namespace {
 constexpr std::array lasting_maps{"changes",       "drop_counters", "event_counters",
                                   "port_counters", "nbr_counters",  "lost_counters",
                                   "bift_pages",    "flow_pages",    "icmp_log",
-                                  "rates",         "groups_held"};
+                                  "rates",         "groups_held",   "drop_times"};
 
 struct ProgramInfo {
     std::vector<__u32> map_ids;

@@ -1,6 +1,7 @@
 #include "kernel/private_files.hpp"
 
 #include <climits>
+#include <utility>
 
 #include <sched.h>
 #include <unistd.h>

@@ -35,11 +35,14 @@ constexpr InnerMapSpec permits{"permits", BPF_MAP_TYPE_HASH, "bier_permit", "bie
 constexpr InnerMapSpec sources{"sources", BPF_MAP_TYPE_HASH, "bier_address", "bier_source", 0};
 constexpr InnerMapSpec prefixes{"prefixes", BPF_MAP_TYPE_LPM_TRIE, "bier_prefix", "bier_source",
                                 BPF_F_NO_PREALLOC};
+constexpr InnerMapSpec group_ranges{"ranges", BPF_MAP_TYPE_LPM_TRIE, "bier_group_range", "__u32",
+                                    BPF_F_NO_PREALLOC};
+constexpr InnerMapSpec host_links{"host_links", BPF_MAP_TYPE_HASH, "__u32", "bier_host_link", 0};
 constexpr InnerMapSpec manifest_text = array_of("manifest", "bier_text");
 
-constexpr std::array packet_tables{bifts,    ecmp_tables,      fbms,      flows,   flow_sets,
-                                   spis,     protected_groups, addresses, permits, sources,
-                                   prefixes, backups,          segments,  members};
+constexpr std::array packet_tables{
+    bifts,   ecmp_tables, fbms,     flows,   flow_sets, spis,    protected_groups, addresses,
+    permits, sources,     prefixes, backups, segments,  members, group_ranges,     host_links};
 
 const BpfMap& outer(const Datapath& datapath, const InnerMapSpec& spec) {
     return datapath.map(std::string(spec.name) + "_gen");
@@ -171,6 +174,8 @@ void publish(const Datapath& datapath, const Tables& tables, const CounterSlots&
     jobs.start([&] { write.keyed(permits, tables.permits); });
     jobs.start([&] { write.keyed(sources, tables.sources); });
     jobs.start([&] { write.keyed(prefixes, tables.prefixes); });
+    jobs.start([&] { write.members(group_ranges, tables.ranges); });
+    jobs.start([&] { write.keyed(host_links, tables.host_links); });
     jobs.start([&] { prepare_counters(datapath, tables.slots, previous); });
     if (tables.router.learns_groups != 0)
         jobs.start([&] { ensure_group_table(datapath); });

@@ -1,5 +1,6 @@
 #include "kernel/xdp_hook.hpp"
 
+#include <algorithm>
 #include <cstdlib>
 #include <cstring>
 #include <filesystem>

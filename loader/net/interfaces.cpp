@@ -31,12 +31,13 @@ std::optional<Interface> find(Netlink& netlink, Request& request) {
 }
 
 Request address_request(std::uint16_t type, unsigned flags, IfIndex ifindex, const Prefix& prefix) {
+    const bool is_link_local = prefix.address.is_ipv4() && !prefix.address.is_routable();
     Request request(
         type, flags,
         ifaddrmsg{.ifa_family = static_cast<__u8>(prefix.address.family()),
                   .ifa_prefixlen = prefix.wire_length(),
                   .ifa_flags = static_cast<__u8>(prefix.address.is_ipv4() ? 0 : IFA_F_NODAD),
-                  .ifa_scope = RT_SCOPE_UNIVERSE,
+                  .ifa_scope = is_link_local ? RT_SCOPE_LINK : RT_SCOPE_UNIVERSE,
                   .ifa_index = number(ifindex)});
     request.put_bytes(IFA_LOCAL, prefix.address.wire());
     if (prefix.address.is_multicast())
@@ -178,6 +179,16 @@ void skip_link_local(Netlink& netlink, const Interface& interface) {
     netlink.require(request, "set up IPv6 on " + quote(interface.name));
 }
 
+void set_ipv4_setting(Netlink& netlink, const Interface& interface, std::uint16_t setting,
+                      std::uint32_t value) {
+    Request request = change_request(interface.ifindex);
+    request.nest(IFLA_AF_SPEC, [&] {
+        request.nest(AF_INET,
+                     [&] { request.nest(IFLA_INET_CONF, [&] { request.put(setting, value); }); });
+    });
+    netlink.require(request, "set up IPv4 on " + quote(interface.name));
+}
+
 void wait_until_running(Netlink& netlink, const std::string& name) {
     using namespace std::chrono_literals;
     const auto deadline = std::chrono::steady_clock::now() + 30s;
@@ -188,24 +199,43 @@ void wait_until_running(Netlink& netlink, const std::string& name) {
     }
 }
 
-std::multimap<Address, IfIndex> list_addresses(Netlink& netlink, int family) {
+std::vector<InterfaceAddress> describe_addresses(Netlink& netlink, int family) {
     ifaddrmsg question{};
     question.ifa_family = static_cast<__u8>(family);
     Request request(RTM_GETADDR, NLM_F_DUMP, question);
-    std::multimap<Address, IfIndex> addresses;
+    std::vector<InterfaceAddress> addresses;
     for (const auto& reply : netlink.require(request, "list the addresses")) {
         const auto [header, attributes] = split<ifaddrmsg>(reply);
         // With a peer, IFA_ADDRESS is the peer's.
         const Bytes own =
             attributes.find(IFA_LOCAL).value_or(attributes.find(IFA_ADDRESS).value_or(Bytes{}));
-        addresses.emplace(Address::from(own), IfIndex{header.ifa_index});
+        if (header.ifa_family == AF_INET || header.ifa_family == AF_INET6)
+            addresses.push_back({Address::from(own), IfIndex{header.ifa_index},
+                                 header.ifa_scope < RT_SCOPE_LINK,
+                                 (header.ifa_flags & (IFA_F_TENTATIVE | IFA_F_DADFAILED)) == 0,
+                                 (header.ifa_flags & IFA_F_DEPRECATED) != 0,
+                                 (header.ifa_flags & IFA_F_SECONDARY) != 0});
     }
+    return addresses;
+}
+
+std::multimap<Address, IfIndex> list_addresses(Netlink& netlink, int family) {
+    std::multimap<Address, IfIndex> addresses;
+    for (const InterfaceAddress& one : describe_addresses(netlink, family))
+        addresses.emplace(one.address, one.ifindex);
     return addresses;
 }
 
 void add_address(Netlink& netlink, IfIndex ifindex, const Prefix& address) {
     Request request = address_request(RTM_NEWADDR, NLM_F_CREATE | NLM_F_EXCL, ifindex, address);
     netlink.require(request, "add address " + address.text());
+}
+
+void set_deprecated_address(Netlink& netlink, IfIndex ifindex, const Address& address) {
+    Request request =
+        address_request(RTM_NEWADDR, NLM_F_CREATE | NLM_F_REPLACE, ifindex, {address});
+    request.put(IFA_CACHEINFO, ifa_cacheinfo{0, UINT32_MAX, 0, 0});
+    netlink.require(request, "add address " + Prefix{address}.text());
 }
 
 void renew_address(Netlink& netlink, IfIndex ifindex, const Prefix& address) {

@@ -58,16 +58,33 @@ void set_mtu(Netlink& netlink, const Interface& interface, std::uint32_t mtu);
 // Keeps the kernel from giving it a link-local address when it comes up.
 void skip_link_local(Netlink& netlink, const Interface& interface);
 
+// `setting` is an IPV4_DEVCONF_ number. Unlike /proc/sys, this works in a container.
+void set_ipv4_setting(Netlink& netlink, const Interface& interface, std::uint16_t setting,
+                      std::uint32_t value);
+
 // The kernel takes up to a second to notice a new veth's carrier, and drops packets until then.
 void wait_until_running(Netlink& netlink, const std::string& name);
 
 // The start of a request that changes the interface.
 Request change_request(IfIndex ifindex);
 
+struct InterfaceAddress {
+    Address address;
+    IfIndex ifindex{};
+    bool is_global = false; // by its scope
+    bool is_usable = false; // as a source: duplicate address detection has passed
+    bool is_deprecated = false;
+    bool is_secondary = false; // or for IPv6, temporary
+};
+
+// Of both families, in the kernel's order.
+std::vector<InterfaceAddress> describe_addresses(Netlink& netlink, int family = AF_UNSPEC);
 // The IPv6 addresses, or those of `family`, each with its interface.
 std::multimap<Address, IfIndex> list_addresses(Netlink& netlink, int family = AF_INET6);
 // Usable at once, without duplicate address detection. A group is joined, with no socket to hold.
 void add_address(Netlink& netlink, IfIndex ifindex, const Prefix& address);
+// Adds it, or changes it, so that the kernel takes any other as a source first (RFC 6724 rule 3).
+void set_deprecated_address(Netlink& netlink, IfIndex ifindex, const Address& address);
 // Has the kernel announce it once more.
 void renew_address(Netlink& netlink, IfIndex ifindex, const Prefix& address);
 // Does nothing if it is gone already.

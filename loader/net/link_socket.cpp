@@ -28,12 +28,14 @@ std::vector<sock_filter> untagged_only() {
             BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0, 1, 0), BPF_STMT(BPF_RET | BPF_K, 0)};
 }
 
-// IGMP, and ICMPv6 behind a Hop-by-Hop header.
-std::vector<sock_filter> group_management_filter() {
+// IGMP, and ICMPv6 behind a Hop-by-Hop header, unless it has that mark.
+std::vector<sock_filter> group_management_filter(std::uint32_t mark) {
     std::vector<sock_filter> program = untagged_only();
     program.insert(
         program.end(),
-        {BPF_STMT(BPF_LD | BPF_W | BPF_ABS, static_cast<__u32>(SKF_AD_OFF + SKF_AD_PROTOCOL)),
+        {BPF_STMT(BPF_LD | BPF_W | BPF_ABS, static_cast<__u32>(SKF_AD_OFF + SKF_AD_MARK)),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, mark, 0, 1), BPF_STMT(BPF_RET | BPF_K, 0),
+         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, static_cast<__u32>(SKF_AD_OFF + SKF_AD_PROTOCOL)),
          BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ETH_P_IP, 0, 2), BPF_STMT(BPF_LD | BPF_B | BPF_ABS, 9),
          BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_IGMP, 5, 6),
          BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ETH_P_IPV6, 0, 5),
@@ -93,8 +95,11 @@ LinkSocket::LinkSocket(const Interface& interface, const std::vector<Mac>& group
     }
 }
 
-LinkSocket LinkSocket::for_group_management(IfIndex ifindex, const std::string& name) {
-    return {ifindex, name, SOCK_DGRAM, ETH_P_ALL, group_management_filter()};
+LinkSocket LinkSocket::for_group_management(IfIndex ifindex, const std::string& name,
+                                            std::uint32_t mark) {
+    LinkSocket result(ifindex, name, SOCK_DGRAM, ETH_P_ALL, group_management_filter(mark));
+    result.set(SOL_SOCKET, SO_MARK, mark);
+    return result;
 }
 
 LinkSocket LinkSocket::marked(const Interface& interface, std::uint16_t ethertype,
@@ -106,13 +111,8 @@ LinkSocket LinkSocket::marked(const Interface& interface, std::uint16_t ethertyp
 
 void LinkSocket::send_to_group(const Address& group, Bytes packet) const {
     sockaddr_ll to = link_address(ifindex_, group.is_ipv4() ? ETH_P_IP : ETH_P_IPV6);
-    const auto& octet = group.octets;
-    const Mac mac =
-        group.is_ipv4()
-            ? Mac{{1, 0, 0x5e, static_cast<std::uint8_t>(octet[13] & 0x7f), octet[14], octet[15]}}
-            : Mac{{0x33, 0x33, octet[12], octet[13], octet[14], octet[15]}};
     to.sll_halen = ETH_ALEN;
-    std::ranges::copy(mac.octets, to.sll_addr);
+    std::ranges::copy(Mac::of_group(group).octets, to.sll_addr);
     sendto(fd(), packet.data(), packet.size(), 0, generic(to), sizeof(to));
 }
 

@@ -12,8 +12,10 @@ class LinkSocket {
 public:
     // Takes what arrives for these groups, also on a member of a bond.
     LinkSocket(const Interface& interface, const std::vector<Mac>& groups);
-    // Takes IGMP and MLD, as IP packets without the link's header.
-    static LinkSocket for_group_management(IfIndex ifindex, const std::string& name);
+    // Takes IGMP and MLD, as IP packets without the link's header. What it sends has that mark, by
+    // which it knows its own messages when they are looped back.
+    static LinkSocket for_group_management(IfIndex ifindex, const std::string& name,
+                                           std::uint32_t mark);
     // Takes one ethertype, and gives what it sends that mark.
     static LinkSocket marked(const Interface& interface, std::uint16_t ethertype,
                              std::uint32_t mark);

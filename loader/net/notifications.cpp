@@ -4,12 +4,24 @@
 #include <linux/rtnetlink.h>
 
 #include "base/error.hpp"
+#include "net/host_routes.hpp"
 
 namespace bier::net {
 namespace {
 
 constexpr int queue_size = 1 << 20;
 constexpr int datagrams_at_once = 256; // so that a flood of routes does not starve all else
+
+std::optional<Notice> parse_route_notice(Bytes route) {
+    const auto [header, attributes] = split<rtmsg>(route);
+    const Prefix prefix = prefix_of_route(route);
+    const auto table = attributes.get<std::uint32_t>(RTA_TABLE);
+    if (prefix.address.is_multicast() || table == reverse_path_table ||
+        (header.rtm_family == AF_INET && table == RT_TABLE_DEFAULT))
+        return HostSetupNotice{};
+    return header.rtm_family == AF_INET6 ? std::optional<Notice>(RouteNotice{prefix})
+                                         : std::nullopt;
+}
 
 std::optional<Notice> parse_notice(const nlmsghdr* message) {
     const Bytes payload = payload_of(message);
@@ -22,9 +34,14 @@ std::optional<Notice> parse_notice(const nlmsghdr* message) {
         return LinkNotice{parse_interface(payload), message->nlmsg_type == RTM_DELLINK};
     case RTM_NEWROUTE:
     case RTM_DELROUTE:
-        return RouteNotice{prefix_of_route(payload)};
+        return parse_route_notice(payload);
+    case RTM_NEWNETCONF:
+        return HostSetupNotice{};
     case RTM_NEWRULE:
     case RTM_DELRULE:
+        if (read_as<rtmsg>(payload).rtm_family == AF_INET)
+            return HostSetupNotice{};
+        [[fallthrough]];
     case RTM_NEWNEXTHOP:
     case RTM_DELNEXTHOP:
         return RouteNotice{{{}, 0}};
@@ -58,7 +75,8 @@ Notifications::Notifications()
     checked(setsockopt(fd(), SOL_SOCKET, SO_RCVBUFFORCE, &queue_size, sizeof(queue_size)),
             "size a netlink socket");
     for (int group : {RTNLGRP_LINK, RTNLGRP_IPV4_IFADDR, RTNLGRP_IPV6_IFADDR, RTNLGRP_IPV6_ROUTE,
-                      RTNLGRP_IPV6_RULE, RTNLGRP_NEXTHOP, RTNLGRP_NEIGH, RTNLGRP_TC})
+                      RTNLGRP_IPV6_RULE, RTNLGRP_NEXTHOP, RTNLGRP_NEIGH, RTNLGRP_TC,
+                      RTNLGRP_IPV4_ROUTE, RTNLGRP_IPV4_RULE, RTNLGRP_IPV4_NETCONF})
         checked(mnl_socket_setsockopt(socket_.get(), NETLINK_ADD_MEMBERSHIP, &group, sizeof(group)),
                 "join netlink group {}", group);
 }

@@ -24,11 +24,13 @@ struct NeighborNotice {
 
 struct AddressNotice {};
 struct FilterRemoved {};
+// About a route, rule or setting of the kinds that the host interface needs.
+struct HostSetupNotice {};
 // The socket was full, so anything may have changed.
 struct Overrun {};
 
-using Notice =
-    std::variant<LinkNotice, RouteNotice, NeighborNotice, AddressNotice, FilterRemoved, Overrun>;
+using Notice = std::variant<LinkNotice, RouteNotice, NeighborNotice, AddressNotice, FilterRemoved,
+                            HostSetupNotice, Overrun>;
 
 // Of the network namespace that the thread is in when it is made.
 class Notifications {

@@ -2,6 +2,8 @@
 
 #include <netinet/in.h>
 
+#include "protocols/ip.hpp"
+
 namespace bier::protocols::gmp {
 namespace {
 
@@ -28,26 +30,8 @@ constexpr std::uint8_t is_extended = 0x80;
 constexpr std::uint8_t suppress_flag = 0x08;
 constexpr std::size_t room_for_records = 960;
 
-std::uint16_t internet_checksum(Bytes octets) {
-    std::uint32_t sum = 0;
-    for (std::size_t i = 0; i < octets.size(); i++)
-        sum += std::uint32_t{octets[i]} << (i % 2 == 0 ? 8 : 0);
-    sum = (sum & 0xffff) + (sum >> 16);
-    return static_cast<std::uint16_t>(~(sum + (sum >> 16)));
-}
-
 std::uint16_t icmpv6_checksum(const Address& from, const Address& to, Bytes body) {
-    return internet_checksum(Writer()
-                                 .put(from.octets)
-                                 .put(to.octets)
-                                 .u32(body.size())
-                                 .u32(IPPROTO_ICMPV6)
-                                 .put(body)
-                                 .take());
-}
-
-void set_checksum(Octets& octets, std::size_t offset, std::uint16_t checksum) {
-    std::ranges::copy(Writer().u16(checksum).take(), &octets.at(offset));
+    return transport_checksum(from, to, IPPROTO_ICMPV6, body);
 }
 
 // Large values have three bits of exponent ahead of the mantissa.

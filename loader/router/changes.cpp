@@ -8,6 +8,7 @@
 #include "base/error.hpp"
 #include "kernel/tc_hook.hpp"
 #include "kernel/xdp_hook.hpp"
+#include "net/host_routes.hpp"
 #include "net/routes.hpp"
 #include "routing/tables.hpp"
 
@@ -17,7 +18,18 @@ namespace {
 bier_change to_key(const Change& change) {
     bier_change key{change.kind, number(change.ifindex), to_wire(change.address), {}};
     change.name.copy(key.name, sizeof(key.name) - 1);
+    if (change.kind == BIER_CHANGE_HOST_ROUTE)
+        key.prefix_length = change.prefix_length;
     return key;
+}
+
+Change from_key(const bier_change& key) {
+    Change change{key.kind, IfIndex{key.ifindex}, from_wire(key.address)};
+    if (key.kind == BIER_CHANGE_HOST_ROUTE)
+        change.prefix_length = key.prefix_length;
+    else
+        change.name = key.name;
+    return change;
 }
 
 } // namespace
@@ -25,7 +37,7 @@ bier_change to_key(const Change& change) {
 Changes::Changes(const kernel::Datapath& datapath, net::Netlink& netlink)
     : datapath_(datapath), map_(datapath.map("changes")), netlink_(netlink) {
     for (const bier_change& key : map_.dump<bier_change, __u32>().first)
-        recorded_.insert({key.kind, IfIndex{key.ifindex}, from_wire(key.address), key.name});
+        recorded_.insert(from_key(key));
 }
 
 void Changes::ensure(const Change& change, bool present, const std::function<void()>& make) {
@@ -35,6 +47,11 @@ void Changes::ensure(const Change& change, bool present, const std::function<voi
     map_.set(to_key(change), __u32{1});
     recorded_.insert(change);
     made_.insert(change);
+    make();
+}
+
+void Changes::renew(const Change& change, const std::function<void()>& make) {
+    ensure(change, is_recorded(change), [] {});
     make();
 }
 
@@ -103,6 +120,11 @@ void Changes::undo(const Change& change) {
         return kernel::detach_tc(*interface, kernel::Hook::egress);
     case BIER_CHANGE_XDP:
         return kernel::detach_xdp(*interface);
+    case BIER_CHANGE_RULE:
+        return net::delete_reverse_path_rule(netlink_, BIER_MARK_DELIVERED);
+    case BIER_CHANGE_HOST_ROUTE:
+        return net::delete_host_route(netlink_, {change.address, change.prefix_length},
+                                      change.ifindex);
     }
 }
 

@@ -16,6 +16,7 @@ struct Change {
     IfIndex ifindex{}; // unless the change makes the interface, which then goes by name
     Address address{};
     std::string name{};
+    std::uint8_t prefix_length = 0; // of a route to the host interface
 
     auto operator<=>(const Change&) const = default;
 };
@@ -26,6 +27,8 @@ public:
 
     // Calls `make` unless what it would make is `present`. What someone else made stays theirs.
     void ensure(const Change& change, bool present, const std::function<void()>& make);
+    // For what nobody else makes, and what it does no harm to make again.
+    void renew(const Change& change, const std::function<void()>& make);
     // For one that ensure() could not make after all.
     void withdraw(const Change& change);
     [[nodiscard]] bool is_recorded(const Change& change) const {

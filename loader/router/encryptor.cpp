@@ -4,6 +4,7 @@
 
 #include "base/error.hpp"
 #include "base/text.hpp"
+#include "net/host_routes.hpp"
 #include "net/routes.hpp"
 #include "routing/tables.hpp"
 
@@ -18,6 +19,7 @@ IfIndex ensure_encryptor(net::Netlink& netlink, Changes& changes, IfIndex finish
         fail("interface {} exists, and bierctl needs that name", quote(encryptor_name));
     net::skip_link_local(netlink, encryptor);
     net::set_flags(netlink, encryptor, IFF_UP | IFF_MULTICAST, true);
+    net::demote_ipv6_groups(netlink, encryptor.ifindex);
 
     const Address tunnel_end = from_wire(bier_address BIER_ESP_DESTINATION);
     const std::vector<net::Gateway> wanted{{finisher, tunnel_end}};

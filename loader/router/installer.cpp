@@ -54,7 +54,12 @@ CounterSlots Installer::switch_tables(const Plan& plan, const Facts& facts) {
                       tables.slots.neighbors,
                       facts.segments};
     manifest.ports.insert(manifest.ports.end(), facts.absent.begin(), facts.absent.end());
+    // Ahead of the tables, which would take packets from sockets that the maps do not know.
+    LocalJoins joins(plan, facts, tables.slots);
+    local_joins_.forget_maps();
+    joins.refresh(*datapath_);
     kernel::publish(*datapath_, tables, slots_, serialize(manifest));
+    local_joins_ = std::move(joins);
     return std::move(tables.slots);
 }
 

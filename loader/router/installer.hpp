@@ -1,6 +1,7 @@
 // Brings the router of the thread's network namespace to a plan, once or again and again.
 #pragma once
 
+#include "router/local_joins.hpp"
 #include "router/machine.hpp"
 #include "router/next_hops.hpp"
 #include "routing/counter_slots.hpp"
@@ -38,7 +39,10 @@ public:
     // forwards by its old tables.
     Outcome install(const Plan& plan, PathChoice choice, const Occasion& occasion);
 
-    // These three are for after the first install().
+    // All that follow are for after the first install(). This one returns whether the joins of this
+    // machine's sockets have changed, and needs no lock.
+    bool follow_sockets() { return local_joins_.refresh(*datapath_); }
+    [[nodiscard]] const LocalJoins& local_joins() const { return local_joins_; }
     [[nodiscard]] const kernel::Datapath& datapath() const { return *datapath_; }
     [[nodiscard]] const Facts& facts() const { return facts_; }
     [[nodiscard]] const CounterSlots& slots() const { return slots_; }
@@ -56,6 +60,7 @@ private:
     Facts facts_;
     CounterSlots slots_;
     NextHops next_hops_;
+    LocalJoins local_joins_;
     XdpRefusals refusals_;
 };
 

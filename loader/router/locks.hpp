@@ -1,6 +1,7 @@
 // Who uses the router of the thread's network namespace. A lock lasts as long as its descriptor.
 #pragma once
 
+#include <cstdint>
 #include <optional>
 
 #include "base/fd.hpp"

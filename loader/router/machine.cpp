@@ -1,18 +1,17 @@
 #include "router/machine.hpp"
 
+#include <algorithm>
 #include <thread>
 
 #include "base/error.hpp"
 #include "base/text.hpp"
-#include "net/sysctl.hpp"
 #include "router/encryptor.hpp"
+#include "router/host_setup.hpp"
 #include "router/next_hops.hpp"
 #include "router/own_veths.hpp"
 
 namespace bier {
 namespace {
-
-constexpr IfIndex loopback{1};
 
 // The largest payload that can arrive, so that local senders size their packets to fit as well.
 std::uint32_t host_interface_mtu(const Plan& plan, const std::vector<net::Interface>& ports) {
@@ -47,13 +46,27 @@ std::vector<Address> groups_to_join(const Plan& plan, IfIndex port,
     return groups;
 }
 
+// Only the domain may have a route to it, so the machine's own connections must keep their source.
+void ensure_end_bier(const Address& address, bool is_present, net::Netlink& netlink,
+                     Changes& changes) {
+    const Change change{BIER_CHANGE_ADDRESS, loopback, address};
+    const auto add = [&] { net::set_deprecated_address(netlink, loopback, address); };
+    changes.ensure(change, is_present, add);
+    const auto is_preferred = [&](const net::InterfaceAddress& one) {
+        return one.address == address && one.ifindex == loopback && !one.is_deprecated;
+    };
+    // An earlier release has added it.
+    if (is_present && changes.is_recorded(change) &&
+        std::ranges::any_of(net::describe_addresses(netlink, AF_INET6), is_preferred))
+        add();
+}
+
 // Returns the machine's unicast addresses, but for those that `apply` added and may take away.
 std::vector<Address> ensure_addresses(const Plan& plan, const std::vector<net::Interface>& core,
                                       net::Netlink& netlink, Changes& changes) {
     const auto present = net::list_addresses(netlink);
     for (const Address& address : plan.end_biers())
-        changes.ensure({BIER_CHANGE_ADDRESS, loopback, address}, present.contains(address),
-                       [&] { net::add_address(netlink, loopback, {address}); });
+        ensure_end_bier(address, present.contains(address), netlink, changes);
     for (const net::Interface& interface :
          plan.uses(BIER_BIERV6_MULTICAST) ? core : std::vector<net::Interface>{}) {
         const IfIndex port = interface.ifindex;
@@ -118,8 +131,10 @@ Facts prepare_machine(const Plan& plan, const Survey& survey, const kernel::Data
     for (const LocalService& service : plan.services)
         for (const std::string& name : service.access)
             add(name, Role::access, service);
-    if (plan.host_interface && host_end)
+    if (plan.host_interface && host_end) {
         facts.ports.push_back(maker.make(*plan.host_interface, Role::host, *host_end, global));
+        prepare_host(plan, netlink, changes, maker, facts);
+    }
     return facts;
 }
 
@@ -145,10 +160,6 @@ std::vector<std::string> warnings_for(const Plan& plan, const Facts& facts) {
     for (const Port& port : facts.ports)
         if (!port.filters_icmp)
             warnings.push_back(lacks_clsact(port.name));
-    if (plan.host_interface && net::read_sysctl("ipv4/conf/all/rp_filter") != 0)
-        warnings.push_back(fmt::format(
-            "net.ipv4.conf.all.rp_filter is not 0, so the kernel may drop IPv4 multicast on {}",
-            quote(*plan.host_interface)));
     return warnings;
 }
 

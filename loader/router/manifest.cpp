@@ -35,7 +35,8 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(BfrIdRange, first, last)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Multihoming, election, carving, hold_ms, handover_ms)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Settings, option_type, ttl, hop_limit, mtu,
                                                 end_bier_block, trusted_sources, icmp_rate,
-                                                logs_icmp, fast_reroute, multihoming)
+                                                logs_icmp, fast_reroute, multihoming, host_groups,
+                                                local_groups)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Membership, bsls, encapsulation, bfr_id, end_bier, service,
                                    bfers)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Neighbor, name, end_bier, encapsulation, group, addressing)
@@ -44,7 +45,7 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Permit, name, source, router, sub_domain, bfr
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Tunnel, name, end_bier, via)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Outline, node, bfr_id, end_bier, settings,
                                                 sub_domains, neighbors, services, permits, tunnels,
-                                                withdrawn)
+                                                withdrawn, group_boundaries)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(NextHop, ifindex, gateway, mac, mtu)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Reachability, next_hops, uses_group, problem)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Port, name, role, service, ifindex, mac, mtu,

@@ -1,5 +1,7 @@
 #include "router/own_veths.hpp"
 
+#include <algorithm>
+
 #include <net/if.h>
 
 #include "base/error.hpp"
@@ -7,6 +9,7 @@
 #include "config/domain.hpp"
 #include "kernel/tc_hook.hpp"
 #include "net/ethtool.hpp"
+#include "net/host_routes.hpp"
 #include "net/sysctl.hpp"
 #include "router/preflight.hpp"
 
@@ -20,6 +23,12 @@ constexpr Prefix isisd_address{{{0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0,
 void bring_up_silently(net::Netlink& netlink, const net::Interface& interface) {
     net::skip_link_local(netlink, interface);
     net::set_flags(netlink, interface, IFF_UP | IFF_NOARP, true);
+}
+
+// The kernel adds its route for IPv6 groups when it notices the carrier.
+void await_and_demote(net::Netlink& netlink, const net::Interface& interface) {
+    net::wait_until_running(netlink, interface.name);
+    net::demote_ipv6_groups(netlink, interface.ifindex);
 }
 
 bool is_finisher(net::Netlink& netlink, const net::Interface& interface) {
@@ -53,7 +62,8 @@ Finisher ensure_finisher(net::Netlink& netlink, const kernel::Datapath& datapath
     net::set_offload(in.name, net::Offload::tx_checksum, false);
     bring_up_silently(netlink, in);
     bring_up_silently(netlink, out);
-    net::wait_until_running(netlink, in.name);
+    for (const net::Interface& end : {in, out})
+        await_and_demote(netlink, end);
     return {in.ifindex, out.ifindex};
 }
 
@@ -81,15 +91,13 @@ net::Interface ensure_host_interface(net::Netlink& netlink, Changes& changes,
     // them UDP_SEGMENT.
     if (kernel_is_at_least(6, 11))
         net::set_offload(name, net::Offload::tx_checksum, false);
-    // No unicast route leads to the sources through here.
-    net::try_sysctl(fmt::format("ipv4/conf/{}/rp_filter", name), 0);
     net::try_sysctl(fmt::format("ipv6/conf/{}/disable_ipv6", peer->name), 1);
     bring_up_silently(netlink, *peer);
     net::set_flags(netlink, host, IFF_UP, true);
     // Lets it take frames from XDP. The kernel notices only while the interface is up.
     net::set_offload(name, net::Offload::gro, true);
-    for (const std::string& end : {name, peer->name})
-        net::wait_until_running(netlink, end);
+    for (const net::Interface& end : {host, *peer})
+        await_and_demote(netlink, end);
     return net::get_interface(netlink, peer->name);
 }
 
@@ -108,6 +116,8 @@ void ensure_leaf_pair(net::Netlink& netlink, Changes& changes) {
             net::list_addresses(netlink),
             std::pair<const Address, IfIndex>(isisd_address.address, isisd.ifindex)) == 0)
         net::add_address(netlink, isisd.ifindex, isisd_address);
+    for (const net::Interface& end : {isisd, *leaf})
+        await_and_demote(netlink, end);
 }
 
 void repeat_leaf_address(net::Netlink& netlink) {

@@ -52,9 +52,7 @@ Port PortMaker::make(const std::string& name, Role role, const net::Interface& i
                         (interface.flags & IFF_ALLMULTI) != 0,
                         [&] { net::set_flags(netlink_, interface, IFF_ALLMULTI, true); });
     port.filters_icmp = attach_tc_egress(interface);
-    changes_.ensure(
-        {BIER_CHANGE_TC, interface.ifindex}, kernel::find_tc_program(interface.ifindex).has_value(),
-        [&] { kernel::attach_tc(interface, kernel::Hook::ingress, datapath_.tc_program()); });
+    attach_tc_ingress(interface);
     choose_path(interface, port.has_vlans || service.is_ethernet, port);
     return port;
 }
@@ -64,6 +62,13 @@ std::string PortMaker::ensure_qdisc(const net::Interface& interface) {
     changes_.ensure({BIER_CHANGE_QDISC, interface.ifindex}, !kind.empty(),
                     [&] { kernel::add_clsact(interface); });
     return kind.empty() ? "clsact" : kind;
+}
+
+void PortMaker::attach_tc_ingress(const net::Interface& interface) {
+    ensure_qdisc(interface);
+    changes_.ensure(
+        {BIER_CHANGE_TC, interface.ifindex}, kernel::find_tc_program(interface.ifindex).has_value(),
+        [&] { kernel::attach_tc(interface, kernel::Hook::ingress, datapath_.tc_program()); });
 }
 
 bool PortMaker::attach_tc_egress(const net::Interface& interface) {

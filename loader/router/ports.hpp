@@ -26,8 +26,10 @@ public:
     // `name` is the one in the domain file.
     Port make(const std::string& name, Role role, const net::Interface& interface,
               const LocalService& service);
+    void attach_tc_ingress(const net::Interface& interface);
     // Returns false where someone's `ingress` qdisc leaves no egress hook.
     bool attach_tc_egress(const net::Interface& interface);
+    [[nodiscard]] const std::vector<net::Interface>& interfaces() const { return all_; }
 
 private:
     // Returns its kind.

@@ -8,6 +8,7 @@
 #include "routing/fanouts.hpp"
 #include "routing/filter_tables.hpp"
 #include "routing/flow_tables.hpp"
+#include "routing/host_tables.hpp"
 #include "routing/segment_tables.hpp"
 
 namespace bier {
@@ -163,6 +164,7 @@ Tables compile(const Plan& plan, const Facts& facts, const CounterSlots& previou
     add_ports(plan, facts, tables);
     add_segments(plan, facts, tables);
     add_services(plan, facts, tables);
+    add_host_tables(plan, facts, tables);
     const std::vector<OutputRange> routes = add_neighbors(plan, facts, tables);
     for (const Bift& bift : plan.bifts)
         add_bift(plan, bift, routes, tables);

@@ -32,6 +32,17 @@ struct Port {
     bool operator==(const Port&) const = default;
 };
 
+// An interface on which this machine's programs may send to host groups, and join them.
+struct HostLink {
+    IfIndex ifindex{};
+    IfIndex port{}; // by which their packets enter the router; none for the host interface itself
+    Mac mac;
+    bool is_ethernet = true;
+    bool diverts = false; // their packets do not leave by it as well
+
+    bool operator==(const HostLink&) const = default;
+};
+
 struct NextHop {
     IfIndex ifindex{};
     Address gateway;
@@ -59,6 +70,8 @@ struct Facts {
     std::vector<Reachability> neighbors; // as Plan::neighbors
     std::vector<Address> addresses;      // this machine's own
     std::vector<Segment> segments;
+    std::vector<HostLink> host_links;
+    IfIndex host_interface{}; // the end that programs use
     IfIndex encryptor{};
     IfIndex finisher{};
     IfIndex finished{};

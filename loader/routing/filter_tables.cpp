@@ -10,8 +10,10 @@ void add_own_addresses(const Plan& plan, const Facts& facts, Tables& tables) {
     const std::vector<Address> end_biers = plan.end_biers();
     for (std::size_t i = 0; i < end_biers.size(); i++)
         own[end_biers[i]] = {static_cast<__u16>(i + 1), 1, 0};
+    // An address that the machine had anyway may be what its own connections use.
     for (const auto& [id, membership] : plan.sub_domains)
-        if (traits_of(membership.encapsulation).reserves_address)
+        if (traits_of(membership.encapsulation).reserves_address &&
+            std::ranges::count(facts.addresses, membership.end_bier) == 0)
             own[membership.end_bier].is_bfr_prefix = 0;
     for (const LocalService& service : plan.services)
         own[service.source].is_source = 1;

@@ -1,5 +1,7 @@
 #include "routing/flow_load.hpp"
 
+#include <algorithm>
+
 #include "base/error.hpp"
 #include "base/text.hpp"
 #include "bier/tables.h"

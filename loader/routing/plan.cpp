@@ -82,6 +82,13 @@ void plan_overlays(const Domain& domain, RouterIndex node, Plan& plan) {
 
 } // namespace
 
+Prefixes Outline::boundary_of(const std::string& port) const {
+    Prefixes groups = settings.local_groups;
+    if (const auto own = group_boundaries.find(port); own != group_boundaries.end())
+        std::ranges::copy(own->second, std::back_inserter(groups));
+    return groups;
+}
+
 std::vector<Address> Outline::end_biers() const {
     std::vector<Address> addresses;
     for (const auto& [id, membership] : sub_domains)
@@ -138,6 +145,10 @@ Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterInde
     plan.settings = domain.settings;
     plan.core = self.core;
     plan.host_interface = self.host_interface;
+    plan.group_boundaries = self.group_boundaries;
+    if (self.host_interface)
+        plan.host_groups = without(without(plan.settings.host_groups, link_local_groups()),
+                                   plan.boundary_of(*self.host_interface));
     for (const RouterIndex router : withdrawn)
         plan.withdrawn.push_back(domain.router(router).name);
     plan_bifts(domain, node, withdrawn, plan);

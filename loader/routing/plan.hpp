@@ -110,8 +110,11 @@ struct Outline {
     std::vector<LocalService> services; // the global table first, and then by name
     std::vector<Permit> permits;
     std::vector<Tunnel> tunnels;
-    std::vector<std::string> withdrawn; // the routers that its paths go round
+    std::vector<std::string> withdrawn;               // the routers that its paths go round
+    std::map<std::string, Prefixes> group_boundaries; // by port
 
+    // The groups that cross that access or host interface in neither direction.
+    [[nodiscard]] Prefixes boundary_of(const std::string& port) const;
     // Each once.
     [[nodiscard]] std::vector<Address> end_biers() const;
     [[nodiscard]] std::optional<std::size_t> service_index(std::string_view name) const;
@@ -134,6 +137,8 @@ struct Overlay {
 struct Plan : Outline {
     std::vector<std::string> core;
     std::optional<std::string> host_interface;
+    Prefixes
+        host_groups; // those that this router's programs may use; none without a host interface
     std::vector<Bift> bifts; // by sub-domain, BSL and SI
     Backups backups;
     std::vector<Segment> segments; // as far as the file tells

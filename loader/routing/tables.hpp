@@ -46,6 +46,8 @@ struct Tables {
     KeyedTable<bier_address, bier_source> sources;
     KeyedTable<bier_prefix, bier_source> prefixes;
     KeyedTable<bier_permit, bier_bitstring> permits;
+    std::vector<bier_group_range> ranges;
+    KeyedTable<IfIndex, bier_host_link> host_links;
     std::vector<bier_fanout> fanouts;
     std::vector<Devmap> devmaps;
     CounterSlots slots;

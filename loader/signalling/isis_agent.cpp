@@ -1,6 +1,7 @@
 // The IS-IS speaker on its interface.
 #include <bit>
 
+#include "base/error.hpp"
 #include "base/text.hpp"
 #include "net/link_socket.hpp"
 #include "router/own_veths.hpp"

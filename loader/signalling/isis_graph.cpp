@@ -1,5 +1,7 @@
 #include "signalling/isis_graph.hpp"
 
+#include <functional>
+
 namespace bier::daemon {
 
 namespace isis = protocols::isis;

@@ -1,6 +1,8 @@
 // The nodes of an IS-IS database, and the links on which both ends agree.
 #pragma once
 
+#include <functional>
+
 #include "protocols/isis_speaker.hpp"
 #include "routing/graph.hpp"
 

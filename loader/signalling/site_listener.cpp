@@ -1,5 +1,7 @@
 #include "signalling/site_listener.hpp"
 
+#include <set>
+
 #include "protocols/site.hpp"
 
 namespace bier::daemon {

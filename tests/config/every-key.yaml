@@ -6,6 +6,8 @@ hop-limit: 64
 mtu: 1600
 end-bier-block: "2001:db8:b::/48"
 trusted-sources: ["2001:db8:77::/48"]
+host-groups: [239.0.0.0/8, "ff1e::/16"]
+local-groups: [239.255.255.250]
 fast-reroute: node-only
 icmp: {rate: 10, log: false}
 oam: {respond: true, rate: 10}
@@ -44,6 +46,7 @@ routers:
     access: [eth1, eth4]
     host-interface: bier0
     segments: {eth1: "00:11:22:33:44:55:66:77:88:99", eth4: lacp}
+    group-boundaries: {eth1: [239.9.0.0/16]}
     isis: {system-id: 0000.0000.0001, interface: eth0}
     services:
       red: {source: "2001:db8:1::1", access: [eth2]}

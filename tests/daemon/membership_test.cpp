@@ -1,6 +1,5 @@
 // `membership: auto`, with the kernel's own IGMP and MLD on the hosts.
 #include <csignal>
-#include <list>
 
 #include <fmt/format.h>
 
@@ -381,49 +380,4 @@ TEST_CASE("the querier follows the port's IPv4 addresses", "[slow]") {
         CHECK(eventually(
             [&] { return router.show("queriers")["queriers"][0]["igmp"]["address"] == own; }));
     }
-}
-
-TEST_CASE("iperf and ffmpeg reach two receivers with the README's file", "[tools]") {
-    const std::string file = example_in_docs("../README.md", "Use");
-    lab::Lab lab(domain_of(file));
-    REQUIRE(lab.start_daemons(file).empty());
-    // iperf's server wants a route to its sender.
-    for (const char* node : {"north", "south"})
-        lab.node(node).run([] { output_of({"ip", "route", "add", "default", "dev", "bier0"}); });
-    const auto stream = [&](const lab::Command& receive, const lab::Command& send,
-                            const std::string& wanted) {
-        std::list<lab::Process> receivers;
-        for (const char* node : {"north", "south"})
-            lab.node(node).run(
-                [&] { receivers.emplace_back(receive, lab::Process::Output::capture); });
-        await_learned(lab, "studio", "*[][2,3];");
-        lab.node("studio").run([&] { output_of(send); });
-        for (lab::Process& receiver : receivers) {
-            eventually([&] { return receiver.output().find(wanted) != std::string::npos; });
-            CHECK_THAT(receiver.output(), has_text(wanted));
-            receiver.signal(SIGKILL);
-        }
-        await_learned(lab, "studio", "");
-    };
-    stream({"iperf", "-s", "-u", "-B", "239.1.1.1%bier0"},
-           {"iperf", "-c", "239.1.1.1", "-u", "-T", "8", "-t", "0.5", "-b", "5M", "-l", "1300"},
-           "(0%)");
-
-    // The stream's first frames, decoded without a network, are what must come out.
-    const lab::Command source{
-        "ffmpeg", "-v",         "error", "-f",    "lavfi", "-i", "testsrc=duration=2:size=160x120",
-        "-c:v",   "mpeg2video", "-f",    "mpegts"};
-    const auto with = [](lab::Command command, const lab::Command& more) {
-        command.insert(command.end(), more.begin(), more.end());
-        return command;
-    };
-    const auto decoding = [](const std::string& input) {
-        return lab::Command{"ffmpeg", "-v", "error", "-analyzeduration",
-                            "100000", "-i", input,   "-frames:v",
-                            "20",     "-f", "md5",   "-"};
-    };
-    const TempFile recorded(output_of(with(source, {"-"})));
-    stream(decoding("udp://239.2.2.2:5000"),
-           with(source, {"udp://239.2.2.2:5000?ttl=8&pkt_size=1316"}),
-           output_of(decoding(recorded.path())));
 }

@@ -29,6 +29,7 @@ void check_strided_flows(Domain domain) {
 }
 
 const char* const pair_of_routers = R"(version: 1
+host-groups: ["ff3e::/16"]
 routers:
   a: {bfr-id: 1, end-bier: "2001:db8:b::1", access: [lan], host-interface: bier0}
   b: {bfr-id: 2, end-bier: "2001:db8:b::2", access: [lan], host-interface: bier0}
@@ -110,7 +111,7 @@ TEST_CASE("the walks of RFC 8279 section 6.6 put the right bits on each link") {
 }
 
 TEST_CASE("Geant2012 delivers to each addressed receiver once and to nobody else",
-          "[.long][slow]") {
+          "[.extended][slow]") {
     const auto file = vector_path("topologies/Geant2012.gml");
     if (!file)
         return;
@@ -146,7 +147,7 @@ TEST_CASE("160 routers of Kdl deliver to each addressed receiver once and to nob
     check_strided_flows(domain);
 }
 
-TEST_CASE("the scenarios of freeRtr deliver", "[.long][slow]") {
+TEST_CASE("the scenarios of freeRtr deliver", "[.extended][slow]") {
     const auto vectors = vector_json("bift/freertr-scenarios.json");
     if (!vectors)
         return;

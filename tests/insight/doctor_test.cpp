@@ -38,7 +38,7 @@ TEST_CASE("doctor finds what is amiss and its commands mend it", "[tools]") {
     };
     outside({"ethtool", "-K", "it's;$x", "gro", "off"});
     outside({"ip", "link", "set", "acc0", "down"});
-    router.run({"sysctl", "-w", "net.ipv4.conf.all.rp_filter=1"});
+    router.run({"sysctl", "-w", "net.ipv4.conf.all.rp_filter=1"}); // which does no harm
     router.run({"tc", "qdisc", "add", "dev", "core2", "ingress"});
     router.run({"ip", "route", "delete", "2001:db8:b::1"});
     REQUIRE(eventually([&] {
@@ -49,10 +49,10 @@ TEST_CASE("doctor finds what is amiss and its commands mend it", "[tools]") {
     const auto [status, findings] = consult(router, yaml);
     CHECK(status == 1);
     CHECK(briefs_of(findings) ==
-          std::multiset<std::string>{
-              "warning forwarding", "error rp-filter bier0", "error link acc0",
-              "warning qdisc core2", "warning veth-peer it's;$x", "warning offload acc1",
-              "warning mtu core0", "warning mtu core1", "warning mtu core2", "error next-hop a"});
+          std::multiset<std::string>{"warning forwarding", "error link acc0", "warning qdisc core2",
+                                     "warning veth-peer it's;$x", "warning offload acc1",
+                                     "warning mtu core0", "warning mtu core1", "warning mtu core2",
+                                     "error next-hop a"});
     CHECK(machine_state(router) == before);
     for (const Json& finding : findings)
         router.run(
@@ -87,4 +87,29 @@ error: neighbour 'c' is unreachable: fe80::3 does not answer neighbour discovery
   fix: ip -6 neigh replace fe80::3 dev core2 lladdr MAC
 3 errors, 1 warning
 )");
+}
+
+TEST_CASE("doctor tells drops that are rising from those that have ended", "[tools]") {
+    const TestRouter router(small_domain);
+    router.run({"sysctl", "-w", "net.ipv6.conf.all.forwarding=1"});
+    const Frame stranger =
+        router.arriving("core0", {.bits = {2}, .source = address("2001:db8:e::1")});
+    router.expect_drop(stranger, "untrusted-source");
+    CHECK(briefs_of(consult(router, small_domain).second) ==
+          std::multiset<std::string>{"warning drops untrusted-source"});
+
+    const std::jthread stream([&](const std::stop_token& stop) {
+        for (int sent = 0; sent < 3000 && !stop.stop_requested(); sent++) {
+            router.send(stranger);
+            std::this_thread::sleep_for(std::chrono::milliseconds(10));
+        }
+    });
+    const auto [status, findings] = consult(router, small_domain);
+    CHECK(status == 1);
+    CHECK(briefs_of(findings) == std::multiset<std::string>{"error drops untrusted-source"});
+    CHECK_THAT(findings.at(0).at("problem"), has_text("rising") && has_text("trusted-sources"));
+    CHECK_THAT(router.run({"sh", "-c",
+                           replaced(findings.at(0).at("fix"), "bierctl",
+                                    lab::sibling_program("bierctl"))}),
+               has_text("untrusted-source"));
 }

@@ -95,7 +95,7 @@ TEST_CASE("two applies at once leave the tables of one of them", "[slow]") {
 }
 
 TEST_CASE("a first apply that is killed at any step leaves what down or apply can finish",
-          "[.long][slow]") {
+          "[.extended][slow]") {
     const TestRouter router(with_d_behind("b"), "none");
     const std::string before = machine_state(router);
     const bool then_applies = GENERATE(false, true);
@@ -185,7 +185,7 @@ TEST_CASE("an upgrade to a new build replaces every program and keeps the counte
     CHECK(other_path() == strays);
 }
 
-TEST_CASE("an upgrade that is killed or fails at any step loses nothing", "[.long][slow]") {
+TEST_CASE("an upgrade that is killed or fails at any step loses nothing", "[.extended][slow]") {
     const TestRouter router(with_d_behind("b"));
     const int error = GENERATE(0, ENOMEM);
     NumberedStream stream(router);

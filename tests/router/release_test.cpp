@@ -7,7 +7,7 @@ using namespace bier::test;
 
 TEST_CASE("a router of an earlier layout is shown and upgraded under traffic with its counters") {
     const TestRouter router(with_d_behind("b"), "none");
-    if (!restore_router(router, GENERATE(1U, 2U)))
+    if (!restore_router(router, GENERATE(1U, 2U, 3U)))
         return;
     expect_d_behind(router, "b");
     router.expect_drop(router.arriving("core0", {}), "empty-bitstring");
@@ -16,12 +16,16 @@ TEST_CASE("a router of an earlier layout is shown and upgraded under traffic wit
     const Json before = router.show("counters");
     CHECK(bift.at("bifts").at(0).at("entries").at(3).at("neighbors") == Json{"b"});
     CHECK(before.at("flows").at(0).at("packets") == 2);
+    const TempFile file(with_d_behind("b"));
+    CHECK(bierctl({"doctor", file.path(), "--node", "dut", "--netns", router.netns().name()})
+              .status == 0);
     CHECK(router.show("backups").at("backups").empty());
 
     NumberedStream stream(router);
     router.apply(with_d_behind("b"));
     const unsigned sent = stream.check();
     CHECK(datapath_of(router.netns()).is_this_build());
+    CHECK_THAT(router.run({"ip", "address", "show", "lo"}), has_text("deprecated"));
     CHECK(router.show("bift") == bift);
     const Json after = router.show("counters");
     CHECK(after.at("drops") == before.at("drops"));
@@ -36,7 +40,7 @@ TEST_CASE("a router of an earlier layout is shown and upgraded under traffic wit
 
 TEST_CASE("down removes a router of an earlier layout", "[slow]") {
     const TestRouter router(with_d_behind("b"), "none");
-    if (!restore_router(router, GENERATE(1U, 2U)))
+    if (!restore_router(router, GENERATE(1U, 2U, 3U)))
         return;
     CHECK(bierctl({"down", "--netns", router.netns().name()}).status == 0);
     CHECK_THAT(machine_state(router), !has_text("xdp") && !has_text("bierctl") &&
@@ -44,9 +48,9 @@ TEST_CASE("down removes a router of an earlier layout", "[slow]") {
                                           !has_text("b::9"));
 }
 
-TEST_CASE("a router of layout 2 is monitored and pings without an upgrade", "[slow]") {
+TEST_CASE("a router of layout 2 or 3 is monitored and pings without an upgrade", "[slow]") {
     const TestRouter router(with_d_behind("b"), "none");
-    if (!restore_router(router, 2))
+    if (!restore_router(router, GENERATE(2U, 3U)))
         return;
     lab::Process monitor({lab::sibling_program("bierctl"), "monitor", "--count", "1", "--event",
                           "dropped", "--netns", router.netns().name()},

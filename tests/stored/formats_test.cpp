@@ -19,6 +19,9 @@ TEST_CASE("a manifest of layout 1 opens whole and fits its domain file") {
         {"op": "add", "path": "/outline/settings/fast_reroute", "value": 0},
         {"op": "add", "path": "/outline/settings/multihoming",
          "value": {"election": 0, "carving": 0, "hold_ms": 3000, "handover_ms": 500}},
+        {"op": "add", "path": "/outline/settings/host_groups", "value": []},
+        {"op": "add", "path": "/outline/settings/local_groups", "value": []},
+        {"op": "add", "path": "/outline/group_boundaries", "value": {}},
         {"op": "add", "path": "/ports/0/vlan", "value": 0},
         {"op": "add", "path": "/ports/1/vlan", "value": 0},
         {"op": "add", "path": "/ports/2/vlan", "value": 0},
@@ -35,7 +38,7 @@ TEST_CASE("a manifest of layout 1 opens whole and fits its domain file") {
 }
 
 TEST_CASE("the maps keep their layout while its version stays") {
-    REQUIRE(BIER_LAYOUT_VERSION == 3);
+    REQUIRE(BIER_LAYOUT_VERSION == 4);
     CHECK(std::vector{sizeof(bier_active),     sizeof(bier_router),        sizeof(bier_own_address),
                       sizeof(bier_service),    sizeof(bier_source),        sizeof(bier_permit),
                       sizeof(bier_port),       sizeof(bier_output),        sizeof(bier_bift),
@@ -45,11 +48,16 @@ TEST_CASE("the maps keep their layout while its version stays") {
                       sizeof(bier_change),     sizeof(bier_monitor),       sizeof(bier_trace),
                       sizeof(bier_segment),    sizeof(bier_member),        sizeof(bier_joiners),
                       sizeof(bier_note),       sizeof(bier_hot_bift),      sizeof(bier_hot_source),
-                      sizeof(bier_hot_flow)} ==
-          std::vector<std::size_t>{792, 96, 4,  56, 8,  8,  32, 64,  24, 2064, 144, 20, 40, 24,
-                                   152, 16, 64, 56, 40, 56, 32, 513, 8,  264,  12,  32, 32, 72});
+                      sizeof(bier_hot_flow),   sizeof(bier_host_link),     sizeof(bier_group_range),
+                      sizeof(bier_port_join),  sizeof(bier_host_join),     sizeof(bier_stream)} ==
+          std::vector<std::size_t>{792, 104, 4,  56,  8,  8,  32, 64, 24, 2064, 144,
+                                   20,  40,  24, 152, 16, 64, 56, 40, 56, 32,   513,
+                                   8,   264, 12, 32,  32, 72, 12, 24, 8,  64,   56});
     // The last of each list in layout 1, whose number would move if one were put in ahead of it.
     CHECK(BIER_DROP_OWN_ICMP_ERROR == 37);
     CHECK(BIER_EVENT_ICMP_ERROR == 16);
     CHECK(BIER_CHANGE_XDP == 8);
+    // And in layout 3.
+    CHECK(BIER_DROP_OAM_RATE_LIMIT == 44);
+    CHECK(BIER_EVENT_CONTROL == 19);
 }

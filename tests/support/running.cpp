@@ -35,7 +35,8 @@ kernel::Datapath datapath_of(const lab::Namespace& netns) {
 }
 
 std::string machine_state(const TestRouter& router) {
-    std::string state = router.run({"ip", "address"}) + router.run({"tc", "qdisc"});
+    std::string state =
+        router.run({"ip", "address"}) + router.run({"tc", "qdisc"}) + router.run({"ip", "rule"});
     for (const char* port : {"core0", "acc0"})
         for (const char* hook : {"ingress", "egress"})
             state += router.run({"tc", "filter", "show", "dev", port, hook});

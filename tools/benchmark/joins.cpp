@@ -59,8 +59,9 @@ std::vector<double> time_joins(const lab::Lab& lab, const char* base, int rounds
 void join_many(const lab::Lab& lab, std::uint32_t count) {
     const lab::Namespace& host = lab.node("out:lan");
     const IfIndex ifindex = lab::ifindex_in(host, "eth0");
-    const auto socket =
-        host.run([&] { return net::LinkSocket::for_group_management(ifindex, "eth0"); });
+    const auto socket = host.run([&] {
+        return net::LinkSocket::for_group_management(ifindex, "eth0", BIER_MARK_DELIVERED);
+    });
     std::vector<gmp::Record> records(count);
     for (std::uint32_t i = 0; i < count; i++)
         records[i].group = lab::numbered("238.0.0.0", i);

@@ -80,12 +80,18 @@ Lab::Lab(Domain domain, LabOptions options)
         require_frr();
     if (!nodes_of(options_.name).empty())
         fail("lab {} is up already; take it down, or choose another --name", quote(options_.name));
+    const bool is_one_lan =
+        !wiring_.domain.links && options_.plain_routers.empty() && options_.igp == Igp::none;
     for (const std::string& name : wiring_.nodes)
-        add_node(name).run([] { net::write_sysctl("ipv6/conf/all/forwarding", 1); });
+        add_node(name).run(
+            [&] { net::write_sysctl("ipv6/conf/all/forwarding", is_one_lan ? 0 : 1); });
     for (const auto& segment : wiring_.segments())
         add_segment(segment);
     for (const auto& site : wiring_.sites())
         add_site(site);
+    for (std::uint32_t i = 0; i < wiring_.domain.routers.size(); i++)
+        if (wiring_.domain.routers[i].host_interface)
+            address_router(RouterIndex{i});
     for (const auto& [name, netns] : nodes_)
         wait_until_running(netns);
     for (std::size_t node = 0; node < wiring_.nodes.size(); node++)
@@ -121,7 +127,10 @@ void Lab::add_bridged(const std::vector<std::pair<std::string, CableEnd>>& ends,
 }
 
 void Lab::add_segment(const std::vector<Endpoint>& segment) {
-    const std::uint32_t mtu = options_.mtu + headroom;
+    // Only a LAN's hosts cannot be told to send less.
+    const bool has_lans = std::ranges::any_of(
+        domain().routers, [](const Router& router) { return !router.all_access().empty(); });
+    const std::uint32_t mtu = options_.mtu + (has_lans ? headroom : 0);
     const auto end_of = [&](const Endpoint& endpoint) {
         return CableEnd{&node(wiring_.nodes[endpoint.node]), endpoint.interface};
     };
@@ -164,30 +173,37 @@ void Lab::add_site(const std::vector<Endpoint>& ports) {
     } else {
         options_.connect(port, host, options_.mtu);
     }
-    address_host(*host.netns, "eth0", sends_for);
+    hosts_++;
+    add_addresses(*host.netns, "eth0",
+                  {{numbered("198.18.0.0", hosts_)}, {numbered("2001:db8:1ab::", hosts_)}},
+                  sends_for);
+    // In place of the default routes that a LAN would hand out.
+    host.netns->configure([&](net::Netlink& netlink) {
+        for (const char* groups : {"224.0.0.0/4", "ff00::/8"})
+            net::add_route(netlink, prefix(groups),
+                           {{net::get_interface(netlink, "eth0").ifindex, {}}});
+    });
+}
+
+// A machine that runs programs has an IPv4 address of its own, as from DHCP.
+void Lab::address_router(RouterIndex router) {
+    const Router& self = domain().router(router);
+    add_addresses(node(self.name), self.core.front(),
+                  {{numbered("198.19.0.0", number(router) + 1), 96 + 16}},
+                  self.access.empty() ? std::set{router} : std::set<RouterIndex>{});
 }
 
 // The first host of each of a router's services also gets the sources of its flows, so that it can
 // send them.
-void Lab::address_host(const Namespace& netns, const std::string& interface,
-                       const std::set<RouterIndex>& sends_for) {
-    hosts_++;
-    const std::vector own{numbered("198.18.0.0", hosts_), numbered("2001:db8:1ab::", hosts_)};
-    std::set<Address> sources;
+void Lab::add_addresses(const Namespace& netns, const std::string& interface, Prefixes own,
+                        const std::set<RouterIndex>& sends_for) const {
     for (const Flow& flow : wiring_.domain.flows)
-        if (sends_for.contains(flow.from) && flow.key.source)
-            sources.insert(*flow.key.source);
+        if (sends_for.contains(flow.from) && flow.key.source &&
+            std::ranges::count(own, *flow.key.source, &Prefix::address) == 0)
+            own.push_back({*flow.key.source});
     netns.configure([&](net::Netlink& netlink) {
-        const IfIndex ifindex = net::get_interface(netlink, interface).ifindex;
-        for (const Address& address : own)
-            net::add_address(netlink, ifindex, {address});
-        auto present = net::list_addresses(netlink, AF_INET);
-        present.merge(net::list_addresses(netlink, AF_INET6));
-        for (const Address& address : sources)
-            if (!present.contains(address))
-                net::add_address(netlink, ifindex, {address});
-        for (const char* groups : {"224.0.0.0/4", "ff00::/8"})
-            net::add_route(netlink, prefix(groups), {{ifindex, {}}});
+        for (const Prefix& address : own)
+            net::add_address(netlink, net::get_interface(netlink, interface).ifindex, address);
     });
 }
 
@@ -218,17 +234,9 @@ std::vector<std::string> Lab::start(PathChoice choice) {
         for (const std::string& warning :
              node(router.name).run([&] { return apply(plan, choice); }))
             warnings.push_back(router.name + ": " + warning);
-        address_host_interface(RouterIndex{i});
     }
     stop_if_interrupted();
     return warnings;
-}
-
-void Lab::address_host_interface(RouterIndex router) {
-    const Router& self = domain().router(router);
-    if (self.host_interface)
-        address_host(node(self.name), *self.host_interface,
-                     self.access.empty() ? std::set{router} : std::set<RouterIndex>{});
 }
 
 std::vector<std::string> Lab::start_daemons(const std::string& file, PathChoice choice) {
@@ -240,7 +248,6 @@ std::vector<std::string> Lab::start_daemons(const std::string& file, PathChoice 
         std::ofstream(path) << text;
         start_daemon(node(name), {path, "--node=" + name,
                                   choice == PathChoice::tc ? "--path=tc" : "--path=auto"});
-        address_host_interface(RouterIndex{i});
     }
     return await_convergence();
 }

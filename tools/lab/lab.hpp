@@ -18,8 +18,9 @@ inline constexpr std::string_view wire_node = ":wire";
 struct LabOptions {
     std::string name{default_lab_name};
     std::vector<PlainRouter> plain_routers{};
-    std::uint32_t mtu = 1500;      // of the hosts; the core has room for the header on top
-    bool taps = false;             // a bridge on every link, where its packets can be captured
+    std::uint32_t mtu =
+        1500;          // of the hosts; with access ports, the core has room for the header on top
+    bool taps = false; // a bridge on every link, where its packets can be captured
     bool default_offloads = false; // leaves the hosts as a container's veth is, without GRO
     Igp igp = Igp::none;           // without one, the routes are static
     std::function<void(const CableEnd&, const CableEnd&, std::uint32_t)> connect = add_cable;
@@ -67,12 +68,12 @@ public:
 private:
     const Namespace& add_node(const std::string& name);
     void add_segment(const std::vector<Endpoint>& segment);
-    void address_host_interface(RouterIndex router);
+    void address_router(RouterIndex router);
     void add_bridged(const std::vector<std::pair<std::string, CableEnd>>& ends, std::uint32_t mtu);
     void add_site(const std::vector<Endpoint>& ports);
     void add_routes(std::size_t from);
-    void address_host(const Namespace& netns, const std::string& interface,
-                      const std::set<RouterIndex>& sends_for);
+    void add_addresses(const Namespace& netns, const std::string& interface, Prefixes own,
+                       const std::set<RouterIndex>& sends_for) const;
 
     LabOptions options_;
     Wiring wiring_;

@@ -1,20 +1,23 @@
-#include "router/doctor.hpp"
+#include "doctor/doctor.hpp"
+
+#include <algorithm>
 
 #include <net/if.h>
 
 #include "base/error.hpp"
 #include "base/text.hpp"
+#include "doctor/deliveries.hpp"
+#include "doctor/group_routes.hpp"
+#include "doctor/losses.hpp"
 #include "kernel/tc_hook.hpp"
 #include "net/sysctl.hpp"
+#include "router/discover.hpp"
 #include "router/next_hops.hpp"
 #include "router/ports.hpp"
 #include "router/preflight.hpp"
 
 namespace bier {
 namespace {
-
-constexpr bool loss = true;
-constexpr bool advice = false;
 
 class Doctor {
 public:
@@ -56,10 +59,6 @@ private:
                 "IPv6 forwarding is off, so other routers' copies cannot pass through as unicast, "
                 "as they do after a link has failed",
                 "sysctl -w net.ipv6.conf.all.forwarding=1");
-        if (plan_.host_interface && net::read_sysctl("ipv4/conf/all/rp_filter") != 0)
-            add(loss, "rp-filter", *plan_.host_interface,
-                "the reverse-path filter drops IPv4 multicast on " + quote(*plan_.host_interface),
-                "sysctl -w net.ipv4.conf.all.rp_filter=0");
     }
 
     void check_port(const std::string& name, Role role, const LocalService& service) {
@@ -125,8 +124,10 @@ private:
                 if (survey_.usable.contains(name))
                     wanted = std::max(wanted, survey_.usable.at(name).mtu + overhead);
         }
-        // What other routers send is not known here, but hosts seldom have another MTU.
-        if (plan_.flows.empty())
+        // What other routers send is not known here, but hosts seldom have another MTU. A router's
+        // own programs size their packets by the host interface.
+        const bool serves_only_itself = plan_.host_interface && ports_.size() == plan_.core.size();
+        if (plan_.flows.empty() && !serves_only_itself)
             for (const auto& [id, membership] : plan_.sub_domains)
                 wanted = std::max(wanted, 1500 + overhead_of(membership.encapsulation,
                                                              std::ranges::max(membership.bsls)));
@@ -182,9 +183,17 @@ private:
 
 } // namespace
 
-std::vector<Finding> examine(const Plan& plan) {
+Findings examine(const Plan& plan, const std::string& apply) {
     require_privileges();
-    return Doctor(plan).examine();
+    Findings findings = Doctor(plan).examine();
+    net::Netlink netlink;
+    const auto datapath = find_datapath(netlink);
+    if (!datapath)
+        return findings;
+    check_group_routes(plan, *datapath, apply, findings);
+    check_deliveries(plan, *datapath, apply, findings);
+    check_losses(plan, *datapath, findings);
+    return findings;
 }
 
 } // namespace bier

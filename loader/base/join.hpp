@@ -1,0 +1,25 @@
+// What the sockets of this machine have joined.
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "base/address.hpp"
+
+namespace bier {
+
+// The sources that an interface wants of one group (RFC 9776 section 3.2).
+struct Join {
+    bool excludes = true;
+    std::set<Address> sources{};
+    // The kernel counts sockets and sources apart. So two sockets with a source each look just like
+    // one with both sources and another that wants all.
+    bool may_want_all = false;
+
+    bool operator==(const Join&) const = default;
+};
+
+// By group, with an item for each interface.
+using Joins = std::multimap<Address, Join>;
+
+} // namespace bier

@@ -1,0 +1,71 @@
+// The keys that list prefixes of groups.
+#include <algorithm>
+
+#include "base/text.hpp"
+#include "config/sections.hpp"
+
+namespace bier::config {
+namespace {
+
+constexpr std::size_t max_group_prefixes = 256; // each becomes a route, or an entry for every port
+
+// All of it, and not just its first address.
+bool is_multicast(const Prefix& prefix) {
+    return prefix.address.is_multicast() &&
+           prefix.wire_length() >= (prefix.address.is_ipv4() ? 4 : 8);
+}
+
+std::optional<Prefix> read_group_prefix(const Reader& reader, const Field& field) {
+    const auto text = reader.text(field);
+    if (!text)
+        return std::nullopt;
+    const auto prefix = Prefix::parse(*text);
+    const std::string entry = fmt::format("{} entry {}", field.name, quote(*text));
+    if (!prefix)
+        reader.report(field, "{} is not a prefix, such as 239.0.0.0/8 or ff1e::/16", entry);
+    else if (!is_multicast(*prefix))
+        reader.report(field, "{} is not multicast; groups lie in 224.0.0.0/4 and ff00::/8", entry);
+    else if (*prefix != prefix->without_host_bits())
+        reader.report(field, "{} has bits set beyond its length; the prefix is {}", entry,
+                      prefix->without_host_bits().text());
+    else if (without({*prefix}, link_local_groups()).empty())
+        reader.report(field, "{} is link-local, and such groups never leave their link", entry);
+    else
+        return prefix;
+    return std::nullopt;
+}
+
+} // namespace
+
+Prefixes read_group_prefixes(const Reader& reader, const Field& field) {
+    Prefixes prefixes;
+    const std::vector<Field> items = reader.list(field);
+    if (items.size() > max_group_prefixes) {
+        reader.report(field, "{} has more than the limit of {} prefixes", field.name,
+                      max_group_prefixes);
+        return prefixes;
+    }
+    for (const Field& item : items)
+        if (const auto prefix = read_group_prefix(reader, item))
+            prefixes.push_back(*prefix);
+    return prefixes;
+}
+
+std::map<std::string, Prefixes> read_group_boundaries(const Reader& reader, const Field& field,
+                                                      const Router& router, const Domain& domain) {
+    std::map<std::string, Prefixes> boundaries;
+    for (const auto& [key, value] : reader.entries(field)) {
+        const std::string name(key->text);
+        if (name != router.host_interface && std::ranges::count(router.all_access(), name) == 0)
+            reader.report({"", key}, "{} is not an access or host interface of router {}",
+                          quote(name), quote(router.name));
+        else if (const Service* service = domain.find_service(router.service_of(name));
+                 service != nullptr && service->is_ethernet)
+            reader.report({"", key}, "{} is in an Ethernet service, which floods all groups",
+                          quote(name));
+        boundaries[name] = read_group_prefixes(reader, {field.name, value});
+    }
+    return boundaries;
+}
+
+} // namespace bier::config

@@ -1,0 +1,13 @@
+// Checks this machine against a plan, and against what its router has seen. It leaves nothing
+// changed but the kernel's neighbour cache.
+#pragma once
+
+#include "doctor/finding.hpp"
+#include "routing/plan.hpp"
+
+namespace bier {
+
+// `apply` is the command that applies the plan, for the findings that it mends.
+Findings examine(const Plan& plan, const std::string& apply);
+
+} // namespace bier

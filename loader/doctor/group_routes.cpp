@@ -1,0 +1,150 @@
+#include "doctor/group_routes.hpp"
+
+#include <fmt/format.h>
+
+#include "base/text.hpp"
+#include "kernel/group_table.hpp"
+#include "kernel/tc_hook.hpp"
+#include "net/host_routes.hpp"
+#include "router/local_joins.hpp"
+#include "router/locks.hpp"
+#include "router/state.hpp"
+
+namespace bier {
+namespace {
+
+class GroupRoutes {
+public:
+    GroupRoutes(const Plan& plan, const kernel::Datapath& datapath, const std::string& apply,
+                Findings& findings)
+        : plan_(plan), datapath_(datapath), apply_(apply), findings_(findings),
+          all_(net::list_interfaces(netlink_)),
+          host_(net::named(all_, plan.host_interface.value_or(""))) {}
+
+    void check() {
+        check_joins_without_daemon();
+        if (host_ == nullptr)
+            return;
+        check_setup();
+        check_link_local_groups();
+        check_joined_groups();
+    }
+
+private:
+    [[nodiscard]] bool leads_to_host(const Address& group) {
+        return net::interface_for_group(netlink_, group) == host_->ifindex;
+    }
+
+    // Without a daemon, nothing puts back what a network manager or an operator has removed.
+    void check_setup() {
+        std::vector<std::string> missing;
+        for (const Prefix& groups : plan_.host_groups)
+            if (missing.empty() && !net::has_host_route(netlink_, groups, host_->ifindex))
+                missing.push_back("the route for " + groups.text());
+        if (datapath_.is_this_build() && !kernel::find_tc_program(host_->ifindex))
+            missing.emplace_back("the tc filter");
+        if (!missing.empty())
+            findings_.push_back(
+                {loss, "host-setup", host_->name,
+                 fmt::format("{} lacks {}", quote(host_->name), fmt::join(missing, " and ")),
+                 apply_});
+    }
+
+    void check_link_local_groups() {
+        if (!leads_to_host(Address::parse("224.0.0.251").value_or(Address{})))
+            return;
+        findings_.push_back(
+            {advice, "link-local-groups", host_->name,
+             fmt::format("a route sends 224.0.0.0/24 to {}, which takes mDNS and its like off the "
+                         "LAN; use host-groups in place of that route",
+                         quote(host_->name)),
+             fmt::format("ip route add 224.0.0.0/24 dev {}",
+                         plan_.core.size() == 1 ? shell_word(plan_.core[0]) : "INTERFACE")});
+    }
+
+    [[nodiscard]] bool is_access(IfIndex ifindex) const {
+        return std::ranges::any_of(plan_.services, [&](const LocalService& service) {
+            return std::ranges::any_of(service.access, [&](const std::string& name) {
+                const net::Interface* interface = net::named(all_, name);
+                return interface != nullptr && interface->ifindex == ifindex;
+            });
+        });
+    }
+
+    // Here on an interface that is none of the router's, or anywhere in the domain.
+    [[nodiscard]] std::set<Address> joined_groups() const {
+        std::set<Address> groups;
+        for (const auto& [key, join] : net::read_joins())
+            if (key.first != loopback && !is_access(key.first))
+                groups.insert(key.second);
+        const auto table = kernel::GroupTable::of(datapath_);
+        for (const auto& [id, of_service] : table ? table->read() : Groups{})
+            for (const auto& [group, audiences] : of_service)
+                if (is_of_service(id, ""))
+                    groups.insert(group);
+        return groups;
+    }
+
+    void check_joined_groups() {
+        const Prefixes boundary = plan_.boundary_of(host_->name);
+        std::vector<Address> unrouted;
+        for (const Address& group : joined_groups())
+            if (is_stream_group(group) && !contains(plan_.host_groups, group) &&
+                !contains(boundary, group) && !leads_to_host(group))
+                unrouted.push_back(group);
+        if (unrouted.empty())
+            return;
+        const Address& group = unrouted.front();
+        const std::string more =
+            unrouted.size() > 1 ? fmt::format(", as have {} more,", unrouted.size() - 1) : "";
+        findings_.push_back(
+            {advice, "group-route", host_->name,
+             fmt::format("group {} has been joined{} but has no route to {}, so programs here that "
+                         "do not name that interface miss the domain; add it to host-groups, or "
+                         "to local-groups if it is for the LAN alone",
+                         group.text(), more, quote(host_->name)),
+             fmt::format("ip route add {}{} dev {}{}", group.is_ipv4() ? "" : "multicast ",
+                         group.text(), shell_word(host_->name),
+                         group.is_ipv4() ? "" : " table local")});
+    }
+
+    // `apply` reads the sockets' joins once.
+    void check_joins_without_daemon() {
+        if (is_taken(Post::daemon) || !datapath_.is_this_build())
+            return;
+        const State state = read_state();
+        for (const auto& [key, join] : net::read_joins()) {
+            const auto& [ifindex, group] = key;
+            const auto interface = std::ranges::find(all_, ifindex, &net::Interface::ifindex);
+            if (interface == all_.end() || !is_stream_group(group) || ifindex == loopback ||
+                &*interface == host_ ||
+                !(is_access(ifindex) || contains(plan_.host_groups, group)) ||
+                is_served(datapath_, state.manifest, ifindex, group))
+                continue;
+            findings_.push_back(
+                {loss, "local-join", interface->name,
+                 fmt::format("a program joined {} on {} after the last apply, and gets none of "
+                             "what the router carries; the daemon would follow such joins",
+                             group.text(), quote(interface->name)),
+                 apply_});
+            return;
+        }
+    }
+
+    const Plan& plan_;
+    const kernel::Datapath& datapath_;
+    const std::string& apply_;
+    Findings& findings_;
+    net::Netlink netlink_;
+    std::vector<net::Interface> all_;
+    const net::Interface* host_; // null if there is none
+};
+
+} // namespace
+
+void check_group_routes(const Plan& plan, const kernel::Datapath& datapath,
+                        const std::string& apply, Findings& findings) {
+    GroupRoutes(plan, datapath, apply, findings).check();
+}
+
+} // namespace bier

@@ -1,0 +1,13 @@
+// What this machine's programs need in order to use the host interface with their default options.
+#pragma once
+
+#include "router/ports.hpp"
+
+namespace bier {
+
+// For a plan with a host interface, which is the last of the facts' ports. Fills in the facts about
+// the host.
+void prepare_host(const Plan& plan, net::Netlink& netlink, Changes& changes, PortMaker& maker,
+                  Facts& facts);
+
+} // namespace bier

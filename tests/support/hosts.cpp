@@ -1,0 +1,116 @@
+#include "support/hosts.hpp"
+
+#include <filesystem>
+
+#include <fmt/format.h>
+
+#include "net/interfaces.hpp"
+
+namespace bier::test {
+namespace {
+
+std::string file_of_hosts(const std::vector<std::pair<std::string, std::string>>& routers,
+                          const std::string& top) {
+    std::string file = "version: 1\n" + top + "routers:\n";
+    for (std::size_t n = 1; n <= routers.size(); n++)
+        file += fmt::format("  {}: {{bfr-id: {}, end-bier: '2001:db8:b::{}', core: [eth0], {}}}\n",
+                            routers[n - 1].first, n, n, routers[n - 1].second);
+    return file;
+}
+
+} // namespace
+
+Hosts::Hosts(const std::vector<std::pair<std::string, std::string>>& routers,
+             const std::string& top)
+    : file_(file_of_hosts(routers, top)) {
+    sh("switch", "ip link add br0 up type bridge mcast_snooping 0");
+    for (const auto& [name, keys] : routers) {
+        routers_.push_back(name);
+        plug(name, "eth0", "switch", "to-" + name);
+        sh("switch", "ip link set dev to-" + name + " master br0");
+        sh(name, fmt::format("ip address add 192.0.2.{0}/24 dev eth0;"
+                             "ip address add 2001:db8:b::{0}/64 dev eth0",
+                             routers_.size()));
+    }
+}
+
+const lab::Namespace& Hosts::operator[](const std::string& name) {
+    if (!nodes_.contains(name)) {
+        nodes_.emplace(name, owned_.add("hosts." + name));
+        // As if each address had been there for a second.
+        sh(name, "sysctl -w net.ipv6.conf.default.accept_dad=0");
+    }
+    return nodes_.at(name);
+}
+
+std::string Hosts::sh(const std::string& name, const std::string& script) {
+    const std::filesystem::path program = lab::sibling_program("bierctl");
+    // In the VM, sh would run its own lesser `ip`.
+    return (*this)[name].run([&] {
+        return output_of({"bash", "-ec", "PATH=$0:$PATH; " + script, program.parent_path()});
+    });
+}
+
+// With GRO, a veth takes XDP's frames as a NIC's far end would.
+void Hosts::plug(const std::string& name, const std::string& port, const std::string& other,
+                 const std::string& other_port) {
+    sh(name, fmt::format("ip link add name {} type veth peer name {} netns {}", port, other_port,
+                         (*this)[other].name()));
+    for (const auto& [node, end] : {std::pair(name, port), std::pair(other, other_port)})
+        sh(node, fmt::format("ip link set dev {0} up; ethtool -K {0} gro on", end));
+}
+
+void Hosts::add_site(const std::string& router, const std::string& port, const std::string& name,
+                     int n) {
+    plug(router, port, name, "eth0");
+    address_site(name, n);
+}
+
+void Hosts::address_site(const std::string& name, int n) {
+    sh(name, fmt::format("ip address add 198.51.100.{0}/24 dev eth0; ip route add default dev eth0;"
+                         "ip address add 2001:db8:c::{0}/64 dev eth0",
+                         n));
+    (*this)[name].configure(
+        [](net::Netlink& netlink) { net::wait_until_running(netlink, "eth0"); });
+}
+
+void Hosts::start() {
+    for (const std::string& name : routers_)
+        lab::start_daemon((*this)[name], {file(), "--node", name});
+    for (const std::string& name : routers_)
+        REQUIRE(eventually([&] {
+            return std::ranges::all_of(show((*this)[name], "neighbors").at("neighbors"),
+                                       [](const Json& one) { return one.at("reachable"); });
+        }));
+}
+
+lab::Outcome Hosts::bierctl_in(const std::string& name, lab::Command arguments) {
+    return (*this)[name].run([&] { return bierctl(std::move(arguments)); });
+}
+
+std::map<std::string, Json> Hosts::consult(const std::string& name) {
+    const lab::Outcome outcome = bierctl_in(name, {"doctor", file(), "--node", name, "--json"});
+    INFO(outcome.err);
+    std::map<std::string, Json> findings;
+    for (const Json report = Json::parse(outcome.out); const Json& finding : report.at("findings"))
+        if (finding.at("check") != "mtu") // of routers with a LAN, and tested by itself
+            findings[finding.at("check")] = finding;
+    return findings;
+}
+
+void Hosts::await_group(const std::string& router, const std::string& group, std::size_t routers,
+                        std::size_t ports) {
+    const auto audience = [&] {
+        std::pair<std::size_t, std::size_t> most;
+        for (const Json shown = show((*this)[router], "groups");
+             const Json& entry : shown["groups"])
+            if (entry["group"] == group)
+                most = std::max(most, {entry["to-bfr-ids"].size(), entry["interfaces"].size()});
+        return most;
+    };
+    eventually([&] { return audience() == std::pair(routers, ports); });
+    INFO(group << " at " << router);
+    REQUIRE(audience() == std::pair(routers, ports));
+}
+
+} // namespace bier::test
