@@ -122,6 +122,19 @@ static __always_inline enum bier_drop choose_roles(struct decision* decision) {
     return BIER_DROP_NONE;
 }
 
+/* Whether it is a fragment of something that this router could deliver, and not the kernel's. */
+static __always_inline bool read_fragment(const void* payload, const void* end,
+                                          struct decision* decision) {
+    barrier_var(payload); /* so that the pointer checked is the one read through */
+    const struct bier_fragment* header = payload;
+    if (decision->header.option.next_header != IPPROTO_FRAGMENT || (void*)(header + 1) > end ||
+        decision->payload_length < sizeof(*header))
+        return false;
+    decision->cut.header = *header;
+    return header->next_header == IPPROTO_IPIP || header->next_header == IPPROTO_IPV6 ||
+           header->next_header == next_header_of_frames(decision);
+}
+
 static __always_inline void plan_delivery(const struct packet* packet,
                                           const struct arrival* arrival,
                                           struct decision* decision) {
@@ -130,6 +143,9 @@ static __always_inline void plan_delivery(const struct packet* packet,
     if (decision->outside && decision->payload == PAYLOAD_FOR_KERNEL)
         decision->payload = PAYLOAD_OTHER;
     const void* payload = packet->ip + (decision->overhead % (2 * MAX_SKIPPED));
+    if (decision->payload == PAYLOAD_FOR_KERNEL && arrival->router->reassemblies &&
+        read_fragment(payload, packet->end, decision))
+        decision->payload = PAYLOAD_FRAGMENT;
     const enum bier_drop why =
         check_delivery(payload, packet->end, arrival->router->has_protected_groups, decision);
     if (!why)

@@ -16,6 +16,7 @@ enum {
     XDP_DECISIONS = 128,
     TC_DECISION = XDP_DECISIONS,
     NO_COPY = 0xffff,
+    SECOND_FRAGMENT = 0x8000, /* beside a copy's set */
 };
 
 struct copy {
@@ -37,7 +38,22 @@ enum payload {
     PAYLOAD_IPV6,
     PAYLOAD_FRAME,
     PAYLOAD_FOR_KERNEL, /* behind a Fragment, AH or ESP header */
+    PAYLOAD_FRAGMENT,   /* of one of the first three */
     PAYLOAD_OTHER,
+};
+
+/* How an ingress carries a payload that is too large for its flow. */
+struct cut {
+    struct bier_fragment header; /* of the outer fragments; at an egress, of the one in hand */
+    __u32 total;                 /* the payload's length */
+    __u32 first;                 /* how much of that is in the first fragment */
+    __u32 step;                  /* and in each further one */
+    __u32 count;
+    bool is_outer;    /* or else the payload itself is fragmented */
+    __u8 option_left; /* of the IPv4 option in hand */
+    bool is_option_copied;
+    __u8 ip_length;
+    __u32 ip[16]; /* in tc, the headers of the payload's own fragments */
 };
 
 enum control { CONTROL_NONE, CONTROL_OAM, CONTROL_OVERLAY };
@@ -78,11 +94,12 @@ struct decision {
     bool oversized; /* for its flow */
     bool has_failed;
     bool rerouted;
-    bool filters;     /* only the group's listeners get it */
-    bool is_joined;   /* its receivers are the group's, and not a flow's */
-    bool from_host;   /* at an ingress: a program of this machine sent it */
-    __u8 payload_ttl; /* as an access port would get it */
-    __u8 control;     /* what it is to the router's own processes */
+    bool filters;      /* only the group's listeners get it */
+    bool is_joined;    /* its receivers are the group's, and not a flow's */
+    bool from_host;    /* at an ingress: a program of this machine sent it */
+    __u8 payload_ttl;  /* as an access port would get it */
+    __u8 fragmentable; /* the length of an IPv4 payload's header if it may be fragmented; or 0 */
+    __u8 control;      /* what it is to the router's own processes */
     __be16 payload_ethertype;
     struct bier_macs payload_macs; /* a frame's own; of IP, just the group's */
     union {
@@ -95,6 +112,7 @@ struct decision {
     struct bier_flow_key key; /* for lookups; the stack has no room */
     struct bier_flow_key group_key;
     struct bier_joiners group;
+    struct cut cut;
 
     /* Never cleared: an entry counts only if it leads to a copy for the same port. */
     __u16 first_on_port[BIER_MAX_PORTS];

@@ -33,7 +33,7 @@ static __always_inline enum bier_drop check_delivery(const void* payload, const 
     const struct bier_service* service = open_service(decision);
     if (!service)
         return BIER_DROP_UNKNOWN_SOURCE;
-    if (decision->payload == PAYLOAD_FOR_KERNEL)
+    if (decision->payload == PAYLOAD_FOR_KERNEL || decision->payload == PAYLOAD_FRAGMENT)
         return BIER_DROP_NONE;
     if (decision->payload == PAYLOAD_OTHER ||
         (decision->payload == PAYLOAD_FRAME) != service->is_ethernet)

@@ -6,29 +6,55 @@
 #pragma once
 
 #include "count.h"
-#include "rewrite.h"
-#include "stamp.h"
+#include "cut_xdp.h"
 #include "xmit.h"
 
-static __always_inline bool make_copy(struct xdp_md* context, const struct decision* decision,
-                                      const struct copy* copy, const struct bier_output* output) {
+/* Not static, so that whole packets pay only for the test that leads here. Returns its length, or
+ * 0. */
+__noinline int make_fragment(struct xdp_md* context, const struct decision* decision,
+                             const struct copy* copy, const struct bier_output* output) {
+    if (!decision || !copy || !output)
+        return 0;
+    const __u32 index = copy->set / SECOND_FRAGMENT;
+    if (!trim_to_fragment(context, decision, index))
+        return 0;
+    struct ethhdr* ethernet = xdp_data(context);
+    struct bier_ipv6* ip = (void*)(ethernet + 1);
+    const void* end = xdp_end(context);
+    if ((void*)(ip + 1) > end || !write_bier(ip, end, true, decision, copy, output))
+        return 0;
+    write_macs((struct bier_macs*)ethernet, decision, output);
+    ethernet->h_proto = outer_ethertype(decision);
+    const __u32 length = length_of_fragment(&decision->cut, index);
+    if (has_ipv6_header(decision))
+        ip->payload_length = outer_payload_length(decision, length);
+    return (int)(length + decision->overhead);
+}
+
+/* Returns the copy's length, or 0. */
+static __always_inline __u32 make_copy(struct xdp_md* context, const struct decision* decision,
+                                       const struct copy* copy, const struct bier_output* output) {
     const bool grows = decision->delivers && !output->is_access;
     if (grows) {
         struct ethhdr* inner = xdp_data(context);
         if ((void*)(inner + 1) > xdp_end(context))
-            return false;
+            return 0;
         *(struct bier_macs*)inner = decision->payload_macs; /* a frame's own, over the stamp */
+        if (decision->oversized)
+            return (__u32)make_fragment(context, decision, copy, output);
         if (bpf_xdp_adjust_head(context, -(int)growth(decision)))
-            return false;
+            return 0;
     }
     struct ethhdr* ethernet = xdp_data(context);
     const void* end = xdp_end(context);
     if ((void*)(ethernet + 1) > end)
-        return false;
+        return 0;
     write_macs((struct bier_macs*)ethernet, decision, output);
     if (grows)
         ethernet->h_proto = outer_ethertype(decision);
-    return output->is_access || write_bier(ethernet + 1, end, grows, decision, copy, output);
+    return output->is_access || write_bier(ethernet + 1, end, grows, decision, copy, output)
+               ? length_of_copy(decision, output)
+               : 0;
 }
 
 SEC("xdp.frags/devmap")
@@ -53,13 +79,13 @@ int bier_copy(struct xdp_md* context) {
         return XDP_DROP;
     }
     const struct bier_output* output = find_output(decision->generation, copy->output);
-    if (!output || !make_copy(context, decision, copy, output)) {
+    const __u32 length = output ? make_copy(context, decision, copy, output) : 0;
+    if (!output || !length) {
         count_drop(BIER_DROP_REWRITE_FAILED, decision->length);
         if (decision->trace)
             xdp_trace_copy(context, decision->trace, output, BIER_DROP_REWRITE_FAILED);
         return XDP_DROP;
     }
-    const __u32 length = length_of_copy(decision, output);
     count_copy(copy, output, length, PATH_XDP);
     note_in_batch(copy, length);
     if (decision->trace)

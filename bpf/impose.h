@@ -1,6 +1,7 @@
 /* The BFIR: match multicast from an access port to a flow, and prepare its outer header. */
 #pragma once
 
+#include "cut.h"
 #include "deliver.h"
 #include "encapsulation.h"
 #include "ranges.h"
@@ -98,6 +99,8 @@ static __always_inline int take_flow(struct decision* decision, const struct bie
     decision->delivers = decision->access_count > 1;
     decision->forwards = flow->set_count > 0;
     decision->oversized = decision->forwards && decision->payload_length > flow->max_payload;
+    if (decision->oversized && decision->is_joined)
+        limit_to_joiners(decision);
     if (!decision->delivers && !decision->forwards)
         add_fault(decision, decision->filters ? BIER_DROP_NO_LISTENER : BIER_DROP_NO_RECEIVER);
     prepare_header(decision, self, &service->source, traffic_class, entropy);

@@ -111,6 +111,9 @@ static __always_inline int take_encrypted(const struct packet* packet,
         take_flow(decision, flow, arrival->router,
                   (bpf_ntohl(ip->version_class_label) >> 20) & 0xff, bier_entropy(key), false);
     decision->delivers = false;
+    decision->flow.max_payload += BIER_ESP_OVERHEAD; /* which it has by now */
+    decision->oversized =
+        decision->payload_length > decision->flow.max_payload && may_cut_outer(decision);
     return verdict;
 }
 

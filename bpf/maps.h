@@ -83,6 +83,7 @@ BIER_MAP_OF_MAPS(prefixes_gen, BIER_GENERATIONS, BPF_MAP_TYPE_LPM_TRIE, 1, BPF_F
 BIER_MAP_OF_MAPS(ranges_gen, BIER_GENERATIONS, BPF_MAP_TYPE_LPM_TRIE, 1, BPF_F_NO_PREALLOC,
                  struct bier_group_range, __u32);
 BIER_HASHES(host_links_gen, __u32, struct bier_host_link);
+BIER_ARRAYS(limits_gen, struct bier_limit);
 BIER_ARRAYS(manifest_gen, struct bier_text);
 /* Empty without automatic membership, so that it takes no memory then. */
 BIER_MAP_OF_MAPS(groups_held, 1, BPF_MAP_TYPE_HASH, 1, BPF_F_NO_PREALLOC, struct bier_flow_key,
@@ -131,6 +132,7 @@ union inner_types {
     struct bier_prefix prefix;
     struct bier_group_range range;
     struct bier_host_link host_link;
+    struct bier_limit limit;
     struct bier_text text;
     struct bier_own_address address;
     struct bier_permit permit;

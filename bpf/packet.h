@@ -47,6 +47,16 @@ static __always_inline long load(void* context, enum via path, __u32 offset, voi
                             : bpf_skb_load_bytes(context, offset, to, size);
 }
 
+/* A length that the verifier knows to be from 1 to `most`, or 0. */
+static __always_inline __u64 bounded(__u64 length, __u64 most) {
+    __u64 last = length - 1;
+    barrier_var(last); /* Linux 6.1 learns no lower bound from a test against 0 */
+    if (last >= most)
+        return 0;
+    barrier_var(last); /* or the compiler adds to a copy that was not tested */
+    return last + 1;
+}
+
 enum traffic {
     OTHER_TRAFFIC,
     FOR_END_BIER,

@@ -5,7 +5,13 @@
 
 #include "packet.h"
 
-enum { VLAN_TAG_LENGTH = 4 };
+enum {
+    VLAN_TAG_LENGTH = 4,
+    IPV4_DONT_FRAGMENT = 0x4000,
+    IPV4_MORE_FRAGMENTS = 0x2000,
+    IPV4_OFFSET_MASK = 0x1fff,
+    IPV6_MORE_FRAGMENTS = 1,
+};
 
 static __always_inline bool is_vlan(__be16 ethertype) {
     return ethertype == bpf_htons(ETH_P_8021Q) || ethertype == bpf_htons(ETH_P_8021AD);
@@ -29,6 +35,9 @@ static __always_inline bool read_ipv4_payload(const struct iphdr* ip, __u32 room
         return false;
     write_group_mac(decision->payload_macs.destination, (const __u8*)&ip->daddr, true);
     decision->payload_ethertype = bpf_htons(ETH_P_IP);
+    /* Counting DF as part of the offset makes one test of two. */
+    const __u32 position = bpf_ntohs(ip->frag_off) & (IPV4_DONT_FRAGMENT | IPV4_OFFSET_MASK);
+    decision->fragmentable = (position * 8) + length > 0xffff ? 0 : (__u8)(ip->ihl * 4);
     decision->access_length = decision->payload_length;
     return true;
 }
@@ -40,6 +49,7 @@ static __always_inline bool read_ipv6_payload(const struct bier_ipv6* ip, __u32 
         return false;
     write_group_mac(decision->payload_macs.destination, &ip->destination.octet[12], false);
     decision->payload_ethertype = bpf_htons(ETH_P_IPV6);
+    decision->fragmentable = 0;
     decision->access_length = decision->payload_length;
     return true;
 }
@@ -48,6 +58,7 @@ static __always_inline void read_frame_payload(const struct ethhdr* frame,
                                                struct decision* decision) {
     decision->payload_macs = *(const struct bier_macs*)frame;
     decision->payload_ethertype = frame->h_proto;
+    decision->fragmentable = 0;
     decision->access_length = decision->payload_length - ETH_HLEN;
     if (is_vlan(frame->h_proto) && decision->access_length >= VLAN_TAG_LENGTH)
         decision->access_length -= VLAN_TAG_LENGTH;

@@ -1,10 +1,12 @@
 /* Lists the copies that a packet needs: RFC 8279 section 6.5, and the access ports. */
 #pragma once
 
+#include "cut.h"
 #include "groups.h"
 #include "ranges.h"
 #include "reroute.h"
 #include "segment.h"
+#include "streams.h"
 
 /* With more F-BMs than this in a table, it is faster to find those wanted by the packet's bits. */
 enum { MAX_SCANNED_FBMS = 9 };
@@ -139,10 +141,16 @@ static long serve_access_port(__u32 rank, struct decision** context) {
         add_fault(decision, why % 64);
         return 0;
     }
+    /* The host interface's MTU is for its senders, and its stack takes any size. */
+    const bool is_too_big = decision->access_length > output->mtu;
+    if (is_too_big && !output->is_host && !may_cut_for_port(decision)) {
+        add_fault(decision, BIER_DROP_TOO_BIG);
+        note_too_big(decision, output->ifindex);
+        return 0;
+    }
     const bool is_looped = has_port_join(decision, output->port_counter);
-    decision->needs_tc |= is_looped;
-    add_copy(decision, output, decision->access_length,
-             (struct copy){.output = (__u16)index, .is_looped = is_looped});
+    decision->needs_tc |= is_looped | is_too_big;
+    push_copy(decision, output, (struct copy){.output = (__u16)index, .is_looped = is_looped});
     return 0;
 }
 

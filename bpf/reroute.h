@@ -11,22 +11,16 @@ struct walk {
     __u32 set;
 };
 
-static __always_inline void add_copy(struct decision* decision, const struct bier_output* output,
-                                     __u32 length, struct copy copy) {
-    if (length > output->mtu)
-        add_fault(decision, BIER_DROP_TOO_BIG);
-    else
-        push_copy(decision, output, copy);
-}
-
 static __always_inline void add_core_copy(const struct walk* walk, __u32 fbm, __u32 route) {
     struct decision* decision = walk->decision;
     const struct bier_output* output = find_output(decision->generation, route);
-    if (output)
-        add_copy(decision, output, decision->payload_length + decision->overhead,
-                 (struct copy){.fbm = fbm, .set = (__u16)walk->set, .output = (__u16)route});
-    else
+    if (!output)
         add_fault(decision, BIER_DROP_MISSING_TABLE);
+    else if (decision->payload_length + decision->overhead > output->mtu)
+        add_fault(decision, BIER_DROP_TOO_BIG);
+    else
+        push_copy(decision, output,
+                  (struct copy){.fbm = fbm, .set = (__u16)walk->set, .output = (__u16)route});
 }
 
 /*

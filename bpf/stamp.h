@@ -30,3 +30,7 @@ static __always_inline void* xdp_end(const struct xdp_md* context) {
 static __always_inline __u32 whole_length(struct xdp_md* context) {
     return (__u32)bpf_xdp_get_buff_len(context) - ETH_HLEN;
 }
+
+static __always_inline bool has_headroom(struct xdp_md* context, __u32 bytes) {
+    return !bpf_xdp_adjust_head(context, -(int)bytes) && !bpf_xdp_adjust_head(context, (int)bytes);
+}

@@ -3,8 +3,6 @@
 
 #include "skb.h"
 
-enum { IPV4_MORE_FRAGMENTS = 0x2000, IPV4_OFFSET_MASK = 0x1fff };
-
 BIER_MAP(recent_streams, BPF_MAP_TYPE_ARRAY, BIER_RECENT_STREAMS, struct bier_stream);
 
 struct multicast {
@@ -80,4 +78,18 @@ __noinline int note_stream(const struct bier_stream* stream, __u32 ifindex, __u3
 __noinline int note_packet(struct __sk_buff* skb, __u32 start, __u32 ifindex, __u32 fate) {
     struct multicast packet = {};
     return read_multicast_at(skb, start, &packet) && note_stream(&packet.stream, ifindex, fate);
+}
+
+/* For a payload that is too big for that access port. Not static, for the verifier's sake. */
+__noinline int note_too_big(const struct decision* decision, __u32 ifindex) {
+    struct bier_stream* entry = at(&recent_streams, bier_mix(ifindex) % BIER_RECENT_STREAMS);
+    if (!decision || !entry)
+        return 0;
+    *entry = (struct bier_stream){.time = bpf_ktime_get_coarse_ns(),
+                                  .ifindex = ifindex,
+                                  .fate = BIER_STREAM_TOO_BIG,
+                                  .length = decision->access_length};
+    if (decision->payload != PAYLOAD_FRAME)
+        entry->group = decision->key.group;
+    return 0;
 }

@@ -74,10 +74,9 @@ static __always_inline void count_kept(struct __sk_buff* skb, __u32 link_length,
                 for_ttl ? BIER_STREAM_KEPT_FOR_TTL : BIER_STREAM_KEPT_FOR_SOURCE);
 }
 
-/* An accepted packet may need to go round by the finisher first, whole or in fragments. */
+/* An accepted packet may need to go round by the finisher first. */
 static __always_inline int make_ready(struct __sk_buff* skb, __u32 link_length, bool unfinished,
-                                      const struct arrival* arrival,
-                                      const struct decision* decision) {
+                                      const struct arrival* arrival, struct decision* decision) {
     const __u32 ifindex = arrival->port->ifindex;
     const bool kernel_wants_it = decision->imposes && ifindex == skb->ifindex &&
                                  has_port_join(decision, decision->arrival_counter);
@@ -91,8 +90,8 @@ static __always_inline int make_ready(struct __sk_buff* skb, __u32 link_length, 
         loop_in(skb, ifindex);
     if (unfinished)
         return finish_offloads(skb, arrival);
-    if (decision->oversized && fragment(skb, decision, ifindex))
-        return TC_ACT_STOLEN;
+    if (decision->imposes)
+        limit_to_host_mtu(decision, arrival->router);
     count_arrival(arrival->port->counter, PATH_TC, decision->length);
     return TO_BE_SENT;
 }
@@ -179,20 +178,26 @@ __noinline int tc_take_from_xfrm(struct __sk_buff* skb, __u32 generation) {
     return TC_ACT_STOLEN;
 }
 
-/* Tells the sender of an IPv6 packet; its other access ports get it all the same. */
-static __always_inline bool refuse_oversized(struct __sk_buff* skb, struct decision* decision,
-                                             __u32 ifindex) {
+/*
+ * Sends it in fragments, or else drops it; its other access ports get it either way. An IPv6
+ * sender is told the size that would pass whole, unless every receiver reassembles.
+ */
+static __always_inline bool send_oversized(struct __sk_buff* skb, struct decision* decision,
+                                           __u32 ifindex) {
     const struct bier_port* port =
         find_port(decision->generation, decision->port_multiplier, ifindex);
     struct bier_macs back;
     if (!port || bpf_skb_load_bytes(skb, ETH_ALEN, back.destination, ETH_ALEN))
         return false;
     __builtin_memcpy(back.source, port->mac, ETH_ALEN);
-    add_fault(decision, BIER_DROP_TOO_BIG);
-    decision->forwards = false;
+    decision->cut.count = 0;
     if (!send_as_ingress(skb, decision))
         return false;
-    report_too_big(skb, decision, ifindex, &back);
+    const bool is_refused =
+        !decision->cut.count && !(decision->flow.spi && may_cut_outer(decision));
+    if (is_refused || (decision->cut.count && decision->cut.is_outer && must_report(decision) &&
+                       restore_payload(skb, ETH_HLEN, 0, MAX_QUOTED)))
+        report_too_big(skb, decision, ifindex, &back);
     return true;
 }
 
@@ -201,7 +206,7 @@ static __always_inline bool send_copies(struct __sk_buff* skb, struct decision* 
     /* The kernel will not cut into a header that GRO took the trailer for. It does no harm. */
     trim(skb, decision->length);
     if (decision->oversized)
-        return refuse_oversized(skb, decision, ifindex);
+        return send_oversized(skb, decision, ifindex);
     return decision->imposes ? send_as_ingress(skb, decision) : send_as_transit(skb, decision);
 }
 
@@ -218,6 +223,8 @@ int bier_tc(struct __sk_buff* skb) {
             return tc_take_from_xfrm(skb, arrival.generation);
         if (skb->mark == BIER_MARK_PROBE)
             return deliver_probe(skb);
+        if (skb->mark & BIER_MARK_FOR_PORT)
+            return fragment_for_port(skb, arrival.generation);
         origin = skb->mark;
     } else if (skb->pkt_type == PACKET_OTHERHOST || skb->mark == BIER_MARK_DELIVERED) {
         return TC_ACT_UNSPEC;

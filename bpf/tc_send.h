@@ -1,8 +1,10 @@
 /* Sends a decision's copies from tc, one clone at a time. */
 #pragma once
 
+#include "cut_tc.h"
 #include "host_receive.h"
 #include "kernel_path.h"
+#include "reassemble.h"
 #include "replicate.h"
 #include "rewrite.h"
 
@@ -26,6 +28,20 @@ static __always_inline bool store_bier(struct __sk_buff* skb, const struct decis
            store(skb, ETH_HLEN + ahead + decision->skipped, &scratch->outer[ahead], length);
 }
 
+/* For an access port's copy beyond its MTU. Not static, so that the verifier checks it once. */
+__noinline int send_large_copy(struct __sk_buff* skb, const struct bier_output* output,
+                               __u32 generation) {
+    const struct bier_router* self = at(&router, generation);
+    if (!self || !output)
+        return -1;
+    if (output->is_host) /* past the veth, which would refuse it */
+        return (int)bpf_clone_redirect(skb, self->host_ifindex, BPF_F_INGRESS);
+    skb->mark = output->ifindex | BIER_MARK_FOR_PORT;
+    const long error = bpf_clone_redirect(skb, self->finished_ifindex, BPF_F_INGRESS);
+    skb->mark = 0;
+    return (int)error;
+}
+
 static long send_copy(__u32 index, struct sending* sending) {
     struct decision* decision = sending->decision;
     const struct copy* copy = copy_at(decision, index);
@@ -39,7 +55,9 @@ static long send_copy(__u32 index, struct sending* sending) {
     if (!store(sending->skb, 0, &macs, sizeof(macs)) ||
         (!output->is_access && !store_bier(sending->skb, decision, copy, output)))
         why = BIER_DROP_REWRITE_FAILED;
-    else if (bpf_clone_redirect(sending->skb, output->ifindex, 0))
+    else if (output->is_access && decision->access_length > output->mtu
+                 ? send_large_copy(sending->skb, output, decision->generation)
+                 : bpf_clone_redirect(sending->skb, output->ifindex, 0))
         why = BIER_DROP_SEND_FAILED;
     if (why)
         count_drop(why, decision->length);
@@ -67,6 +85,34 @@ __noinline int send_listed_copies(struct __sk_buff* skb, struct decision* decisi
 static long send_set(__u32 set, struct sending* sending) {
     list_core_copies(sending->decision, set);
     send_listed_copies(sending->skb, sending->decision);
+    return 0;
+}
+
+/* The packet has room for its outer header, unless it is for the encryptor. */
+static __always_inline bool load_fragment(struct __sk_buff* skb, struct decision* decision,
+                                          __u32 index, bool is_bare) {
+    const __u32 offset = ETH_HLEN + (is_bare ? 0U : decision->overhead);
+    const int length = decision->cut.is_outer
+                           ? load_outer_fragment(skb, &decision->cut, offset, index)
+                           : load_payload_fragment(skb, &decision->cut, offset, index);
+    decision->payload_length = (__u32)length;
+    decision->header.ipv6.payload_length = outer_payload_length(decision, (__u32)length);
+    return length;
+}
+
+/* One loop over fragments and sets, as the kernel allows a chain of only eight calls. */
+static long send_fragment_to_set(__u32 index, struct sending* sending) {
+    struct decision* decision = sending->decision;
+    const __u32 sets = decision->flow.set_count;
+    const bool is_bare = decision->flow.spi && !decision->cut.is_outer;
+    if (index % sets == 0 && !load_fragment(sending->skb, decision, index / sets, is_bare)) {
+        add_fault(decision, BIER_DROP_REWRITE_FAILED);
+        return 1;
+    }
+    if (!is_bare)
+        return send_set(index % sets, sending);
+    if (index % sets == 0)
+        hand_to_encryptor(sending->skb, decision);
     return 0;
 }
 
@@ -121,15 +167,29 @@ __noinline int send_as_ingress(struct __sk_buff* skb, struct decision* decision)
         send_to_access(skb, decision);
     if (!decision->forwards)
         return true;
-    if (is_ip && decision->flow.spi) {
-        hand_to_encryptor(skb, decision);
-        decision->forwards = false; /* its BIFTs count it when it comes back */
+    const bool is_cut =
+        decision->oversized && may_cut_payload(decision) &&
+        begin_payload_cut(skb, &decision->cut, decision->length, payload_fragment_size(decision));
+    if (decision->oversized && !is_cut && !may_cut_outer(decision)) {
+        add_fault(decision, BIER_DROP_TOO_BIG);
+        decision->forwards = false;
         return true;
     }
-    if (!encapsulate(skb, decision))
+    if (is_ip && decision->flow.spi) {
+        decision->forwards = false; /* its BIFTs count it when it comes back */
+        if (!is_cut) {
+            hand_to_encryptor(skb, decision);
+            return true;
+        }
+    } else if ((is_cut && !trim(skb, IPV6_LEAST_MTU)) || !encapsulate(skb, decision) ||
+               (decision->oversized && !is_cut && !begin_outer_cut(skb, decision))) {
         return false;
+    }
     struct sending sending = {.skb = skb, .decision = decision};
-    bpf_loop(decision->flow.set_count, send_set, &sending, 0);
+    if (decision->oversized)
+        bpf_loop(decision->cut.count * decision->flow.set_count, send_fragment_to_set, &sending, 0);
+    else
+        bpf_loop(decision->flow.set_count, send_set, &sending, 0);
     return true;
 }
 
@@ -140,6 +200,8 @@ __noinline int send_as_transit(struct __sk_buff* skb, struct decision* decision)
         list_core_copies(decision, 0);
         send_listed_copies(skb, decision);
     }
+    if (decision->delivers && decision->payload == PAYLOAD_FRAGMENT)
+        tc_reassemble(skb, decision);
     if (!decision->delivers)
         return true;
     if (decision->payload == PAYLOAD_FOR_KERNEL)

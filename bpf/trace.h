@@ -164,7 +164,7 @@ __noinline int tc_trace_drop(struct __sk_buff* skb, __u32 why) {
     __u32 ifindex = skb->ifindex;
     const bool has_link = !open_port(&arrival, ifindex) || arrival.port->is_ethernet;
     if (ifindex == arrival.router->finished_ifindex && skb->mark)
-        ifindex = skb->mark & ~BIER_MARK_FROM_HOST;
+        ifindex = skb->mark & ~(BIER_MARK_FROM_HOST | BIER_MARK_FOR_PORT);
     if (tc_trace_arrival(skb, CAPTURE_COPY, ifindex, has_link ? ETH_HLEN : 0))
         emit_capture(CAPTURE_COPY, BIER_TRACE_DROPPED, why);
     return 0;

@@ -1,8 +1,10 @@
 /* The fast path: decide in XDP, then broadcast to the wanted ports. What it passes, tc takes. */
 #pragma once
 
+#include "cut_xdp.h"
 #include "decide.h"
 #include "own_sockets.h"
+#include "reassemble.h"
 #include "replicate.h"
 #include "stamp.h"
 
@@ -11,6 +13,8 @@ enum {
     XDP_MAX_LENGTH = 3072 - ETH_HLEN,
     /* Beyond this many copies made for each one wanted, tc is cheaper than a superset. */
     MAX_SURPLUS = 3,
+    /* Beside the XDP actions: the packet is a fragment for this router alone. */
+    TO_BE_REASSEMBLED = 100,
 };
 
 static __always_inline int hand_to_tc(enum bier_event why, __u32 bytes) {
@@ -42,8 +46,8 @@ static __always_inline struct destination find_devmap(const struct decision* dec
         if (fanout->key == decision->fanout_key)
             return (struct destination){at(&devmaps, index), fanout->copies};
     }
-    /* A superset has room for one copy to each neighbour, and backups may add more. */
-    if (decision->rerouted)
+    /* A superset has room for one copy to each neighbour, and backups or fragments add more. */
+    if (decision->rerouted || decision->oversized)
         return (struct destination){};
     index = base + BIER_EXACT_FANOUTS + decision->blocks;
     fanout = at(&fanouts, index);
@@ -57,17 +61,24 @@ static long list_set(__u32 set, struct decision** context) {
     return (*context)->needs_tc & 1;
 }
 
+/* A port's copies are made last first. */
+static long list_fragment(__u32 index, struct decision** context) {
+    const __u32 sets = (*context)->flow.set_count;
+    return list_set(index < sets ? index | SECOND_FRAGMENT : index - sets, context);
+}
+
 static __always_inline void list_copies(struct decision* decision) {
     if (decision->delivers)
         list_access_copies(decision);
-    if (decision->imposes)
+    if (!decision->imposes) {
+        if (decision->forwards)
+            list_core_copies(decision, 0);
+    } else if (decision->oversized) {
+        bpf_loop(2U * decision->flow.set_count, list_fragment, &decision, 0);
+        decision->delivers = true; /* so the frame travels bare */
+    } else {
         bpf_loop(decision->flow.set_count, list_set, &decision, 0);
-    else if (decision->forwards)
-        list_core_copies(decision, 0);
-}
-
-static __always_inline bool has_headroom(struct xdp_md* context, __u32 bytes) {
-    return !bpf_xdp_adjust_head(context, -(int)bytes) && !bpf_xdp_adjust_head(context, (int)bytes);
+    }
 }
 
 /*
@@ -105,8 +116,8 @@ static __always_inline bool prepare_frame(struct xdp_md* context, struct decisio
 }
 
 /* What only tc can do for a packet, whatever its copies. */
-static __always_inline enum bier_event why_tc(const struct decision* decision) {
-    if (decision->length > XDP_MAX_LENGTH || decision->oversized)
+static __always_inline enum bier_event why_tc(struct decision* decision) {
+    if (decision->length > XDP_MAX_LENGTH || (decision->oversized && !plan_cut_in_xdp(decision)))
         return BIER_EVENT_TC_FOR_SIZE;
     if (decision->control)
         return BIER_EVENT_TC_FOR_CONTROL;
@@ -119,7 +130,7 @@ static __always_inline enum bier_event why_tc(const struct decision* decision) {
         return decision->flow.spi ? BIER_EVENT_TC_FOR_HEADERS : BIER_EVENT_NONE;
     /* A bare frame could not regrow the headers ahead of BIER's. */
     if (decision->delivers &&
-        (decision->payload == PAYLOAD_FOR_KERNEL || (decision->skipped && decision->forwards)))
+        (decision->payload >= PAYLOAD_FOR_KERNEL || (decision->skipped && decision->forwards)))
         return BIER_EVENT_TC_FOR_HEADERS;
     return BIER_EVENT_NONE;
 }
@@ -129,6 +140,9 @@ __noinline int xdp_replicate(struct xdp_md* context, struct decision* decision) 
     if (!decision)
         return XDP_PASS;
     const enum bier_event why = why_tc(decision);
+    if (why == BIER_EVENT_TC_FOR_HEADERS && decision->payload == PAYLOAD_FRAGMENT &&
+        !decision->forwards)
+        return TO_BE_REASSEMBLED;
     if (why)
         return hand_to_tc(why, decision->length);
     list_copies(decision);
@@ -142,7 +156,8 @@ __noinline int xdp_replicate(struct xdp_md* context, struct decision* decision) 
         return hand_to_tc(BIER_EVENT_TC_FOR_FANOUT, decision->length);
     /* Nothing may be traced or changed before it is certain that there is room. */
     const bool must_ask = decision->delivers || decision->switches.is_monitored;
-    if (decision->imposes && must_ask && !has_headroom(context, growth(decision)))
+    if (decision->imposes && must_ask &&
+        !has_headroom(context, growth(decision) + sizeof(struct bier_fragment)))
         return hand_to_tc(BIER_EVENT_TC_FOR_HEADROOM, decision->length);
     if (decision->switches.is_monitored)
         decision->trace =
@@ -156,6 +171,9 @@ __noinline int xdp_replicate(struct xdp_md* context, struct decision* decision) 
         add_fault(decision, BIER_DROP_REWRITE_FAILED);
     count_arrival(decision->arrival_counter, PATH_XDP, decision->length);
     count_decision(decision);
+    if (decision->oversized)
+        count_event(decision->cut.is_outer ? BIER_EVENT_OUTER_FRAGMENTED : BIER_EVENT_FRAGMENTED,
+                    decision->length);
     __u32* next_serial = at(&serial, 0);
     if (!is_sent || !next_serial)
         return XDP_DROP;
@@ -232,5 +250,10 @@ int bier_xdp(struct xdp_md* context) {
     if (needs_finishing(&packet, &arrival, decision))
         return hand_to_tc(BIER_EVENT_TC_FOR_CHECKSUM, decision->length);
 
-    return xdp_replicate(context, decision);
+    const int action = xdp_replicate(context, decision);
+    if (action != TO_BE_REASSEMBLED)
+        return action;
+    return xdp_reassemble(context, decision)
+               ? xdp_replicate(context, decision)
+               : hand_to_tc(BIER_EVENT_TC_FOR_HEADERS, decision->length);
 }

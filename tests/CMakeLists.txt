@@ -83,10 +83,10 @@ function(add_vm_check label)
 endfunction()
 add_vm_check(extended transit admission edge headers icmp)
 add_vm_check(extended encapsulation boundary services reroute segments)
-add_vm_check(extended ports network ids sizes)
-add_vm_check(extended host_groups settings access_port)
+add_vm_check(extended ports network ids sizes fragments)
+add_vm_check(extended host_groups settings access_port datagrams)
 add_vm_check(long lifecycle faults release)
-add_vm_check(long following membership monitor echo sites)
+add_vm_check(long following membership monitor echo sites path_mtu)
 
 add_check(lint "the manual names real tests and all counters" manual ${build})
 add_check(lint "the folders depend on each other one way" layers)
@@ -103,7 +103,7 @@ set(sanitized ${build}/sanitized)
 add_check(fuzz build sanitized ${build}/fuzz -O0 bierfuzz WITH FIXTURES_SETUP fuzz COST 2000 PROCESSORS 2)
 add_check(long "build with sanitizers" sanitized ${sanitized} -O1 all
     WITH FIXTURES_SETUP sanitized RUN_SERIAL ON)
-foreach(target domain-file control-socket oam igmp mld isis ospf lacp lldp)
+foreach(target domain-file control-socket oam mtu igmp mld isis ospf lacp lldp)
     add_check(fuzz ${target} fuzz/run ${build}/fuzz ${target} -seed=1 -runs=500
         WITH FIXTURES_REQUIRED fuzz)
     add_check(long "fuzz ${target}" fuzz/run ${sanitized} ${target} -max_total_time=180

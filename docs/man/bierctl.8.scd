@@ -150,6 +150,12 @@ or all.
 *--count* _number_, *--interval* _seconds_
 	How many requests to send, and the time between them.
 
+*--size* _bytes_
+	Pad each request to this size, as an MTU counts it.
+
+*--find-mtu*
+	Find the largest size that reaches each router.
+
 ## trace _router_...
 
 Draw the replication tree hop by hop, and name the router at which a bit is lost. It takes

@@ -34,7 +34,10 @@ Build the lab and leave it running.
 	Put an IPv6 router without BIER on the link between two routers.
 
 *--mtu* _bytes_
-	The hosts' MTU. With access ports, the core gets enough more for any header.
+	The MTU of every link, 1500 by default. The core takes the file's mtu if it has one.
+
+*--core-mtu* _bytes_
+	The core's MTU, ahead of both.
 
 *--path* auto|tc
 	Use XDP wherever it works, or only tc.
@@ -57,7 +60,7 @@ Build the lab and leave it running.
 ## run _file_ -- _command_...
 
 Build the lab, run the command outside it, and take the lab down. As up does, it takes *--plain*,
-*--mtu*, *--path* auto|tc, *--taps*, *--default-offloads*, *--daemons*, *--igp* isis|ospf and
+*--mtu*, *--core-mtu*, *--path* auto|tc, *--taps*, *--default-offloads*, *--daemons*, *--igp* isis|ospf and
 *--no-apply*.
 
 ## exec _node_ -- _command_...

@@ -49,7 +49,12 @@
     X(OAM_REFUSED, "oam-refused")                   \
     X(OAM_RATE_LIMIT, "oam-rate-limit")             \
     X(GROUP_BOUNDARY, "group-boundary")             \
-    X(PAYLOAD_TTL_EXPIRED, "payload-ttl-expired")
+    X(PAYLOAD_TTL_EXPIRED, "payload-ttl-expired")   \
+    X(BAD_FRAGMENT, "bad-fragment")                 \
+    X(FRAGMENT_OVERLAP, "fragment-overlap")         \
+    X(FRAGMENT_DUPLICATE, "fragment-duplicate")     \
+    X(FRAGMENT_MISSING, "fragment-missing")         \
+    X(REASSEMBLY_FULL, "reassembly-full")
 
 /* Things worth counting that lose no packet. */
 #define BIER_EVENTS(X)                            \
@@ -76,7 +81,9 @@
     X(KEPT_FOR_SOURCE, "kept-for-source")         \
     X(TC_FOR_LISTENER, "to-tc-listener")          \
     X(CAUGHT, "caught")                           \
-    X(LOOPED, "looped")
+    X(LOOPED, "looped")                           \
+    X(OUTER_FRAGMENTED, "outer-fragmented")       \
+    X(REASSEMBLED, "reassembled")
 
 #define BIER_DROP_ENUMERATOR(id, name) BIER_DROP_##id,
 #define BIER_EVENT_ENUMERATOR(id, name) BIER_EVENT_##id,

@@ -60,6 +60,15 @@ enum {
     BIER_MAX_LOCAL_JOINS = 16384, /* in each of `port_joins` and `host_joins` */
     BIER_MAX_JOINED_LINKS = 16,   /* on which this machine's programs have joined one host group */
     BIER_RECENT_STREAMS = 256,
+
+    BIER_MAX_PAYLOAD = 15000, /* in one piece, as BPF grows no packet beyond some 16 KiB */
+    /* The longest payload that crosses in outer fragments: the largest jumbo frame in use. */
+    BIER_MAX_REASSEMBLED = 9728,
+    BIER_MAX_FRAGMENTS = 16,   /* of one such payload */
+    BIER_REASSEMBLIES = 256,   /* in progress, which the ingresses share out evenly */
+    BIER_MIN_REASSEMBLIES = 4, /* for each ingress; beyond 64 of them, some share theirs */
+    BIER_REASSEMBLY_TIME_MS = 1000,
+    BIER_MAX_LIMITS = 32, /* for one service */
 };
 
 /*
@@ -68,6 +77,7 @@ enum {
  */
 #define BIER_MARK_DELIVERED 0xb1U       /* for this machine's stack, and not to be routed again */
 #define BIER_MARK_FROM_HOST 0x80000000U /* beside an ifindex: a program of this machine sent it */
+#define BIER_MARK_FOR_PORT 0x40000000U  /* beside an ifindex: it is to leave there, in fragments */
 #define BIER_MARK_PROBE BIER_MARK_FROM_HOST /* alone: `doctor` sent it; see struct bier_probe */
 
 struct bier_switches {
@@ -118,6 +128,9 @@ struct bier_router {
     __u32 oam_rate;     /* echo requests a second; 0 refuses all */
     __u32 host_ifindex; /* the end of the host interface that programs use; or 0 */
     __u8 has_host_groups;
+    __u16 host_mtu;
+    __u16 least_core_mtu; /* of the interfaces themselves */
+    __u16 reassemblies;   /* for each ingress; 0 leaves fragments to the kernel */
 };
 
 /* Keyed by each address of this machine. */
@@ -140,6 +153,39 @@ struct bier_flow {
     __u8 words;
     __u8 bsl_code;
     __u8 sub_domain;
+    __u8 fragments; /* a payload beyond `max_payload` crosses in outer fragments */
+    __u8 reports;   /* a receiver may not reassemble, so its IPv6 sender gets Packet Too Big */
+};
+
+/* Receivers in one set that take the same payloads. The last three are as in struct bier_flow. */
+struct bier_limit {
+    struct bier_bitstring bits;
+    __u8 si;
+    __u16 max_payload;
+    __u8 fragments;
+    __u8 reports;
+};
+
+enum bier_reassembly_state {
+    BIER_REASSEMBLY_FREE,
+    BIER_REASSEMBLY_OPEN,
+    BIER_REASSEMBLY_DONE,
+    BIER_REASSEMBLY_SPOILED, /* by an overlap */
+};
+
+/* A payload of which fragments have come. Its octets are in the map `reassembly_data`. */
+struct bier_reassembly {
+    struct bier_address source;
+    __u64 started; /* in nanoseconds of CLOCK_MONOTONIC */
+    __be32 identification;
+    __u32 lock; /* that of an ingress's first one guards them all */
+    enum bier_reassembly_state state;
+    __u16 total; /* or 0 until the last fragment has come */
+    __u16 received;
+    __u16 count;
+    __u8 next_header;
+    __u16 start[BIER_MAX_FRAGMENTS];
+    __u16 end[BIER_MAX_FRAGMENTS];
 };
 
 /* The global table, a VPN or an Ethernet service. */
@@ -148,6 +194,8 @@ struct bier_service {
     __u16 first_output; /* its access ports */
     __u16 output_count;
     __u8 is_ethernet;
+    __u8 limit_count; /* for joined groups, if their receivers differ */
+    __u16 first_limit;
     __u64 groups_id; /* stands for it in the keys of `groups`; or 0 without automatic membership */
     struct bier_flow joined; /* to all its routers, with a set for each SI from 0 */
 };
@@ -157,6 +205,7 @@ struct bier_source {
     __u16 service; /* to which an egress delivers */
     __u16 outside; /* which of the outside sources, from 1; or 0 */
     __u8 enters_here;
+    __u8 first_reassembly;
 } __attribute__((aligned(4)));
 
 /* Its value is the BitString that the outside source may use with that BIFT. */
@@ -180,6 +229,7 @@ struct bier_port {
     __u16 segment;      /* which of the router's, from 1; or 0 */
     __u8 is_host;       /* the host interface */
     __u8 has_boundary;  /* in `ranges` */
+    __u16 mtu;
 } __attribute__((aligned(32)));
 
 /* An interface on which this machine's programs may send to host groups. Keyed by ifindex. */
@@ -213,10 +263,12 @@ struct bier_host_join {
 enum bier_stream_fate {
     BIER_STREAM_DELIVERED,
     BIER_STREAM_KEPT_FOR_TTL,
-    BIER_STREAM_KEPT_FOR_SOURCE
+    BIER_STREAM_KEPT_FOR_SOURCE,
+    BIER_STREAM_TOO_BIG,
 };
 
-/* Packets that this machine's stack was given, or that could not enter. `doctor` reads these. */
+/* Packets that this machine's stack was given, or that could not pass a port. `doctor` reads these.
+ */
 struct bier_stream {
     struct bier_address source;
     struct bier_address group;
@@ -225,7 +277,7 @@ struct bier_stream {
     __be16 source_port; /* these two are 0 unless it is UDP */
     __be16 port;
     enum bier_stream_fate fate;
-    __u32 unused;
+    __u32 length; /* of one that was too big for that port; its source is not noted */
 };
 
 /* In place of the MAC addresses of a packet that `doctor` has the router deliver. */

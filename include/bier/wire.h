@@ -63,6 +63,14 @@ struct bier_option {
     __u8 length;
 } __attribute__((aligned(4)));
 
+/* The Fragment header of RFC 8200 section 4.5. */
+struct bier_fragment {
+    __u8 next_header;
+    __u8 reserved;
+    __be16 offset_more; /* the offset in octets, with the M flag as its lowest bit */
+    __be32 identification;
+};
+
 /* The BIER header of RFC 8296, up to the BitString. */
 struct bier_fields {
     __be32 bift_id_ttl;         /* BIFT-id 20, TC 3, S 1, TTL 8 */

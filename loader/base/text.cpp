@@ -39,6 +39,18 @@ std::string quote(std::string_view text) {
     return result + (text.empty() ? "'" : "...'");
 }
 
+std::string ranges_text(const std::vector<BfrId>& ids) {
+    std::string text;
+    for (std::size_t first = 0, last = 0; first < ids.size(); first = ++last) {
+        while (last + 1 < ids.size() && number(ids[last + 1]) == number(ids[last]) + 1)
+            last++;
+        text += fmt::format("{}{}", first == 0 ? "" : ", ", number(ids[first]));
+        if (last != first)
+            text += fmt::format("-{}", number(ids[last]));
+    }
+    return text;
+}
+
 std::string shell_word(std::string_view text) {
     if (!text.empty() && std::ranges::all_of(text, [](unsigned char octet) {
             return (octet < 0x80 && std::isalnum(octet) != 0) ||

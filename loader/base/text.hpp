@@ -7,10 +7,15 @@
 #include <string_view>
 #include <vector>
 
+#include "base/ids.hpp"
+
 namespace bier {
 
 // In quotes, cut to a readable length, with control characters escaped so that it stays one line.
 std::string quote(std::string_view text);
+
+// As in "5, 10-20", for ids that are sorted.
+std::string ranges_text(const std::vector<BfrId>& ids);
 
 // As one word of a shell command.
 std::string shell_word(std::string_view text);

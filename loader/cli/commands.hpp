@@ -48,12 +48,15 @@ struct Options {
     double probe_interval = 0.2; // seconds
     double timeout = 1;
     unsigned max_hops = 30;
+    std::optional<std::uint32_t> size; // of a request, from its outer header on
+    bool finds_mtu = false;
 };
 
 // These return whether all is well.
 bool run_check(const Options& options);
 bool run_doctor(const Options& options);
 bool run_ping(const Options& options);
+bool run_find_mtu(const Options& options);
 bool run_trace(const Options& options);
 
 void run_plan(const Options& options);

@@ -49,18 +49,6 @@ void print_warnings(const std::vector<std::string>& warnings) {
         fmt::print(stderr, "bierctl: warning: {}\n", warning);
 }
 
-std::string ranges_text(const std::vector<BfrId>& ids) {
-    std::string text;
-    for (std::size_t first = 0, last = 0; first < ids.size(); first = ++last) {
-        while (last + 1 < ids.size() && number(ids[last + 1]) == number(ids[last]) + 1)
-            last++;
-        text += fmt::format("{}{}", first == 0 ? "" : ", ", number(ids[first]));
-        if (last != first)
-            text += fmt::format("-{}", number(ids[last]));
-    }
-    return text;
-}
-
 std::string count_of(std::size_t count, std::string_view noun) {
     return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
 }

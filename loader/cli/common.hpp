@@ -3,6 +3,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "base/text.hpp"
 #include "cli/commands.hpp"
 #include "routing/plan.hpp"
 
@@ -28,9 +29,6 @@ Json or_null(const std::optional<T>& value) {
 inline Json or_null(const std::string& text) {
     return text.empty() ? Json() : Json(text);
 }
-
-// As in "5, 10-20", for ids that are sorted.
-std::string ranges_text(const std::vector<BfrId>& ids);
 
 // As in "1 router" and "2 routers".
 std::string count_of(std::size_t count, std::string_view noun);

@@ -12,13 +12,10 @@ std::optional<std::uint32_t> max_payload(const Manifest& manifest, const Members
     std::optional<std::uint32_t> least = manifest.outline.settings.mtu;
     for (const Reachability& neighbor : manifest.reachability)
         for (const NextHop& hop : neighbor.next_hops)
-            if (const auto port = std::ranges::find(manifest.ports, hop.ifindex, &Port::ifindex);
-                port != manifest.ports.end())
-                least = std::min(least.value_or(UINT16_MAX), hop.mtu_on(*port));
+            least = std::min(least.value_or(UINT16_MAX), manifest.mtu_of(hop).size);
     if (!least)
         return std::nullopt;
-    return *least -
-           std::min(*least, overhead_of(membership.encapsulation, membership.bsls.front()));
+    return payload_in(*least, membership);
 }
 
 std::string type_of(const LocalService& service) {

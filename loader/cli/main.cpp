@@ -108,6 +108,10 @@ void describe_probes(CLI::App& ping, CLI::App& trace, Options& options) {
     ping.add_option("--interval", options.probe_interval, "Seconds between them")
         ->check(CLI::Range(0.001, 3600.0))
         ->capture_default_str();
+    CLI::Option* size =
+        ping.add_option("--size", options.size, "Bytes in each request, as an MTU counts them");
+    ping.add_flag("--find-mtu", options.finds_mtu, "Find the largest size that reaches each router")
+        ->excludes(size, "--count", "--interval");
     trace.add_option("--max-hops", options.max_hops, "How far to go")
         ->check(CLI::Range(1, 254))
         ->capture_default_str();
@@ -158,7 +162,10 @@ int run(const std::string& command, const Options& options, const std::string& n
         net::enter_netns(net::open_netns(netns));
     }
     const std::map<std::string_view, bool (*)(const Options&)> verdicts{
-        {"check", run_check}, {"doctor", run_doctor}, {"ping", run_ping}, {"trace", run_trace}};
+        {"check", run_check},
+        {"doctor", run_doctor},
+        {"ping", options.finds_mtu ? run_find_mtu : run_ping},
+        {"trace", run_trace}};
     if (verdicts.contains(command))
         return verdicts.at(command)(options) ? 0 : exit_failed;
     const std::map<std::string_view, void (*)(const Options&)> commands{

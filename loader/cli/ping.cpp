@@ -70,6 +70,8 @@ std::string tallies_text(const Json& routers) {
 
 bool run_ping(const Options& options) {
     Prober prober(options);
+    if (options.size)
+        prober.set_size(*options.size);
     std::map<BfrId, Tally> tallies;
     for (const BfrId id : prober.targets())
         tallies[id] = {};

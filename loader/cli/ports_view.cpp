@@ -60,12 +60,15 @@ Json neighbors_json(const State& state) {
     const Manifest& manifest = state.manifest;
     Json list = Json::array();
     for (std::size_t i = 0; i < manifest.outline.neighbors.size(); i++) {
-        const auto& [next_hops, uses_group, problem, has_route] = manifest.reachability.at(i);
+        const auto& [next_hops, uses_group, problem, has_route, onward] =
+            manifest.reachability.at(i);
         Json hops = Json::array();
         for (const NextHop& hop : next_hops)
             hops.push_back({{"interface", port_name(manifest, hop.ifindex)},
                             {"via", hop.gateway.text()},
-                            {"mac", hop.mac.text()}});
+                            {"mac", hop.mac.text()},
+                            {"mtu", manifest.mtu_of(hop).size},
+                            {"mtu-from", name_of(manifest.mtu_of(hop).source)}});
         list.push_back(
             {{"name", manifest.outline.neighbors[i].name},
              {"end-bier", manifest.outline.neighbors[i].end_bier.text()},
@@ -80,17 +83,21 @@ Json neighbors_json(const State& state) {
 
 std::string neighbors_text(const State& state) {
     const Manifest& manifest = state.manifest;
-    Table table({"Neighbor", "End.BIER", "Interface", "Via", "MAC", "Sent to", "State"});
+    Table table({"Neighbor", "End.BIER", "Interface", "Via", "MAC", "Sent to", ">MTU", "Known by",
+                 "State"});
     for (std::size_t i = 0; i < manifest.outline.neighbors.size(); i++) {
-        const auto& [next_hops, uses_group, problem, has_route] = manifest.reachability.at(i);
+        const auto& [next_hops, uses_group, problem, has_route, onward] =
+            manifest.reachability.at(i);
         std::string name = manifest.outline.neighbors[i].name;
         std::string end_bier = manifest.outline.neighbors[i].end_bier.text();
         for (const NextHop& hop : next_hops)
             table.add({std::exchange(name, ""), std::exchange(end_bier, ""),
                        port_name(manifest, hop.ifindex), hop.gateway.text(), hop.mac.text(),
-                       sent_to(manifest.outline.neighbors[i], uses_group), "resolved"});
+                       sent_to(manifest.outline.neighbors[i], uses_group),
+                       std::to_string(manifest.mtu_of(hop).size),
+                       std::string(name_of(manifest.mtu_of(hop).source)), "resolved"});
         if (!problem.empty())
-            table.add({name, end_bier, "-", "-", "-", "", "unreachable: " + problem});
+            table.add({name, end_bier, "-", "-", "-", "", "", "", "unreachable: " + problem});
     }
     return table.empty() ? "No neighbors.\n" : table.text();
 }

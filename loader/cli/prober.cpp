@@ -87,9 +87,23 @@ std::uint32_t Prober::send(const std::vector<BfrId>& to, std::optional<std::uint
             request.targets = request.originals;
             request.mappings.resize(1);
         }
-        return echo::encode(request);
+        // A message gives its own length, so the padding may simply follow it.
+        protocols::Octets octets = echo::encode(request);
+        octets.resize(std::max(octets.size(), padded_length_));
+        return octets;
     });
     return request.sequence;
+}
+
+void Prober::set_size(std::uint32_t size) {
+    const std::uint32_t overhead = overhead_of(membership().encapsulation, envelope_.bsl);
+    const echo::Message plain{
+        .originals = {{{}, {}, protocols::Octets(number(envelope_.bsl) / 8)}}};
+    if (const std::size_t least = overhead + echo::encode(plain).size();
+        size < least || size > max_size)
+        fail("a request in sub-domain {} takes from {} to {} bytes, not {}", number(sub_domain()),
+             least, max_size, size);
+    padded_length_ = size - overhead;
 }
 
 std::vector<Prober::Reply> Prober::await(Clock::time_point deadline) const {

@@ -12,6 +12,9 @@ class Prober {
 public:
     using Clock = std::chrono::steady_clock;
 
+    // What the programs can hand to the far daemon.
+    static constexpr std::uint32_t max_size = 16000;
+
     struct Reply {
         protocols::echo::Message message;
         std::chrono::duration<double, std::milli> round_trip;
@@ -27,6 +30,8 @@ public:
 
     // Returns its sequence number. With a TTL, it asks for the next hops there.
     std::uint32_t send(const std::vector<BfrId>& to, std::optional<std::uint8_t> ttl = {});
+    // Of requests from now on, with their outer header. Fails if they cannot have that size.
+    void set_size(std::uint32_t size);
     // Those that have come, once there is any. None after the deadline or an interrupt.
     std::vector<Reply> await(Clock::time_point deadline) const;
 
@@ -36,6 +41,7 @@ private:
     daemon::Envelope envelope_;
     std::vector<BfrId> targets_;
     std::uint32_t handle_;
+    std::size_t padded_length_ = 0;
     std::vector<Clock::time_point> sent_; // by sequence number, from 1
 };
 

@@ -151,6 +151,9 @@ struct OutsideSource {
 // Which backups the routers keep.
 enum class FastReroute : std::uint8_t { full, node_only, off };
 
+// What an ingress does with a payload that is too large, and that IP lets no router fragment.
+enum class Oversize : std::uint8_t { automatic, fragment, refuse };
+
 // What holds for every router alike.
 struct Settings {
     std::uint8_t option_type = 0x70;
@@ -165,6 +168,7 @@ struct Settings {
     Multihoming multihoming{};
     Prefixes host_groups{};
     Prefixes local_groups{};
+    Oversize oversize = Oversize::automatic;
 
     bool operator==(const Settings&) const = default;
 };

@@ -23,7 +23,8 @@ Domain read_domain(const Reader& reader, const Node& root) {
                                                               "membership",     "fast-reroute",
                                                               "multihoming",    "igp",
                                                               "listeners",      "oam",
-                                                              "host-groups",    "local-groups"});
+                                                              "host-groups",    "local-groups",
+                                                              "oversize"});
     std::ignore = reader.one_of(keys.required("version"), {"1"});
 
     Domain domain;

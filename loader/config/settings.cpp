@@ -12,6 +12,9 @@ Settings read_settings(const Reader& reader, const Mapping& keys) {
     read_octet("ttl", 1, settings.ttl);
     read_octet("hop-limit", 1, settings.hop_limit);
     settings.mtu = reader.integer<std::uint32_t>(keys.optional("mtu"), 1280, UINT16_MAX);
+    if (const auto mode = reader.one_of(keys.optional("oversize"), {"auto", "fragment", "refuse"});
+        mode && mode != "auto")
+        settings.oversize = mode == "refuse" ? Oversize::refuse : Oversize::fragment;
     settings.end_bier_block = reader.ipv6_prefix(keys.optional("end-bier-block"));
     for (const Field& item : reader.list(keys.optional("trusted-sources")))
         if (const auto prefix = reader.ipv6_prefix(item))

@@ -6,6 +6,7 @@
 #include "kernel/icmp_log.hpp"
 #include "router/machine.hpp"
 #include "routing/election.hpp"
+#include "routing/mtus.hpp"
 #include "routing/tables.hpp"
 #include "runtime/log.hpp"
 
@@ -22,10 +23,13 @@ std::string state_of(const Port& port) {
 std::string state_of(const Reachability& neighbor, const std::vector<Port>& ports) {
     std::vector<std::string> hops;
     hops.reserve(neighbor.next_hops.size());
-    for (const NextHop& hop : neighbor.next_hops)
+    for (const NextHop& hop : neighbor.next_hops) {
+        const Port& port = port_of(hop, ports);
         hops.push_back(
-            fmt::format("{} ({}) on {}", hop.gateway.text(), hop.mac.text(),
-                        quote(std::ranges::find(ports, hop.ifindex, &Port::ifindex)->name)));
+            fmt::format("{} ({}) on {}", hop.gateway.text(), hop.mac.text(), quote(port.name)));
+        if (hop.learned.size != 0 && hop.learned.size < port.mtu)
+            hops.back() += fmt::format(" with a path MTU of {}", hop.learned.size);
+    }
     return fmt::format("is reached through {}", fmt::join(hops, ", "));
 }
 

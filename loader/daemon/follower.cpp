@@ -43,6 +43,11 @@ void Follower::resume(const Assignment& assignment) {
     }
     if (running)
         signals_.resume(assignment.domain, assignment.node, running->manifest.segments);
+    mtus_ = std::make_unique<MtuWatch>(
+        loop_,
+        running ? learned_in(running->manifest.outline, running->manifest.reachability)
+                : LearnedMtus{},
+        [this] { doubt({}, burst); });
 }
 
 std::vector<std::string> Follower::assign(Assignment assignment) {
@@ -228,6 +233,7 @@ std::vector<std::string> Follower::update(bool is_asked_for) {
     Installer::Occasion occasion{is_asked_for, doubts_.plan, doubts_.ports, doubts_.routes,
                                  settling_timer_.is_set()};
     occasion.segments = signals_.segments(domain(), assignment_.node, withdrawn_);
+    occasion.mtus = mtus_->learned();
     // The other members wait for a withdrawal, so it goes ahead of the tables. A new file may fail.
     if (!is_asked_for)
         signals_.advertise(assignment_.domain, assignment_.node);
@@ -252,6 +258,7 @@ std::vector<std::string> Follower::install(const Installer::Occasion& occasion) 
         log(Priority::info, "replaced the programs of another build");
     if (outcome.has_published) {
         chronicle_.note(plan_, installer_.facts());
+        mtus_->follow(plan_, installer_.facts());
         statistics_.updates++;
         malloc_trim(0); // making tables takes far more than keeping them
         log(Priority::info, "published new tables in {} ms",

@@ -3,6 +3,7 @@
 
 #include "daemon/carrier_watch.hpp"
 #include "daemon/chronicle.hpp"
+#include "daemon/mtu_watch.hpp"
 #include "daemon/relevance.hpp"
 #include "endpoint/endpoint.hpp"
 #include "router/installer.hpp"
@@ -69,6 +70,7 @@ private:
     Plan plan_;
     Signals signals_;
     Endpoint endpoint_;
+    std::unique_ptr<MtuWatch> mtus_;
     Relevance relevance_;
     Chronicle chronicle_;
     Doubts doubts_;

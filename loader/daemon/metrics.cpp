@@ -68,6 +68,17 @@ void add_neighbors(const State& state, Families& families) {
     for (std::size_t i = 0; i < state.manifest.reachability.size(); i++)
         reachable.try_emplace(state.manifest.outline.neighbors.at(i).name, true).first->second &=
             !state.manifest.reachability[i].next_hops.empty();
+    std::map<std::string, std::uint32_t> mtus;
+    for (std::size_t i = 0; i < state.manifest.reachability.size(); i++)
+        for (const NextHop& hop : state.manifest.reachability[i].next_hops) {
+            std::uint32_t& least =
+                mtus.try_emplace(state.manifest.outline.neighbors[i].name, UINT16_MAX)
+                    .first->second;
+            least = std::min(least, state.manifest.mtu_of(hop).size);
+        }
+    for (const auto& [name, mtu] : mtus)
+        families.add("neighbor_mtu_bytes", "The least MTU of the routes to a neighbour.",
+                     {{"neighbor", name}}, mtu);
     for (const auto& [name, counter] : state.counters.neighbors) {
         families.add("neighbor", "sent to a neighbour", {{"neighbor", name}}, counter);
         families.add("neighbor_reachable", "Whether a neighbour has a next hop.",

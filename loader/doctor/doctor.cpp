@@ -9,6 +9,7 @@
 #include "doctor/deliveries.hpp"
 #include "doctor/group_routes.hpp"
 #include "doctor/losses.hpp"
+#include "doctor/sizes.hpp"
 #include "kernel/tc_hook.hpp"
 #include "net/sysctl.hpp"
 #include "router/discover.hpp"
@@ -39,8 +40,10 @@ public:
         for (const LocalService& service : plan_.services)
             for (const std::string& name : service.access)
                 check_port(name, Role::access, service);
-        check_mtus();
-        check_neighbors();
+        const std::vector<Reachability> neighbors =
+            NextHops().resolve(netlink_, plan_, ports_, true);
+        check_neighbors(neighbors);
+        check_mtus(plan_, ports_, neighbors, findings_);
         return std::move(findings_);
     }
 
@@ -110,41 +113,6 @@ private:
                    net::why_no_xdp_send(netlink_, interface));
     }
 
-    // The core MTU that carries whatever the access ports do, or the domain's if that is given.
-    [[nodiscard]] std::uint32_t mtu_wanted() const {
-        std::uint32_t wanted = 0;
-        for (const IngressFlow& flow : plan_.flows) {
-            const Membership& membership = plan_.sub_domains.at(flow.sub_domain);
-            const std::uint32_t overhead =
-                overhead_of(membership.encapsulation, membership.bsls.front()) +
-                (flow.spi ? std::uint32_t{BIER_ESP_OVERHEAD} : 0) +
-                (flow.key.is_flood() ? tagged_ethernet_header : 0);
-            const auto service = plan_.service_index(flow.key.service).value_or(0);
-            for (const std::string& name : plan_.services.at(service).access)
-                if (survey_.usable.contains(name))
-                    wanted = std::max(wanted, survey_.usable.at(name).mtu + overhead);
-        }
-        // What other routers send is not known here, but hosts seldom have another MTU. A router's
-        // own programs size their packets by the host interface.
-        const bool serves_only_itself = plan_.host_interface && ports_.size() == plan_.core.size();
-        if (plan_.flows.empty() && !serves_only_itself)
-            for (const auto& [id, membership] : plan_.sub_domains)
-                wanted = std::max(wanted, 1500 + overhead_of(membership.encapsulation,
-                                                             std::ranges::max(membership.bsls)));
-        return plan_.settings.mtu.value_or(std::min<std::uint32_t>(wanted, UINT16_MAX));
-    }
-
-    void check_mtus() {
-        const std::uint32_t wanted = mtu_wanted();
-        for (const Port& port : ports_)
-            if (port.role == Role::core && port.mtu < wanted)
-                add(plan_.settings.mtu.has_value(), "mtu", port.name,
-                    fmt::format("{} has an MTU of {}, and {} needs {}", quote(port.name), port.mtu,
-                                plan_.settings.mtu ? "the domain's mtu" : "a full-sized payload",
-                                wanted),
-                    fmt::format("ip link set dev {} mtu {}", shell_word(port.name), wanted));
-    }
-
     // Only the network's owner knows the way, so each fix has a word or two to be filled in.
     [[nodiscard]] std::string route_fix(const Neighbor& neighbor, const Reachability& found) {
         const std::string address = neighbor.end_bier.text();
@@ -162,16 +130,13 @@ private:
         return "";
     }
 
-    void check_neighbors() {
-        const std::vector<Reachability> found = NextHops().resolve(netlink_, plan_, ports_, true);
+    void check_neighbors(const std::vector<Reachability>& found) {
         for (std::size_t i = 0; i < found.size(); i++)
             if (const Neighbor& neighbor = plan_.neighbors[i]; !found[i].problem.empty())
                 add(found[i].next_hops.empty(), "next-hop", neighbor.name,
                     problem_of(neighbor, found[i]),
                     found[i].problem == net::link_is_down ? "" : route_fix(neighbor, found[i]));
     }
-
-    static constexpr std::uint32_t tagged_ethernet_header = 18;
 
     const Plan& plan_;
     net::Netlink netlink_;

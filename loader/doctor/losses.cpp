@@ -35,7 +35,17 @@ constexpr std::array drop_causes{
     DropCause{"payload-ttl-expired",
               "a program sends with a TTL of 1, which reaches other hosts' programs but no access "
               "LAN; give it a TTL of 2 or more"},
-    DropCause{"too-big", "they are larger than a port or the domain can carry"},
+    DropCause{
+        "too-big",
+        "they are larger than a port or a path carries; at an ingress, set 'oversize: fragment', "
+        "and in transit, run the daemon on every router or set the file's mtu"},
+    DropCause{"fragment-missing",
+              "the core loses packets, and each lost fragment costs its datagram",
+              "bierctl ping all --size 1280 --count 100 --interval 0.02"},
+    DropCause{
+        "reassembly-full",
+        "too many of one ingress's datagrams lack a fragment, as when the core loses many packets",
+        "bierctl ping all --size 1280 --count 100 --interval 0.02"},
     DropCause{"untrusted-source",
               "their sender is no router of this file; give all routers the same file, or add it "
               "to trusted-sources"},
@@ -96,7 +106,20 @@ std::string command_to_raise_ttl(const Address& group) {
         group.is_ipv4() ? "ip" : "ip6", group.text(), group.is_ipv4() ? "ttl" : "hoplimit");
 }
 
+Finding finding_for_size(const kernel::Stream& stream, const Port& port) {
+    return {stream.age < ongoing, "access-mtu", port.name,
+            fmt::format("{} has an MTU of {}, and {} s ago a packet{} needed one of {}; no router "
+                        "may fragment it, so "
+                        "lower the sender's MTU to {}, have it clear DF if it sends IPv4, or raise "
+                        "the MTU of this whole LAN",
+                        quote(port.name), port.mtu, stream.age.count(),
+                        stream.group == Address{} ? "" : " for " + stream.group.text(),
+                        stream.length, port.mtu)};
+}
+
 Finding finding_for(const kernel::Stream& stream, const Port& port, const Plan& plan) {
+    if (stream.fate == BIER_STREAM_TOO_BIG)
+        return finding_for_size(stream, port);
     const bool is_own = port.role == Role::host;
     const bool for_ttl = stream.fate == BIER_STREAM_KEPT_FOR_TTL;
     Finding finding{
@@ -134,8 +157,10 @@ void check_kept_streams(const Plan& plan, const kernel::Datapath& datapath, Find
     std::set<std::pair<IfIndex, bier_stream_fate>> told;
     for (const kernel::Stream& stream : streams) {
         const auto port = std::ranges::find(ports, stream.ifindex, &Port::ifindex);
-        // The file may have been mended since.
-        if (port != ports.end() && !contains(plan.boundary_of(port->name), stream.group) &&
+        // The file or the port may have been mended since.
+        if (port != ports.end() &&
+            (stream.fate != BIER_STREAM_TOO_BIG || stream.length > port->mtu) &&
+            !contains(plan.boundary_of(port->name), stream.group) &&
             (port->role != Role::host || !contains(plan.host_groups, stream.group)) &&
             told.emplace(stream.ifindex, stream.fate).second)
             findings.push_back(finding_for(stream, *port, plan));

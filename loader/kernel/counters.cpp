@@ -4,6 +4,7 @@
 
 #include "base/error.hpp"
 #include "bier/drops.h"
+#include "kernel/reassemblies.hpp"
 
 namespace bier::kernel {
 namespace {
@@ -101,7 +102,10 @@ std::string_view name_of_drop(std::uint32_t reason) {
 }
 
 Counters read_counters(const Datapath& datapath, const CounterSlots& slots) {
-    return {by_name(drop_names, datapath.map("drop_counters")),
+    std::vector<NamedCounter> drops = by_name(drop_names, datapath.map("drop_counters"));
+    auto& [name, missing] = drops.at(BIER_DROP_FRAGMENT_MISSING - 1);
+    missing = missing + read_abandoned(datapath).counter;
+    return {std::move(drops),
             by_name(event_names, datapath.map("event_counters")),
             by_key(slots.ports, sum_cpus<bier_port_counters>, &datapath.map("port_counters")),
             by_key(slots.ports, sum_cpus<bier_counter>, datapath.find_map("lost_counters")),

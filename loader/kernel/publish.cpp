@@ -26,6 +26,7 @@ constexpr InnerMapSpec segments = array_of("segments", "bier_segment");
 constexpr InnerMapSpec members{"members", BPF_MAP_TYPE_HASH, "bier_member", "__u32", 0};
 constexpr InnerMapSpec flows{"flows", BPF_MAP_TYPE_HASH, "bier_flow_key", "bier_flow", 0};
 constexpr InnerMapSpec flow_sets = array_of("flow_sets", "bier_flow_set");
+constexpr InnerMapSpec limits = array_of("limits", "bier_limit");
 constexpr InnerMapSpec spis{"spis", BPF_MAP_TYPE_HASH, "__u32", "bier_flow_key", 0};
 constexpr InnerMapSpec protected_groups{"protected", BPF_MAP_TYPE_HASH, "bier_flow_key", "__u32",
                                         0};
@@ -41,8 +42,9 @@ constexpr InnerMapSpec host_links{"host_links", BPF_MAP_TYPE_HASH, "__u32", "bie
 constexpr InnerMapSpec manifest_text = array_of("manifest", "bier_text");
 
 constexpr std::array packet_tables{
-    bifts,   ecmp_tables, fbms,     flows,   flow_sets, spis,    protected_groups, addresses,
-    permits, sources,     prefixes, backups, segments,  members, group_ranges,     host_links};
+    bifts,        ecmp_tables, fbms,    flows,    flow_sets, spis,     protected_groups,
+    addresses,    permits,     sources, prefixes, backups,   segments, members,
+    group_ranges, host_links,  limits};
 
 const BpfMap& outer(const Datapath& datapath, const InnerMapSpec& spec) {
     return datapath.map(std::string(spec.name) + "_gen");
@@ -168,6 +170,7 @@ void publish(const Datapath& datapath, const Tables& tables, const CounterSlots&
     jobs.start([&] { write.members(members, tables.members); });
     jobs.start([&] { write.keyed(flows, tables.flows); });
     jobs.start([&] { write.array(flow_sets, tables.flow_sets); });
+    jobs.start([&] { write.array(limits, tables.limits); });
     jobs.start([&] { write.keyed(spis, tables.spis); });
     jobs.start([&] { write.members(protected_groups, tables.protected_groups); });
     jobs.start([&] { write.keyed(addresses, tables.addresses); });

@@ -5,6 +5,7 @@
 #include "base/clock.hpp"
 #include "bier/drops.h"
 #include "kernel/counters.hpp"
+#include "kernel/reassemblies.hpp"
 
 namespace bier::kernel {
 namespace {
@@ -27,7 +28,7 @@ std::vector<Stream> read_recent_streams(const Datapath& datapath) {
         if (entry.time != 0)
             streams.push_back({entry.fate, IfIndex{entry.ifindex}, from_wire(entry.source),
                                from_wire(entry.group), ntohs(entry.source_port), ntohs(entry.port),
-                               age_of(entry.time)});
+                               age_of(entry.time), entry.length});
     return streams;
 }
 
@@ -37,6 +38,8 @@ std::map<std::string_view, std::chrono::seconds> read_drop_ages(const Datapath& 
     for (std::uint32_t reason = 1; map != nullptr && reason < BIER_DROP_END; reason++)
         if (const auto time = map->find<std::uint64_t>(reason).value_or(0); time != 0)
             ages[name_of_drop(reason)] = age_of(time);
+    if (const auto latest = read_abandoned(datapath).latest.count(); latest != 0)
+        ages[name_of_drop(BIER_DROP_FRAGMENT_MISSING)] = age_of(static_cast<std::uint64_t>(latest));
     return ages;
 }
 

@@ -17,6 +17,7 @@ struct Stream {
     std::uint16_t source_port = 0;
     std::uint16_t port = 0;
     std::chrono::seconds age{}; // of its last packet
+    std::uint32_t length = 0;   // of that packet, if it was too big
 };
 
 // The latest first.

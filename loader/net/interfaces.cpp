@@ -37,7 +37,7 @@ Request address_request(std::uint16_t type, unsigned flags, IfIndex ifindex, con
         ifaddrmsg{.ifa_family = static_cast<__u8>(prefix.address.family()),
                   .ifa_prefixlen = prefix.wire_length(),
                   .ifa_flags = static_cast<__u8>(prefix.address.is_ipv4() ? 0 : IFA_F_NODAD),
-                  .ifa_scope = is_link_local ? RT_SCOPE_LINK : RT_SCOPE_UNIVERSE,
+                  .ifa_scope = static_cast<__u8>(is_link_local ? RT_SCOPE_LINK : RT_SCOPE_UNIVERSE),
                   .ifa_index = number(ifindex)});
     request.put_bytes(IFA_LOCAL, prefix.address.wire());
     if (prefix.address.is_multicast())

@@ -1,7 +1,10 @@
 #include "net/link_socket.hpp"
 
+#include <cstring>
+
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
+#include <netinet/icmp6.h>
 
 #include "base/error.hpp"
 #include "base/text.hpp"
@@ -45,6 +48,23 @@ std::vector<sock_filter> group_management_filter(std::uint32_t mark) {
          BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_ICMPV6, 0, 1),
          BPF_STMT(BPF_RET | BPF_K, longest_frame), BPF_STMT(BPF_RET | BPF_K, 0)});
     return program;
+}
+
+// The ICMPv6 header may lie behind a Fragment header.
+std::vector<sock_filter> echo_filter(std::uint16_t identifier) {
+    return {BPF_STMT(BPF_LD | BPF_W | BPF_ABS, static_cast<__u32>(SKF_AD_OFF + SKF_AD_PKTTYPE)),
+            BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, PACKET_HOST, 0, 10),
+            BPF_STMT(BPF_LD | BPF_B | BPF_ABS, 6),
+            BPF_STMT(BPF_LDX | BPF_IMM, 40),
+            BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_ICMPV6, 2, 0),
+            BPF_STMT(BPF_LDX | BPF_IMM, 48),
+            BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_FRAGMENT, 0, 5),
+            BPF_STMT(BPF_LD | BPF_B | BPF_IND, 0),
+            BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ICMP6_PACKET_TOO_BIG, 2, 0),
+            BPF_STMT(BPF_LD | BPF_H | BPF_IND, 4),
+            BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, identifier, 0, 1),
+            BPF_STMT(BPF_RET | BPF_K, 1280),
+            BPF_STMT(BPF_RET | BPF_K, 0)};
 }
 
 std::vector<sock_filter> filter_for(const std::vector<Mac>& groups) {
@@ -109,6 +129,21 @@ LinkSocket LinkSocket::marked(const Interface& interface, std::uint16_t ethertyp
     return result;
 }
 
+LinkSocket LinkSocket::for_echoes(std::uint16_t identifier) {
+    LinkSocket result(IfIndex{}, "any", SOCK_DGRAM, ETH_P_IPV6, echo_filter(identifier));
+    result.set(SOL_SOCKET, SO_SNDBUFFORCE, 4 << 20); // all neighbours may be probed at once
+    return result;
+}
+
+void LinkSocket::send_to(IfIndex ifindex, const Mac& mac, Bytes packet) const {
+    sockaddr_ll to = link_address(ifindex, ETH_P_IPV6);
+    to.sll_halen = ETH_ALEN;
+    std::ranges::copy(mac.octets, to.sll_addr);
+    sockaddr_storage padded{}; // the kernel wants room for a tunnel's longer address
+    std::memcpy(&padded, &to, sizeof(to));
+    sendto(fd(), packet.data(), packet.size(), 0, generic(padded), sizeof(padded));
+}
+
 void LinkSocket::send_to_group(const Address& group, Bytes packet) const {
     sockaddr_ll to = link_address(ifindex_, group.is_ipv4() ? ETH_P_IP : ETH_P_IPV6);
     to.sll_halen = ETH_ALEN;
@@ -127,16 +162,27 @@ void LinkSocket::send(Bytes frame) const {
     ::send(fd(), frame.data(), frame.size(), 0);
 }
 
-std::vector<std::vector<std::uint8_t>> LinkSocket::receive() const {
-    std::vector<std::vector<std::uint8_t>> frames;
+std::vector<LinkSocket::Arrival> LinkSocket::receive_from() const {
+    std::vector<Arrival> arrivals;
     std::vector<std::uint8_t> buffer(longest_frame);
     for (int tries = 0; tries < frames_at_once; tries++) {
-        const auto size = recv(fd(), buffer.data(), buffer.size(), 0);
+        sockaddr_ll from{};
+        socklen_t length = sizeof(from);
+        const auto size = recvfrom(fd(), buffer.data(), buffer.size(), 0, generic(from), &length);
         if (size > 0)
-            frames.emplace_back(buffer.begin(), buffer.begin() + size);
+            arrivals.push_back({static_cast<IfIndex>(from.sll_ifindex),
+                                read_as<Mac>(from.sll_addr),
+                                {buffer.begin(), buffer.begin() + size}});
         else if (size == 0 || errno != ENETDOWN) // which it reports once
             break;
     }
+    return arrivals;
+}
+
+std::vector<std::vector<std::uint8_t>> LinkSocket::receive() const {
+    std::vector<std::vector<std::uint8_t>> frames;
+    for (Arrival& arrival : receive_from())
+        frames.push_back(std::move(arrival.octets));
     return frames;
 }
 

@@ -1,4 +1,4 @@
-// Frames of a control protocol on one interface.
+// Frames of a control protocol, on a packet socket.
 #pragma once
 
 #include <linux/filter.h>
@@ -10,6 +10,12 @@ namespace bier::net {
 
 class LinkSocket {
 public:
+    struct Arrival {
+        IfIndex ifindex{};
+        Mac from;
+        std::vector<std::uint8_t> octets;
+    };
+
     // Takes what arrives for these groups, also on a member of a bond.
     LinkSocket(const Interface& interface, const std::vector<Mac>& groups);
     // Takes IGMP and MLD, as IP packets without the link's header. What it sends has that mark, by
@@ -20,13 +26,20 @@ public:
     static LinkSocket marked(const Interface& interface, std::uint16_t ethertype,
                              std::uint32_t mark);
 
+    // On all interfaces and ahead of the firewall, takes ICMPv6 echoes with that identifier and
+    // Packet Too Big, as IP packets cut off at IPv6's least MTU.
+    static LinkSocket for_echoes(std::uint16_t identifier);
+
     [[nodiscard]] int fd() const { return socket_.get(); }
     // One that cannot be sent is lost, as on the wire.
     void send(Bytes frame) const;
     // The same, on a socket for group management.
     void send_to_group(const Address& group, Bytes packet) const;
+    // The same, on a socket for echoes.
+    void send_to(IfIndex ifindex, const Mac& mac, Bytes packet) const;
     // Some of the frames that wait. Never blocks.
     [[nodiscard]] std::vector<std::vector<std::uint8_t>> receive() const;
+    [[nodiscard]] std::vector<Arrival> receive_from() const;
     // Since the last call, for want of room.
     [[nodiscard]] std::uint64_t take_losses() const;
 

@@ -38,6 +38,7 @@ Facts Installer::observe(const Plan& plan, const Survey& survey, PathChoice choi
     if (occasion.checks_routes)
         next_hops_.forget_routes();
     facts.neighbors = next_hops_.resolve(netlink_, plan, facts.ports, occasion.is_asked_for);
+    add_learned(occasion.mtus, plan, facts.neighbors);
     facts.segments = occasion.segments.value_or(plan.segments);
     // It matters only to the backups of a neighbour that has no route.
     facts.is_settling =

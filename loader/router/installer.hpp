@@ -5,6 +5,7 @@
 #include "router/machine.hpp"
 #include "router/next_hops.hpp"
 #include "routing/counter_slots.hpp"
+#include "routing/mtus.hpp"
 
 namespace bier {
 
@@ -21,6 +22,7 @@ public:
         bool checks_routes = true;
         bool is_settling = false;
         std::optional<std::vector<Segment>> segments{}; // unless they are the plan's
+        LearnedMtus mtus{};
     };
 
     struct Outcome {

@@ -117,7 +117,7 @@ bool LocalJoins::refresh(const kernel::Datapath& datapath) {
     joins_ = std::move(now);
 
     Entries entries;
-    std::map<std::string, Joins> by_port = sort_joins(entries);
+    const std::map<std::string, Joins> by_port = sort_joins(entries);
     if (!access_.empty())
         add_macvlans(entries);
     if (entries != written_) {

@@ -13,19 +13,23 @@
 namespace bier {
 namespace {
 
-// The largest payload that can arrive, so that local senders size their packets to fit as well.
+// The largest payload that leaves whole, so that local senders size their packets to fit. No egress
+// may fragment what they send with DF, so unless the file says more it has to fit an ordinary LAN
+// too.
 std::uint32_t host_interface_mtu(const Plan& plan, const std::vector<net::Interface>& ports) {
     constexpr std::uint32_t least_for_ipv6 = 1280;
+    constexpr std::uint32_t ordinary = 1500;
     std::uint32_t overhead = BIER_MAX_OVERHEAD;
     for (const auto& [id, membership] : plan.sub_domains)
         overhead = std::min(
             overhead, overhead_of(membership.encapsulation, std::ranges::min(membership.bsls)));
-    std::uint32_t mtu = ports.empty() ? 1500 : least_for_ipv6;
+    std::uint32_t mtu = ports.empty() ? ordinary : least_for_ipv6;
     for (const net::Interface& port : ports) {
         const std::uint32_t core = std::min(port.mtu, plan.settings.mtu.value_or(UINT16_MAX));
         mtu = std::max(mtu, core - std::min(core, overhead));
     }
-    return mtu;
+    const bool may_have_lans = plan.domain_has_lans || plan.igp == Protocol::isis;
+    return may_have_lans && !plan.settings.mtu ? std::min(mtu, ordinary) : mtu;
 }
 
 // Draft -00 section 3.2: every core port listens to the group in all its scopes, which share one

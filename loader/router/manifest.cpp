@@ -36,7 +36,7 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Multihoming, election, carving, hold_ms, hand
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Settings, option_type, ttl, hop_limit, mtu,
                                                 end_bier_block, trusted_sources, icmp_rate,
                                                 logs_icmp, fast_reroute, multihoming, host_groups,
-                                                local_groups)
+                                                local_groups, oversize)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Membership, bsls, encapsulation, bfr_id, end_bier, service,
                                    bfers)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Neighbor, name, end_bier, encapsulation, group, addressing)
@@ -46,8 +46,11 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Tunnel, name, end_bier, via)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Outline, node, bfr_id, end_bier, settings,
                                                 sub_domains, neighbors, services, permits, tunnels,
                                                 withdrawn, group_boundaries)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(NextHop, ifindex, gateway, mac, mtu)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Reachability, next_hops, uses_group, problem)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Mtu, size, source)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(BferMtu, sub_domain, bfr_id, mtu, reassembles)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(NextHop, ifindex, gateway, mac, mtu, learned)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Reachability, next_hops, uses_group, problem,
+                                                onward)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Port, name, role, service, ifindex, mac, mtu,
                                                 receives_xdp, sends_xdp, reason, vlan)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Esi, octets)

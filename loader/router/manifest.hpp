@@ -3,8 +3,7 @@
 #pragma once
 
 #include "routing/counter_slots.hpp"
-#include "routing/facts.hpp"
-#include "routing/plan.hpp"
+#include "routing/mtus.hpp"
 
 namespace bier {
 
@@ -15,6 +14,10 @@ struct Manifest {
     SlotMap<std::string> port_slots;
     SlotMap<std::string> neighbor_slots;
     std::vector<Segment> segments;
+
+    [[nodiscard]] Mtu mtu_of(const NextHop& hop) const {
+        return ingress_mtu(hop, port_of(hop, ports), outline.settings);
+    }
 };
 
 std::string serialize(const Manifest& manifest);

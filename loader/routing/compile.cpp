@@ -9,6 +9,7 @@
 #include "routing/filter_tables.hpp"
 #include "routing/flow_tables.hpp"
 #include "routing/host_tables.hpp"
+#include "routing/mtus.hpp"
 #include "routing/segment_tables.hpp"
 
 namespace bier {
@@ -33,6 +34,10 @@ std::uint32_t find_port_multiplier(const std::vector<Port>& ports, IfIndex finis
     fail("cannot index the {} interfaces", ports.size());
 }
 
+__u16 wire_mtu(const Port& port) {
+    return static_cast<__u16>(std::min<std::uint32_t>(port.mtu, UINT16_MAX));
+}
+
 void add_router(const Plan& plan, const Facts& facts, Tables& tables) {
     bier_router& router = tables.router;
     router.ecmp_seed = ecmp_seed_of(plan);
@@ -49,6 +54,12 @@ void add_router(const Plan& plan, const Facts& facts, Tables& tables) {
     router.oam_rate = plan.oam.responds ? plan.oam.rate : 0;
     router.has_bier_group = plan.uses(BIER_BIERV6_MULTICAST);
     router.has_ethernet = plan.uses(BIER_ETHERNET);
+    router.least_core_mtu = UINT16_MAX;
+    for (const Port& port : facts.ports)
+        if (port.role == Role::core)
+            router.least_core_mtu = std::min(router.least_core_mtu, wire_mtu(port));
+        else if (port.role == Role::host)
+            router.host_mtu = wire_mtu(port);
 }
 
 const bier_port& port_at(const Tables& tables, IfIndex ifindex) {
@@ -60,7 +71,7 @@ bier_output output_on(const Port& port, const Tables& tables) {
     bier_output output{};
     std::ranges::copy(port.mac.octets, output.macs.source);
     output.ifindex = entry.ifindex;
-    output.mtu = std::min<std::uint32_t>(port.mtu, UINT16_MAX);
+    output.mtu = entry.mtu;
     output.port = entry.index;
     output.port_counter = entry.counter;
     output.is_access = entry.is_access;
@@ -86,6 +97,7 @@ void add_ports(const Plan& plan, const Facts& facts, Tables& tables) {
         entry.index = index++;
         entry.counter = static_cast<__u16>(tables.slots.ports.at(port.name));
         std::ranges::copy(port.mac.octets, entry.mac);
+        entry.mtu = wire_mtu(port);
         entry.is_access = port.is_access();
         entry.is_ethernet = port.is_ethernet;
         entry.sees_offloads = port.sees_offloads;
@@ -108,12 +120,10 @@ bool takes_copies(const Port& port, const Facts& facts, const Tables& tables) {
 
 void add_services(const Plan& plan, const Facts& facts, Tables& tables) {
     for (const LocalService& service : plan.services) {
-        bier_service entry{to_wire(service.source),
-                           static_cast<__u16>(tables.outputs.size()),
-                           0,
-                           service.is_ethernet,
-                           0,
-                           {}};
+        bier_service entry{};
+        entry.source = to_wire(service.source);
+        entry.first_output = static_cast<__u16>(tables.outputs.size());
+        entry.is_ethernet = service.is_ethernet;
         for (const Port& port : facts.ports)
             if (port.is_access() && port.service == service.name &&
                 takes_copies(port, facts, tables)) {
@@ -137,7 +147,7 @@ std::vector<OutputRange> add_neighbors(const Plan& plan, const Facts& facts, Tab
             output.destination = to_wire(uses_group ? neighbor.group : neighbor.end_bier);
             std::ranges::copy(uses_group ? bier_group_mac.octets : hop.mac.octets,
                               output.macs.destination);
-            output.mtu = std::min(output.mtu, hop.mtu_on(port));
+            output.mtu = transit_mtu(hop, port, plan.settings).size;
             output.neighbor_counter = static_cast<__u16>(tables.slots.neighbors.at(neighbor.name));
             tables.outputs.push_back(output);
             range.count++;
@@ -169,7 +179,7 @@ Tables compile(const Plan& plan, const Facts& facts, const CounterSlots& previou
     for (const Bift& bift : plan.bifts)
         add_bift(plan, bift, routes, tables);
     add_backups(plan, facts, routes, tables);
-    add_flows(plan, tables);
+    add_flows(plan, facts, tables);
     add_filters(plan, facts, tables);
     add_fanouts(facts.ports, tables);
     return tables;

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "base/bfer_mtu.hpp"
 #include "routing/segment.hpp"
 
 namespace bier {
@@ -43,15 +44,22 @@ struct HostLink {
     bool operator==(const HostLink&) const = default;
 };
 
+enum class MtuSource : std::uint8_t { interface, route, file, probe, packet_too_big };
+
+struct Mtu {
+    std::uint32_t size = 0;
+    MtuSource source = MtuSource::interface;
+
+    auto operator<=>(const Mtu&) const = default;
+};
+
 struct NextHop {
     IfIndex ifindex{};
     Address gateway;
     Mac mac;
     std::uint32_t mtu = 0; // of the route, or 0 for that of the port
+    Mtu learned{};         // of size 0 until the daemon knows
 
-    [[nodiscard]] std::uint32_t mtu_on(const Port& port) const {
-        return mtu != 0 && mtu < port.mtu ? mtu : port.mtu;
-    }
     auto operator<=>(const NextHop&) const = default;
 };
 
@@ -60,6 +68,7 @@ struct Reachability {
     bool uses_group = false; // for bierv6-multicast
     std::string problem;     // why some or all of the routes are left out
     bool has_route = true;   // through the core, even if that is down or does not answer
+    BferMtus onward{};       // from that neighbour on, as its daemon last told; condensed
 
     bool operator==(const Reachability&) const = default;
 };

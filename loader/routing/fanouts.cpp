@@ -11,11 +11,13 @@ namespace {
 // Each devmap and each of its entries costs a system call in every `apply`.
 constexpr std::size_t max_devmaps = 1536;
 constexpr std::size_t max_repair_devmaps = 256;
+constexpr std::size_t max_fragment_devmaps = 256;
 constexpr std::size_t max_deliveries = 64; // of one service
 constexpr std::size_t max_entries = 100'000;
 constexpr std::size_t max_flood_copies = 64; // beyond it, a superset wastes little
 constexpr std::size_t max_flow_samples = 20'000;
 constexpr std::uint32_t samples_per_flow = 16;
+constexpr std::uint32_t tagged_ethernet_header = 18;
 
 // Indexes of ports, one for each copy.
 using Copies = std::vector<std::size_t>;
@@ -52,6 +54,8 @@ public:
             add_supersets();
         if (has_all)
             add_for_tunnels();
+        if (makes_fragments())
+            add_for_fragments();
     }
 
 private:
@@ -171,6 +175,7 @@ private:
             for (const std::size_t flow : flows) {
                 const Copies core = core_copies(tables_.flows.values[flow],
                                                 bier_entropy(&tables_.flows.keys[flow]) ^ round);
+                note_imposed(core);
                 for (const Copies& reflection : reflections_[tables_.flows.keys[flow].service])
                     if (++samples > max_flow_samples || tables_.devmaps.size() > max_devmaps / 2 ||
                         !add_exact(core + reflection))
@@ -203,6 +208,35 @@ private:
         budget_ = std::min(max_devmaps, tables_.devmaps.size() + max_repair_devmaps);
         if (!ports.empty())
             add_smallest_first();
+    }
+
+    void note_imposed(const Copies& core) {
+        if (!core.empty() && imposed_.size() < max_fragment_devmaps &&
+            std::ranges::count(imposed_, core) == 0)
+            imposed_.push_back(core);
+    }
+
+    [[nodiscard]] bool makes_fragments() const {
+        std::uint32_t largest = 0;
+        for (const Port& port : ports_)
+            if (port.is_access())
+                largest = std::max(largest,
+                                   port.mtu + (port.service.empty() ? 0 : tagged_ethernet_header));
+        const auto is_narrower = [&](const bier_flow& flow) {
+            return flow.set_count != 0 && flow.max_payload < largest;
+        };
+        return std::ranges::any_of(tables_.flows.values, is_narrower) ||
+               std::ranges::any_of(tables_.services, is_narrower, &bier_service::joined);
+    }
+
+    // Two fragments for each neighbour. Without such a devmap, tc makes them.
+    void add_for_fragments() {
+        budget_ = tables_.devmaps.size() + max_fragment_devmaps;
+        deliveries_.insert(deliveries_.begin(), Copies{});
+        for (const Copies& local : deliveries_)
+            for (const Copies& core : imposed_)
+                if (!add_exact(core + core + local))
+                    return;
     }
 
     [[nodiscard]] std::span<const bier_output> outputs_of(const bier_fbm& fbm) const {
@@ -246,6 +280,8 @@ private:
     }
 
     bool add_with_deliveries(const Copies& core) {
+        if (tables_.router.learns_groups != 0)
+            note_imposed(core);
         return add_exact(core) && std::ranges::all_of(deliveries_, [&](const Copies& local) {
                    return add_exact(core + local);
                });
@@ -300,6 +336,7 @@ private:
     // By service: what an ingress copies to its other access ports.
     std::map<__u64, std::vector<Copies>> reflections_;
     std::vector<Copies> deliveries_; // those, and what an egress delivers
+    std::vector<Copies> imposed_;    // the core copies that an ingress is likely to make
     bool has_all_deliveries_ = true;
     std::size_t entries_ = 0;
     std::size_t budget_ = max_devmaps;

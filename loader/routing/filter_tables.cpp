@@ -33,7 +33,8 @@ void add_prefix(const Prefix& prefix, const bier_source& source, Tables& tables)
 }
 
 void add_permit(const Plan& plan, const Permit& permit, __u16 outside, Tables& tables) {
-    add_prefix(permit.source, {BIER_GLOBAL_SERVICE, outside, permit.router == plan.node}, tables);
+    add_prefix(permit.source, {BIER_GLOBAL_SERVICE, outside, permit.router == plan.node, 0},
+               tables);
     const Bsl bsl = plan.sub_domains.at(permit.sub_domain).bsls.front();
     const std::vector<BfrId> allowed = ids_in(permit.bfr_ids.value_or(std::vector<BfrIdRange>{}));
     for (const Bift& bift : plan.bifts) {
@@ -52,12 +53,23 @@ void add_permit(const Plan& plan, const Permit& permit, __u16 outside, Tables& t
 
 void add_filters(const Plan& plan, const Facts& facts, Tables& tables) {
     add_own_addresses(plan, facts, tables);
+    // Each listed source has reassemblies of its own, and each trusted prefix.
+    const std::size_t senders = plan.sources.size() + plan.settings.trusted_sources.size();
+    const std::size_t share =
+        std::max<std::size_t>(std::bit_floor(BIER_REASSEMBLIES / std::max<std::size_t>(senders, 1)),
+                              BIER_MIN_REASSEMBLIES);
+    if (plan.settings.oversize != Oversize::refuse)
+        tables.router.reassemblies = static_cast<__u16>(share);
+    std::size_t rank = 0;
+    const auto sender = [&](__u16 service) {
+        return bier_source{service, 0, 0, static_cast<__u8>(rank++ * share % BIER_REASSEMBLIES)};
+    };
     for (const auto& [address, service] : plan.sources)
-        tables.sources.add(to_wire(address), {wire_service(plan, service), 0, 0});
+        tables.sources.add(to_wire(address), sender(wire_service(plan, service)));
     for (const Prefix& prefix : plan.settings.trusted_sources)
         add_prefix(
             prefix,
-            {plan.domain_has_services ? __u16{BIER_NO_SERVICE} : __u16{BIER_GLOBAL_SERVICE}, 0, 0},
+            sender(plan.domain_has_services ? __u16{BIER_NO_SERVICE} : __u16{BIER_GLOBAL_SERVICE}),
             tables);
     for (std::size_t i = 0; i < plan.permits.size(); i++)
         add_permit(plan, plan.permits[i], static_cast<__u16>(i + 1), tables);

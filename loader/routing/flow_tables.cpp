@@ -2,13 +2,15 @@
 
 #include "base/error.hpp"
 #include "routing/groups.hpp"
+#include "routing/mtus.hpp"
 
 namespace bier {
 namespace {
 
 class FlowCompiler {
 public:
-    FlowCompiler(const Plan& plan, Tables& tables) : plan_(plan), tables_(tables) {
+    FlowCompiler(const Plan& plan, const Facts& facts, Tables& tables)
+        : plan_(plan), tables_(tables), mtus_(bfer_mtus(plan, facts.neighbors, facts.ports)) {
         for (const bier_bift& bift : tables.bifts.values)
             if (const SubDomainId id{bift.sub_domain};
                 bsl_of(bift) == plan.sub_domains.at(id).bsls.front())
@@ -56,20 +58,51 @@ public:
         }
         service.joined.set_count =
             static_cast<__u16>(tables_.flow_sets.size() - service.joined.first_set);
+        add_limits(overlay, service);
     }
 
 private:
     static constexpr __u32 no_counter = UINT32_MAX;
 
-    // Of every route that the entropy may pick, so that one limit holds for the whole flow.
-    [[nodiscard]] std::uint32_t least_mtu(const bier_bift& bift, std::uint32_t position) const {
-        std::uint32_t mtu = UINT16_MAX;
-        for (std::uint32_t i = 0; i < bift.table_count; i++) {
-            const bier_fbm& fbm = fbm_in(tables_, bift, i, position);
-            for (std::uint32_t route = 0; route < fbm.output_count; route++)
-                mtu = std::min(mtu, tables_.outputs[fbm.first_output + route].mtu);
+    // Without its bits. One that cannot be reached limits nothing.
+    [[nodiscard]] bier_limit limit_of(SubDomainId sub_domain, BfrId receiver) const {
+        const Membership& membership = plan_.sub_domains.at(sub_domain);
+        const Settings& settings = plan_.settings;
+        const BferMtu* way = entry_for(mtus_, sub_domain, receiver);
+        const bool is_reached = way != nullptr && way->bfr_id == receiver;
+        bier_limit limit{};
+        limit.si = static_cast<__u8>(set_of(receiver, membership.bsls.front()));
+        limit.max_payload =
+            payload_in(is_reached ? way->mtu : settings.mtu.value_or(UINT16_MAX), membership);
+        limit.fragments = settings.oversize == Oversize::fragment;
+        if (is_reached && settings.oversize == Oversize::automatic) {
+            // `mtu` and a static BFR-id are how a file allows for other vendors' routers.
+            const auto name = membership.bfers.find(receiver);
+            const bool is_listed = name != membership.bfers.end() && !name->second.empty();
+            limit.reports = !is_listed || !way->reassembles;
+            limit.fragments = is_listed && (way->reassembles || !settings.mtu);
         }
-        return mtu;
+        return limit;
+    }
+
+    // So that one narrow link does not cost the groups whose receivers lie elsewhere.
+    void add_limits(const Overlay& overlay, bier_service& service) {
+        const Bsl bsl = plan_.sub_domains.at(overlay.sub_domain).bsls.front();
+        using Kind = std::tuple<__u16, __u8, __u8>;
+        std::map<std::pair<Kind, __u8>, bier_limit, std::greater<>> rows;
+        for (const BfrId receiver : overlay.routers) {
+            const bier_limit limit = limit_of(overlay.sub_domain, receiver);
+            const Kind kind{limit.max_payload, limit.fragments, limit.reports};
+            set_bit(rows.try_emplace({kind, limit.si}, limit).first->second.bits,
+                    position_of(receiver, bsl), bsl);
+        }
+        if (rows.empty() || rows.size() > BIER_MAX_LIMITS ||
+            rows.begin()->first.first == rows.rbegin()->first.first)
+            return;
+        service.first_limit = static_cast<__u16>(tables_.limits.size());
+        service.limit_count = static_cast<__u8>(rows.size());
+        for (const auto& [key, limit] : rows)
+            tables_.limits.push_back(limit);
     }
 
     bier_flow add_sets(const IngressFlow& flow) {
@@ -82,7 +115,7 @@ private:
         entry.words = words_in(bsl);
         entry.bsl_code = bsl_code(bsl);
         entry.sub_domain = static_cast<__u8>(flow.sub_domain);
-        std::uint32_t mtu = plan_.settings.mtu.value_or(UINT16_MAX);
+        entry.max_payload = payload_in(plan_.settings.mtu.value_or(UINT16_MAX), membership);
         for (const BfrId receiver : flow.to) {
             const SetId si = set_of(receiver, bsl);
             if (entry.set_count == 0 || SetId{tables_.flow_sets.back().bift.si} != si) {
@@ -91,15 +124,17 @@ private:
             }
             bier_flow_set& set = tables_.flow_sets.back();
             set_bit(set.bits, position_of(receiver, bsl), bsl);
-            mtu = std::min(mtu, least_mtu(set.bift, position_of(receiver, bsl)));
+            const bier_limit limit = limit_of(flow.sub_domain, receiver);
+            entry.max_payload = std::min(entry.max_payload, limit.max_payload);
+            entry.fragments |= limit.fragments;
+            entry.reports |= limit.reports;
         }
-        entry.max_payload =
-            static_cast<__u16>(mtu - std::min(mtu, overhead_of(membership.encapsulation, bsl)));
         return entry;
     }
 
     const Plan& plan_;
     Tables& tables_;
+    BferMtus mtus_;
     std::map<std::pair<SubDomainId, SetId>, const bier_bift*> bifts_;
     // Flows to the same receivers share their sets.
     std::map<SubDomainId, std::map<std::vector<BfrId>, bier_flow>> shared_;
@@ -107,10 +142,10 @@ private:
 
 } // namespace
 
-void add_flows(const Plan& plan, Tables& tables) {
+void add_flows(const Plan& plan, const Facts& facts, Tables& tables) {
     tables.flows.keys.reserve(plan.flows.size());
     tables.flows.values.reserve(plan.flows.size());
-    FlowCompiler compiler(plan, tables);
+    FlowCompiler compiler(plan, facts, tables);
     for (const IngressFlow& flow : plan.flows)
         compiler.add(flow);
     for (const Overlay& overlay : plan.overlays)

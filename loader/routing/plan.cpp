@@ -19,6 +19,8 @@ void plan_services(const Domain& domain, RouterIndex node, Plan& plan) {
             plan.flows.push_back(ingress_of(domain, flood_of(domain, service, node)));
     }
     for (const Router& router : domain.routers) {
+        plan.domain_has_lans =
+            plan.domain_has_lans || !router.access.empty() || !router.static_bfr_ids.empty();
         plan.sources.emplace_back(router.source, "");
         for (const auto& [name, attachment] : router.services)
             if (attachment.source != router.source)
@@ -144,6 +146,7 @@ Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterInde
     plan.end_bier = self.end_bier;
     plan.settings = domain.settings;
     plan.core = self.core;
+    plan.domain_has_links = domain.links.has_value();
     plan.host_interface = self.host_interface;
     plan.group_boundaries = self.group_boundaries;
     if (self.host_interface)

@@ -152,6 +152,8 @@ struct Plan : Outline {
     std::vector<std::pair<Address, std::string>> sources;
     // Without services in the domain, a source that is only trusted stands for the global table.
     bool domain_has_services = false;
+    bool domain_has_lans = false;          // as far as the file tells
+    bool domain_has_links = false;         // or else no router lies between two others
     std::vector<FlowKey> protected_groups; // that reach this router under ESP
 };
 

@@ -40,6 +40,7 @@ struct Tables {
     std::vector<bier_backup> backups;
     KeyedTable<bier_flow_key, bier_flow> flows;
     std::vector<bier_flow_set> flow_sets;
+    std::vector<bier_limit> limits;
     KeyedTable<Spi, bier_flow_key> spis;
     std::vector<bier_flow_key> protected_groups;
     KeyedTable<bier_address, bier_own_address> addresses;

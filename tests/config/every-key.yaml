@@ -4,6 +4,7 @@ option-type: 0x7a
 ttl: 32
 hop-limit: 64
 mtu: 1600
+oversize: fragment
 end-bier-block: "2001:db8:b::/48"
 trusted-sources: ["2001:db8:77::/48"]
 host-groups: [239.0.0.0/8, "ff1e::/16"]

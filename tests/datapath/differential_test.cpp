@@ -39,6 +39,7 @@ std::string modelled_domain() {
 end-bier-block: "2001:db8:b::/64"
 trusted-sources: ["2001:db8:77::/48"]
 oam: {respond: false}
+oversize: refuse
 icmp: {rate: 1000000}
 services: {red: {}}
 sub-domains:
@@ -206,6 +207,22 @@ bool keep_trailer(const Frames& got, Frames wanted, const Frame& sent) {
     return got == wanted;
 }
 
+// A port counts a copy once, in however many fragments it leaves.
+Frames on_the_wire(const Frames& copies, const RouterModel& model) {
+    Frames frames;
+    for (const auto& [port, octets] : copies) {
+        const std::size_t mtu = model.ports.at(port).mtu;
+        Octets packet(octets.begin() + 14, octets.end());
+        const bool is_cut = packet.size() > mtu;
+        if (is_cut) // which loses it any trailer
+            packet.resize((packet[2] * 256UL) + packet[3]);
+        for (const Octets& part :
+             is_cut ? ipv4_fragments(packet, mtu) : std::vector<Octets>{packet})
+            frames.push_back({port, Octets(octets.begin(), octets.begin() + 14) + part});
+    }
+    return frames;
+}
+
 void compare_with_model(const std::string& path, unsigned seed, unsigned packets) {
     const TestRouter router(modelled_domain(), path);
     router.run({"ip", "route", "delete", "2001:db8:b::a:6"});
@@ -224,14 +241,16 @@ void compare_with_model(const std::string& path, unsigned seed, unsigned packets
         const Frame frame = frames.next();
         wire.send(frame.interface, frame.octets);
         RouterModel::Fate fate = model.fate_of(frame, 0);
-        const Frames got = await_frames(wire, fate.copies.size() + (fate.is_passed ? 1 : 0));
+        const Frames got =
+            await_frames(wire, on_the_wire(fate.copies, model).size() + (fate.is_passed ? 1 : 0));
         // A flow's first packet shows the entropy that all its packets must have.
         if (!fate.imposed_on.empty() && !got.empty() && got.back().interface.starts_with("core"))
             fate = model.fate_of(
                 frame, entropies.try_emplace(fate.imposed_on, entropy_of(got.back().octets))
                            .first->second);
         ledger.add(frame, fate);
-        Frames wanted = fate.is_passed ? Frames{{"passed", frame.octets}} : fate.copies;
+        Frames wanted =
+            fate.is_passed ? Frames{{"passed", frame.octets}} : on_the_wire(fate.copies, model);
         std::ranges::sort(wanted);
         if (got != wanted && keep_trailer(got, wanted, frame)) {
             trailers_kept++;

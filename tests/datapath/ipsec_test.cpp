@@ -112,6 +112,16 @@ flows:
                has_text("failed 1"));
     CHECK(show(lab.node("a"), "flows").at("flows").at(0).at("esp-spi") == 0x1000);
 
+    // Full-sized ones cross in outer fragments behind ESP, and those of a longer datagram in their
+    // own.
+    for (const char* name : {"239.1.1.1", "ff3e::1"}) {
+        const lab::UdpReceiver receiver(lab.node("c:lan"), "eth0", address(name), 5000);
+        for (const std::string& large : {std::string(1452, 'l'), std::string(5000, 'f')}) {
+            lab::UdpSender(lab.node("a:lan"), "eth0", address(name), 5000).send(large);
+            CHECK(receiver.collect(1) == Datagrams{large});
+        }
+    }
+
     // A host cannot have the ingress's kernel forward its packets into the flow.
     const lab::PacketSocket host(lab.node("a:lan"), lab::PacketSocket::Mode::send_only);
     const Mac port = lab.node("a").configure(

@@ -30,6 +30,7 @@ void check_strided_flows(Domain domain) {
 
 const char* const pair_of_routers = R"(version: 1
 host-groups: ["ff3e::/16"]
+oversize: fragment
 routers:
   a: {bfr-id: 1, end-bier: "2001:db8:b::1", access: [lan], host-interface: bier0}
   b: {bfr-id: 2, end-bier: "2001:db8:b::2", access: [lan], host-interface: bier0}
@@ -168,13 +169,10 @@ TEST_CASE("the scenarios of freeRtr deliver", "[.extended][slow]") {
 }
 
 TEST_CASE("the machine's own programs send and receive on the host interface") {
-    lab::Lab lab(domain_of(pair_of_routers), {.mtu = 1600});
+    lab::Lab lab(domain_of(pair_of_routers));
     const std::string path = BOTH_PATHS;
     start(lab, path);
-    // The host interface is sized by the core, which has room for a longer header than this.
-    for (const char* node : {"a", "b"})
-        lab.node(node).run([] { output_of({"ip", "link", "set", "bier0", "mtu", "1600"}); });
-    check_sockets(lab, "a", 1400);
+    check_sockets(lab, "a", 1360);
     CHECK(nonzero(lab.node("a"), "drops").empty());
     if (kernel_is_at_least(6, 11))
         check_clean(lab, path);

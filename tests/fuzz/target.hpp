@@ -22,6 +22,7 @@ struct Target {
 extern const Target domain_file;
 extern const Target control_socket;
 extern const Target oam;
+extern const Target mtu;
 extern const Target igmp;
 extern const Target mld;
 extern const Target isis;

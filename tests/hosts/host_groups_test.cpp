@@ -50,7 +50,9 @@ TEST_CASE("every kind of sender reaches every kind of receiver once") {
     // None crossed the switch as plain multicast.
     while (const auto frame = wire.receive(0ms))
         CHECK_FALSE(((frame->octets[0] & 1) != 0 && frame->octets.size() > 1000));
-    CHECK(nonzero(hosts["a"], "drops").empty());
+    Counts drops = nonzero(hosts["a"], "drops");
+    drops.erase("no-listener"); // the first datagrams may be ahead of b's join
+    CHECK(drops == Counts{});
     CHECK(nonzero(hosts["b"], "drops").empty());
     CHECK(hosts.consult("b").empty());
 }
@@ -233,6 +235,10 @@ TEST_CASE("the daemon puts back what is taken from the host and down undoes all 
             await_stream(PlainSocket(hosts["a"], group).connect(), {&here, &there});
             await_stream(PlainSocket(hosts["b"], group), {&here, &there});
         }
+        // Or these joins would pass for the next round's.
+        for (const char* group : both_groups)
+            for (const char* router : {"a", "b"})
+                hosts.await_group(router, group, 0);
     }
     hosts.sh("a", "bierctl down");
     CHECK(state() == before);

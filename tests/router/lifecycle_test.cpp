@@ -43,9 +43,12 @@ TEST_CASE("show reads back from the kernel what plan predicts") {
     Json flows = plan.at("flows");
     flows[0]["max-payload"] = 1700 - 64;
     CHECK(router.show("flows").at("flows") == flows);
-    CHECK(
-        router.show("neighbors").at("neighbors").at(1).at("next-hops") ==
-        Json::array({{{"interface", "core1"}, {"via", "fe80::2"}, {"mac", "02:00:00:00:00:02"}}}));
+    CHECK(router.show("neighbors").at("neighbors").at(1).at("next-hops") ==
+          Json::array({{{"interface", "core1"},
+                        {"via", "fe80::2"},
+                        {"mac", "02:00:00:00:00:02"},
+                        {"mtu", 1700},
+                        {"mtu-from", "interface"}}}));
 
     const std::string program = lab::sibling_program("bierctl");
     CHECK_THAT(output_of({"ip", "netns", "exec", router.netns().name(), program, "show", "bift"}),

@@ -21,6 +21,10 @@ TEST_CASE("a manifest of layout 1 opens whole and fits its domain file") {
          "value": {"election": 0, "carving": 0, "hold_ms": 3000, "handover_ms": 500}},
         {"op": "add", "path": "/outline/settings/host_groups", "value": []},
         {"op": "add", "path": "/outline/settings/local_groups", "value": []},
+        {"op": "add", "path": "/outline/settings/oversize", "value": 0},
+        {"op": "add", "path": "/reachability/0/onward", "value": []},
+        {"op": "add", "path": "/reachability/0/next_hops/0/learned",
+         "value": {"size": 0, "source": 0}},
         {"op": "add", "path": "/outline/group_boundaries", "value": {}},
         {"op": "add", "path": "/ports/0/vlan", "value": 0},
         {"op": "add", "path": "/ports/1/vlan", "value": 0},
@@ -49,10 +53,11 @@ TEST_CASE("the maps keep their layout while its version stays") {
                       sizeof(bier_segment),    sizeof(bier_member),        sizeof(bier_joiners),
                       sizeof(bier_note),       sizeof(bier_hot_bift),      sizeof(bier_hot_source),
                       sizeof(bier_hot_flow),   sizeof(bier_host_link),     sizeof(bier_group_range),
-                      sizeof(bier_port_join),  sizeof(bier_host_join),     sizeof(bier_stream)} ==
-          std::vector<std::size_t>{792, 104, 4,  56,  8,  8,  32, 64, 24, 2064, 144,
-                                   20,  40,  24, 152, 16, 64, 56, 40, 56, 32,   513,
-                                   8,   264, 12, 32,  32, 72, 12, 24, 8,  64,   56});
+                      sizeof(bier_port_join),  sizeof(bier_host_join),     sizeof(bier_stream),
+                      sizeof(bier_limit),      sizeof(bier_reassembly)} ==
+          std::vector<std::size_t>{792, 104, 4,   56, 8,  8,  32, 64, 24, 2064, 144, 20,
+                                   40,  24,  152, 16, 64, 56, 40, 56, 32, 513,  8,   264,
+                                   12,  32,  32,  72, 12, 24, 8,  64, 56, 136,  112});
     // The last of each list in layout 1, whose number would move if one were put in ahead of it.
     CHECK(BIER_DROP_OWN_ICMP_ERROR == 37);
     CHECK(BIER_EVENT_ICMP_ERROR == 16);

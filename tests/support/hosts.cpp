@@ -5,6 +5,8 @@
 #include <fmt/format.h>
 
 #include "net/interfaces.hpp"
+#include "net/sysctl.hpp"
+#include "router/state.hpp"
 
 namespace bier::test {
 namespace {
@@ -38,7 +40,7 @@ const lab::Namespace& Hosts::operator[](const std::string& name) {
     if (!nodes_.contains(name)) {
         nodes_.emplace(name, owned_.add("hosts." + name));
         // As if each address had been there for a second.
-        sh(name, "sysctl -w net.ipv6.conf.default.accept_dad=0");
+        nodes_.at(name).run([] { net::write_sysctl("ipv6/conf/default/accept_dad", 0); });
     }
     return nodes_.at(name);
 }
@@ -60,10 +62,10 @@ void Hosts::plug(const std::string& name, const std::string& port, const std::st
         sh(node, fmt::format("ip link set dev {0} up; ethtool -K {0} gro on", end));
 }
 
-void Hosts::add_site(const std::string& router, const std::string& port, const std::string& name,
+void Hosts::add_site(const std::string& router, const std::string& port, const std::string& site,
                      int n) {
-    plug(router, port, name, "eth0");
-    address_site(name, n);
+    plug(router, port, site, "eth0");
+    address_site(site, n);
 }
 
 void Hosts::address_site(const std::string& name, int n) {
@@ -74,13 +76,22 @@ void Hosts::address_site(const std::string& name, int n) {
         [](net::Netlink& netlink) { net::wait_until_running(netlink, "eth0"); });
 }
 
+void Hosts::set_core_mtu(int mtu) {
+    for (const std::string& name : routers_) {
+        sh(name, fmt::format("ip link set dev eth0 mtu {}", mtu));
+        sh("switch", fmt::format("ip link set dev to-{} mtu {}", name, mtu));
+    }
+}
+
 void Hosts::start() {
     for (const std::string& name : routers_)
         lab::start_daemon((*this)[name], {file(), "--node", name});
     for (const std::string& name : routers_)
         REQUIRE(eventually([&] {
-            return std::ranges::all_of(show((*this)[name], "neighbors").at("neighbors"),
-                                       [](const Json& one) { return one.at("reachable"); });
+            const Manifest manifest = (*this)[name].run(read_state).manifest;
+            return std::ranges::all_of(manifest.reachability, [](const Reachability& one) {
+                return !one.next_hops.empty() && !one.onward.empty();
+            });
         }));
 }
 
@@ -93,8 +104,7 @@ std::map<std::string, Json> Hosts::consult(const std::string& name) {
     INFO(outcome.err);
     std::map<std::string, Json> findings;
     for (const Json report = Json::parse(outcome.out); const Json& finding : report.at("findings"))
-        if (finding.at("check") != "mtu") // of routers with a LAN, and tested by itself
-            findings[finding.at("check")] = finding;
+        findings[finding.at("check")] = finding;
     return findings;
 }
 

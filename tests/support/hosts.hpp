@@ -17,14 +17,17 @@ public:
     // Runs a shell script there, and fails the test if that fails.
     std::string sh(const std::string& name, const std::string& script);
     // A machine behind a port, with 198.51.100.n, 2001:db8:c::n and default routes.
-    void add_site(const std::string& router, const std::string& port, const std::string& name,
+    void add_site(const std::string& router, const std::string& port, const std::string& site,
                   int n);
     // The same addresses, for a machine that has its eth0.
     void address_site(const std::string& name, int n);
     void plug(const std::string& name, const std::string& port, const std::string& other,
               const std::string& other_port);
 
-    // Starts the daemons, and waits until all reach each other.
+    // Of each router's eth0, and of the switch.
+    void set_core_mtu(int mtu);
+
+    // Starts the daemons, and waits until all reach each other and have had a probe answered.
     void start();
     [[nodiscard]] const std::string& file() const { return file_.path(); }
     lab::Outcome bierctl_in(const std::string& name, lab::Command arguments);

@@ -160,6 +160,44 @@ Bier Bier::carrying(const Udp& udp) const {
     return loaded;
 }
 
+Bier Bier::fragment(std::size_t start, std::size_t end, unsigned identification) const {
+    Bier part = *this;
+    part.payload_type = 44;
+    part.payload = big_endian(payload_type, 1) + Octets(1) +
+                   big_endian(start + (end < payload.size() ? 1 : 0), 2) +
+                   big_endian(identification, 4) +
+                   octets_of(std::span(payload).subspan(start, end - start));
+    return part;
+}
+
+std::vector<Octets> ipv4_fragments(const Octets& packet, std::size_t mtu) {
+    const std::size_t header_length = (packet.at(0) % 16) * 4UL;
+    const std::size_t step = (mtu - header_length) / 8 * 8;
+    const std::size_t position = (packet[6] * 256UL) + packet[7];
+    Octets header = octets_of(std::span(packet).first(header_length));
+    std::vector<Octets> fragments;
+    for (auto rest = std::span(packet).subspan(header_length); !rest.empty();) {
+        const std::size_t size = std::min(step, rest.size());
+        std::ranges::copy(big_endian(header_length + size, 2), &header[2]);
+        std::ranges::copy(big_endian((position + (fragments.size() * step / 8)) |
+                                         (size < rest.size() ? 0x2000 : 0),
+                                     2),
+                          &header[6]);
+        header[10] = header[11] = 0;
+        fragments.push_back(with_checksum(header, 10, header) + octets_of(rest.first(size)));
+        rest = rest.subspan(size);
+        // An option without the copied flag gives way to No Operation.
+        for (std::size_t at = 20, length = 0; at < header_length && header[at] != 0; at += length) {
+            length = header[at] == 1 || at + 1 == header_length
+                         ? 1
+                         : std::max<std::size_t>(header[at + 1], 1);
+            if (header[at] < 0x80)
+                std::fill_n(&header[at], std::min(length, header_length - at), 1);
+        }
+    }
+    return fragments;
+}
+
 unsigned entropy_of(const Octets& frame) {
     const std::size_t at = frame.at(12) == 0xab ? 19 : 63;
     return (frame.at(at) & 0xfU) << 16 | unsigned{frame.at(at + 1)} << 8 | frame.at(at + 2);

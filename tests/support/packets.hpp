@@ -51,6 +51,9 @@ Octets icmpv6_echo(const Address& from, const Address& to);
 Octets big_endian(std::size_t value, int octets);
 Octets ethernet(const Mac& to, const Mac& from, unsigned type, const Octets& payload);
 
+// What RFC 791 makes of an IPv4 packet for that MTU, each fragment as large as it may be.
+std::vector<Octets> ipv4_fragments(const Octets& packet, std::size_t mtu);
+
 struct Bier {
     std::set<unsigned> bits{}; // positions, from 1
     unsigned bsl = 256;
@@ -79,6 +82,8 @@ struct Bier {
     // What a BFR makes of it for a neighbour that leads to `kept`.
     [[nodiscard]] Bier forwarded(std::set<unsigned> kept) const;
     [[nodiscard]] Bier carrying(const Udp& udp) const;
+    // The outer fragment with its payload from `start` up to `end`.
+    [[nodiscard]] Bier fragment(std::size_t start, std::size_t end, unsigned identification) const;
     [[nodiscard]] unsigned ethertype() const { return proto ? 0xab37 : 0x86dd; }
 };
 

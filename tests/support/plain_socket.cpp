@@ -125,20 +125,17 @@ void expect_datagram(const PlainSocket& sender, const Receivers& hear, const Rec
     }
 }
 
+// A receiver that has had the latest datagram has no earlier one still to come.
 void await_stream(const PlainSocket& sender, const Receivers& receivers) {
+    static unsigned number = 0;
     REQUIRE(eventually([&] {
-        sender.send("is anyone there");
-        return std::ranges::count_if(
-                   receivers, [](const PlainSocket* one) { return one->collect(0).empty(); }) == 0;
+        const std::string latest = "is anyone there, " + std::to_string(++number);
+        sender.send(latest);
+        return std::ranges::count_if(receivers, [&](const PlainSocket* one) {
+                   const std::vector<Datagram> got = one->collect(0);
+                   return got.empty() || got.back().data != latest;
+               }) == 0;
     }));
-    // The last of those may still be on its way.
-    sender.send("last");
-    for (const PlainSocket* receiver : receivers)
-        for (std::string last; last != "last";) {
-            const std::vector<Datagram> got = receiver->collect(1);
-            REQUIRE(!got.empty());
-            last = got.back().data;
-        }
 }
 
 } // namespace bier::test

@@ -373,11 +373,14 @@ private:
 
     bool send(const std::string& name, const Mac& to, unsigned type, const Octets& packet) {
         const RouterModel::Port& port = router_.ports.at(name);
-        if (packet.size() > port.mtu)
-            count("too-big");
-        else
+        const bool may_fragment = type == ipv4_type && (packet[6] & 0x40) == 0 &&
+                                  (field(packet, 6, 2) % 0x2000 * 8UL) + packet.size() <= 0xffff;
+        const bool is_sent = packet.size() <= port.mtu || may_fragment;
+        if (is_sent)
             fate.copies.push_back({name, ethernet(to, port.mac, type, packet)});
-        return packet.size() <= port.mtu;
+        else
+            count("too-big");
+        return is_sent;
     }
 
     const RouterModel& router_;

@@ -1,4 +1,6 @@
 /* The XDP programs around the router under test, and the bare ones that it is held against. */
+#include <stdbool.h>
+
 #include <linux/bpf.h>
 
 #include <bpf/bpf_helpers.h>
@@ -7,6 +9,8 @@
 
 const volatile struct harness_settings settings;
 struct harness_slot slots[HARNESS_SLOTS];
+struct harness_slot first_fragments[HARNESS_SLOTS];
+struct harness_split split;
 struct harness_cycle cycle;
 struct harness_clock times;
 __u32 bare_turn;
@@ -63,6 +67,22 @@ int vary(struct xdp_md* context) {
     return XDP_PASS;
 }
 
+/* Of a burst of last fragments, turns every other one into a first, and numbers the pairs. */
+SEC("xdp/devmap")
+int pair_up(struct xdp_md* context) {
+    const __u32 turn = split.turn++;
+    const __u32 identification = turn / 2;
+    const __u32 last = (split.length - 1) % sizeof(split.first);
+    if (turn % 2 == 0 &&
+        (bpf_xdp_adjust_tail(context, (int)last + 1 - (int)bpf_xdp_get_buff_len(context)) ||
+         bpf_xdp_store_bytes(context, 0, split.first, last + 1)))
+        return XDP_DROP;
+    return bpf_xdp_store_bytes(context, split.identification_at, (void*)&identification,
+                               sizeof(identification))
+               ? XDP_DROP
+               : XDP_PASS;
+}
+
 SEC("xdp")
 int bare_broadcast(struct xdp_md* context __attribute__((unused))) {
     return (int)bpf_redirect_map(&bare_ports, 0, BPF_F_BROADCAST);
@@ -89,9 +109,12 @@ int sink(struct xdp_md* context) {
     const __u32 words = settings.checked_words;
     if ((const void*)(word + 1) > end || (const void*)(word + words) > end)
         return XDP_DROP;
-    struct harness_slot* slot =
-        &slots[(settings.slot_by_mac ? ((const __u8*)word)[5] : context->ingress_ifindex) %
-               HARNESS_SLOTS];
+    const __u32 index =
+        (settings.slot_by_mac ? ((const __u8*)word)[5] : context->ingress_ifindex) % HARNESS_SLOTS;
+    struct harness_slot* first = &first_fragments[index];
+    const bool is_first =
+        settings.takes_fragments && (__u64)(end - (const void*)word) == first->length;
+    struct harness_slot* slot = is_first ? first : &slots[index];
     __u64 difference = (__u64)(end - (const void*)word) ^ slot->length;
 #pragma unroll
     for (__u32 i = 0; i < HARNESS_MAX_WORDS; i++)
@@ -99,6 +122,11 @@ int sink(struct xdp_md* context) {
             difference |= (word[i] ^ slot->start[i]) & (settings.varies ? slot->mask[i] : ~0ULL);
     if (settings.is_timed)
         times.arrived = bpf_ktime_get_ns();
+    /* A last fragment counts only behind exactly one correct first. */
+    if (settings.takes_fragments && !is_first) {
+        difference |= first->correct ^ 1;
+        first->correct = 0;
+    }
     if (difference)
         slot->wrong++;
     else

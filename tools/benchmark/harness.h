@@ -26,6 +26,14 @@ struct harness_variant {
 };
 
 /* The variants that the generator goes through. */
+/* How the generator makes first fragments. */
+struct harness_split {
+    __u8 first[256];
+    __u32 length;
+    __u32 identification_at;
+    __u32 turn;
+};
+
 struct harness_cycle {
     __u32 next;
     __u32 first;
@@ -43,5 +51,6 @@ struct harness_settings {
     __u32 checked_words;
     __u8 varies;
     __u8 is_timed;
-    __u8 slot_by_mac; /* for neighbours behind one port; or else by ifindex */
+    __u8 slot_by_mac;     /* for neighbours behind one port; or else by ifindex */
+    __u8 takes_fragments; /* each copy comes as two */
 };

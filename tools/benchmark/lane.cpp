@@ -48,6 +48,19 @@ std::uint32_t burst_of(const Setup& setup) {
     return setup.is_timed ? 1 : HARNESS_BURST;
 }
 
+bool sends_fragments(const Setup& setup) {
+    return setup.is_fragmented() && setup.duty == Duty::egress;
+}
+
+void expect(volatile harness_slot& slot, const lab::Octets& frame, bool is_first_variant) {
+    slot.length = frame.size();
+    for (std::size_t i = 0; i < HARNESS_MAX_WORDS; i++) {
+        const auto word = word_of<__u64>(frame, i);
+        slot.mask[i] = is_first_variant ? ~0ULL : slot.mask[i] & ~(slot.start[i] ^ word);
+        slot.start[i] = word;
+    }
+}
+
 // It goes by the frame's size, so that contenders with different BSLs pay the same for the check.
 std::uint32_t checked_words(const Setup& setup) {
     const std::size_t headers = setup.size == 166 || setup.size > 512 ? 13 : HARNESS_MAX_WORDS;
@@ -62,7 +75,8 @@ Lane::Lane(const Setup& setup, const lab::Rig& rig, const PortMacs& macs, std::u
       frame_(make_packet(setup, macs, index, 0).frame), programs_(harness_bpf__open()) {
     checked(programs_ ? 0 : -1, "open the benchmark's programs");
     programs_->rodata->settings = {checked_words(setup), setup.variants > 1, setup.is_timed,
-                                   setup.shares_port};
+                                   setup.shares_port,
+                                   setup.is_fragmented() && setup.duty == Duty::ingress};
     bpf_map__set_max_entries(programs_->maps.burst, burst_of(setup));
     bpf_map__set_max_entries(programs_->maps.bare_ports, setup.fanout);
     bpf_map__set_max_entries(programs_->maps.variants, setup.variants);
@@ -85,6 +99,8 @@ Lane::Lane(const Setup& setup, const lab::Rig& rig, const PortMacs& macs, std::u
     if (setup.is_bare())
         attach_bare_router(rig.router(), ports);
     load_variants();
+    if (sends_fragments(setup))
+        load_fragments(outside);
     socket_.emplace(outside, lab::PacketSocket::Mode::send_only);
 }
 
@@ -145,6 +161,20 @@ void Lane::load_variants() {
     opened(programs_->maps.variants).set_from(0, variants);
 }
 
+void Lane::load_fragments(const lab::Namespace& outside) {
+    auto [head, rest] = fragments_of(setup_, frame_);
+    harness_split& split = programs_->bss->split;
+    if (head.size() > sizeof(split.first))
+        fail("a first fragment of {} bytes is more than the generator holds", head.size());
+    std::ranges::copy(head, split.first);
+    split.length = static_cast<__u32>(head.size());
+    split.identification_at = 74 + (number(setup_.bsl) / 8);
+    frame_ = std::move(rest);
+    fill_devmap(programs_->maps.burst, outside,
+                std::vector(burst_of(setup_), setup_.in_port(index_)),
+                bpf_program__fd(programs_->progs.pair_up));
+}
+
 volatile harness_slot& Lane::slot_of(std::uint32_t receiver) const {
     return programs_->bss->slots[slots_.at(receiver) % HARNESS_SLOTS];
 }
@@ -153,14 +183,15 @@ void Lane::use_variants(std::uint32_t first, std::uint32_t count) {
     due_.clear();
     for (std::uint32_t variant = first; variant < first + count; variant++)
         for (const auto& [receiver, copy] : make_packet(setup_, macs_, index_, variant).copies) {
-            volatile harness_slot& slot = slot_of(receiver);
             const bool is_first = due_[receiver]++ == 0;
-            slot.length = copy.size();
-            for (std::size_t i = 0; i < HARNESS_MAX_WORDS; i++) {
-                const auto word = word_of<__u64>(copy, i);
-                slot.mask[i] = is_first ? ~0ULL : slot.mask[i] & ~(slot.start[i] ^ word);
-                slot.start[i] = word;
+            if (programs_->rodata->settings.takes_fragments == 0) {
+                expect(slot_of(receiver), copy, is_first);
+                continue;
             }
+            const auto [head, rest] = fragments_of(setup_, copy);
+            expect(programs_->bss->first_fragments[slots_.at(receiver) % HARNESS_SLOTS], head,
+                   is_first);
+            expect(slot_of(receiver), rest, is_first);
         }
     variants_in_use_ = count;
     harness_cycle& cycle = programs_->bss->cycle;
@@ -172,7 +203,7 @@ void Lane::use_variants(std::uint32_t first, std::uint32_t count) {
 std::uint32_t Lane::send() const {
     if (socket_)
         socket_->send(sender_, frame_);
-    return burst_of(setup_);
+    return burst_of(setup_) / (sends_fragments(setup_) ? 2 : 1);
 }
 
 std::uint64_t Lane::arrivals() const {

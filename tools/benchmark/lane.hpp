@@ -34,6 +34,7 @@ private:
     static void destroy(harness_bpf* programs);
     void attach_bare_router(const lab::Namespace& router, const std::vector<std::string>& ports);
     void load_variants();
+    void load_fragments(const lab::Namespace& outside);
     void attach(const lab::Namespace& netns, const std::string& interface,
                 const bpf_program* program) const;
     [[nodiscard]] volatile harness_slot& slot_of(std::uint32_t receiver) const;

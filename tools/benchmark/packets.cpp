@@ -54,10 +54,10 @@ Address sending_host() {
     return lab::numbered("192.0.2.0", 1);
 }
 
-// UDP without a checksum.
+// UDP without a checksum, and with DF as Linux sets it.
 Octets datagram(const Address& group, std::uint8_t ttl, std::size_t size) {
     Writer header;
-    header.u16(0x4500).u16(size).u32(0).u8(ttl).u8(17).u16(0);
+    header.u16(0x4500).u16(size).u32(0x4000).u8(ttl).u8(17).u16(0);
     Octets octets = header.put(sending_host().wire()).put(group.wire()).take();
     std::uint32_t sum = 0;
     for (protocols::Cursor words(octets); !words.rest().empty();)
@@ -205,6 +205,20 @@ Packet make_packet(const Setup& setup, const PortMacs& macs, std::uint32_t lane,
     if (setup.duty == Duty::transit)
         return maker.in_transit();
     return setup.duty == Duty::ingress ? maker.at_ingress() : maker.at_egress();
+}
+
+std::array<Octets, 2> fragments_of(const Setup& setup, const Octets& frame) {
+    const protocols::Bytes whole = frame;
+    const std::size_t headers = 70 + (number(setup.bsl) / 8);
+    const std::size_t most = (setup.core_mtu + 14 - headers - 8) / 8 * 8;
+    const std::size_t cut = (whole.size() - headers - most + 7) / 8 * 8;
+    const auto fragment = [&](std::size_t offset_more, protocols::Bytes data) {
+        Writer writer;
+        writer.put(whole.first(18)).u16(headers - 54 + 8 + data.size()).put(whole.subspan(20, 34));
+        writer.u8(44).put(whole.subspan(55, headers - 55));
+        return writer.u8(whole[54]).u8(0).u16(offset_more).u32(0).put(data).take();
+    };
+    return {fragment(1, whole.subspan(headers, cut)), fragment(cut, whole.subspan(headers + cut))};
 }
 
 Address end_bier_of(BfrId id) {

@@ -8,6 +8,7 @@
 
 namespace bier::bench {
 
+// Where these cross the core in fragments, they are whole all the same.
 struct Packet {
     lab::Octets frame;
     std::map<std::uint32_t, lab::Octets> copies; // by receiver
@@ -17,6 +18,9 @@ using PortMacs = std::map<std::string, Mac>;
 
 Packet make_packet(const Setup& setup, const PortMacs& macs, std::uint32_t lane,
                    std::uint32_t variant);
+
+// The two that an ingress makes of a BIER frame, with an Identification of 0.
+std::array<lab::Octets, 2> fragments_of(const Setup& setup, const lab::Octets& frame);
 
 Address end_bier_of(BfrId id);
 Address group_of(std::uint32_t flow);

@@ -30,6 +30,9 @@ std::vector<Comparison> comparisons(std::uint32_t flows) {
     const Setup own_8{.fanout = 8, .has_own_cpu = true};
     const Setup pairs{.fanout = 2, .idle_receivers = 30, .variants = 32 * 31};
     const Setup one_pair{.fanout = 2, .variants = pairs.variants};
+    const auto full_size = [](Duty duty, std::uint32_t core_mtu) {
+        return Setup{.duty = duty, .size = 1602, .core_mtu = core_mtu};
+    };
     return {
         {"transit-4", "Fan-out 4 / bare broadcast", {}, with(bare_broadcast, {}), {{0.70, 0.90}}},
         {"transit-8", "Fan-out 8 / bare broadcast", {.fanout = 8},
@@ -47,6 +50,10 @@ std::vector<Comparison> comparisons(std::uint32_t flows) {
          {.duty = ingress, .is_joined = true}, {}, {{0.80, 1}}},
         {"joined-egress", "Egress of a joined group / transit",
          {.duty = egress, .is_joined = true}, {}, {{0.80, 1}}},
+        {"fragments-ingress", "1500 bytes over a core of 1500 / 1600, ingress",
+         full_size(ingress, 1500), full_size(ingress, 1600), {{0.40, 0.60}}},
+        {"fragments-egress", "The same, egress", full_size(egress, 1500), full_size(egress, 1600),
+         {{0.40, 0.60}}},
         {"pairs", "2 changing ports of 32 / 2 of 2", pairs, one_pair, {{0.80, 1}}},
         {"pairs-bare", "The same, for the bare broadcast", with(bare_broadcast, pairs),
          with(bare_broadcast, one_pair), {}},

@@ -18,6 +18,7 @@ struct Setup {
     std::uint32_t fanout = 4;
     std::size_t size = 166; // of the frames that have a BIER header
     Bsl bsl{256};
+    std::uint32_t core_mtu = 1700;
     std::uint32_t idle_receivers = 0; // with these, a pair is wanted, and each pair in turn
     bool shares_port = false;
     std::uint32_t bfers = 0; // if there are more than the neighbours; the others lie behind those
@@ -32,6 +33,8 @@ struct Setup {
     [[nodiscard]] bool is_bare() const {
         return contender == Contender::bare_broadcast || contender == Contender::bare_redirect;
     }
+    // Whether a packet crosses the core in two outer fragments.
+    [[nodiscard]] bool is_fragmented() const { return size - 14 > core_mtu; }
     // Neighbours, or at an egress, access ports.
     [[nodiscard]] std::uint32_t receivers() const { return (fanout + idle_receivers) * lanes; }
     // They have the BFR-ids from 1, and BFR-id b lies behind neighbour (b - 1) % receivers().

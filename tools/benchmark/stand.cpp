@@ -87,7 +87,7 @@ auto Stand::while_running(Work work) {
 
 Stand::Stand(const Setup& setup, const std::string& vpp_program)
     : setup_(setup), domain_(config::parse_domain(domain_file(setup), "the benchmark's domain")),
-      rig_(domain_, "dut") {
+      rig_(domain_, "dut", {.core_mtu = setup.core_mtu}) {
     PortMacs macs;
     for (std::uint32_t i = 0; i < setup.receivers(); i++)
         for (const std::string& port : {setup.in_port(i), setup.out_port(i)})

@@ -31,4 +31,19 @@ std::vector<std::string> lacks_of(const Manifest& manifest, const Domain& domain
     return lacks;
 }
 
+std::vector<std::string> unlearned_mtus(const Manifest& manifest) {
+    std::vector<std::string> lacks;
+    for (std::size_t i = 0; i < manifest.reachability.size(); i++)
+        if (const Reachability& neighbor = manifest.reachability[i];
+            neighbor.onward.empty() ||
+            std::ranges::any_of(
+                neighbor.next_hops,
+                [](const NextHop& hop) { return hop.learned.source != MtuSource::probe; }) ||
+            (manifest.outline.settings.oversize != Oversize::refuse &&
+             !std::ranges::all_of(neighbor.onward, &BferMtu::reassembles)))
+            lacks.push_back("the MTUs by way of " + quote(manifest.outline.neighbors[i].name) +
+                            " are not known");
+    return lacks;
+}
+
 } // namespace bier::lab

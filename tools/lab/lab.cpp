@@ -24,10 +24,6 @@ namespace {
 // A file's name cannot hold '/', and no node's name can hold a control character.
 constexpr char slash_in_file_name = '\x1f';
 
-// For the longest outer header, around a tagged frame or around ESP.
-constexpr std::uint32_t headroom = 260;
-static_assert(headroom >= BIER_MAX_OVERHEAD + int{BIER_ESP_OVERHEAD});
-
 std::string domain_file_of(const Namespace& netns) {
     return directory_of(netns) + "/domain.yaml";
 }
@@ -127,10 +123,8 @@ void Lab::add_bridged(const std::vector<std::pair<std::string, CableEnd>>& ends,
 }
 
 void Lab::add_segment(const std::vector<Endpoint>& segment) {
-    // Only a LAN's hosts cannot be told to send less.
-    const bool has_lans = std::ranges::any_of(
-        domain().routers, [](const Router& router) { return !router.all_access().empty(); });
-    const std::uint32_t mtu = options_.mtu + (has_lans ? headroom : 0);
+    const std::uint32_t mtu =
+        options_.core_mtu.value_or(domain().settings.mtu.value_or(options_.mtu));
     const auto end_of = [&](const Endpoint& endpoint) {
         return CableEnd{&node(wiring_.nodes[endpoint.node]), endpoint.interface};
     };
@@ -225,7 +219,7 @@ void Lab::add_routes(std::size_t from) {
     });
 }
 
-std::vector<std::string> Lab::start(PathChoice choice) {
+std::vector<std::string> Lab::start(PathChoice choice) const {
     std::vector<std::string> warnings;
     for (std::uint32_t i = 0; i < domain().routers.size(); i++) {
         stop_if_interrupted();
@@ -239,36 +233,42 @@ std::vector<std::string> Lab::start(PathChoice choice) {
     return warnings;
 }
 
-std::vector<std::string> Lab::start_daemons(const std::string& file, PathChoice choice) {
+std::vector<std::string> Lab::start_daemons(const std::string& file, PathChoice choice) const {
     const std::string text = with_core_interfaces(file, domain());
-    for (std::uint32_t i = 0; i < domain().routers.size(); i++) {
-        const std::string& name = domain().routers[i].name;
+    for (const Router& router : domain().routers) {
+        const std::string& name = router.name;
         const std::string path = domain_file_of(node(name));
         std::filesystem::create_directories(directory_of(node(name)));
         std::ofstream(path) << text;
         start_daemon(node(name), {path, "--node=" + name,
                                   choice == PathChoice::tc ? "--path=tc" : "--path=auto"});
     }
-    return await_convergence();
+    const std::vector<std::string> amiss = await_convergence();
+    // News of an MTU may be on its way between two routers.
+    return amiss.empty() ? await_all(unlearned_mtus, 4) : amiss;
 }
 
 void Lab::restart_daemon(const std::string& router) const {
     start_daemon(node(router), {domain_file_of(node(router)), "--node=" + router});
 }
 
-std::vector<std::string> Lab::await_convergence() const {
+std::vector<std::string> Lab::await_all(const Lacks& lacks, int looks) const {
     using namespace std::chrono_literals;
     const auto deadline = std::chrono::steady_clock::now() + 60s;
-    for (;; std::this_thread::sleep_for(50ms)) {
+    for (int clean = 0;; std::this_thread::sleep_for(50ms)) {
         stop_if_interrupted();
         std::vector<std::string> amiss;
         for (const Router& router : domain().routers)
-            for (const std::string& lack :
-                 lacks_of(node(router.name).run(read_state).manifest, domain()))
+            for (const std::string& lack : lacks(node(router.name).run(read_state).manifest))
                 amiss.push_back(router.name + ": " + lack);
-        if (amiss.empty() || std::chrono::steady_clock::now() > deadline)
+        clean = amiss.empty() ? clean + 1 : 0;
+        if (clean == looks || std::chrono::steady_clock::now() > deadline)
             return amiss;
     }
+}
+
+std::vector<std::string> Lab::await_convergence() const {
+    return await_all([&](const Manifest& manifest) { return lacks_of(manifest, domain()); }, 1);
 }
 
 void Lab::set_link(const std::string& a, const std::string& b, bool on) const {

@@ -7,6 +7,7 @@
 #include "lab/frr.hpp"
 #include "lab/plumbing.hpp"
 #include "lab/process.hpp"
+#include "router/manifest.hpp"
 #include "router/path_choice.hpp"
 
 namespace bier::lab {
@@ -18,9 +19,9 @@ inline constexpr std::string_view wire_node = ":wire";
 struct LabOptions {
     std::string name{default_lab_name};
     std::vector<PlainRouter> plain_routers{};
-    std::uint32_t mtu =
-        1500;          // of the hosts; with access ports, the core has room for the header on top
-    bool taps = false; // a bridge on every link, where its packets can be captured
+    std::uint32_t mtu = 1500; // of the LANs, and of the core unless the file has an `mtu`
+    std::optional<std::uint32_t> core_mtu{}; // goes ahead of both
+    bool taps = false;             // a bridge on every link, where its packets can be captured
     bool default_offloads = false; // leaves the hosts as a container's veth is, without GRO
     Igp igp = Igp::none;           // without one, the routes are static
     std::function<void(const CableEnd&, const CableEnd&, std::uint32_t)> connect = add_cable;
@@ -42,11 +43,11 @@ public:
     explicit Lab(Domain domain, LabOptions options = {});
 
     // Applies the domain on every router. Returns their warnings.
-    std::vector<std::string> start(PathChoice choice = PathChoice::automatic);
-    // Starts `bierctl run` on every router, as the service "bierctl", and awaits convergence.
-    // `file` is the text that the domain was read from.
+    std::vector<std::string> start(PathChoice choice = PathChoice::automatic) const;
+    // Starts `bierctl run` on every router, as the service "bierctl", and awaits convergence and
+    // the MTUs. `file` is the text that the domain was read from.
     std::vector<std::string> start_daemons(const std::string& file,
-                                           PathChoice choice = PathChoice::automatic);
+                                           PathChoice choice = PathChoice::automatic) const;
     // For one that start_daemons() started, and that has ended since.
     void restart_daemon(const std::string& router) const;
     // Waits a minute at most until each router knows all others, reaches its neighbours, and has
@@ -66,6 +67,10 @@ public:
     [[nodiscard]] std::string tap(const std::string& node, const std::string& interface) const;
 
 private:
+    using Lacks = std::function<std::vector<std::string>(const Manifest&)>;
+
+    // Until no router lacks anything, that many times in a row.
+    std::vector<std::string> await_all(const Lacks& lacks, int looks) const;
     const Namespace& add_node(const std::string& name);
     void add_segment(const std::vector<Endpoint>& segment);
     void address_router(RouterIndex router);

@@ -46,9 +46,11 @@ void describe(CLI::App& app, Arguments& arguments) {
         command->add_option("--plain", arguments.plain, "Put a plain IPv6 router on a link")
             ->type_name("NAME A B")
             ->allow_extra_args(false);
-        command->add_option("--mtu", arguments.lab.mtu, "The hosts' MTU")
+        command->add_option("--mtu", arguments.lab.mtu, "The MTU of every link")
             ->check(CLI::Range(1280, 65000))
             ->capture_default_str();
+        command->add_option("--core-mtu", arguments.lab.core_mtu, "That of the core, if it differs")
+            ->check(CLI::Range(1280, 65000));
         command->add_option("--path", arguments.path, "As for bierctl apply")
             ->check(CLI::IsMember({"auto", "tc"}));
         command->add_flag("--taps", arguments.lab.taps, "Put a bridge on every link, for tcpdump");

@@ -1,0 +1,31 @@
+#include "daemon/mtu_watch.hpp"
+
+namespace bier::daemon {
+
+// RFC 8899 section 5.1.1 gives a probe at least a second.
+MtuWatch::MtuWatch(Loop& loop, LearnedMtus earlier, std::function<void()> on_news)
+    : prober_(std::chrono::seconds(1), std::move(earlier)), on_news_(std::move(on_news)),
+      on_packet_(loop, prober_.fd(), [this] { advance(); }), timer_(loop, [this] { advance(); }) {}
+
+void MtuWatch::follow(const Plan& plan, const Facts& facts) {
+    prober_.follow(plan, facts.neighbors, facts.ports);
+    BferMtus mtus = bfer_mtus(plan, facts.neighbors, facts.ports);
+    // Without links nobody sends through this router, so the rest would only make work for all.
+    std::erase_if(mtus, [&](const BferMtu& entry) {
+        return !plan.domain_has_links &&
+               entry.bfr_id != plan.sub_domains.at(entry.sub_domain).bfr_id;
+    });
+    prober_.report(mtus);
+    timer_.set({});
+}
+
+// Answers that have waited while the daemon was busy are read ahead of any verdict.
+void MtuWatch::advance() {
+    prober_.receive();
+    const auto wait = prober_.advance() - PathProber::Clock::now();
+    timer_.set(std::chrono::ceil<std::chrono::microseconds>(std::max(wait, {})));
+    if (prober_.take_news())
+        on_news_();
+}
+
+} // namespace bier::daemon

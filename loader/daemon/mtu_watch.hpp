@@ -1,0 +1,27 @@
+// Keeps the path prober going in the daemon's loop.
+#pragma once
+
+#include "probing/path_prober.hpp"
+#include "runtime/loop.hpp"
+
+namespace bier::daemon {
+
+class MtuWatch {
+public:
+    // Calls `on_news` whenever learned() has changed.
+    MtuWatch(Loop& loop, LearnedMtus earlier, std::function<void()> on_news);
+
+    // After each new generation.
+    void follow(const Plan& plan, const Facts& facts);
+    [[nodiscard]] const LearnedMtus& learned() const { return prober_.learned(); }
+
+private:
+    void advance();
+
+    PathProber prober_;
+    std::function<void()> on_news_;
+    OnReadable on_packet_;
+    Timer timer_;
+};
+
+} // namespace bier::daemon

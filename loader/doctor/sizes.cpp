@@ -1,0 +1,178 @@
+#include "doctor/sizes.hpp"
+
+#include <fmt/format.h>
+#include <netinet/icmp6.h>
+#include <poll.h>
+
+#include "base/clock.hpp"
+#include "base/text.hpp"
+#include "probing/path_prober.hpp"
+#include "router/discover.hpp"
+#include "router/state.hpp"
+
+namespace bier {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr auto probe_patience = 300ms;
+constexpr auto recent_error = 1min;
+
+LearnedMtus probe_once(const Plan& plan, const std::vector<Port>& ports,
+                       const std::vector<Reachability>& neighbors) {
+    PathProber prober(probe_patience);
+    prober.follow(plan, neighbors, ports);
+    const auto deadline = PathProber::Clock::now() + (probe_patience * 9);
+    for (auto due = prober.advance(); prober.is_searching() && due < deadline;
+         due = prober.advance()) {
+        pollfd readable{prober.fd(), POLLIN, 0};
+        const auto wait =
+            std::chrono::ceil<std::chrono::milliseconds>(due - PathProber::Clock::now());
+        poll(&readable, 1, std::max(static_cast<int>(wait.count()), 0));
+        prober.receive();
+    }
+    return prober.learned();
+}
+
+std::optional<State> running_state() {
+    net::Netlink netlink;
+    const auto datapath = find_datapath(netlink);
+    return datapath && read_published(*datapath) ? std::optional(read_state()) : std::nullopt;
+}
+
+// `hop` has what the running router has learned, and `found` is what a probe has just shown.
+void check_path(const Plan& plan, const Neighbor& neighbor, const NextHop& hop, const Port& port,
+                const Mtu& found, bool is_running, Findings& findings) {
+    const Mtu used = ingress_mtu(hop, port, plan.settings);
+    const std::string path = fmt::format("the path to {} on {} carries {} bytes",
+                                         quote(neighbor.name), quote(port.name), found.size);
+    if (found.size < used.size)
+        findings.push_back(
+            {is_running || plan.settings.mtu, "mtu", neighbor.name,
+             fmt::format(
+                 "{}, and the router takes it for {}; {}", path, used.size,
+                 plan.settings.mtu
+                     ? fmt::format("lower the file's mtu to {}, or leave it out", found.size)
+                     : fmt::format("the daemon, 'bierctl run', learns this within 10 s; without "
+                                   "it, set 'mtu: {}' in the file",
+                                   found.size))});
+    else if (found.source == MtuSource::probe && found.size > used.size &&
+             used.source == MtuSource::route)
+        findings.push_back({advice, "mtu", neighbor.name,
+                            fmt::format("{}, and its route has an MTU of {}; large packets would "
+                                        "be faster without that limit",
+                                        path, used.size)});
+}
+
+// The file's `mtu` has to suit the whole domain, which `ping` can measure.
+void check_file_mtu(std::uint32_t mtu, const std::vector<Port>& ports, std::uint32_t passed,
+                    Findings& findings) {
+    for (const Port& port : ports)
+        if (port.role == Role::core && port.mtu < mtu)
+            findings.push_back({loss, "mtu", port.name,
+                                fmt::format("{} has an MTU of {}, and the file's mtu is {}; lower "
+                                            "that to {}, or leave it out",
+                                            quote(port.name), port.mtu, mtu, port.mtu)});
+    const bool fills_more = std::ranges::any_of(ports, [&](const Port& port) {
+        return port.role == Role::access && port.mtu + BIER_IPV6_HEADER_LENGTH > mtu;
+    });
+    if (passed > mtu && fills_more)
+        findings.push_back(
+            {advice, "mtu", "",
+             fmt::format("the file's mtu is {}, and probes of {} bytes reach every neighbour; if "
+                         "they reach every router, a larger mtu is faster",
+                         mtu, passed),
+             "bierctl ping all --find-mtu"});
+}
+
+// Probes take one way through a plain router, and a flow may take another.
+void check_reports(const State& state, Findings& findings) {
+    const Manifest& manifest = state.manifest;
+    const auto now = read_clock(CLOCK_BOOTTIME);
+    for (std::size_t i = 0; i < manifest.reachability.size(); i++) {
+        const Neighbor& neighbor = manifest.outline.neighbors.at(i);
+        const auto is_unheeded = [&](const bier_icmp_error& error) {
+            return error.type == ICMP6_PACKET_TOO_BIG &&
+                   from_wire(error.destination) == neighbor.end_bier &&
+                   now - std::chrono::nanoseconds(error.time) < recent_error &&
+                   std::ranges::any_of(
+                       manifest.reachability[i].next_hops,
+                       [&](const NextHop& hop) {
+                           return manifest.mtu_of(hop).size > error.parameter;
+                       });
+        };
+        const auto is_told = [&](const Finding& one) {
+            return one.check == "mtu" && one.subject == neighbor.name;
+        };
+        if (const auto error = std::ranges::find_if(state.icmp_log, is_unheeded);
+            error != state.icmp_log.end() && std::ranges::none_of(findings, is_told))
+            findings.push_back(
+                {loss, "mtu", neighbor.name,
+                 fmt::format("{0} reports that packets to {1} may have only {2} bytes, which no "
+                             "probe shows; set 'mtu: {2}' in the file",
+                             from_wire(error->reporter).text(), quote(neighbor.name),
+                             error->parameter)});
+    }
+}
+
+// An egress that does not reassemble loses large datagrams, and only it could tell.
+void check_egresses(const Plan& plan, const State& state, Findings& findings) {
+    const auto has_fragmented = [](const kernel::NamedCounter& event) {
+        return event.name == "outer-fragmented" && event.counter.packets != 0;
+    };
+    if (!state.has_daemon || plan.settings.oversize != Oversize::automatic ||
+        state.manifest.outline.neighbors != plan.neighbors ||
+        std::ranges::none_of(state.counters.events, has_fragmented))
+        return;
+    std::set<std::pair<SubDomainId, BfrId>> receivers;
+    for (const IngressFlow& flow : plan.flows)
+        for (const BfrId id : flow.to)
+            receivers.emplace(flow.sub_domain, id);
+    for (const Overlay& overlay : plan.overlays)
+        for (const BfrId id : overlay.routers)
+            receivers.emplace(overlay.sub_domain, id);
+    std::vector<BfrId> silent;
+    for (const BferMtu& way : bfer_mtus(plan, state.manifest.reachability, state.manifest.ports))
+        if (!way.reassembles && receivers.contains({way.sub_domain, way.bfr_id}))
+            silent.push_back(way.bfr_id);
+    if (!silent.empty())
+        findings.push_back({advice, "reassembly", "",
+                            fmt::format("large packets leave in outer fragments, and the routers "
+                                        "with BFR-ids {} have not said that they reassemble; "
+                                        "run this release's daemon there and on the way, or set "
+                                        "oversize to fragment if they do and to refuse if not",
+                                        ranges_text(silent))});
+}
+
+} // namespace
+
+void check_mtus(const Plan& plan, const std::vector<Port>& ports,
+                const std::vector<Reachability>& neighbors, Findings& findings) {
+    const LearnedMtus found = probe_once(plan, ports, neighbors);
+    const std::optional<State> state = running_state();
+    std::vector<Reachability> in_use = neighbors;
+    if (state)
+        add_learned(learned_in(state->manifest.outline, state->manifest.reachability), plan,
+                    in_use);
+    std::optional<std::uint32_t> passed_everywhere;
+    for (std::size_t i = 0; i < in_use.size(); i++)
+        for (const NextHop& hop : in_use[i].next_hops) {
+            const auto path =
+                found.paths.find({plan.neighbors[i].end_bier, hop.ifindex, hop.gateway});
+            const bool has_passed =
+                path != found.paths.end() && path->second.source == MtuSource::probe;
+            passed_everywhere = std::min(passed_everywhere.value_or(UINT16_MAX),
+                                         has_passed ? path->second.size : 0);
+            if (path != found.paths.end())
+                check_path(plan, plan.neighbors[i], hop, port_of(hop, ports), path->second,
+                           state.has_value(), findings);
+        }
+    if (plan.settings.mtu)
+        check_file_mtu(*plan.settings.mtu, ports, passed_everywhere.value_or(0), findings);
+    if (state) {
+        check_reports(*state, findings);
+        check_egresses(plan, *state, findings);
+    }
+}
+
+} // namespace bier

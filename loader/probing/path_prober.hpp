@@ -1,0 +1,73 @@
+// Learns the MTU of each route to each neighbour, and what the neighbours know of the way on.
+#pragma once
+
+#include <chrono>
+#include <random>
+
+#include "net/link_socket.hpp"
+#include "protocols/mtu_probe.hpp"
+#include "protocols/mtu_search.hpp"
+#include "routing/mtus.hpp"
+
+namespace bier {
+
+class PathProber {
+public:
+    using Clock = std::chrono::steady_clock;
+
+    // Probes get `patience` to be answered. It carries on from what was learned before.
+    explicit PathProber(Clock::duration patience, LearnedMtus learned = {});
+
+    // `neighbors` are as the plan's.
+    void follow(const Plan& plan, const std::vector<Reachability>& neighbors,
+                const std::vector<Port>& ports);
+    // From now on it answers other routers' probes, with these.
+    void report(const BferMtus& mtus);
+
+    [[nodiscard]] int fd() const { return socket_.fd(); }
+    void receive();
+    // Sends what is due. Returns when to call it again, at the latest.
+    Clock::time_point advance();
+
+    [[nodiscard]] bool is_searching() const;
+    [[nodiscard]] const LearnedMtus& learned() const { return learned_; }
+    // Whether learned() has changed since the last call.
+    bool take_news() { return std::exchange(has_news_, false); }
+
+private:
+    struct Path {
+        protocols::MtuSearch search;
+        std::uint64_t nonce = 0;
+        Mac mac{};
+        Clock::time_point due{}; // the end of its round, or the next search
+        Clock::time_point growth_due{};
+        Clock::time_point greeted{};
+        std::optional<std::uint32_t> version{}; // of the last report
+        bool wants_greeting = false; // a probe outside its searches, to pass on or ask for news
+        bool is_in_doubt = false;    // Packet Too Big has come about another packet
+    };
+
+    Path make_path(const PathKey& key, std::uint32_t ceiling);
+    Clock::time_point advance(const PathKey& key, Path& path, Clock::time_point now);
+    void send(const PathKey& key, const Path& path, std::uint32_t size) const;
+    void answer(const net::LinkSocket::Arrival& arrival, const protocols::MtuProbe& probe);
+    void take(const PathKey& key, Path& path, const protocols::MtuProbe& message);
+    void note(const PathKey& key, const Path& path);
+    [[nodiscard]] std::ranges::subrange<std::map<PathKey, Path>::iterator>
+    paths_to(const Address& end_bier);
+
+    Clock::duration patience_;
+    net::LinkSocket socket_;
+    std::random_device random_;
+    Address source_;
+    std::vector<Address> end_biers_;
+    std::set<Address> routers_; // by their source addresses
+    std::set<IfIndex> core_;
+    std::map<PathKey, Path> paths_;
+    std::optional<BferMtus> report_;
+    std::uint32_t version_ = 0;
+    LearnedMtus learned_;
+    bool has_news_ = false;
+};
+
+} // namespace bier
