@@ -1,5 +1,5 @@
 /* The programs are one object because they share their maps and their steps. */
-#include "devmap.h"
-#include "tc.h"
-#include "tc_out.h"
-#include "xdp.h"
+#include "hooks/devmap.h"
+#include "hooks/tc.h"
+#include "hooks/tc_out.h"
+#include "hooks/xdp.h"

@@ -11,7 +11,7 @@ target_precompile_headers(bier_headers PRIVATE
 
 # One library for each folder. What each links is all that it may use, as tests/layers checks.
 function(add_layer name)
-    file(GLOB sources CONFIGURE_DEPENDS ${name}/*.cpp)
+    file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.cpp)
     list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
     add_library(bier_${name} STATIC ${sources})
     target_link_libraries(bier_${name} PUBLIC ${ARGN})
@@ -33,7 +33,7 @@ add_layer(signalling bier_runtime bier_router bier_protocols)
 add_layer(endpoint bier_runtime bier_router bier_protocols)
 add_layer(daemon bier_signalling bier_endpoint bier_probing PkgConfig::libevent PkgConfig::libprometheus)
 add_layer(cli bier_daemon bier_doctor CLI11::CLI11 PkgConfig::libpcap)
-set_source_files_properties(cli/pcap_file.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(cli/views/pcap_file.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 add_executable(bierctl cli/main.cpp)
 target_compile_definitions(bierctl PRIVATE BIER_VERSION="${PROJECT_VERSION}")

@@ -1,3 +1,4 @@
+// A file descriptor that is closed when its owner goes.
 #pragma once
 
 #include <utility>
@@ -6,7 +7,6 @@
 
 namespace bier {
 
-// Owns a file descriptor.
 class Fd {
 public:
     Fd() = default;

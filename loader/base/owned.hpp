@@ -1,3 +1,4 @@
+// Smart pointers for the objects of C libraries.
 #pragma once
 
 #include <memory>

@@ -5,7 +5,7 @@
 
 #include "base/text.hpp"
 #include "cli/commands.hpp"
-#include "routing/plan.hpp"
+#include "routing/plan/plan.hpp"
 
 namespace bier::cli {
 

@@ -8,7 +8,7 @@
 
 #include "base/prefixes.hpp"
 #include "config/encapsulation.hpp"
-#include "config/learning.hpp"
+#include "config/listener_settings.hpp"
 #include "config/signalling.hpp"
 
 namespace bier {
@@ -176,7 +176,7 @@ struct Settings {
 struct Domain {
     Settings settings;
     IgpSettings igp;
-    std::optional<Learning> learning; // with `membership: auto`
+    std::optional<ListenerSettings> learning; // with `membership: auto`
     Oam oam;
     std::vector<SubDomain> sub_domains{SubDomain{}};
     std::vector<Service> services; // by name
@@ -200,7 +200,7 @@ struct Domain {
     bool operator==(const Domain&) const = default;
 };
 
-// The interfaces that a router creates for itself; bpf/kernel_path.h says why.
+// The interfaces that a router creates for itself; bpf/host/kernel_path.h says why.
 inline constexpr std::string_view finisher_name = "bierctl-in";
 inline constexpr std::string_view finished_name = "bierctl-out";
 inline constexpr std::string_view encryptor_name = "bierctl-esp";

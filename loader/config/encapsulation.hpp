@@ -1,4 +1,5 @@
-// The encapsulations, as far as the loader tells them apart. bpf/encapsulation.h has the rest.
+// The encapsulations, as far as the loader tells them apart. bpf/packet/encapsulation.h has the
+// rest.
 #pragma once
 
 #include <array>

@@ -1,3 +1,4 @@
+// The character encoding of a domain file.
 #pragma once
 
 #include <string>

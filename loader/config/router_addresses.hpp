@@ -1,3 +1,4 @@
+// The `end-bier` and `source` keys of the routers in a domain file.
 #pragma once
 
 #include "config/values.hpp"

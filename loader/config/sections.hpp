@@ -43,7 +43,7 @@ private:
 Prefixes read_group_prefixes(const Reader& reader, const Field& field);
 Multihoming read_multihoming(const Reader& reader, const Field& field);
 IgpSettings read_igp(const Reader& reader, const Field& field);
-std::optional<Learning> read_learning(const Reader& reader, const Mapping& keys);
+std::optional<ListenerSettings> read_listener_settings(const Reader& reader, const Mapping& keys);
 Oam read_oam(const Reader& reader, const Field& field);
 Settings read_settings(const Reader& reader, const Mapping& keys);
 // Returns where each one's BIFT-ids come from.

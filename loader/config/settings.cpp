@@ -35,7 +35,7 @@ Settings read_settings(const Reader& reader, const Mapping& keys) {
     return settings;
 }
 
-std::optional<Learning> read_learning(const Reader& reader, const Mapping& keys) {
+std::optional<ListenerSettings> read_listener_settings(const Reader& reader, const Mapping& keys) {
     const Field field = keys.optional("listeners");
     if (const auto mode = reader.one_of(keys.optional("membership"), {"static", "auto"});
         mode != "auto") {
@@ -46,7 +46,7 @@ std::optional<Learning> read_learning(const Reader& reader, const Mapping& keys)
     const Mapping own =
         reader.mapping(field, {"query-interval", "last-member-ms", "refresh-interval",
                                "join-upstream", "max-groups", "max-sources", "max-report-rate"});
-    Learning learning;
+    ListenerSettings learning;
     const auto read = [&](std::string_view key, std::uint32_t least, std::uint32_t most,
                           std::uint32_t& value) {
         value = reader.integer<std::uint32_t>(own.optional(key), least, most).value_or(value);

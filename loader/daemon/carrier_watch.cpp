@@ -17,7 +17,8 @@ CarrierWatch::CarrierWatch(const kernel::Datapath& datapath, std::chrono::micros
     try {
         sysfs_ = net::open_sysfs();
     } catch (const Error& error) {
-        log(Priority::warning, "{}; a lost carrier may take a second to notice", error.what());
+        log(runtime::Priority::warning, "{}; a lost carrier may take a second to notice",
+            error.what());
         return;
     }
     thread_ = std::jthread([this](const std::stop_token& stop) { poll_until(stop); });

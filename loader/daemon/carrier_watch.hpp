@@ -8,8 +8,8 @@
 #include "kernel/active.hpp"
 #include "net/carrier.hpp"
 #include "net/netlink.hpp"
-#include "routing/counter_slots.hpp"
-#include "routing/facts.hpp"
+#include "routing/plan/facts.hpp"
+#include "routing/tables/counter_slots.hpp"
 
 namespace bier::daemon {
 

@@ -105,12 +105,12 @@ void ControlSocket::serve(
         reply.lines = handle(protocols::decode_request(receive_message(client, client_patience)));
     } catch (const std::exception& cause) {
         reply.error = cause.what();
-        log(Priority::error, "a command failed: {}", reply.error);
+        log(runtime::Priority::error, "a command failed: {}", reply.error);
     }
     try {
         send_message(client, encode_reply(reply));
     } catch (const Error& cause) {
-        log(Priority::warning, "a command did not wait for its answer: {}", cause.what());
+        log(runtime::Priority::warning, "a command did not wait for its answer: {}", cause.what());
     }
 }
 

@@ -21,7 +21,7 @@ std::string ask_for_status(const std::string& command);
 
 class ControlSocket {
 public:
-    // For the process that holds the daemon's post.
+    // For the process that holds the daemon's instance lock.
     ControlSocket();
     ControlSocket(const ControlSocket&) = delete;
     ControlSocket& operator=(const ControlSocket&) = delete;

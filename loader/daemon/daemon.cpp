@@ -2,14 +2,13 @@
 
 #include <csignal>
 
-#include <malloc.h>
 #include <systemd/sd-daemon.h>
 
 #include "base/text.hpp"
 #include "config/load.hpp"
-#include "daemon/follower.hpp"
 #include "daemon/metrics.hpp"
 #include "daemon/status.hpp"
+#include "daemon/table_updater.hpp"
 #include "router/apply.hpp"
 #include "router/locks.hpp"
 #include "runtime/log.hpp"
@@ -23,47 +22,49 @@ public:
         : on_terminate_(loop_, SIGTERM, [this] { stop(); }),
           on_interrupt_(loop_, SIGINT, [this] { stop(); }),
           on_hangup_(loop_, SIGHUP, [this] { reload(); }) {
-        // A command that finds the post taken must find the socket too.
+        // A command that finds the instance lock taken must find the socket too.
         const Fd lock = lock_router(Access::write);
-        post_ = take_post(Post::daemon);
-        if (!post_)
+        instance_lock_ = try_lock_instance(InstanceLock::daemon);
+        if (!instance_lock_)
             fail("a daemon runs in this network namespace already; 'bierctl apply' updates it");
         control_ = std::make_unique<ControlSocket>();
         if (options.metrics)
             metrics_.emplace(*options.metrics,
                              WebServer::Page{"/metrics", metrics_content_type,
                                              [this] { return metrics_page(statistics_); }});
-        follower_ = std::make_unique<Follower>(loop_, statistics_, options.carrier_poll);
+        updater_ = std::make_unique<TableUpdater>(loop_, statistics_, options.carrier_poll);
     }
 
-    void run(ControlRequest first) {
-        apply(std::move(first));
+    void run(const ControlRequest& first, Domain domain) {
+        configure(first, std::move(domain));
         on_command_.emplace(loop_, control_->fd(), [this] {
             control_->serve([this](ControlRequest request) { return obey(std::move(request)); });
         });
         if (is_reload_due_)
             reload();
         sd_notify(0, "READY=1");
-        log(Priority::info, "ready");
+        log(runtime::Priority::info, "ready");
         loop_.run();
         sd_notify(0, "STOPPING=1");
     }
 
 private:
+    std::vector<std::string> configure(const ControlRequest& request, Domain domain) {
+        const RouterIndex node = domain.index_of(request.node);
+        auto warnings = updater_->configure({std::move(domain), node, path_choice(request.path)});
+        log(runtime::Priority::info, "applied {} as router {}", request.file, quote(request.node));
+        in_force_ = {request.command, request.file, request.node, request.path};
+        return warnings;
+    }
+
     std::vector<std::string> apply(ControlRequest request) {
-        std::vector<std::string> warnings;
         try {
-            Domain domain = config::parse_domain(std::move(request.contents), request.file);
-            const RouterIndex node = domain.index_of(request.node);
-            warnings = follower_->assign({std::move(domain), node, path_choice(request.path)});
+            return configure(request,
+                             config::parse_domain(std::move(request.contents), request.file));
         } catch (const std::exception&) {
             statistics_.refused_files++;
             throw;
         }
-        log(Priority::info, "applied {} as router {}", request.file, quote(request.node));
-        in_force_ = {request.command, request.file, request.node, request.path};
-        malloc_trim(0); // reading a large file takes far more than keeping it
-        return warnings;
     }
 
     std::vector<std::string> obey(ControlRequest request) {
@@ -77,12 +78,12 @@ private:
             fail("the daemon has no command {}", quote(request.command));
         // Even if the rest fails, nothing is put back. The next `down` carries on.
         loop_.stop();
-        follower_->leave();
-        follower_.reset();
+        updater_->leave();
+        updater_.reset();
         const Fd lock = lock_router(Access::write);
-        post_.reset();
+        instance_lock_.reset();
         remove_router();
-        log(Priority::info, "removed the router");
+        log(runtime::Priority::info, "removed the router");
         return {};
     }
 
@@ -96,37 +97,37 @@ private:
             request.contents = config::read_domain_file(request.file);
             apply(std::move(request));
         } catch (const std::exception& error) {
-            log(Priority::error, "the old configuration stays: {}", error.what());
+            log(runtime::Priority::error, "the old configuration stays: {}", error.what());
         }
         sd_notify(0, "READY=1");
     }
 
     void stop() {
-        log(Priority::info, "stopping; the router keeps forwarding by its last tables");
+        log(runtime::Priority::info, "stopping; the router keeps forwarding by its last tables");
         loop_.stop();
     }
 
-    Loop loop_;
-    OnSignal on_terminate_;
-    OnSignal on_interrupt_;
-    OnSignal on_hangup_;
-    Statistics statistics_{};
-    std::optional<Fd> post_;
+    runtime::Loop loop_;
+    runtime::OnSignal on_terminate_;
+    runtime::OnSignal on_interrupt_;
+    runtime::OnSignal on_hangup_;
+    runtime::Statistics statistics_{};
+    std::optional<Fd> instance_lock_;
     std::unique_ptr<ControlSocket> control_;
-    std::optional<OnReadable> on_command_;
+    std::optional<runtime::OnReadable> on_command_;
     std::optional<WebServer> metrics_;
-    std::unique_ptr<Follower> follower_;
+    std::unique_ptr<TableUpdater> updater_;
     ControlRequest in_force_;
     bool is_reload_due_ = false;
 };
 
 } // namespace
 
-void run(ControlRequest first, const DaemonOptions& options) {
+void run(const ControlRequest& first, Domain domain, const DaemonOptions& options) {
     require_privileges();
     require_kernel();
     std::ignore = std::signal(SIGPIPE, SIG_IGN); // the log's reader may go away
-    Daemon(options).run(std::move(first));
+    Daemon(options).run(first, std::move(domain));
 }
 
 } // namespace bier::daemon

@@ -4,6 +4,7 @@
 #include <chrono>
 #include <optional>
 
+#include "config/domain.hpp"
 #include "daemon/control.hpp"
 #include "daemon/web_server.hpp"
 
@@ -14,8 +15,8 @@ struct DaemonOptions {
     std::chrono::microseconds carrier_poll{};
 };
 
-// `first` is what `apply` would send. Fails if that cannot be applied. The router keeps forwarding
-// afterwards, unless it was `down` that ended this.
-void run(ControlRequest first, const DaemonOptions& options);
+// `first` is what `apply` would send, with `domain` in place of its contents. Fails if that cannot
+// be applied. The router keeps forwarding afterwards, unless it was `down` that ended this.
+void run(const ControlRequest& first, Domain domain, const DaemonOptions& options);
 
 } // namespace bier::daemon

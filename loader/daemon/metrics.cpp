@@ -5,7 +5,7 @@
 
 #include "base/error.hpp"
 #include "router/state.hpp"
-#include "routing/election.hpp"
+#include "routing/plan/election.hpp"
 #include "runtime/log.hpp"
 
 namespace bier::daemon {
@@ -121,7 +121,7 @@ void add_traffic(const State& state, Families& families) {
                      counter);
 }
 
-void add_listeners(const ListenerStatus& status, Families& families) {
+void add_listeners(const runtime::ListenerStatus& status, Families& families) {
     if (status.ports.empty())
         return;
     families.add("groups", "Groups that are joined here or at another router.", {}, status.groups);
@@ -148,14 +148,14 @@ bool add_state(Families& families) {
             part(state, families);
         return true;
     } catch (const Error& error) {
-        log(Priority::warning, "the metrics lack the router's state: {}", error.what());
+        log(runtime::Priority::warning, "the metrics lack the router's state: {}", error.what());
         return false;
     }
 }
 
 } // namespace
 
-std::string metrics_page(const Statistics& statistics) {
+std::string metrics_page(const runtime::Statistics& statistics) {
     Families families;
     const auto add = [&](const char* name, const char* help, std::uint64_t value) {
         families.add(name, help, {}, value);

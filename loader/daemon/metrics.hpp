@@ -9,6 +9,6 @@ namespace bier::daemon {
 
 inline constexpr const char* metrics_content_type = "text/plain; version=0.0.4; charset=utf-8";
 
-std::string metrics_page(const Statistics& statistics);
+std::string metrics_page(const runtime::Statistics& statistics);
 
 } // namespace bier::daemon

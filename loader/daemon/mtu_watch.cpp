@@ -3,7 +3,7 @@
 namespace bier::daemon {
 
 // RFC 8899 section 5.1.1 gives a probe at least a second.
-MtuWatch::MtuWatch(Loop& loop, LearnedMtus earlier, std::function<void()> on_news)
+MtuWatch::MtuWatch(runtime::Loop& loop, LearnedMtus earlier, std::function<void()> on_news)
     : prober_(std::chrono::seconds(1), std::move(earlier)), on_news_(std::move(on_news)),
       on_packet_(loop, prober_.fd(), [this] { advance(); }), timer_(loop, [this] { advance(); }) {}
 
@@ -22,7 +22,7 @@ void MtuWatch::follow(const Plan& plan, const Facts& facts) {
 // Answers that have waited while the daemon was busy are read ahead of any verdict.
 void MtuWatch::advance() {
     prober_.receive();
-    const auto wait = prober_.advance() - PathProber::Clock::now();
+    const auto wait = prober_.advance() - probing::PathProber::Clock::now();
     timer_.set(std::chrono::ceil<std::chrono::microseconds>(std::max(wait, {})));
     if (prober_.take_news())
         on_news_();

@@ -9,7 +9,7 @@ namespace bier::daemon {
 class MtuWatch {
 public:
     // Calls `on_news` whenever learned() has changed.
-    MtuWatch(Loop& loop, LearnedMtus earlier, std::function<void()> on_news);
+    MtuWatch(runtime::Loop& loop, LearnedMtus earlier, std::function<void()> on_news);
 
     // After each new generation.
     void follow(const Plan& plan, const Facts& facts);
@@ -18,10 +18,10 @@ public:
 private:
     void advance();
 
-    PathProber prober_;
+    probing::PathProber prober_;
     std::function<void()> on_news_;
-    OnReadable on_packet_;
-    Timer timer_;
+    runtime::OnReadable on_packet_;
+    runtime::Timer timer_;
 };
 
 } // namespace bier::daemon

@@ -6,9 +6,10 @@
 
 namespace bier::daemon {
 
+namespace gmp = protocols::gmp;
 using Json = nlohmann::ordered_json;
 
-std::string igp_status(const Statistics& statistics) {
+std::string igp_status(const runtime::Statistics& statistics) {
     const Protocol protocol = statistics.protocol;
     if (protocol == Protocol::none)
         return Json{{"protocol", nullptr}}.dump();
@@ -21,8 +22,8 @@ std::string igp_status(const Statistics& statistics) {
         .dump();
 }
 
-std::string queriers_status(const Statistics& statistics) {
-    const ListenerStatus status = statistics.listener_status();
+std::string queriers_status(const runtime::Statistics& statistics) {
+    const runtime::ListenerStatus status = statistics.listener_status();
     Json list = Json::array();
     for (const auto& [name, port] : status.ports) {
         const auto querier = [&port = port](gmp::Family family) {

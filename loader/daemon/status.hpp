@@ -7,7 +7,7 @@
 
 namespace bier::daemon {
 
-std::string igp_status(const Statistics& statistics);
-std::string queriers_status(const Statistics& statistics);
+std::string igp_status(const runtime::Statistics& statistics);
+std::string queriers_status(const runtime::Statistics& statistics);
 
 } // namespace bier::daemon

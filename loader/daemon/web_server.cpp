@@ -52,7 +52,7 @@ WebServer::WebServer(const ListenAddress& where, Page page)
           try {
               serve();
           } catch (const Error& error) {
-              log(Priority::error, "{}", error.what());
+              log(runtime::Priority::error, "{}", error.what());
           }
       }) {}
 

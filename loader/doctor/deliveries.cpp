@@ -10,7 +10,7 @@
 #include "protocols/ip.hpp"
 #include "router/local_joins.hpp"
 
-namespace bier {
+namespace bier::doctor {
 namespace {
 
 using Fate = net::ProbeFate::Kind;
@@ -200,4 +200,4 @@ void check_deliveries(const Plan& plan, const kernel::Datapath& datapath, const 
         Deliveries(plan, apply, findings).check(kernel::read_recent_streams(datapath));
 }
 
-} // namespace bier
+} // namespace bier::doctor

@@ -3,12 +3,12 @@
 
 #include "doctor/finding.hpp"
 #include "kernel/datapath.hpp"
-#include "routing/plan.hpp"
+#include "routing/plan/plan.hpp"
 
-namespace bier {
+namespace bier::doctor {
 
 // Sends a probe like each stream's packets, which the firewall's counters and log will show.
 void check_deliveries(const Plan& plan, const kernel::Datapath& datapath, const std::string& apply,
                       Findings& findings);
 
-} // namespace bier
+} // namespace bier::doctor

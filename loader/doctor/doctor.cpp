@@ -17,14 +17,14 @@
 #include "router/ports.hpp"
 #include "router/preflight.hpp"
 
-namespace bier {
+namespace bier::doctor {
 namespace {
 
 class Doctor {
 public:
     explicit Doctor(const Plan& plan)
         : plan_(plan), all_(net::list_interfaces(netlink_)),
-          survey_(survey_interfaces(netlink_, plan)) {}
+          survey_(find_plan_interfaces(netlink_, plan)) {}
 
     std::vector<Finding> examine() {
         check_machine();
@@ -141,7 +141,7 @@ private:
     const Plan& plan_;
     net::Netlink netlink_;
     std::vector<net::Interface> all_;
-    Survey survey_;
+    FoundInterfaces survey_;
     std::vector<Port> ports_;
     std::vector<Finding> findings_;
 };
@@ -161,4 +161,4 @@ Findings examine(const Plan& plan, const std::string& apply) {
     return findings;
 }
 
-} // namespace bier
+} // namespace bier::doctor

@@ -3,11 +3,11 @@
 #pragma once
 
 #include "doctor/finding.hpp"
-#include "routing/plan.hpp"
+#include "routing/plan/plan.hpp"
 
-namespace bier {
+namespace bier::doctor {
 
 // `apply` is the command that applies the plan, for the findings that it mends.
 Findings examine(const Plan& plan, const std::string& apply);
 
-} // namespace bier
+} // namespace bier::doctor

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-namespace bier {
+namespace bier::doctor {
 
 struct Finding {
     bool is_error = false; // it loses packets, or `apply` would fail; or else it may, or slows them
@@ -20,4 +20,4 @@ using Findings = std::vector<Finding>;
 inline constexpr bool loss = true;
 inline constexpr bool advice = false;
 
-} // namespace bier
+} // namespace bier::doctor

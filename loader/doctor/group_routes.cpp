@@ -10,7 +10,7 @@
 #include "router/locks.hpp"
 #include "router/state.hpp"
 
-namespace bier {
+namespace bier::doctor {
 namespace {
 
 class GroupRoutes {
@@ -110,7 +110,7 @@ private:
 
     // `apply` reads the sockets' joins once.
     void check_joins_without_daemon() {
-        if (is_taken(Post::daemon) || !datapath_.is_this_build())
+        if (is_instance_running(InstanceLock::daemon) || !datapath_.is_this_build())
             return;
         const State state = read_state();
         for (const auto& [key, join] : net::read_joins()) {
@@ -147,4 +147,4 @@ void check_group_routes(const Plan& plan, const kernel::Datapath& datapath,
     GroupRoutes(plan, datapath, apply, findings).check();
 }
 
-} // namespace bier
+} // namespace bier::doctor

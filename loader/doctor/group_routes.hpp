@@ -3,11 +3,11 @@
 
 #include "doctor/finding.hpp"
 #include "kernel/datapath.hpp"
-#include "routing/plan.hpp"
+#include "routing/plan/plan.hpp"
 
-namespace bier {
+namespace bier::doctor {
 
 void check_group_routes(const Plan& plan, const kernel::Datapath& datapath,
                         const std::string& apply, Findings& findings);
 
-} // namespace bier
+} // namespace bier::doctor

@@ -9,7 +9,7 @@
 #include "kernel/recent.hpp"
 #include "router/state.hpp"
 
-namespace bier {
+namespace bier::doctor {
 namespace {
 
 using namespace std::chrono_literals;
@@ -174,4 +174,4 @@ void check_losses(const Plan& plan, const kernel::Datapath& datapath, Findings& 
     check_drops(datapath, findings);
 }
 
-} // namespace bier
+} // namespace bier::doctor

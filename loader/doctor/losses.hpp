@@ -3,11 +3,11 @@
 
 #include "doctor/finding.hpp"
 #include "kernel/datapath.hpp"
-#include "routing/plan.hpp"
+#include "routing/plan/plan.hpp"
 
-namespace bier {
+namespace bier::doctor {
 
 // Takes a second if something has just been dropped, to see whether that goes on.
 void check_losses(const Plan& plan, const kernel::Datapath& datapath, Findings& findings);
 
-} // namespace bier
+} // namespace bier::doctor

@@ -10,7 +10,7 @@
 #include "router/discover.hpp"
 #include "router/state.hpp"
 
-namespace bier {
+namespace bier::doctor {
 namespace {
 
 using namespace std::chrono_literals;
@@ -20,14 +20,14 @@ constexpr auto recent_error = 1min;
 
 LearnedMtus probe_once(const Plan& plan, const std::vector<Port>& ports,
                        const std::vector<Reachability>& neighbors) {
-    PathProber prober(probe_patience);
+    probing::PathProber prober(probe_patience);
     prober.follow(plan, neighbors, ports);
-    const auto deadline = PathProber::Clock::now() + (probe_patience * 9);
+    const auto deadline = probing::PathProber::Clock::now() + (probe_patience * 9);
     for (auto due = prober.advance(); prober.is_searching() && due < deadline;
          due = prober.advance()) {
         pollfd readable{prober.fd(), POLLIN, 0};
         const auto wait =
-            std::chrono::ceil<std::chrono::milliseconds>(due - PathProber::Clock::now());
+            std::chrono::ceil<std::chrono::milliseconds>(due - probing::PathProber::Clock::now());
         poll(&readable, 1, std::max(static_cast<int>(wait.count()), 0));
         prober.receive();
     }
@@ -175,4 +175,4 @@ void check_mtus(const Plan& plan, const std::vector<Port>& ports,
     }
 }
 
-} // namespace bier
+} // namespace bier::doctor

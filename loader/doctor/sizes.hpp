@@ -2,13 +2,13 @@
 #pragma once
 
 #include "doctor/finding.hpp"
-#include "routing/facts.hpp"
-#include "routing/plan.hpp"
+#include "routing/plan/facts.hpp"
+#include "routing/plan/plan.hpp"
 
-namespace bier {
+namespace bier::doctor {
 
 // Probes each route to each of the plan's neighbours.
 void check_mtus(const Plan& plan, const std::vector<Port>& ports,
                 const std::vector<Reachability>& neighbors, Findings& findings);
 
-} // namespace bier
+} // namespace bier::doctor

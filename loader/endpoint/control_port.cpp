@@ -4,7 +4,7 @@
 
 #include "bier/tables.h"
 
-namespace bier::daemon {
+namespace bier::endpoint {
 namespace {
 
 net::LinkSocket open_finisher() {
@@ -80,4 +80,4 @@ bool ControlPort::send(const Envelope& envelope, const std::vector<BfrId>& to,
     return send(envelope, to, [&](SetId, const protocols::Octets&) { return payload; });
 }
 
-} // namespace bier::daemon
+} // namespace bier::endpoint

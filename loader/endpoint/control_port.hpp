@@ -6,9 +6,9 @@
 
 #include "net/link_socket.hpp"
 #include "protocols/frame.hpp"
-#include "routing/plan.hpp"
+#include "routing/plan/plan.hpp"
 
-namespace bier::daemon {
+namespace bier::endpoint {
 
 struct Envelope {
     protocols::Proto proto = protocols::Proto::oam;
@@ -51,4 +51,4 @@ private:
     std::map<std::tuple<SubDomainId, Bsl, SetId>, BiftId> bift_ids_;
 };
 
-} // namespace bier::daemon
+} // namespace bier::endpoint

@@ -4,7 +4,7 @@
 #include "endpoint/responder.hpp"
 #include "runtime/log.hpp"
 
-namespace bier::daemon {
+namespace bier::endpoint {
 
 void Endpoint::follow(const Plan& plan, const Installer& installer, bool has_published) {
     installer_ = &installer;
@@ -48,11 +48,11 @@ void Endpoint::receive() {
             else if (listeners_)
                 listeners_->hear_router(arrival);
     } catch (const Error& error) {
-        log(Priority::warning, "an echo request goes unanswered: {}", error.what());
+        log(runtime::Priority::warning, "an echo request goes unanswered: {}", error.what());
     }
     statistics_.control_losses += port_->take_losses();
     if (listeners_)
         listeners_->advance();
 }
 
-} // namespace bier::daemon
+} // namespace bier::endpoint

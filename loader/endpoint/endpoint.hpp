@@ -5,12 +5,12 @@
 #include "kernel/bift_reader.hpp"
 #include "router/installer.hpp"
 
-namespace bier::daemon {
+namespace bier::endpoint {
 
 class Endpoint {
 public:
     // `on_report` is as for Listeners.
-    Endpoint(Loop& loop, Statistics& statistics, std::function<void()> on_report)
+    Endpoint(runtime::Loop& loop, runtime::Statistics& statistics, std::function<void()> on_report)
         : loop_(loop), statistics_(statistics), on_report_(std::move(on_report)) {}
 
     // After each update. It keeps the reference to the installer.
@@ -21,16 +21,16 @@ public:
 private:
     void receive();
 
-    Loop& loop_;
-    Statistics& statistics_;
+    runtime::Loop& loop_;
+    runtime::Statistics& statistics_;
     std::function<void()> on_report_;
     const Installer* installer_ = nullptr;
     Outline outline_;
     IfIndex finisher_{};
     std::unique_ptr<ControlPort> port_;
-    std::optional<OnReadable> on_packet_;
+    std::optional<runtime::OnReadable> on_packet_;
     std::optional<kernel::BiftReader> tables_; // opened by the first request of a generation
     std::optional<Listeners> listeners_;
 };
 
-} // namespace bier::daemon
+} // namespace bier::endpoint

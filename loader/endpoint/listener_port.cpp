@@ -2,9 +2,10 @@
 
 #include <ranges>
 
-namespace bier::daemon {
+namespace bier::endpoint {
 
-void ListenerPort::configure(const Learning& settings, const PortFacts& facts, gmp::Time now) {
+void ListenerPort::configure(const ListenerSettings& settings, const PortFacts& facts,
+                             gmp::Time now) {
     allowance_.groups += std::int64_t{settings.max_groups} - settings_.max_groups;
     allowance_.sources += std::int64_t{settings.max_sources} - settings_.max_sources;
     settings_ = settings;
@@ -142,8 +143,8 @@ gmp::Time ListenerPort::next_event() const {
     return next;
 }
 
-PortStatus ListenerPort::status() const {
-    PortStatus status;
+runtime::PortStatus ListenerPort::status() const {
+    runtime::PortStatus status;
     for (const gmp::Family family : gmp::families) {
         const gmp::Querier& querier = side(family).querier;
         const auto& rival = querier.rival();
@@ -161,4 +162,4 @@ PortStatus ListenerPort::status() const {
     return status;
 }
 
-} // namespace bier::daemon
+} // namespace bier::endpoint

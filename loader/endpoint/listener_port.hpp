@@ -4,13 +4,13 @@
 
 #include "base/join.hpp"
 #include "base/prefixes.hpp"
-#include "config/learning.hpp"
+#include "config/listener_settings.hpp"
 #include "protocols/querier.hpp"
 #include "protocols/reporter.hpp"
-#include "routing/counter_slots.hpp"
+#include "routing/tables/counter_slots.hpp"
 #include "runtime/statistics.hpp"
 
-namespace bier::daemon {
+namespace bier::endpoint {
 
 namespace gmp = protocols::gmp;
 
@@ -35,7 +35,7 @@ public:
     ListenerPort& operator=(ListenerPort&&) = delete;
     ~ListenerPort() = default;
 
-    void configure(const Learning& settings, const PortFacts& facts, gmp::Time now);
+    void configure(const ListenerSettings& settings, const PortFacts& facts, gmp::Time now);
     [[nodiscard]] const PortFacts& facts() const { return facts_; }
 
     // Returns false if it is over the port's rate.
@@ -60,7 +60,7 @@ public:
     std::vector<gmp::Message> take_reports(gmp::Time now, std::size_t most);
 
     [[nodiscard]] gmp::Time next_event() const;
-    [[nodiscard]] PortStatus status() const;
+    [[nodiscard]] runtime::PortStatus status() const;
 
 private:
     struct Side {
@@ -72,9 +72,9 @@ private:
     [[nodiscard]] const Side& side(gmp::Family family) const { return sides_.at(number(family)); }
     void follow_election(Side& side);
 
-    Learning settings_;
+    ListenerSettings settings_;
     PortFacts facts_;
-    gmp::Allowance allowance_{settings_.max_groups, settings_.max_sources};
+    gmp::Quota allowance_{settings_.max_groups, settings_.max_sources};
     std::array<Side, 2> sides_{Side{gmp::Querier(allowance_)}, Side{gmp::Querier(allowance_)}};
     Joins local_;
     std::size_t refused_local_ = 0;
@@ -83,4 +83,4 @@ private:
     bool has_new_rival_ = false;
 };
 
-} // namespace bier::daemon
+} // namespace bier::endpoint

@@ -4,7 +4,7 @@
 
 #include "runtime/log.hpp"
 
-namespace bier::daemon {
+namespace bier::endpoint {
 namespace {
 
 gmp::Time steady_now() {
@@ -38,25 +38,27 @@ PortFacts facts_of(const Port& port, const Facts& facts, const Plan& plan, SubDo
 
 } // namespace
 
-Listeners::Ear::Ear(Listeners& owner, const Port& port, GroupsId of_service)
+Listeners::PortSocket::PortSocket(Listeners& owner, const Port& port, GroupsId of_service)
     : service(of_service), ifindex(port.ifindex),
       socket(net::LinkSocket::for_group_management(port.ifindex, port.name, BIER_MARK_DELIVERED)),
       on_packet(owner.loop_, socket.fd(),
                 [this, &owner, name = port.name] { owner.hear_hosts(name, *this); }) {}
 
-Listeners::Listeners(Loop& loop, Statistics& statistics, const std::unique_ptr<ControlPort>& port,
-                     kernel::GroupTable table, std::function<void()> on_report)
+Listeners::Listeners(runtime::Loop& loop, runtime::Statistics& statistics,
+                     const std::unique_ptr<ControlPort>& port, kernel::GroupTable table,
+                     std::function<void()> on_report)
     : loop_(loop), statistics_(statistics), port_(port), table_(std::move(table)),
       on_report_(std::move(on_report)), inherited_(table_.read()),
       timer_(loop, [this] { advance(); }) {}
 
 ServiceGroups::Write Listeners::writer(GroupsId id) const {
-    return [this, id](const Address& group, const Audiences& before, const Audiences& after) {
-        return table_.change(id, group, before, after);
-    };
+    return
+        [this, id](const Address& group, const OutgoingLists& before, const OutgoingLists& after) {
+            return table_.change(id, group, before, after);
+        };
 }
 
-void Listeners::follow(const Learning& settings, const Plan& plan, const Facts& facts,
+void Listeners::follow(const ListenerSettings& settings, const Plan& plan, const Facts& facts,
                        const CounterSlots& slots, const LocalJoins& joins) {
     net::Netlink netlink;
     auto addresses = net::list_addresses(netlink);
@@ -66,7 +68,7 @@ void Listeners::follow(const Learning& settings, const Plan& plan, const Facts& 
     std::map<GroupsId, Service> services;
     std::map<std::string, std::pair<const Port*, GroupsId>> ports;
     for (const Overlay& overlay : plan.overlays) {
-        const Membership& membership = plan.sub_domains.at(overlay.sub_domain);
+        const LocalSubDomain& membership = plan.sub_domains.at(overlay.sub_domain);
         const GroupsId id = groups_id(overlay.service, overlay.sub_domain, membership.bsls.front());
         ServiceFacts known{overlay, {}, {}, {}};
         for (const Port& port : facts.ports)
@@ -104,13 +106,13 @@ void Listeners::follow(const Learning& settings, const Plan& plan, const Facts& 
         for (auto& [id, service] : services_)
             service.groups.resynchronise(now);
 
-    std::erase_if(ears_, [&](const auto& ear) {
+    std::erase_if(sockets_, [&](const auto& ear) {
         const auto port = ports.find(ear.first);
         return port == ports.end() || port->second.first->ifindex != ear.second.ifindex ||
                port->second.second != ear.second.service;
     });
     for (const auto& [name, port] : ports)
-        ears_.try_emplace(name, *this, *port.first, port.second);
+        sockets_.try_emplace(name, *this, *port.first, port.second);
     hear_sockets(joins);
 }
 
@@ -120,7 +122,7 @@ void Listeners::hear_sockets(const LocalJoins& joins) {
     advance();
 }
 
-void Listeners::hear_hosts(const std::string& port, const Ear& ear) {
+void Listeners::hear_hosts(const std::string& port, const PortSocket& ear) {
     on_report_();
     for (const auto& packet : ear.socket.receive())
         if (const auto message = gmp::decode(packet))
@@ -142,7 +144,7 @@ void Listeners::hear_router(const ControlPort::Arrival& arrival) {
 
 void Listeners::send(const Service& service, const ServiceGroups::Output& output) {
     for (const auto& [port, message] : output.on_ports)
-        if (const auto ear = ears_.find(port); ear != ears_.end())
+        if (const auto ear = sockets_.find(port); ear != sockets_.end())
             ear->second.socket.send_to_group(gmp::destination_of(message), gmp::encode(message));
     const auto send_to = [&](const std::vector<BfrId>& routers, const gmp::Message& message) {
         Envelope envelope = service.envelope;
@@ -171,7 +173,7 @@ void Listeners::advance() {
 }
 
 void Listeners::publish_status() {
-    ListenerStatus status;
+    runtime::ListenerStatus status;
     for (const auto& [id, service] : services_) {
         status.groups += service.groups.size();
         status.unwritten += service.groups.unwritten();
@@ -180,8 +182,8 @@ void Listeners::publish_status() {
     }
     const std::scoped_lock lock(statistics_.mutex);
     if (status.unwritten != 0 && statistics_.listeners.unwritten == 0)
-        log(Priority::warning, "the table of groups is full; further joins wait for room");
+        log(runtime::Priority::warning, "the table of groups is full; further joins wait for room");
     statistics_.listeners = std::move(status);
 }
 
-} // namespace bier::daemon
+} // namespace bier::endpoint

@@ -10,17 +10,18 @@
 #include "runtime/loop.hpp"
 #include "runtime/statistics.hpp"
 
-namespace bier::daemon {
+namespace bier::endpoint {
 
 class Listeners {
 public:
     // `port` is the overlay's way into the domain. It may be opened anew, but is never empty.
     // `on_report` is called before a port's messages are acted on.
-    Listeners(Loop& loop, Statistics& statistics, const std::unique_ptr<ControlPort>& port,
-              kernel::GroupTable table, std::function<void()> on_report);
+    Listeners(runtime::Loop& loop, runtime::Statistics& statistics,
+              const std::unique_ptr<ControlPort>& port, kernel::GroupTable table,
+              std::function<void()> on_report);
 
     // After each update of the tables, or of the ports' addresses.
-    void follow(const Learning& settings, const Plan& plan, const Facts& facts,
+    void follow(const ListenerSettings& settings, const Plan& plan, const Facts& facts,
                 const CounterSlots& slots, const LocalJoins& joins);
     void hear_sockets(const LocalJoins& joins);
     void hear_router(const ControlPort::Arrival& arrival);
@@ -34,32 +35,32 @@ private:
         Envelope envelope;
     };
 
-    struct Ear {
-        Ear(Listeners& owner, const Port& port, GroupsId service);
+    struct PortSocket {
+        PortSocket(Listeners& owner, const Port& port, GroupsId service);
 
         GroupsId service;
         IfIndex ifindex;
         net::LinkSocket socket;
-        OnReadable on_packet;
+        runtime::OnReadable on_packet;
     };
 
-    void hear_hosts(const std::string& port, const Ear& ear);
+    void hear_hosts(const std::string& port, const PortSocket& ear);
     void send(const Service& service, const ServiceGroups::Output& output);
     [[nodiscard]] ServiceGroups::Write writer(GroupsId id) const;
     void publish_status();
 
-    Loop& loop_;
-    Statistics& statistics_;
+    runtime::Loop& loop_;
+    runtime::Statistics& statistics_;
     const std::unique_ptr<ControlPort>& port_;
     kernel::GroupTable table_;
     std::function<void()> on_report_;
     Groups inherited_; // from an earlier daemon, until the first follow()
     std::map<GroupsId, Service> services_;
-    std::map<std::string, Ear> ears_;
+    std::map<std::string, PortSocket> sockets_;
     // When any of it changes, messages may have been lost.
     std::tuple<std::vector<std::vector<BfrId>>, std::vector<std::string>, std::vector<Reachability>>
         reach_;
-    Timer timer_;
+    runtime::Timer timer_;
 };
 
-} // namespace bier::daemon
+} // namespace bier::endpoint

@@ -2,7 +2,7 @@
 
 #include "protocols/echo.hpp"
 
-namespace bier::daemon {
+namespace bier::endpoint {
 namespace {
 
 namespace echo = protocols::echo;
@@ -80,7 +80,8 @@ void add_forwarding(const ControlPort::Arrival& arrival, const bier_bift& bift,
 } // namespace
 
 void respond(const ControlPort::Arrival& arrival, const Outline& outline,
-             const kernel::BiftReader& tables, const ControlPort& port, Statistics& statistics) {
+             const kernel::BiftReader& tables, const ControlPort& port,
+             runtime::Statistics& statistics) {
     const auto request = echo::decode(arrival.payload);
     if (request && request->type == echo::Type::reply)
         return;
@@ -123,4 +124,4 @@ void respond(const ControlPort::Arrival& arrival, const Outline& outline,
         statistics.echo_replies++;
 }
 
-} // namespace bier::daemon
+} // namespace bier::endpoint

@@ -5,10 +5,11 @@
 #include "kernel/bift_reader.hpp"
 #include "runtime/statistics.hpp"
 
-namespace bier::daemon {
+namespace bier::endpoint {
 
 // Passes over a reply, which is for `ping` or `trace`.
 void respond(const ControlPort::Arrival& arrival, const Outline& outline,
-             const kernel::BiftReader& tables, const ControlPort& port, Statistics& statistics);
+             const kernel::BiftReader& tables, const ControlPort& port,
+             runtime::Statistics& statistics);
 
-} // namespace bier::daemon
+} // namespace bier::endpoint

@@ -1,6 +1,6 @@
 #include "endpoint/service_groups.hpp"
 
-namespace bier::daemon {
+namespace bier::endpoint {
 namespace {
 
 using namespace std::chrono_literals;
@@ -9,7 +9,7 @@ using namespace std::chrono_literals;
 constexpr std::size_t groups_at_once = 500;
 
 template <typename Key, typename Wants>
-std::map<Key, gmp::Filter> filters_in(const Audiences& audiences, Wants wanting) {
+std::map<Key, gmp::Filter> filters_in(const OutgoingLists& audiences, Wants wanting) {
     std::map<Key, gmp::Filter> filters;
     for (const Key key : wanting(Address{}, audiences.at(Address{})))
         filters[key].excludes = true;
@@ -35,7 +35,7 @@ const IngressFlow* flow_for(std::span<const IngressFlow> flows, const Address& s
 
 } // namespace
 
-void ServiceGroups::configure(const Learning& settings, ServiceFacts facts, gmp::Time now) {
+void ServiceGroups::configure(const ListenerSettings& settings, ServiceFacts facts, gmp::Time now) {
     if (settings.refresh_interval != settings_.refresh_interval)
         next_refresh_ = next_review_ = now;
     settings_ = settings;
@@ -75,17 +75,17 @@ void ServiceGroups::doubt_all() {
         std::ranges::copy(port.groups(), std::inserter(doubted_, doubted_.end()));
 }
 
-void ServiceGroups::resume(std::map<Address, Audiences> written, gmp::Time now) {
+void ServiceGroups::resume(std::map<Address, OutgoingLists> written, gmp::Time now) {
     written_ = std::move(written);
     for (const auto& [address, audiences] : written_) {
         const Address& group = address;
         const auto ports = filters_in<CounterSlot>(
-            audiences, [](const Address&, const Audience& one) { return one.ports; });
+            audiences, [](const Address&, const OutgoingList& one) { return one.ports; });
         for (auto& [name, port] : ports_)
             if (const auto filter = ports.find(port.facts().slot); filter != ports.end())
                 port.resume(group, filter->second, now);
         // The receivers of the file's flows are in the entries without having joined.
-        const auto joined = [&](const Address& source, const Audience& one) {
+        const auto joined = [&](const Address& source, const OutgoingList& one) {
             std::vector<BfrId> routers = one.routers;
             if (const IngressFlow* flow = flow_for(flows_of(group), source))
                 std::erase_if(routers,
@@ -214,8 +214,8 @@ std::vector<BfrId> ServiceGroups::routers_for(const Address& group, const Addres
     return {routers.begin(), routers.end()};
 }
 
-Audiences ServiceGroups::audiences_of(const Address& group,
-                                      const std::map<CounterSlot, gmp::Filter>& local) const {
+OutgoingLists ServiceGroups::audiences_of(const Address& group,
+                                          const std::map<CounterSlot, gmp::Filter>& local) const {
     const auto remotes = remotes_.find(group);
     const auto pinned = std::ranges::equal_range(facts_.overlay.pinned, group, {}, &FlowKey::group);
     if (local.empty() && remotes == remotes_.end() && pinned.empty())
@@ -231,9 +231,9 @@ Audiences ServiceGroups::audiences_of(const Address& group,
     for (const IngressFlow& flow : flows_of(group))
         sources.insert(flow.key.source.value_or(Address{}));
 
-    Audiences audiences;
+    OutgoingLists audiences;
     for (const Address& source : sources) {
-        Audience& audience = audiences[source];
+        OutgoingList& audience = audiences[source];
         for (const auto& [slot, filter] : local)
             if (filter.wants(source))
                 audience.ports.push_back(slot);
@@ -271,8 +271,8 @@ void ServiceGroups::update(const Address& group, const Write& write) {
             here.add(filter);
             local[port.facts().slot] = std::move(filter);
         }
-    Audiences audiences = audiences_of(group, local);
-    Audiences& written = written_[group];
+    OutgoingLists audiences = audiences_of(group, local);
+    OutgoingLists& written = written_[group];
     if ((unwritten_.erase(group) != 0 || audiences != written) && !write(group, written, audiences))
         unwritten_.insert(group);
     if (audiences.empty())
@@ -334,4 +334,4 @@ void ServiceGroups::erase_all(const Write& write) {
         write(group, audiences, {});
 }
 
-} // namespace bier::daemon
+} // namespace bier::endpoint

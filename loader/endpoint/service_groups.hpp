@@ -5,9 +5,9 @@
 #include <functional>
 
 #include "endpoint/listener_port.hpp"
-#include "routing/groups.hpp"
+#include "routing/tables/groups.hpp"
 
-namespace bier::daemon {
+namespace bier::endpoint {
 
 struct ServiceFacts {
     Overlay overlay;
@@ -24,11 +24,11 @@ public:
         std::vector<std::pair<std::vector<BfrId>, gmp::Message>> to_members;
     };
     // Brings one group's entries from the first audiences to the second. False if there is no room.
-    using Write = std::function<bool(const Address&, const Audiences&, const Audiences&)>;
+    using Write = std::function<bool(const Address&, const OutgoingLists&, const OutgoingLists&)>;
 
-    void configure(const Learning& settings, ServiceFacts facts, gmp::Time now);
+    void configure(const ListenerSettings& settings, ServiceFacts facts, gmp::Time now);
     // Takes up what an earlier daemon left in the table, as if all of it had just been reported.
-    void resume(std::map<Address, Audiences> written, gmp::Time now);
+    void resume(std::map<Address, OutgoingLists> written, gmp::Time now);
     // After routers or the ways to them have come or gone: asks them all, and tells them all.
     void resynchronise(gmp::Time now);
 
@@ -61,18 +61,18 @@ private:
     void doubt_all();
     [[nodiscard]] std::span<const IngressFlow> flows_of(const Address& group) const;
     [[nodiscard]] std::vector<BfrId> routers_for(const Address& group, const Address& source) const;
-    [[nodiscard]] Audiences audiences_of(const Address& group,
-                                         const std::map<CounterSlot, gmp::Filter>& local) const;
+    [[nodiscard]] OutgoingLists audiences_of(const Address& group,
+                                             const std::map<CounterSlot, gmp::Filter>& local) const;
     void join_upstream(const Address& group, const std::map<CounterSlot, gmp::Filter>& local);
     void update(const Address& group, const Write& write);
     [[nodiscard]] gmp::Message overlay_form(gmp::Family family) const;
 
-    Learning settings_;
+    ListenerSettings settings_;
     ServiceFacts facts_;
     std::map<std::string, ListenerPort> ports_;
     std::map<Address, std::map<BfrId, Remote>> remotes_;
     gmp::Reporter reporter_;
-    std::map<Address, Audiences> written_;
+    std::map<Address, OutgoingLists> written_;
     std::set<Address> doubted_;
     std::set<Address> unwritten_;
     Output output_;
@@ -81,4 +81,4 @@ private:
     gmp::Time next_review_;
 };
 
-} // namespace bier::daemon
+} // namespace bier::endpoint

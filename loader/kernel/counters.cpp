@@ -104,7 +104,7 @@ std::string_view name_of_drop(std::uint32_t reason) {
 Counters read_counters(const Datapath& datapath, const CounterSlots& slots) {
     std::vector<NamedCounter> drops = by_name(drop_names, datapath.map("drop_counters"));
     auto& [name, missing] = drops.at(BIER_DROP_FRAGMENT_MISSING - 1);
-    missing = missing + read_abandoned(datapath).counter;
+    missing = missing + read_expired_reassemblies(datapath).counter;
     return {std::move(drops),
             by_name(event_names, datapath.map("event_counters")),
             by_key(slots.ports, sum_cpus<bier_port_counters>, &datapath.map("port_counters")),

@@ -1,7 +1,8 @@
+// The devmaps, which are the lists of ports that XDP broadcasts a packet to.
 #pragma once
 
 #include "kernel/datapath.hpp"
-#include "routing/tables.hpp"
+#include "routing/tables/tables.hpp"
 
 namespace bier::kernel {
 

@@ -17,8 +17,8 @@ std::optional<GroupTable> GroupTable::of(const Datapath& datapath) {
     return map ? std::optional(GroupTable(std::move(*map))) : std::nullopt;
 }
 
-bool GroupTable::change(GroupsId id, const Address& group, const Audiences& before,
-                        const Audiences& after) const {
+bool GroupTable::change(GroupsId id, const Address& group, const OutgoingLists& before,
+                        const OutgoingLists& after) const {
     const GroupEntries old = encode_group(id, group, before);
     const GroupEntries wanted = encode_group(id, group, after);
     bool has_room = true;

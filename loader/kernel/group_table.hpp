@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernel/datapath.hpp"
-#include "routing/groups.hpp"
+#include "routing/tables/groups.hpp"
 
 namespace bier::kernel {
 
@@ -12,8 +12,8 @@ public:
     static std::optional<GroupTable> of(const Datapath& datapath);
 
     // Returns false if the map is full. It then holds some of `before` and some of `after`.
-    [[nodiscard]] bool change(GroupsId id, const Address& group, const Audiences& before,
-                              const Audiences& after) const;
+    [[nodiscard]] bool change(GroupsId id, const Address& group, const OutgoingLists& before,
+                              const OutgoingLists& after) const;
     [[nodiscard]] Groups read() const;
 
 private:

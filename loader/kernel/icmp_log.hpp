@@ -1,3 +1,4 @@
+// The log of ICMPv6 errors that the tc program keeps.
 #pragma once
 
 #include "bier/tables.h"

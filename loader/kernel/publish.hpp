@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernel/datapath.hpp"
-#include "routing/tables.hpp"
+#include "routing/tables/tables.hpp"
 
 namespace bier::kernel {
 

@@ -4,12 +4,12 @@
 
 namespace bier::kernel {
 
-Abandoned read_abandoned(const Datapath& datapath) {
+ExpiredReassemblies read_expired_reassemblies(const Datapath& datapath) {
     const BpfMap* map = datapath.find_map("reassemblies");
     if (map == nullptr)
         return {};
     const auto now = read_clock(CLOCK_MONOTONIC_COARSE);
-    Abandoned abandoned;
+    ExpiredReassemblies abandoned;
     for (const auto [slots, entries] = map->dump<std::uint32_t, bier_reassembly>();
          const bier_reassembly& entry : entries) {
         const auto end = std::chrono::nanoseconds(entry.started) +

@@ -7,11 +7,11 @@
 
 namespace bier::kernel {
 
-struct Abandoned {
+struct ExpiredReassemblies {
     bier_counter counter{};
     std::chrono::nanoseconds latest{}; // when the last one's time ran out, by CLOCK_MONOTONIC
 };
 
-Abandoned read_abandoned(const Datapath& datapath);
+ExpiredReassemblies read_expired_reassemblies(const Datapath& datapath);
 
 } // namespace bier::kernel

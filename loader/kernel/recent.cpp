@@ -38,7 +38,7 @@ std::map<std::string_view, std::chrono::seconds> read_drop_ages(const Datapath& 
     for (std::uint32_t reason = 1; map != nullptr && reason < BIER_DROP_END; reason++)
         if (const auto time = map->find<std::uint64_t>(reason).value_or(0); time != 0)
             ages[name_of_drop(reason)] = age_of(time);
-    if (const auto latest = read_abandoned(datapath).latest.count(); latest != 0)
+    if (const auto latest = read_expired_reassemblies(datapath).latest.count(); latest != 0)
         ages[name_of_drop(BIER_DROP_FRAGMENT_MISSING)] = age_of(static_cast<std::uint64_t>(latest));
     return ages;
 }

@@ -1,3 +1,4 @@
+// Tells the neighbours on the same link from those behind a plain router.
 #pragma once
 
 #include <set>

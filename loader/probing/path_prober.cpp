@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-namespace bier {
+namespace bier::probing {
 namespace {
 
 using namespace std::chrono_literals;
@@ -197,4 +197,4 @@ bool PathProber::is_searching() const {
                                [](const auto& entry) { return entry.second.search.is_running(); });
 }
 
-} // namespace bier
+} // namespace bier::probing

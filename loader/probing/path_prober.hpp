@@ -7,9 +7,9 @@
 #include "net/link_socket.hpp"
 #include "protocols/mtu_probe.hpp"
 #include "protocols/mtu_search.hpp"
-#include "routing/mtus.hpp"
+#include "routing/plan/mtus.hpp"
 
-namespace bier {
+namespace bier::probing {
 
 class PathProber {
 public:
@@ -70,4 +70,4 @@ private:
     bool has_news_ = false;
 };
 
-} // namespace bier
+} // namespace bier::probing

@@ -16,7 +16,7 @@ struct Circuit {
     std::chrono::seconds hello_interval{};
     std::string hello_key;
     std::string key; // of all other PDUs
-    Dialect dialect;
+    CodePoints dialect;
 };
 
 class Adjacency {

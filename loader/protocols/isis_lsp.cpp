@@ -31,7 +31,8 @@ constexpr std::size_t esis_in_one = 17;
 
 class LspReader {
 public:
-    LspReader(const Dialect& dialect, LspContent& content) : dialect_(dialect), content_(content) {}
+    LspReader(const CodePoints& dialect, LspContent& content)
+        : dialect_(dialect), content_(content) {}
 
     void read(Bytes bytes) {
         for (const auto& [type, value] : split(bytes)) {
@@ -144,18 +145,18 @@ private:
         return true;
     }
 
-    const Dialect& dialect_;
+    const CodePoints& dialect_;
     LspContent& content_;
 };
 
-Writer start_tlv(const Dialect& dialect) {
+Writer start_tlv(const CodePoints& dialect) {
     Writer value;
     if (dialect.topology != 0)
         value.u16(dialect.topology);
     return value;
 }
 
-Octets host_tlv(const Address& address, const Octets& sub_tlvs, const Dialect& dialect) {
+Octets host_tlv(const Address& address, const Octets& sub_tlvs, const CodePoints& dialect) {
     Writer value = start_tlv(dialect);
     value.u32(0).u8(sub_tlvs.empty() ? 0 : has_sub_tlvs).u8(128).put(address.octets);
     if (!sub_tlvs.empty())
@@ -164,7 +165,7 @@ Octets host_tlv(const Address& address, const Octets& sub_tlvs, const Dialect& d
 }
 
 // ESIs that do not fit go into further copies of the BIER Info, which have nothing else.
-void write_info(const BierInfo& info, const Dialect& dialect, std::vector<Octets>& tlvs) {
+void write_info(const BierInfo& info, const CodePoints& dialect, std::vector<Octets>& tlvs) {
     for (std::size_t first = 0; first == 0 || first < info.esis.size(); first += esis_in_one) {
         Writer value;
         value.u16(0).u8(number(info.sub_domain)).u16(number(info.bfr_id));
@@ -186,7 +187,7 @@ void write_info(const BierInfo& info, const Dialect& dialect, std::vector<Octets
 
 } // namespace
 
-LspContent read_lsp(const Pdu& lsp, const Dialect& dialect) {
+LspContent read_lsp(const Pdu& lsp, const CodePoints& dialect) {
     LspContent content;
     content.is_overloaded = lsp.is_overloaded && dialect.topology == 0;
     if (lsp.entry.lifetime != 0)
@@ -194,7 +195,7 @@ LspContent read_lsp(const Pdu& lsp, const Dialect& dialect) {
     return content;
 }
 
-std::vector<Octets> write_lsp(const LspContent& content, const Dialect& dialect) {
+std::vector<Octets> write_lsp(const LspContent& content, const CodePoints& dialect) {
     std::vector<Octets> tlvs;
     if (!content.hostname.empty())
         tlvs.push_back(make_tlv(dynamic_hostname, Writer().put(Octets(content.hostname.begin(),
@@ -210,7 +211,7 @@ std::vector<Octets> write_lsp(const LspContent& content, const Dialect& dialect)
     return tlvs;
 }
 
-Octets identity_tlvs(Bytes area, const Dialect& dialect, bool is_overloaded) {
+Octets identity_tlvs(Bytes area, const CodePoints& dialect, bool is_overloaded) {
     constexpr std::uint8_t ipv6_nlpid = 0x8e;
     Writer tlvs;
     tlvs.put(make_tlv(area_addresses, Writer().u8(area.size()).put(area)))

@@ -9,7 +9,7 @@
 namespace bier::protocols::isis {
 
 // The numbers by which to read and write.
-struct Dialect {
+struct CodePoints {
     std::uint16_t topology = 0;
     std::uint8_t end_bier_type = 0;
     std::uint8_t bift_id_type = 0;
@@ -51,12 +51,12 @@ struct LspContent {
     std::size_t malformed = 0; // the TLVs, at any depth, that were skipped as such
 };
 
-LspContent read_lsp(const Pdu& lsp, const Dialect& dialect);
+LspContent read_lsp(const Pdu& lsp, const CodePoints& dialect);
 
 // One TLV each.
-std::vector<Octets> write_lsp(const LspContent& content, const Dialect& dialect);
+std::vector<Octets> write_lsp(const LspContent& content, const CodePoints& dialect);
 
 // The area, the protocol and the topology: what hellos and LSPs both start with.
-Octets identity_tlvs(Bytes area, const Dialect& dialect, bool is_overloaded);
+Octets identity_tlvs(Bytes area, const CodePoints& dialect, bool is_overloaded);
 
 } // namespace bier::protocols::isis

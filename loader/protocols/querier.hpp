@@ -9,7 +9,7 @@
 namespace bier::protocols::gmp {
 
 // What a port's hosts may still ask for. Both families draw on it.
-struct Allowance {
+struct Quota {
     std::int64_t groups = 0;
     std::int64_t sources = 0;
     std::uint64_t refused_groups = 0;
@@ -26,7 +26,7 @@ public:
     // The work of each change to a group grows with these.
     static constexpr std::size_t max_sources_in_group = 64;
 
-    explicit Querier(Allowance& allowance) : allowance_(allowance) {}
+    explicit Querier(Quota& allowance) : allowance_(allowance) {}
 
     // `address` is all zeros if the port has none. It then gives way to any other querier.
     void configure(const Timers& timers, const Address& address);
@@ -45,7 +45,7 @@ public:
     // The groups whose filter has changed since the last call.
     std::set<Address> take_changes() { return std::exchange(changes_, {}); }
 
-    struct Rival {
+    struct OtherQuerier {
         Address address;
         Version version = Version::v3;
         Time until;
@@ -53,7 +53,7 @@ public:
         std::chrono::seconds interval{};
     };
     // The one that has won the election, unless this one has.
-    [[nodiscard]] const std::optional<Rival>& rival() const { return rival_; }
+    [[nodiscard]] const std::optional<OtherQuerier>& rival() const { return rival_; }
     [[nodiscard]] const Address& address() const { return address_; }
 
 private:
@@ -89,10 +89,10 @@ private:
     void send_queries(const Address& address, Group& group, Time now,
                       std::vector<Query>& queries) const;
 
-    Allowance& allowance_;
+    Quota& allowance_;
     Timers timers_;
     Address address_;
-    std::optional<Rival> rival_;
+    std::optional<OtherQuerier> rival_;
     Time next_general_ = Time::max();
     int startup_queries_ = 0;
     std::map<Address, Group> groups_;

@@ -6,12 +6,12 @@
 namespace bier::protocols {
 namespace {
 
-constexpr Derivation malformed_frame{{}, true};
+constexpr DerivedEsi malformed_frame{{}, true};
 
-Derivation esi_from(const Writer& octets) {
+DerivedEsi esi_from(const Writer& octets) {
     Esi esi;
     std::ranges::copy(octets.bytes(), esi.octets.begin());
-    return esi.is_single_homed() ? malformed_frame : Derivation{esi};
+    return esi.is_single_homed() ? malformed_frame : DerivedEsi{esi};
 }
 
 // A MAC address as it is, and any other kind of Chassis ID hashed to that length.
@@ -39,7 +39,7 @@ std::optional<std::uint32_t> aggregated_port_in(Cursor value) {
 
 } // namespace
 
-Derivation derive_from_lacp(Bytes frame) {
+DerivedEsi derive_from_lacp(Bytes frame) {
     constexpr std::uint8_t lacp_subtype = 1;
     constexpr std::uint16_t actor_tlv = 0x0114; // its type and length
     Cursor pdu(frame);
@@ -55,7 +55,7 @@ Derivation derive_from_lacp(Bytes frame) {
     return esi_from(Writer().u8(1).put(system_and_key).u8(0));
 }
 
-Derivation derive_from_lldp(Bytes frame) {
+DerivedEsi derive_from_lldp(Bytes frame) {
     enum : std::uint8_t { end = 0, chassis_id = 1, time_to_live = 3, organization = 127 };
     Cursor pdu(frame);
     pdu.take(std::size_t{2} * ETH_ALEN);

@@ -15,7 +15,7 @@ namespace {
 Fd lock_without_daemon() {
     require_privileges();
     Fd lock = lock_router(Access::write);
-    if (is_taken(Post::daemon))
+    if (is_instance_running(InstanceLock::daemon))
         throw DaemonRuns();
     return lock;
 }

@@ -5,7 +5,7 @@
 
 #include "base/error.hpp"
 #include "router/path_choice.hpp"
-#include "routing/plan.hpp"
+#include "routing/plan/plan.hpp"
 
 namespace bier {
 

@@ -10,7 +10,7 @@
 #include "kernel/xdp_hook.hpp"
 #include "net/host_routes.hpp"
 #include "net/routes.hpp"
-#include "routing/tables.hpp"
+#include "routing/tables/tables.hpp"
 
 namespace bier {
 namespace {

@@ -6,7 +6,7 @@
 #include "base/text.hpp"
 #include "net/host_routes.hpp"
 #include "net/routes.hpp"
-#include "routing/tables.hpp"
+#include "routing/tables/tables.hpp"
 
 namespace bier {
 

@@ -1,3 +1,4 @@
+// The interface by which flows under ESP reach the kernel's IPsec.
 #pragma once
 
 #include "router/changes.hpp"

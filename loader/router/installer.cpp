@@ -8,7 +8,7 @@
 #include "router/own_veths.hpp"
 #include "router/state.hpp"
 #include "router/takeover.hpp"
-#include "routing/compile.hpp"
+#include "routing/tables/compile.hpp"
 
 namespace bier {
 
@@ -24,25 +24,25 @@ void Installer::open() {
     is_running_ = found.has_value();
 }
 
-Facts Installer::observe(const Plan& plan, const Survey& survey, PathChoice choice,
-                         const Occasion& occasion, Changes& changes) {
-    if (occasion.is_asked_for)
+Facts Installer::observe(const Plan& plan, const FoundInterfaces& survey, PathChoice choice,
+                         const InstallRequest& request, Changes& changes) {
+    if (request.is_asked_for)
         refusals_.clear();
     Facts facts = facts_;
-    if (occasion.checks_ports) {
+    if (request.checks_ports) {
         PortMaker maker(*datapath_, netlink_, changes, choice, refusals_);
         facts = prepare_machine(plan, survey, *datapath_, netlink_, changes, maker);
     }
-    if (occasion.is_asked_for)
+    if (request.is_asked_for)
         await_carrier(netlink_, facts.ports);
-    if (occasion.checks_routes)
+    if (request.checks_routes)
         next_hops_.forget_routes();
-    facts.neighbors = next_hops_.resolve(netlink_, plan, facts.ports, occasion.is_asked_for);
-    add_learned(occasion.mtus, plan, facts.neighbors);
-    facts.segments = occasion.segments.value_or(plan.segments);
+    facts.neighbors = next_hops_.resolve(netlink_, plan, facts.ports, request.is_asked_for);
+    add_learned(request.mtus, plan, facts.neighbors);
+    facts.segments = request.segments.value_or(plan.segments);
     // It matters only to the backups of a neighbour that has no route.
     facts.is_settling =
-        occasion.is_settling && !std::ranges::all_of(facts.neighbors, &Reachability::has_route);
+        request.is_settling && !std::ranges::all_of(facts.neighbors, &Reachability::has_route);
     return facts;
 }
 
@@ -65,8 +65,9 @@ CounterSlots Installer::switch_tables(const Plan& plan, const Facts& facts) {
 }
 
 Installer::Outcome Installer::install(const Plan& plan, PathChoice choice,
-                                      const Occasion& occasion) {
-    const Survey survey = occasion.checks_ports ? survey_interfaces(netlink_, plan) : Survey{};
+                                      const InstallRequest& request) {
+    const FoundInterfaces survey =
+        request.checks_ports ? find_plan_interfaces(netlink_, plan) : FoundInterfaces{};
     if (missing_ == Missing::fails)
         require_all(survey, plan);
     open();
@@ -75,8 +76,8 @@ Installer::Outcome Installer::install(const Plan& plan, PathChoice choice,
     Outcome outcome;
     outcome.has_upgraded = kernel::Active(*datapath_)->switches.holds_xdp != 0;
     try {
-        Facts facts = observe(plan, survey, choice, occasion, changes);
-        if (occasion.has_new_plan || facts != facts_) {
+        Facts facts = observe(plan, survey, choice, request, changes);
+        if (request.has_new_plan || facts != facts_) {
             CounterSlots slots = switch_tables(plan, facts);
             if (outcome.has_upgraded)
                 take_over(*datapath_, netlink_, changes);
@@ -103,9 +104,9 @@ Installer::Outcome Installer::install(const Plan& plan, PathChoice choice,
             set_host_interface_mtu(netlink_, *plan.host_interface, facts_.ports.back().mtu);
         if (outcome.has_published)
             kernel::retire_spare(*datapath_);
-        if (occasion.checks_ports)
+        if (request.checks_ports)
             changes.undo_unwanted();
-        if (const auto nobody_monitors = take_post(Post::monitor))
+        if (const auto nobody_monitors = try_lock_instance(InstanceLock::monitor))
             kernel::remove_abandoned_ring(*datapath_);
     } catch (const std::exception& error) {
         outcome.warnings.push_back(fmt::format("some of the old state remains: {}", error.what()));

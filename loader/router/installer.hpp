@@ -4,8 +4,8 @@
 #include "router/local_joins.hpp"
 #include "router/machine.hpp"
 #include "router/next_hops.hpp"
-#include "routing/counter_slots.hpp"
-#include "routing/mtus.hpp"
+#include "routing/plan/mtus.hpp"
+#include "routing/tables/counter_slots.hpp"
 
 namespace bier {
 
@@ -14,7 +14,7 @@ public:
     // Whether a plan whose interfaces are not all there is refused, or goes without them.
     enum class Missing : std::uint8_t { fails, waits };
 
-    struct Occasion {
+    struct InstallRequest {
         bool is_asked_for = true; // by a user, for whom it waits until next hops answer
         bool has_new_plan = true;
         // Next hops' MAC addresses are always checked.
@@ -39,7 +39,7 @@ public:
 
     // The caller holds the lock. If it fails, the machine is as it was, and a running router
     // forwards by its old tables.
-    Outcome install(const Plan& plan, PathChoice choice, const Occasion& occasion);
+    Outcome install(const Plan& plan, PathChoice choice, const InstallRequest& request);
 
     // All that follow are for after the first install(). This one returns whether the joins of this
     // machine's sockets have changed, and needs no lock.
@@ -51,8 +51,8 @@ public:
     NextHops& next_hops() { return next_hops_; }
 
 private:
-    Facts observe(const Plan& plan, const Survey& survey, PathChoice choice,
-                  const Occasion& occasion, Changes& changes);
+    Facts observe(const Plan& plan, const FoundInterfaces& survey, PathChoice choice,
+                  const InstallRequest& request, Changes& changes);
     CounterSlots switch_tables(const Plan& plan, const Facts& facts);
 
     Missing missing_;

@@ -5,7 +5,7 @@
 #include "kernel/datapath.hpp"
 #include "net/sockets.hpp"
 #include "router/manifest.hpp"
-#include "routing/tables.hpp"
+#include "routing/tables/tables.hpp"
 
 namespace bier {
 

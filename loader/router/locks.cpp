@@ -17,11 +17,11 @@ Fd open_lock_file() {
                       lock_path));
 }
 
-struct flock byte_for(std::optional<Post> post, Access access) {
+struct flock byte_for(std::optional<InstanceLock> instance, Access access) {
     struct flock range{};
     range.l_type = access == Access::write ? F_WRLCK : F_RDLCK;
-    range.l_start =
-        static_cast<off_t>(netns_number() + ((post ? static_cast<std::uint64_t>(*post) : 0) << 40));
+    range.l_start = static_cast<off_t>(
+        netns_number() + ((instance ? static_cast<std::uint64_t>(*instance) : 0) << 40));
     range.l_len = 1;
     return range;
 }
@@ -41,9 +41,9 @@ Fd lock_router(Access access) {
     return file;
 }
 
-std::optional<Fd> take_post(Post post) {
+std::optional<Fd> try_lock_instance(InstanceLock instance) {
     Fd file = open_lock_file();
-    struct flock range = byte_for(post, Access::write);
+    struct flock range = byte_for(instance, Access::write);
     const int result = fcntl(file.get(), F_OFD_SETLK, &range);
     if (result < 0 && errno == EAGAIN)
         return std::nullopt;
@@ -51,8 +51,8 @@ std::optional<Fd> take_post(Post post) {
     return file;
 }
 
-bool is_taken(Post post) {
-    struct flock range = byte_for(post, Access::write);
+bool is_instance_running(InstanceLock instance) {
+    struct flock range = byte_for(instance, Access::write);
     checked(fcntl(open_lock_file().get(), F_OFD_GETLK, &range), "read {}", lock_path);
     return range.l_type != F_UNLCK;
 }

@@ -13,12 +13,12 @@ enum class Access : std::uint8_t { read, write };
 // Waits until no other command changes this namespace's router, or for `write`, uses it.
 Fd lock_router(Access access);
 
-// What only one process at a time may be.
-enum class Post : std::uint8_t { daemon = 1, monitor };
+// At most one process in a namespace holds each of these.
+enum class InstanceLock : std::uint8_t { daemon = 1, monitor };
 
 // Nothing if another has it.
-std::optional<Fd> take_post(Post post);
-bool is_taken(Post post);
+std::optional<Fd> try_lock_instance(InstanceLock instance);
+bool is_instance_running(InstanceLock instance);
 
 // Tells the namespace from all others that exist.
 std::uint64_t netns_number();

@@ -90,8 +90,9 @@ std::vector<Address> ensure_addresses(const Plan& plan, const std::vector<net::I
 
 } // namespace
 
-Facts prepare_machine(const Plan& plan, const Survey& survey, const kernel::Datapath& datapath,
-                      net::Netlink& netlink, Changes& changes, PortMaker& maker) {
+Facts prepare_machine(const Plan& plan, const FoundInterfaces& survey,
+                      const kernel::Datapath& datapath, net::Netlink& netlink, Changes& changes,
+                      PortMaker& maker) {
     std::vector<net::Interface> core;
     for (const std::string& name : plan.core)
         if (survey.usable.contains(name))

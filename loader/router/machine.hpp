@@ -8,8 +8,9 @@ namespace bier {
 
 // Only adds to the machine. The programs pass everything on a port until the tables name it.
 // Returns all facts but those about the neighbours.
-Facts prepare_machine(const Plan& plan, const Survey& survey, const kernel::Datapath& datapath,
-                      net::Netlink& netlink, Changes& changes, PortMaker& maker);
+Facts prepare_machine(const Plan& plan, const FoundInterfaces& survey,
+                      const kernel::Datapath& datapath, net::Netlink& netlink, Changes& changes,
+                      PortMaker& maker);
 
 // Many drivers reset the link when XDP attaches. Waits a few seconds for those that had carrier.
 void await_carrier(net::Netlink& netlink, std::vector<Port>& ports);

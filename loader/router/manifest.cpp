@@ -37,7 +37,7 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Settings, option_type, ttl, hop_
                                                 end_bier_block, trusted_sources, icmp_rate,
                                                 logs_icmp, fast_reroute, multihoming, host_groups,
                                                 local_groups, oversize)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Membership, bsls, encapsulation, bfr_id, end_bier, service,
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(LocalSubDomain, bsls, encapsulation, bfr_id, end_bier, service,
                                    bfers)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Neighbor, name, end_bier, encapsulation, group, addressing)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(LocalService, name, is_ethernet, source, access)

@@ -2,8 +2,8 @@
 // is part of the layout that BIER_LAYOUT_VERSION stands for.
 #pragma once
 
-#include "routing/counter_slots.hpp"
-#include "routing/mtus.hpp"
+#include "routing/plan/mtus.hpp"
+#include "routing/tables/counter_slots.hpp"
 
 namespace bier {
 

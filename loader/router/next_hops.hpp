@@ -4,8 +4,8 @@
 #include <set>
 
 #include "net/routes.hpp"
-#include "routing/facts.hpp"
-#include "routing/plan.hpp"
+#include "routing/plan/facts.hpp"
+#include "routing/plan/plan.hpp"
 
 namespace bier {
 

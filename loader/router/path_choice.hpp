@@ -1,3 +1,4 @@
+// Whether a router uses XDP wherever it can, or only tc.
 #pragma once
 
 #include <cstdint>

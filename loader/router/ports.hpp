@@ -5,8 +5,8 @@
 #include "net/xdp_support.hpp"
 #include "router/changes.hpp"
 #include "router/path_choice.hpp"
-#include "routing/facts.hpp"
-#include "routing/plan.hpp"
+#include "routing/plan/facts.hpp"
+#include "routing/plan/plan.hpp"
 
 namespace bier {
 

@@ -46,8 +46,8 @@ void require_kernel() {
         fail("kernel {} is too old: this needs Linux 6.1 or later", kernel_release());
 }
 
-Survey survey_interfaces(net::Netlink& netlink, const Plan& plan) {
-    Survey survey;
+FoundInterfaces find_plan_interfaces(net::Netlink& netlink, const Plan& plan) {
+    FoundInterfaces survey;
     std::map<IfIndex, std::string> seen;
     const auto check = [&](const std::string& name, bool needs_ethernet) {
         const auto interface = net::find_interface(netlink, name);
@@ -80,7 +80,7 @@ Survey survey_interfaces(net::Netlink& netlink, const Plan& plan) {
     return survey;
 }
 
-void require_all(const Survey& survey, const Plan& plan) {
+void require_all(const FoundInterfaces& survey, const Plan& plan) {
     std::vector<std::string> causes;
     causes.reserve(survey.problems.size());
     for (const auto& [name, problem] : survey.problems)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "net/interfaces.hpp"
-#include "routing/plan.hpp"
+#include "routing/plan/plan.hpp"
 
 namespace bier {
 
@@ -12,13 +12,13 @@ void require_kernel();
 bool kernel_is_at_least(int major, int minor);
 
 // The plan's core and access interfaces, by their names in the file.
-struct Survey {
+struct FoundInterfaces {
     std::map<std::string, net::Interface> usable;
     std::vector<std::pair<std::string, std::string>> problems; // why each other cannot be a port
 };
 
 // Fails if the plan lists none.
-Survey survey_interfaces(net::Netlink& netlink, const Plan& plan);
-void require_all(const Survey& survey, const Plan& plan);
+FoundInterfaces find_plan_interfaces(net::Netlink& netlink, const Plan& plan);
+void require_all(const FoundInterfaces& survey, const Plan& plan);
 
 } // namespace bier

@@ -8,7 +8,7 @@
 #include "router/discover.hpp"
 #include "router/locks.hpp"
 #include "router/preflight.hpp"
-#include "routing/decode.hpp"
+#include "routing/tables/decode.hpp"
 
 namespace bier {
 namespace {
@@ -65,7 +65,7 @@ State read_state() {
     state.manifest = std::move(published->manifest);
     state.bifts = decode_bifts(published->tables, state.manifest.outline);
     state.backups = decode_backups(published->tables);
-    state.has_daemon = is_taken(Post::daemon);
+    state.has_daemon = is_instance_running(InstanceLock::daemon);
     state.flows = decode_flows(published->tables, state.manifest.outline);
     const auto& [keys, flows] = published->tables.flows;
     for (std::size_t i = 0; i < keys.size(); i++)

@@ -13,9 +13,9 @@
 namespace bier {
 namespace {
 
-class Takeover {
+class ProgramSwap {
 public:
-    explicit Takeover(const kernel::Datapath& datapath) : datapath_(datapath), xdp_(datapath) {}
+    explicit ProgramSwap(const kernel::Datapath& datapath) : datapath_(datapath), xdp_(datapath) {}
 
     void replace_tc(const net::Interface& interface, kernel::Hook hook) {
         auto old = kernel::find_tc_program(interface.ifindex, hook);
@@ -66,7 +66,7 @@ private:
 } // namespace
 
 void take_over(const kernel::Datapath& datapath, net::Netlink& netlink, const Changes& changes) {
-    Takeover takeover(datapath);
+    ProgramSwap takeover(datapath);
     try {
         // First, as commands find the router by it: from here on, the next `apply` carries on.
         takeover.replace_tc(net::get_interface(netlink, finished_name), kernel::Hook::ingress);

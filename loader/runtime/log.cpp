@@ -8,7 +8,7 @@
 
 #include "base/clock.hpp"
 
-namespace bier::daemon {
+namespace bier::runtime {
 namespace {
 
 // The variable is inherited, so it counts only if it names the stream that this process has.
@@ -39,4 +39,4 @@ void write_log(Priority priority, std::string_view message) {
     std::ignore = write(STDERR_FILENO, line.data(), line.size());
 }
 
-} // namespace bier::daemon
+} // namespace bier::runtime

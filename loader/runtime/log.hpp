@@ -5,7 +5,7 @@
 
 #include <fmt/core.h>
 
-namespace bier::daemon {
+namespace bier::runtime {
 
 // As syslog numbers them.
 enum class Priority : std::uint8_t { error = 3, warning = 4, info = 6 };
@@ -17,4 +17,4 @@ void log(Priority priority, fmt::format_string<Args...> format, Args&&... args) 
     write_log(priority, fmt::format(format, std::forward<Args>(args)...));
 }
 
-} // namespace bier::daemon
+} // namespace bier::runtime

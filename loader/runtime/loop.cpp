@@ -5,7 +5,7 @@
 
 #include "base/error.hpp"
 
-namespace bier::daemon {
+namespace bier::runtime {
 namespace {
 
 void require(int result, std::string_view action) {
@@ -107,4 +107,4 @@ bool Timer::is_set() const {
     return sd_event_source_get_enabled(source(), nullptr) > 0;
 }
 
-} // namespace bier::daemon
+} // namespace bier::runtime

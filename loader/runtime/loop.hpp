@@ -8,7 +8,7 @@
 
 #include "base/owned.hpp"
 
-namespace bier::daemon {
+namespace bier::runtime {
 
 class Loop {
 public:
@@ -84,4 +84,4 @@ public:
     [[nodiscard]] bool is_set() const;
 };
 
-} // namespace bier::daemon
+} // namespace bier::runtime

@@ -9,7 +9,7 @@
 #include "base/address.hpp"
 #include "config/signalling.hpp"
 
-namespace bier::daemon {
+namespace bier::runtime {
 
 struct PortStatus {
     std::array<Address, 2> queriers; // by family
@@ -54,4 +54,4 @@ struct Statistics {
     }
 };
 
-} // namespace bier::daemon
+} // namespace bier::runtime

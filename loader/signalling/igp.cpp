@@ -5,15 +5,15 @@
 #include "base/error.hpp"
 #include "runtime/log.hpp"
 
-namespace bier::daemon {
+namespace bier::signalling {
 
-void Complaints::add(std::string_view protocol, const std::set<std::string>& complaints) {
+void RateLimitedLog::add(std::string_view protocol, const std::set<std::string>& complaints) {
     const auto now = std::chrono::steady_clock::now();
     std::erase_if(logged_,
                   [&](const auto& one) { return now - one.second > std::chrono::minutes(1); });
     for (const std::string& complaint : complaints)
         if (logged_.try_emplace(complaint, now).second)
-            log(Priority::warning, "{}: {}", protocol, complaint);
+            log(runtime::Priority::warning, "{}: {}", protocol, complaint);
 }
 
 std::string read_key(const std::string& path) {
@@ -31,4 +31,4 @@ std::string read_key(const std::string& path) {
     return key;
 }
 
-} // namespace bier::daemon
+} // namespace bier::signalling

@@ -9,21 +9,22 @@
 #include "runtime/loop.hpp"
 #include "runtime/statistics.hpp"
 
-namespace bier::daemon {
+namespace bier::signalling {
 
-struct Claims {
+struct AdvertisedSegments {
     std::set<Esi> esis;
     bool is_alive = true;
 
-    bool operator==(const Claims&) const = default;
+    bool operator==(const AdvertisedSegments&) const = default;
 };
 
 struct IgpView {
     // The domain as the IGP has it, where that takes the place of the file's routers and links.
     // The file's routers keep their indexes.
     std::optional<Domain> domain;
-    std::map<RouterIndex, Claims> claims; // this router's own too, as they have been flooded
-    bool is_cut_off = false;              // the other routers will be doing without this one
+    std::map<RouterIndex, AdvertisedSegments>
+        claims;              // this router's own too, as they have been flooded
+    bool is_cut_off = false; // the other routers will be doing without this one
     std::set<std::string> problems;
 };
 
@@ -31,8 +32,8 @@ class Igp {
 public:
     // What all of them are given. `changed` is called when view() may give something new.
     struct Context {
-        Loop& loop;
-        Statistics& statistics;
+        runtime::Loop& loop;
+        runtime::Statistics& statistics;
         std::function<void()> changed;
     };
 
@@ -54,7 +55,7 @@ public:
 };
 
 // Logs each complaint once, and again after a minute.
-class Complaints {
+class RateLimitedLog {
 public:
     void add(std::string_view protocol, const std::set<std::string>& complaints);
 
@@ -70,4 +71,4 @@ std::unique_ptr<Igp> make_ospf(Igp::Context context, const IgpSettings& settings
 // The contents of a key file, without the end of its line. Empty for an empty path.
 std::string read_key(const std::string& path);
 
-} // namespace bier::daemon
+} // namespace bier::signalling

@@ -8,7 +8,7 @@
 #include "runtime/log.hpp"
 #include "signalling/isis_view.hpp"
 
-namespace bier::daemon {
+namespace bier::signalling {
 namespace {
 
 namespace isis = protocols::isis;
@@ -111,9 +111,10 @@ private:
         complaints_.add("IS-IS", speaker_.take_complaints());
         if (const auto neighbor = speaker_.neighbor();
             std::exchange(neighbor_, neighbor) != neighbor)
-            log(neighbor ? Priority::info : Priority::warning, "IS-IS: the adjacency on {} is {}",
-                quote(name_), neighbor ? "up, with " + isis::text_of(*neighbor) : "down");
-        Statistics& statistics = context_.statistics;
+            log(neighbor ? runtime::Priority::info : runtime::Priority::warning,
+                "IS-IS: the adjacency on {} is {}", quote(name_),
+                neighbor ? "up, with " + isis::text_of(*neighbor) : "down");
+        runtime::Statistics& statistics = context_.statistics;
         statistics.igp_is_up = neighbor_ && speaker_.is_synchronised();
         statistics.igp_entries = speaker_.database().size();
         statistics.malformed +=
@@ -130,9 +131,9 @@ private:
     std::optional<net::Interface> interface_;
     Address link_local_;
     std::optional<net::LinkSocket> socket_;
-    std::optional<OnReadable> on_frame_;
-    Timer timer_;
-    Complaints complaints_;
+    std::optional<runtime::OnReadable> on_frame_;
+    runtime::Timer timer_;
+    RateLimitedLog complaints_;
     std::uint32_t lonely_ticks_ = 0; // without a neighbour
     // As they were when last looked at.
     std::optional<SystemId> neighbor_;
@@ -148,4 +149,4 @@ std::unique_ptr<Igp> make_isis(Igp::Context context, const Domain& file, RouterI
     return std::make_unique<IsisAgent>(std::move(context), file, node, resumes);
 }
 
-} // namespace bier::daemon
+} // namespace bier::signalling

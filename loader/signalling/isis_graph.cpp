@@ -2,7 +2,7 @@
 
 #include <functional>
 
-namespace bier::daemon {
+namespace bier::signalling {
 
 namespace isis = protocols::isis;
 
@@ -69,4 +69,4 @@ IsisGraph::distances(RouterIndex root, const std::function<bool(RouterIndex)>& s
     return settled;
 }
 
-} // namespace bier::daemon
+} // namespace bier::signalling

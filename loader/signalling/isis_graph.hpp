@@ -4,9 +4,9 @@
 #include <functional>
 
 #include "protocols/isis_speaker.hpp"
-#include "routing/graph.hpp"
+#include "routing/paths/graph.hpp"
 
-namespace bier::daemon {
+namespace bier::signalling {
 
 struct IsisGraph {
     struct Node {
@@ -32,4 +32,4 @@ struct IsisGraph {
     Graph edges;
 };
 
-} // namespace bier::daemon
+} // namespace bier::signalling

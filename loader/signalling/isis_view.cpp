@@ -5,10 +5,10 @@
 #include "base/error.hpp"
 #include "base/text.hpp"
 #include "bier/hash.h"
-#include "routing/tables.hpp"
+#include "routing/tables/tables.hpp"
 #include "signalling/isis_graph.hpp"
 
-namespace bier::daemon {
+namespace bier::signalling {
 namespace {
 
 namespace isis = protocols::isis;
@@ -283,4 +283,4 @@ IgpView view_of(const isis::Database& database, const Domain& file, RouterIndex 
     return ViewBuilder(database, file, node).build();
 }
 
-} // namespace bier::daemon
+} // namespace bier::signalling

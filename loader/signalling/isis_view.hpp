@@ -4,7 +4,7 @@
 #include "protocols/isis_speaker.hpp"
 #include "signalling/igp.hpp"
 
-namespace bier::daemon {
+namespace bier::signalling {
 
 SystemId system_id_of(const Router& router);
 
@@ -16,4 +16,4 @@ protocols::isis::LspContent own_lsp(const Domain& file, RouterIndex node,
 // them (RFC 8279 section 6.9).
 IgpView view_of(const protocols::isis::Database& database, const Domain& file, RouterIndex node);
 
-} // namespace bier::daemon
+} // namespace bier::signalling

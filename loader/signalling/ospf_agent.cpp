@@ -10,7 +10,7 @@
 #include "runtime/log.hpp"
 #include "signalling/ospf_view.hpp"
 
-namespace bier::daemon {
+namespace bier::signalling {
 namespace {
 
 using namespace std::chrono_literals;
@@ -109,7 +109,7 @@ private:
         on_reply_.emplace(context_.loop, requests_.get(), [this] { receive(requests_); });
         on_notice_.emplace(context_.loop, notices_.get(), [this] { receive(notices_); });
         session_.start();
-        log(Priority::info, "OSPF: connected to ospfd");
+        log(runtime::Priority::info, "OSPF: connected to ospfd");
     }
 
     void disconnect() {
@@ -119,7 +119,7 @@ private:
         notices_ = Fd();
         is_broken_ = false;
         session_.stop();
-        log(Priority::warning, "OSPF: the connection to ospfd has ended");
+        log(runtime::Priority::warning, "OSPF: the connection to ospfd has ended");
         context_.changed();
     }
 
@@ -162,7 +162,7 @@ private:
             send(requests_.get(), output.data(), output.size(), MSG_NOSIGNAL) != std::ssize(output))
             break_off();
         complaints_.add("OSPF", session_.take_complaints());
-        Statistics& statistics = context_.statistics;
+        runtime::Statistics& statistics = context_.statistics;
         statistics.igp_is_up = session_.is_synchronised();
         statistics.igp_entries = session_.lsas().size();
         statistics.malformed +=
@@ -179,10 +179,10 @@ private:
     Fd requests_;
     Fd notices_;
     bool is_broken_ = false;
-    std::optional<OnReadable> on_reply_;
-    std::optional<OnReadable> on_notice_;
-    Timer timer_;
-    Complaints complaints_;
+    std::optional<runtime::OnReadable> on_reply_;
+    std::optional<runtime::OnReadable> on_notice_;
+    runtime::Timer timer_;
+    RateLimitedLog complaints_;
     // As they were when last looked at.
     std::uint64_t version_ = 0;
     std::uint64_t malformed_ = 0;
@@ -194,4 +194,4 @@ std::unique_ptr<Igp> make_ospf(Igp::Context context, const IgpSettings& settings
     return std::make_unique<OspfAgent>(std::move(context), settings);
 }
 
-} // namespace bier::daemon
+} // namespace bier::signalling

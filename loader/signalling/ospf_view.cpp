@@ -3,16 +3,16 @@
 #include <fmt/format.h>
 
 #include "base/text.hpp"
-#include "routing/segment.hpp"
+#include "routing/plan/segment.hpp"
 
-namespace bier::daemon {
+namespace bier::signalling {
 namespace {
 
 namespace ospf = protocols::ospf;
 
 // One OSPF router's word on a router of the file.
-struct Testimony {
-    Claims claims;
+struct Advertisement {
+    AdvertisedSegments claims;
     bool is_current = false; // neither flushed nor from a router out of reach
 };
 
@@ -39,7 +39,7 @@ IgpView view_of(const ospf::Session& session, const Domain& file, RouterIndex no
             owners[{sub_domain, bfr_id}] = RouterIndex{i};
 
     IgpView view;
-    std::map<RouterIndex, std::map<ospf::RouterId, Testimony>> testimonies;
+    std::map<RouterIndex, std::map<ospf::RouterId, Advertisement>> testimonies;
     for (const auto& [key, lsa] : session.lsas())
         for (const auto& [sub_domain, bfr_id, esis] : lsa.claims) {
             const auto owner = owners.find({sub_domain, bfr_id});
@@ -49,7 +49,7 @@ IgpView view_of(const ospf::Session& session, const Domain& file, RouterIndex no
                     router_id_text(lsa.router), number(bfr_id), number(sub_domain)));
             if (owner == owners.end())
                 continue;
-            Testimony& testimony = testimonies[owner->second][lsa.router];
+            Advertisement& testimony = testimonies[owner->second][lsa.router];
             testimony.claims.esis.insert(esis.begin(), esis.end());
             testimony.claims.is_alive =
                 lsa.router == session.router_id() || session.reaches(lsa.router);
@@ -75,4 +75,4 @@ IgpView view_of(const ospf::Session& session, const Domain& file, RouterIndex no
     return view;
 }
 
-} // namespace bier::daemon
+} // namespace bier::signalling

@@ -4,7 +4,7 @@
 #include "protocols/ospf_session.hpp"
 #include "signalling/igp.hpp"
 
-namespace bier::daemon {
+namespace bier::signalling {
 
 std::vector<protocols::ospf::BierClaim> own_claims(const Domain& file, RouterIndex node,
                                                    const std::set<Esi>& esis);
@@ -12,4 +12,4 @@ std::vector<protocols::ospf::BierClaim> own_claims(const Domain& file, RouterInd
 // An LSA stands for the file's router with its BFR-id.
 IgpView view_of(const protocols::ospf::Session& session, const Domain& file, RouterIndex node);
 
-} // namespace bier::daemon
+} // namespace bier::signalling

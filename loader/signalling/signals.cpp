@@ -3,14 +3,14 @@
 #include "runtime/log.hpp"
 #include "signalling/isis_view.hpp"
 
-namespace bier::daemon {
+namespace bier::signalling {
 namespace {
 
 constexpr std::chrono::seconds resume_patience(10);
 
 // A claim is for the whole segment, so each of its services needs a port that is up.
 std::set<Esi> esis_out_of_reach(const Router& self,
-                                const std::vector<SegmentKeeper::Sighting>& sightings) {
+                                const std::vector<SegmentKeeper::SegmentStatus>& sightings) {
     std::map<std::pair<Esi, std::string>, bool> served;
     for (const auto& [segment, is_up, is_heard] : sightings)
         if (segment.esi)
@@ -24,7 +24,8 @@ std::set<Esi> esis_out_of_reach(const Router& self,
 
 } // namespace
 
-Signals::Signals(Loop& loop, Statistics& statistics, std::function<void()> changed)
+Signals::Signals(runtime::Loop& loop, runtime::Statistics& statistics,
+                 std::function<void()> changed)
     : loop_(loop), statistics_(statistics), changed_(std::move(changed)),
       sites_(loop, statistics, changed_), timer_(loop, changed_) {}
 
@@ -34,7 +35,7 @@ void Signals::resume(const Domain& file, RouterIndex node, const std::vector<Seg
     adopt(prepare(file, node, true));
     if (setup_.igp &&
         !loop_.run_until([&] { return setup_.igp->is_synchronised(); }, resume_patience))
-        log(Priority::warning, "the IGP's database has not come; going on without it");
+        log(runtime::Priority::warning, "the IGP's database has not come; going on without it");
 }
 
 Signals::Setup Signals::prepare(const Domain& file, RouterIndex node, bool resumes) {
@@ -70,16 +71,16 @@ std::optional<Domain> Signals::learn(const Domain& file, RouterIndex node) {
     has_news_ = false;
     for (const std::string& problem : view.problems)
         if (!view_.problems.contains(problem))
-            write_log(Priority::warning, problem);
+            write_log(runtime::Priority::warning, problem);
     statistics_.igp_problems = view.problems.size();
     view_ = std::move(view);
     return std::exchange(view_.domain, std::nullopt);
 }
 
-std::map<RouterIndex, Claims> Signals::claims_in(const Domain& domain) const {
+std::map<RouterIndex, AdvertisedSegments> Signals::claims_in(const Domain& domain) const {
     if (setup_.igp)
         return view_.claims;
-    std::map<RouterIndex, Claims> claims;
+    std::map<RouterIndex, AdvertisedSegments> claims;
     for (std::uint32_t i = 0; i < domain.routers.size(); i++)
         for (const auto& [port, setting] : domain.routers[i].segments)
             if (setting.esi)
@@ -93,9 +94,9 @@ std::vector<Segment> Signals::segments(const Domain& domain, RouterIndex node,
     const auto all =
         self.segments.empty() ? std::vector<net::Interface>{} : net::list_interfaces(netlink_);
     sites_.listen(self, all);
-    const std::map<RouterIndex, Claims> claims =
-        self.segments.empty() ? std::map<RouterIndex, Claims>{} : claims_in(domain);
-    std::vector<SegmentKeeper::Sighting> sightings;
+    const std::map<RouterIndex, AdvertisedSegments> claims =
+        self.segments.empty() ? std::map<RouterIndex, AdvertisedSegments>{} : claims_in(domain);
+    std::vector<SegmentKeeper::SegmentStatus> sightings;
     for (const auto& [port, setting] : self.segments) {
         auto& [segment, is_up, is_heard] = sightings.emplace_back();
         const net::Interface* interface = net::named(all, port);
@@ -143,4 +144,4 @@ void Signals::leave() {
         setup_.igp->leave();
 }
 
-} // namespace bier::daemon
+} // namespace bier::signalling

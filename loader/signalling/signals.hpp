@@ -1,16 +1,16 @@
 // All that the daemon learns from other routers and from its sites, and what it tells them.
 #pragma once
 
-#include "routing/segment_keeper.hpp"
+#include "routing/plan/segment_keeper.hpp"
 #include "signalling/igp.hpp"
 #include "signalling/site_listener.hpp"
 
-namespace bier::daemon {
+namespace bier::signalling {
 
 class Signals {
 public:
     // `changed` is called when learn() or segments() may give something new.
-    Signals(Loop& loop, Statistics& statistics, std::function<void()> changed);
+    Signals(runtime::Loop& loop, runtime::Statistics& statistics, std::function<void()> changed);
 
     // For a daemon that finds a router running. Waits a few seconds at most for the IGP's database,
     // as tables without it would interrupt the traffic.
@@ -42,17 +42,17 @@ public:
     [[nodiscard]] bool has_news() const { return has_news_; }
 
 private:
-    [[nodiscard]] std::map<RouterIndex, Claims> claims_in(const Domain& domain) const;
+    [[nodiscard]] std::map<RouterIndex, AdvertisedSegments> claims_in(const Domain& domain) const;
 
-    Loop& loop_;
-    Statistics& statistics_;
+    runtime::Loop& loop_;
+    runtime::Statistics& statistics_;
     std::function<void()> changed_;
     net::Netlink netlink_;
     Setup setup_;
     IgpView view_;
     bool has_news_ = false;
     SiteListener sites_;
-    Timer timer_;
+    runtime::Timer timer_;
 };
 
-} // namespace bier::daemon
+} // namespace bier::signalling

@@ -4,7 +4,7 @@
 
 #include "protocols/site.hpp"
 
-namespace bier::daemon {
+namespace bier::signalling {
 namespace {
 
 // The links that a port stands on: below its VLANs, and the members of a bond.
@@ -24,7 +24,8 @@ std::vector<const net::Interface*> links_under(const net::Interface* port,
 
 } // namespace
 
-SiteListener::Ear::Ear(SiteListener& owner, const Wish& wish, const net::Interface& interface)
+SiteListener::PortSocket::PortSocket(SiteListener& owner, const EsiSource& wish,
+                                     const net::Interface& interface)
     : socket(interface,
              {wish.second == EsiOrigin::lacp ? protocols::lacp_group : protocols::lldp_group}),
       on_frame(owner.loop_, socket.fd(), [this, &owner, wish] { owner.receive(wish, socket); }) {}
@@ -36,20 +37,20 @@ void SiteListener::resume(const std::vector<Segment>& running) {
 }
 
 void SiteListener::listen(const Router& self, const std::vector<net::Interface>& all) {
-    std::set<std::pair<Wish, IfIndex>> wanted;
-    std::set<Wish> live;
+    std::set<std::pair<EsiSource, IfIndex>> wanted;
+    std::set<EsiSource> live;
     for (const auto& [port, setting] : self.segments) {
-        const Wish wish(port, setting.origin);
+        const EsiSource wish(port, setting.origin);
         for (const net::Interface* link : setting.origin != EsiOrigin::file
                                               ? links_under(net::named(all, port), all)
                                               : std::vector<const net::Interface*>{}) {
             wanted.emplace(wish, link->ifindex);
-            ears_.try_emplace({wish, link->ifindex}, *this, wish, *link);
+            sockets_.try_emplace({wish, link->ifindex}, *this, wish, *link);
             if (link->is_up())
                 live.insert(wish);
         }
     }
-    std::erase_if(ears_, [&](const auto& ear) { return !wanted.contains(ear.first); });
+    std::erase_if(sockets_, [&](const auto& ear) { return !wanted.contains(ear.first); });
     std::erase_if(heard_, [&](const auto& heard) { return !live.contains(heard.first); });
 }
 
@@ -58,7 +59,7 @@ std::optional<Esi> SiteListener::esi_of(const std::string& port, EsiOrigin origi
     return found != heard_.end() ? std::optional(found->second) : std::nullopt;
 }
 
-void SiteListener::receive(const Wish& wish, const net::LinkSocket& socket) {
+void SiteListener::receive(const EsiSource& wish, const net::LinkSocket& socket) {
     for (const auto& frame : socket.receive()) {
         const auto [esi, is_malformed] = wish.second == EsiOrigin::lacp
                                              ? protocols::derive_from_lacp(frame)
@@ -69,4 +70,4 @@ void SiteListener::receive(const Wish& wish, const net::LinkSocket& socket) {
     }
 }
 
-} // namespace bier::daemon
+} // namespace bier::signalling

@@ -4,16 +4,17 @@
 #include <memory>
 
 #include "net/link_socket.hpp"
-#include "routing/segment.hpp"
+#include "routing/plan/segment.hpp"
 #include "runtime/loop.hpp"
 #include "runtime/statistics.hpp"
 
-namespace bier::daemon {
+namespace bier::signalling {
 
 class SiteListener {
 public:
     // `changed` is called when a port has a new ESI.
-    SiteListener(Loop& loop, Statistics& statistics, std::function<void()> changed)
+    SiteListener(runtime::Loop& loop, runtime::Statistics& statistics,
+                 std::function<void()> changed)
         : loop_(loop), statistics_(statistics), changed_(std::move(changed)) {}
 
     // The next frame may be half a minute away, so a new daemon goes on with what the last one
@@ -26,22 +27,22 @@ public:
     [[nodiscard]] std::optional<Esi> esi_of(const std::string& port, EsiOrigin origin) const;
 
 private:
-    using Wish = std::pair<std::string, EsiOrigin>; // a port's
+    using EsiSource = std::pair<std::string, EsiOrigin>; // a port's
 
-    struct Ear {
-        Ear(SiteListener& owner, const Wish& wish, const net::Interface& interface);
+    struct PortSocket {
+        PortSocket(SiteListener& owner, const EsiSource& wish, const net::Interface& interface);
 
         net::LinkSocket socket;
-        OnReadable on_frame;
+        runtime::OnReadable on_frame;
     };
 
-    void receive(const Wish& wish, const net::LinkSocket& socket);
+    void receive(const EsiSource& wish, const net::LinkSocket& socket);
 
-    Loop& loop_;
-    Statistics& statistics_;
+    runtime::Loop& loop_;
+    runtime::Statistics& statistics_;
     std::function<void()> changed_;
-    std::map<std::pair<Wish, IfIndex>, Ear> ears_;
-    std::map<Wish, Esi> heard_;
+    std::map<std::pair<EsiSource, IfIndex>, PortSocket> sockets_;
+    std::map<EsiSource, Esi> heard_;
 };
 
-} // namespace bier::daemon
+} // namespace bier::signalling

@@ -1,5 +1,5 @@
 // Sub-domains, services and boundaries in the domain file.
-#include "routing/plan.hpp"
+#include "routing/plan/plan.hpp"
 #include "support/catch.hpp"
 #include "support/files.hpp"
 #include "support/packets.hpp"

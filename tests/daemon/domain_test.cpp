@@ -91,10 +91,16 @@ std::set<__u32> inner_maps_of(const lab::Namespace& netns) {
 Footprint footprint_of(const lab::Namespace& netns) {
     const Fd lock = netns.run([] { return lock_router(Access::write); });
     Footprint footprint;
-    for (const auto& file : std::filesystem::directory_iterator(
-             fmt::format("/proc/{}/fd", lab::pid_of(netns, "bierctl"))))
-        if (std::error_code gone; read_symlink(file, gone) != "/run/bierctl.lock")
-            footprint.descriptors++;
+    footprint.descriptors = SIZE_MAX;
+    // The daemon's poll of the sockets takes no lock, and has a file open for a moment.
+    for (int look = 0; look < 5; look++, std::this_thread::sleep_for(15ms)) {
+        std::size_t descriptors = 0;
+        for (const auto& file : std::filesystem::directory_iterator(
+                 fmt::format("/proc/{}/fd", lab::pid_of(netns, "bierctl"))))
+            if (std::error_code gone; read_symlink(file, gone) != "/run/bierctl.lock")
+                descriptors++;
+        footprint.descriptors = std::min(footprint.descriptors, descriptors);
+    }
     const kernel::Datapath datapath = datapath_of(netns);
     for (__u32 id = 0; bpf_prog_get_next_id(id, &id) == 0;)
         if (const Fd program(bpf_prog_get_fd_by_id(id));

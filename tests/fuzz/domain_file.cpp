@@ -4,9 +4,9 @@
 #include "base/text.hpp"
 #include "config/load.hpp"
 #include "fuzz/target.hpp"
-#include "routing/flow_load.hpp"
-#include "routing/segment.hpp"
-#include "routing/shortest_paths.hpp"
+#include "routing/paths/shortest_paths.hpp"
+#include "routing/plan/flow_load.hpp"
+#include "routing/plan/segment.hpp"
 
 namespace bier::fuzz {
 namespace {

@@ -10,7 +10,7 @@ using namespace protocols::isis;
 
 enum PduWay : std::uint8_t { as_frame = 1, as_tlvs = 2 };
 
-constexpr Dialect dialect{0, 250, 251, 252};
+constexpr CodePoints dialect{0, 250, 251, 252};
 
 const Domain& isis_file() {
     static const Domain file = config::parse_domain(R"(version: 1
@@ -40,7 +40,7 @@ void run_isis(Bytes input) {
     Time now{std::chrono::hours(1)};
     Speaker speaker({{0, 0, 0, 0, 0, 1}, {0x49}, 2, std::chrono::seconds(3), "", "", dialect}, now,
                     false);
-    speaker.advertise(daemon::own_lsp(isis_file(), {}, {}), now);
+    speaker.advertise(signalling::own_lsp(isis_file(), {}, {}), now);
     std::uint32_t sequence = 0;
     for (const auto& [seconds, way, message] : read_script(input)) {
         now += std::chrono::seconds(seconds);
@@ -52,7 +52,7 @@ void run_isis(Bytes input) {
         for (const Octets& sent : speaker.take_output(now, address("fe80::1")))
             ensure(decode_pdu(sent).has_value());
     }
-    const daemon::IgpView view = daemon::view_of(speaker.database(), isis_file(), {});
+    const signalling::IgpView view = signalling::view_of(speaker.database(), isis_file(), {});
     build_tables(view.domain.value_or(Domain{}), {});
 }
 

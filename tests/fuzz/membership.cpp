@@ -46,22 +46,23 @@ void ensure_sendable(const gmp::Message& message) {
 }
 
 void run_membership(Bytes input, gmp::Family family) {
-    const Learning settings{.max_groups = 8, .max_sources = 70};
-    const daemon::PortFacts first{
+    const ListenerSettings settings{.max_groups = 8, .max_sources = 70};
+    const endpoint::PortFacts first{
         {}, IfIndex{1}, true, {address("10.0.0.5"), address("fe80::5")}, Esi{{1}}, {BfrId{2}}};
-    const daemon::PortFacts second{CounterSlot{1}, IfIndex{2}, true, {}, {}, {}};
+    const endpoint::PortFacts second{CounterSlot{1}, IfIndex{2}, true, {}, {}, {}};
     gmp::Time now{std::chrono::hours(1)};
-    daemon::ServiceGroups groups;
+    endpoint::ServiceGroups groups;
     groups.configure(settings,
                      {{"", {}, {BfrId{2}, BfrId{3}}, {}},
                       gmp::Origin{{}, BfrId{1}, address("2001:db8::1")},
                       {{"first", first}, {"second", second}},
                       {}},
                      now);
-    std::map<Address, Audiences> table;
+    std::map<Address, OutgoingLists> table;
     const auto advance = [&] {
-        const auto output = groups.advance(
-            now, [&](const Address& group, const Audiences& before, const Audiences& after) {
+        const auto output =
+            groups.advance(now, [&](const Address& group, const OutgoingLists& before,
+                                    const OutgoingLists& after) {
                 ensure(group.is_multicast() && std::exchange(table[group], after) == before);
                 return true;
             });

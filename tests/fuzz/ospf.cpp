@@ -17,7 +17,7 @@ routers: {r1: {bfr-id: 1, end-bier: "2001:db8::1"}, r2: {bfr-id: 2, end-bier: "2
                                                     "file");
     protocols::ospf::Session session(esi_type);
     session.start();
-    session.advertise(daemon::own_claims(file, {}, {Esi{{1}}}));
+    session.advertise(signalling::own_claims(file, {}, {Esi{{1}}}));
     for (const auto& [seconds, way, octets] : read_script(input)) {
         if (way == reconnects)
             session.start();
@@ -29,7 +29,7 @@ routers: {r1: {bfr-id: 1, end-bier: "2001:db8::1"}, r2: {bfr-id: 2, end-bier: "2
             session.tick();
         session.take_output();
     }
-    for (const auto& [router, claims] : daemon::view_of(session, file, {}).claims)
+    for (const auto& [router, claims] : signalling::view_of(session, file, {}).claims)
         ensure(number(router) < file.routers.size() &&
                std::ranges::none_of(claims.esis, &Esi::is_max) &&
                std::ranges::none_of(claims.esis, &Esi::is_single_homed));

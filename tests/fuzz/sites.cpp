@@ -5,7 +5,7 @@
 namespace bier::fuzz {
 namespace {
 
-void ensure_usable(const protocols::Derivation& derived, std::uint8_t type) {
+void ensure_usable(const protocols::DerivedEsi& derived, std::uint8_t type) {
     const auto& [esi, is_malformed] = derived;
     ensure(!esi || (!is_malformed && esi->octets[0] == type && !esi->is_single_homed()));
 }

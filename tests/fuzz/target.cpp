@@ -1,7 +1,7 @@
 #include "fuzz/target.hpp"
 
 #include "base/error.hpp"
-#include "routing/compile.hpp"
+#include "routing/tables/compile.hpp"
 
 namespace bier::fuzz {
 

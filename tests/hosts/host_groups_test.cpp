@@ -57,6 +57,19 @@ TEST_CASE("every kind of sender reaches every kind of receiver once") {
     CHECK(hosts.consult("b").empty());
 }
 
+TEST_CASE("what the kernel loops back to the sender's own machine stays as it is") {
+    Hosts hosts({{"a", with_host_interface}}, with_host_groups);
+    hosts.start();
+    // Read as if it had an Ethernet header, each of these would be for a host group.
+    for (const std::string group : {"239.1.1.1", "ff1e::ff1e"}) {
+        const PlainSocket beside = PlainSocket(hosts["a"], group).join();
+        const std::string data(100, '\xef');
+        PlainSocket(hosts["a"], group).send(data);
+        const std::vector<Datagram> got = beside.collect(1);
+        CHECK((got.size() == 1 && got[0].data == data));
+    }
+}
+
 TEST_CASE("a host without any IPv4 address sends and receives IPv4", "[slow]") {
     Hosts hosts({{"a", with_host_interface}, {"b", with_host_interface}}, with_host_groups);
     for (const char* name : {"a", "b"})

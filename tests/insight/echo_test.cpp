@@ -4,7 +4,7 @@
 #include "kernel/publish.hpp"
 #include "lab/lab.hpp"
 #include "lab/services.hpp"
-#include "routing/tree.hpp"
+#include "routing/tables/tree.hpp"
 #include "support/running.hpp"
 
 using namespace bier;

@@ -43,7 +43,7 @@ struct Lan {
         return querier.filter(the_group);
     }
 
-    Allowance allowance{100, 100};
+    Quota allowance{100, 100};
     Querier querier{allowance};
 };
 
@@ -87,15 +87,15 @@ public:
                             routers.at(1 - i).hear_router(static_cast<BfrId>(i + 1), *read, now_));
     }
 
-    std::array<daemon::ServiceGroups, 2> routers;
-    std::array<std::map<Address, Audiences>, 2> tables;
+    std::array<endpoint::ServiceGroups, 2> routers;
+    std::array<std::map<Address, OutgoingLists>, 2> tables;
     std::size_t writes = 0;
     bool is_cut = false;
     bool is_full = false;
 
 private:
-    daemon::ServiceGroups::Write writer(std::size_t i) {
-        return [this, i](const Address& group, const Audiences&, const Audiences& after) {
+    endpoint::ServiceGroups::Write writer(std::size_t i) {
+        return [this, i](const Address& group, const OutgoingLists&, const OutgoingLists& after) {
             writes++;
             if (after.empty())
                 tables.at(i).erase(group);
@@ -225,7 +225,7 @@ TEST_CASE("the lowest address is the querier until it falls silent") {
 
 TEST_CASE("a join upstream lets older hosts answer first") {
     const Version version = GENERATE(Version::v1, Version::v2, Version::v3);
-    daemon::ListenerPort port;
+    endpoint::ListenerPort port;
     port.configure({}, {.is_up = true, .esi = {}, .members = {}}, start);
     const Message query{
         .version = version, .sender = address("10.0.0.1"), .query = Query{.max_response = 10s}};
@@ -244,7 +244,7 @@ TEST_CASE("a join upstream lets older hosts answer first") {
 TEST_CASE("the overlay heals after lost messages and a dead router") {
     Pair pair;
     pair.run(10s);
-    const Audiences wanted{{Address{}, {}}, {*sources_of("a").begin(), {{}, {BfrId{2}}}}};
+    const OutgoingLists wanted{{Address{}, {}}, {*sources_of("a").begin(), {{}, {BfrId{2}}}}};
     SECTION("its reports are lost") {
         pair.is_cut = true;
     }
@@ -278,7 +278,7 @@ TEST_CASE("a daemon that restarts takes up its table without a single write") {
 
 TEST_CASE("a group's entries are read back as they were written") {
     const GroupsId id = groups_id("red", SubDomainId{3}, Bsl{64});
-    const Audiences audiences{
+    const OutgoingLists audiences{
         {Address{}, {{CounterSlot{0}, CounterSlot{767}}, {BfrId{1}, BfrId{64}, BfrId{700}}}},
         {address("10.0.0.1"), {{}, {BfrId{65}}, true}}};
     const GroupEntries entries = encode_group(id, the_group, audiences);

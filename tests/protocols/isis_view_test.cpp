@@ -1,5 +1,5 @@
 // From an IS-IS database to a BIFT.
-#include "routing/plan.hpp"
+#include "routing/plan/plan.hpp"
 #include "signalling/isis_view.hpp"
 #include "support/catch.hpp"
 #include "support/files.hpp"
@@ -33,11 +33,11 @@ public:
             {own, {}, BfrId{bfr_id}, own, {{Bsl{256}, BiftId{number * 1000U}, SetId{3}}}}};
     }
 
-    [[nodiscard]] daemon::IgpView view() const {
-        return daemon::view_of(database, domain_of(R"(version: 1
+    [[nodiscard]] signalling::IgpView view() const {
+        return signalling::view_of(database, domain_of(R"(version: 1
 igp: {protocol: isis}
 routers: {r1: {bfr-id: 1, end-bier: "2001:db8::1", isis: {system-id: 0000.0000.0001}}})"),
-                               {});
+                                   {});
     }
 
     [[nodiscard]] Plan plan() const { return make_plan(view().domain.value_or(Domain{}), {}); }

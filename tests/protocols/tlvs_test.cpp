@@ -13,7 +13,7 @@ namespace ospf = protocols::ospf;
 
 namespace {
 
-constexpr isis::Dialect dialect{0, 250, 251, 252};
+constexpr isis::CodePoints dialect{0, 250, 251, 252};
 const std::string esi_hex = "00112233445566778899";
 const Esi the_esi{{0x00, 0x11, 0x22, 0x33, 0x44, 0x55, 0x66, 0x77, 0x88, 0x99}};
 const std::string end_bier_hex = "fa10 20010db8000b00000000000000000007";
@@ -108,16 +108,16 @@ TEST_CASE("an LSP that is changed anywhere but in its lifetime is not taken") {
     const Octets tlvs = host_with(info_with(end_bier_hex));
     const Octets lsp = isis::encode_pdu(
         {.kind = isis::Kind::lsp, .levels = 2, .entry = {1200, {1}, 1}, .tlvs = tlvs}, "key");
-    const auto is_taken = [](const Octets& octets, const char* key) {
+    const auto is_instance_running = [](const Octets& octets, const char* key) {
         const auto pdu = isis::decode_pdu(octets);
         return pdu && isis::is_authentic(*pdu, key);
     };
-    CHECK_FALSE(is_taken(lsp, "other"));
+    CHECK_FALSE(is_instance_running(lsp, "other"));
     for (std::size_t i = 0; i < lsp.size(); i++) {
         Octets changed = lsp;
         changed[i] ^= 1;
-        CHECK(is_taken(changed, "key") == (i == 10 || i == 11));
-        CHECK_FALSE(is_taken({lsp.data(), &lsp[i]}, "key"));
+        CHECK(is_instance_running(changed, "key") == (i == 10 || i == 11));
+        CHECK_FALSE(is_instance_running({lsp.data(), &lsp[i]}, "key"));
     }
 }
 
@@ -153,7 +153,7 @@ TEST_CASE("an ESI is derived from LACP and from LLDP and from nothing shorter") 
         "0180c2000002 020000000001 8809 01 01 0114 8000 02aabbccddee 0009 00ff 0002 3d 000000";
     const std::string lldp =
         "0180c200000e 020000000001 88cc 0207 04 02aabbccddee 0403 05 6530 0602 0078";
-    const auto text = [](const protocols::Derivation& derived) {
+    const auto text = [](const protocols::DerivedEsi& derived) {
         return derived.esi ? derived.esi->text()
                            : std::string(derived.is_malformed ? "malformed" : "none");
     };

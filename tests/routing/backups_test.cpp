@@ -3,7 +3,7 @@
 
 #include <fmt/core.h>
 
-#include "routing/plan.hpp"
+#include "routing/plan/plan.hpp"
 #include "support/catch.hpp"
 #include "support/files.hpp"
 #include "support/model.hpp"

@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "routing/plan.hpp"
-#include "routing/shortest_paths.hpp"
+#include "routing/paths/shortest_paths.hpp"
+#include "routing/plan/plan.hpp"
 #include "support/catch.hpp"
 #include "support/files.hpp"
 

@@ -2,7 +2,7 @@
 #include <random>
 
 #include "base/prefixes.hpp"
-#include "routing/plan.hpp"
+#include "routing/plan/plan.hpp"
 #include "support/catch.hpp"
 #include "support/files.hpp"
 

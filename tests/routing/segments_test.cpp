@@ -1,8 +1,8 @@
 // The election, and the timers around it.
 #include <random>
 
-#include "routing/election.hpp"
-#include "routing/segment_keeper.hpp"
+#include "routing/plan/election.hpp"
+#include "routing/plan/segment_keeper.hpp"
 #include "support/catch.hpp"
 #include "support/figure_1.hpp"
 #include "support/files.hpp"
@@ -39,8 +39,8 @@ public:
     void advance() {
         now_ += step;
         for (std::size_t i = 0; i < size; i++) {
-            SegmentKeeper::Sighting sighting{{"port", {}, some_esi, Protocol::isis, true, {}, {}},
-                                             is_up.at(i)};
+            SegmentKeeper::SegmentStatus sighting{
+                {"port", {}, some_esi, Protocol::isis, true, {}, {}}, is_up.at(i)};
             for (std::size_t from = 0; from < size; from++) {
                 auto& news = news_[{from, i}];
                 while (news.size() > 1 && news[1].first <= now_)

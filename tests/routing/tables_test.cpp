@@ -2,9 +2,9 @@
 #include <rapidcheck.h>
 
 #include "bier/hash.h"
-#include "routing/bift_tables.hpp"
-#include "routing/compile.hpp"
-#include "routing/decode.hpp"
+#include "routing/tables/bifts.hpp"
+#include "routing/tables/compile.hpp"
+#include "routing/tables/decode.hpp"
 #include "support/catch.hpp"
 #include "support/files.hpp"
 #include "support/model.hpp"

@@ -6,7 +6,7 @@
 #include "benchmark/memory.hpp"
 #include "benchmark/part.hpp"
 #include "benchmark/setup.hpp"
-#include "cli/table.hpp"
+#include "cli/views/table.hpp"
 #include "config/load.hpp"
 #include "lab/lab.hpp"
 #include "lab/rig.hpp"

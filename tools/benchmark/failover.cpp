@@ -2,7 +2,7 @@
 #include "base/error.hpp"
 #include "base/interrupt.hpp"
 #include "benchmark/part.hpp"
-#include "cli/table.hpp"
+#include "cli/views/table.hpp"
 #include "config/load.hpp"
 #include "lab/lab.hpp"
 #include "lab/traffic.hpp"

@@ -1,7 +1,7 @@
 // How long one packet takes through an idle router, to the last of its copies.
 #include "benchmark/part.hpp"
 #include "benchmark/stand.hpp"
-#include "cli/table.hpp"
+#include "cli/views/table.hpp"
 
 namespace bier::bench {
 

@@ -6,7 +6,7 @@
 #include "lab/plumbing.hpp"
 #include "lab/rig.hpp"
 #include "protocols/octets.hpp"
-#include "routing/tables.hpp"
+#include "routing/tables/tables.hpp"
 
 namespace bier::bench {
 namespace {

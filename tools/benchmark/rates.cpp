@@ -1,6 +1,6 @@
 // Transit on both paths and the bare broadcast, over fan-outs and frame sizes.
 #include "benchmark/contest.hpp"
-#include "cli/table.hpp"
+#include "cli/views/table.hpp"
 
 namespace bier::bench {
 

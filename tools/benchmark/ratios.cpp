@@ -2,7 +2,7 @@
 #include "benchmark/contest.hpp"
 #include "benchmark/cpus.hpp"
 #include "benchmark/vpp.hpp"
-#include "cli/table.hpp"
+#include "cli/views/table.hpp"
 
 namespace bier::bench {
 namespace {

@@ -19,7 +19,7 @@ using Clock = std::chrono::steady_clock;
 void join_groups(const Setup& setup, const Installer& installer) {
     const auto table = kernel::GroupTable::of(installer.datapath());
     for (std::uint32_t flow = 0; table && flow < setup.flows; flow++) {
-        Audience audience;
+        OutgoingList audience;
         if (setup.duty == Duty::ingress)
             audience.routers = receivers_of_flow(setup, flow);
         for (std::uint32_t i = 0; setup.duty == Duty::egress && i < setup.fanout; i++)

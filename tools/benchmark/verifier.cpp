@@ -1,6 +1,6 @@
 // How much of the verifier's budget each program takes.
 #include "benchmark/part.hpp"
-#include "cli/table.hpp"
+#include "cli/views/table.hpp"
 #include "kernel/datapath.hpp"
 
 namespace bier::bench {

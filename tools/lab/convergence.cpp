@@ -4,7 +4,7 @@
 
 #include "base/text.hpp"
 #include "router/next_hops.hpp"
-#include "routing/election.hpp"
+#include "routing/plan/election.hpp"
 
 namespace bier::lab {
 

@@ -42,9 +42,9 @@ std::string router_id_of(std::size_t node) {
 // The timers are short, so that a lab converges in seconds.
 std::string isis_configuration(const Wiring& wiring, std::size_t node) {
     const IgpSettings& igp = wiring.domain.igp;
-    const std::string key = daemon::read_key(igp.key_file);
+    const std::string key = signalling::read_key(igp.key_file);
     const std::string hello_key =
-        igp.hello_key_file.empty() ? key : daemon::read_key(igp.hello_key_file);
+        igp.hello_key_file.empty() ? key : signalling::read_key(igp.hello_key_file);
     if (igp.topology != 0 && igp.topology != 2)
         fail("FRR routes IPv6 in topology 0 or 2, not {}", igp.topology);
     std::string area;

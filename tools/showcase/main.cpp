@@ -7,7 +7,7 @@
 
 #include "base/interrupt.hpp"
 #include "cli/run_main.hpp"
-#include "cli/table.hpp"
+#include "cli/views/table.hpp"
 #include "config/load.hpp"
 #include "lab/lab.hpp"
 #include "lab/process.hpp"
@@ -15,7 +15,7 @@
 #include "net/ethtool.hpp"
 #include "router/preflight.hpp"
 #include "router/state.hpp"
-#include "routing/tables.hpp"
+#include "routing/tables/tables.hpp"
 
 namespace {
 

@@ -1,0 +1,183 @@
+/* The BFIR: match multicast from an access port to a flow, and prepare its outer header. */
+#pragma once
+
+#include "forwarding/deliver.h"
+#include "forwarding/ranges.h"
+#include "fragments/cut.h"
+#include "packet/encapsulation.h"
+
+/* What the BFIR needs to know of either IP version, beside what goes into the decision. */
+struct customer_packet {
+    __u8 traffic_class;
+    __u8 ttl;
+    bool has_routable_source;
+    bool is_report; /* IGMP or MLD, whose older versions send to the group itself */
+    bool is_well_formed;
+};
+
+/* Not 0/8, loopback, link-local, multicast or above (RFC 1812 section 5.3.7, RFC 3927). */
+static __always_inline bool is_routable_ipv4_source(__be32 source) {
+    const __u32 address = bpf_ntohl(source);
+    const __u32 first = address >> 24;
+    return first != 0 && first != 127 && first < 224 && address >> 16 != 0xa9fe;
+}
+
+/* Not in ::/64, link-local or multicast (RFC 4291 section 2.5). */
+static __always_inline bool is_routable_ipv6_source(const struct bier_address* source) {
+    return bier_address_half(source, 0) != 0 && source->octet[0] != 0xff &&
+           (source->octet[0] != 0xfe || (source->octet[1] & 0xc0) != 0x80);
+}
+
+static __always_inline bool read_customer(const struct packet* packet,
+                                          struct customer_packet* customer,
+                                          struct decision* decision) {
+    if (packet->ethertype == bpf_htons(ETH_P_IP)) {
+        const struct iphdr* ip = packet->ip;
+        if ((void*)(ip + 1) > packet->end)
+            return false;
+        map_ipv4(&decision->key.group, ip->daddr);
+        map_ipv4(&decision->key.source, ip->saddr);
+        decision->payload = PAYLOAD_IPV4;
+        decision->payload_length = bpf_ntohs(ip->tot_len);
+        customer->traffic_class = ip->tos;
+        customer->ttl = ip->ttl;
+        customer->has_routable_source = is_routable_ipv4_source(ip->saddr);
+        customer->is_report = ip->protocol == IPPROTO_IGMP;
+        customer->is_well_formed =
+            read_ipv4_payload(ip, packet->length, decision) && has_good_checksum(ip, packet->end);
+    } else {
+        const struct bier_ipv6* ip = packet->ip;
+        if ((void*)(ip + 1) > packet->end)
+            return false;
+        decision->key.group = ip->destination;
+        decision->key.source = ip->source;
+        decision->payload = PAYLOAD_IPV6;
+        decision->payload_length = BIER_IPV6_HEADER_LENGTH + (__u32)bpf_ntohs(ip->payload_length);
+        customer->traffic_class = (__u8)(bpf_ntohl(ip->version_class_label) >> 20);
+        const __u8* behind = (const void*)(ip + 1);
+        customer->ttl = ip->hop_limit;
+        customer->has_routable_source = is_routable_ipv6_source(&ip->source);
+        customer->is_report = ip->next_header == IPPROTO_HOPOPTS &&
+                              (void*)(behind + 1) <= packet->end && *behind == IPPROTO_ICMPV6;
+        customer->is_well_formed = read_ipv6_payload(ip, packet->length, decision);
+    }
+    decision->length = decision->payload_length;
+    decision->payload_ttl = (__u8)(customer->ttl - 1);
+    return true;
+}
+
+/* (S,G) wins over (*,G). */
+static __always_inline const struct bier_flow* match_flow(struct decision* decision,
+                                                          const struct bier_router* self) {
+    const struct bier_flow* flow = NULL;
+    if (self->has_source_flows)
+        flow = find_flow(decision->generation, &decision->key);
+    if (flow || !self->has_group_flows)
+        return flow;
+    decision->key.source = (struct bier_address){};
+    return find_flow(decision->generation, &decision->key);
+}
+
+/* Once the decision has its payload's type and lengths. `flow` may be null for a joined group. */
+static __always_inline int take_flow(struct decision* decision, const struct bier_flow* flow,
+                                     const struct bier_router* self, __u32 traffic_class,
+                                     __u32 entropy, bool is_joined) {
+    decision->service = (__u16)decision->key.service;
+    const struct bier_service* service = open_service(decision);
+    if (!service)
+        return BIER_DROP_MISSING_TABLE;
+    if (is_joined && goes_to_joiners(decision, flow, service))
+        take_joiners(decision, flow, service);
+    else if (flow)
+        decision->flow = *flow;
+    flow = &decision->flow;
+    decision->words = flow->words;
+    decision->encapsulation = flow->encapsulation;
+    decision->overhead = (__u16)bier_overhead(flow->encapsulation, flow->words);
+    decision->path_hash = bier_path_hash(entropy, self->ecmp_seed);
+    decision->imposes = true;
+    decision->delivers = decision->access_count > 1;
+    decision->forwards = flow->set_count > 0;
+    decision->oversized = decision->forwards && decision->payload_length > flow->max_payload;
+    if (decision->oversized && decision->is_joined)
+        limit_to_joiners(decision);
+    if (!decision->delivers && !decision->forwards)
+        add_fault(decision, decision->filters ? BIER_DROP_NO_LISTENER : BIER_DROP_NO_RECEIVER);
+    prepare_header(decision, self, &service->source, traffic_class, entropy);
+    return ACCEPTED;
+}
+
+/*
+ * For a packet that no router would forward. Between host interfaces, which are one link, it goes
+ * all the same. Not static, so that the verifier checks it once.
+ */
+__noinline int judge_unroutable(const struct decision* decision, __u32 ttl, __u32 has_flow) {
+    if (!decision)
+        return KEPT_LOCAL;
+    if (ttl > 0 && is_between_hosts(decision))
+        return ACCEPTED;
+    if (!has_flow && !is_joined_elsewhere(decision))
+        return KEPT_LOCAL;
+    return ttl > 1 ? KEPT_FOR_SOURCE : KEPT_FOR_TTL;
+}
+
+static __always_inline int impose_on_ip(const struct packet* packet, const struct arrival* arrival,
+                                        struct decision* decision) {
+    struct customer_packet customer;
+    if (!read_customer(packet, &customer, decision))
+        return FOR_KERNEL;
+    if (arrival->port->has_boundary &&
+        is_listed(arrival->generation, arrival->port->index, &decision->key.group))
+        return customer.is_report ? FOR_KERNEL : AT_BOUNDARY;
+    decision->key.service = arrival->port->service;
+    const __u32 entropy = bier_entropy(&decision->key);
+    const bool is_joined = arrival->router->learns_groups && look_up_group(decision);
+    const struct bier_flow* flow = match_flow(decision, arrival->router);
+    if (!flow && !is_joined)
+        return FOR_KERNEL;
+    if (customer.ttl <= 1 || !customer.has_routable_source) {
+        const int verdict = customer.is_report
+                                ? KEPT_LOCAL
+                                : judge_unroutable(decision, customer.ttl, flow != NULL);
+        if (verdict < ACCEPTED)
+            return verdict;
+    }
+    if (arrival->port->is_closed)
+        return BIER_DROP_SEGMENT_CLOSED;
+    if (!customer.is_well_formed)
+        return decision->length > packet->length ? BIER_DROP_TRUNCATED : BIER_DROP_BAD_IP_HEADER;
+    return take_flow(decision, flow, arrival->router, customer.traffic_class, entropy, is_joined);
+}
+
+/* That of an untagged IP packet; any other frame gets the default. */
+static __always_inline __u32 traffic_class_of_frame(const struct packet* packet) {
+    const __be16* start = packet->ip;
+    if ((void*)(start + 1) > packet->end)
+        return 0;
+    if (packet->ethertype == bpf_htons(ETH_P_IP))
+        return bpf_ntohs(*start) & 0xff;
+    return packet->ethertype == bpf_htons(ETH_P_IPV6) ? (bpf_ntohs(*start) >> 4) & 0xff : 0;
+}
+
+/* An Ethernet service has one flow, to all its other routers. */
+static __always_inline int impose_on_frame(const struct packet* packet,
+                                           const struct arrival* arrival, __u32 hidden_tag,
+                                           struct decision* decision) {
+    const struct ethhdr* frame = packet->frame;
+    if ((void*)(frame + 1) > packet->end)
+        return FOR_KERNEL;
+    decision->key = (struct bier_flow_key){.service = arrival->port->service};
+    const struct bier_flow* flow = find_flow(decision->generation, &decision->key);
+    if (!flow)
+        return BIER_DROP_MISSING_TABLE;
+    if (arrival->port->is_closed)
+        return BIER_DROP_SEGMENT_CLOSED;
+    decision->payload = PAYLOAD_FRAME;
+    decision->length = packet->length;
+    decision->payload_length = ETH_HLEN + packet->length;
+    read_frame_payload(frame, decision);
+    decision->payload_length += hidden_tag;
+    __builtin_memcpy(&decision->key.source, &decision->payload_macs, sizeof(struct bier_macs));
+    return take_flow(decision, flow, arrival->router, traffic_class_of_frame(packet),
+                     bier_entropy(&decision->key), false);
+}

@@ -1,0 +1,86 @@
+/* Fast reroute: while a neighbour has no live route, its bits go to their backups. */
+#pragma once
+
+#include "packet/bitstring.h"
+#include "state/lookup.h"
+
+/* What is needed to go through one ECMP table. */
+struct walk {
+    struct decision* decision;
+    const struct bier_ecmp_table* table;
+    __u32 set;
+};
+
+static __always_inline void add_core_copy(const struct walk* walk, __u32 fbm, __u32 route) {
+    struct decision* decision = walk->decision;
+    const struct bier_output* output = find_output(decision->generation, route);
+    if (!output)
+        add_fault(decision, BIER_DROP_MISSING_TABLE);
+    else if (decision->payload_length + decision->overhead > output->mtu)
+        add_fault(decision, BIER_DROP_TOO_BIG);
+    else
+        push_copy(decision, output,
+                  (struct copy){.fbm = fbm, .set = (__u16)walk->set, .output = (__u16)route});
+}
+
+/*
+ * The entropy's own route among those outputs, or else the next whose port has not failed; or -1.
+ * Not static, so that the verifier checks it once.
+ */
+__noinline int find_live_route(__u32 generation, __u32 path_hash, __u32 first, __u32 count) {
+    const volatile struct bier_active* now = at(&active, 0);
+    const __u32 own = bier_pick_route(path_hash, count);
+    for (__u32 step = 0; now && step < BIER_MAX_ROUTES && step < count; step++) {
+        const __u32 route = first + ((own + step) % count);
+        const struct bier_output* output = find_output(generation, route);
+        __u64 slot = output ? output->port_counter : BIER_PORT_COUNTERS;
+        barrier_var(slot);
+        if (slot < BIER_PORT_COUNTERS && !now->port_failed[slot])
+            return (int)route;
+    }
+    return -1;
+}
+
+static __always_inline int live_route(const struct decision* decision, const struct bier_fbm* fbm) {
+    return find_live_route(decision->generation, decision->path_hash, fbm->first_output,
+                           fbm->output_count);
+}
+
+/* Not static, so that the verifier checks it once. */
+__noinline int has_unserved(const struct decision* decision, const struct bier_fbm* fbm) {
+    return decision && fbm && overlaps(&decision->unserved, &fbm->mask, decision->words);
+}
+
+/*
+ * A copy carries all of the packet's bits that its F-BM has, so each F-BM must be served whole or
+ * not at all. That is why a neighbour is judged once, though a port may fail meanwhile.
+ */
+static long serve_backup(__u32 rank, struct walk* walk) {
+    struct decision* decision = walk->decision;
+    const struct bier_backup* backup =
+        at_in(&backups_gen, decision->generation, walk->table->first_backup + rank);
+    if (!backup)
+        return 1;
+    if (rank == 0 || backup->primary != decision->judged) {
+        const struct bier_fbm* primary = find_fbm(decision->generation, backup->primary);
+        decision->judged = backup->primary;
+        decision->has_failed = primary && live_route(decision, primary) < 0;
+    }
+    __u32 index = backup->alone;
+    const struct bier_fbm* fbm = find_fbm(decision->generation, index);
+    if (!decision->has_failed || !fbm || !has_unserved(decision, fbm))
+        return 0;
+
+    const int route = live_route(decision, fbm);
+    const struct bier_output* output = find_output(decision->generation, (__u32)route);
+    if (route < 0 || !output || (backup->never_back && output->port == decision->arrival_port)) {
+        add_fault(decision, BIER_DROP_NEIGHBOR_UNREACHABLE);
+    } else {
+        if (has_unserved(decision, find_fbm(decision->generation, backup->theirs)))
+            index = backup->merged;
+        add_core_copy(walk, index, (__u32)route);
+        decision->rerouted = true;
+    }
+    fbm = find_fbm(decision->generation, index);
+    return !fbm || !remove_bits(&decision->unserved, &fbm->mask, decision->words);
+}

@@ -1,0 +1,257 @@
+/* The fast path: decide in XDP, then broadcast to the wanted ports. What it passes, tc takes. */
+#pragma once
+
+#include "forwarding/decide.h"
+#include "forwarding/replicate.h"
+#include "fragments/cut_xdp.h"
+#include "fragments/reassemble.h"
+#include "hooks/stamp.h"
+#include "host/own_sockets.h"
+
+enum {
+    /* The kernel clones a frame into one page, with its headroom and an skb_shared_info. */
+    XDP_MAX_LENGTH = 3072 - ETH_HLEN,
+    /* Beyond this many copies made for each one wanted, tc is cheaper than a superset. */
+    MAX_SURPLUS = 3,
+    /* Beside the XDP actions: the packet is a fragment for this router alone. */
+    TO_BE_REASSEMBLED = 100,
+};
+
+static __always_inline int hand_to_tc(enum bier_event why, __u32 bytes) {
+    count_event(why, bytes);
+    return XDP_PASS;
+}
+
+static __always_inline int xdp_drop(struct xdp_md* context, enum bier_drop why, __u32 bytes) {
+    count_drop(why, bytes);
+    xdp_trace_drop(context, context->ingress_ifindex, why);
+    return XDP_DROP;
+}
+
+struct destination {
+    void* devmap;
+    __u32 copies;
+};
+
+/* The devmap with exactly the wanted copies on each port, or else a small enough superset. */
+static __always_inline struct destination find_devmap(const struct decision* decision) {
+    const __u32 base = decision->generation * BIER_FANOUTS;
+    __u32 index = 0;
+    const struct bier_fanout* fanout = NULL;
+    for (__u32 probe = 0; probe < BIER_FANOUT_PROBES; probe++) {
+        index = base + bier_fanout_slot(decision->fanout_key, probe);
+        fanout = at(&fanouts, index);
+        if (!fanout || !fanout->copies)
+            break;
+        if (fanout->key == decision->fanout_key)
+            return (struct destination){at(&devmaps, index), fanout->copies};
+    }
+    /* A superset has room for one copy to each neighbour, and backups or fragments add more. */
+    if (decision->rerouted || decision->oversized)
+        return (struct destination){};
+    index = base + BIER_EXACT_FANOUTS + decision->blocks;
+    fanout = at(&fanouts, index);
+    if (!fanout || !fanout->copies || fanout->copies > decision->copy_count * MAX_SURPLUS)
+        return (struct destination){};
+    return (struct destination){at(&devmaps, index), fanout->copies};
+}
+
+static long list_set(__u32 set, struct decision** context) {
+    list_core_copies(*context, set);
+    return (*context)->needs_tc & 1;
+}
+
+/* A port's copies are made last first. */
+static long list_fragment(__u32 index, struct decision** context) {
+    const __u32 sets = (*context)->flow.set_count;
+    return list_set(index < sets ? index | SECOND_FRAGMENT : index - sets, context);
+}
+
+static __always_inline void list_copies(struct decision* decision) {
+    if (decision->delivers)
+        list_access_copies(decision);
+    if (!decision->imposes) {
+        if (decision->forwards)
+            list_core_copies(decision, 0);
+    } else if (decision->oversized) {
+        bpf_loop(2U * decision->flow.set_count, list_fragment, &decision, 0);
+        decision->delivers = true; /* so the frame travels bare */
+    } else {
+        bpf_loop(decision->flow.set_count, list_set, &decision, 0);
+    }
+}
+
+/*
+ * Does what all copies share. The kernel holds the frame against each port's MTU before the devmap
+ * program runs, so with an access port among them the frame travels bare and core copies regrow.
+ */
+static __always_inline bool prepare_frame(struct xdp_md* context, struct decision* decision,
+                                          __u32 grown) {
+    const __u32 length = ETH_HLEN + decision->length + grown;
+    if (xdp_data(context) + (__u16)length < xdp_end(context) &&
+        bpf_xdp_adjust_tail(context, (int)length - (int)bpf_xdp_get_buff_len(context)))
+        return false;
+    if (decision->delivers && !decision->imposes &&
+        bpf_xdp_adjust_head(context, (int)growth(decision)))
+        return false;
+
+    struct stamp* stamp = xdp_data(context);
+    const void* end = xdp_end(context);
+    __be16* ethertype = (void*)(stamp + 1);
+    if ((void*)(ethertype + 1) > end)
+        return false;
+    *stamp = (struct stamp){STAMP_MAGIC, STAMP_MAGIC_END, decision->serial,
+                            decision->port_multiplier - 1 + decision->generation};
+    if (decision->delivers || grown)
+        *ethertype = grown ? outer_ethertype(decision) : decision->payload_ethertype;
+    if (grown && !write_shared_outer(ethertype + 1, end, decision))
+        return false;
+    if (!decision->imposes || decision->payload == PAYLOAD_FRAME)
+        return true;
+    void* ip = (void*)(ethertype + 1) + (__u8)grown;
+    if (ip + sizeof(struct iphdr) > end)
+        return false;
+    decrement_payload_ttl(ip, decision);
+    return true;
+}
+
+/* What only tc can do for a packet, whatever its copies. */
+static __always_inline enum bier_event why_tc(struct decision* decision) {
+    if (decision->length > XDP_MAX_LENGTH || (decision->oversized && !plan_cut_in_xdp(decision)))
+        return BIER_EVENT_TC_FOR_SIZE;
+    if (decision->control)
+        return BIER_EVENT_TC_FOR_CONTROL;
+    /* A decision holds the joiners of one set at a time. */
+    if (decision->is_joined && decision->group.set_count > 1)
+        return BIER_EVENT_TC_FOR_FANOUT;
+    if (decision->imposes && has_port_join(decision, decision->arrival_counter))
+        return BIER_EVENT_TC_FOR_LISTENER;
+    if (decision->imposes)
+        return decision->flow.spi ? BIER_EVENT_TC_FOR_HEADERS : BIER_EVENT_NONE;
+    /* A bare frame could not regrow the headers ahead of BIER's. */
+    if (decision->delivers &&
+        (decision->payload >= PAYLOAD_FOR_KERNEL || (decision->skipped && decision->forwards)))
+        return BIER_EVENT_TC_FOR_HEADERS;
+    return BIER_EVENT_NONE;
+}
+
+/* Not static, so that the verifier checks it once and not for each way through the parser. */
+__noinline int xdp_replicate(struct xdp_md* context, struct decision* decision) {
+    if (!decision)
+        return XDP_PASS;
+    const enum bier_event why = why_tc(decision);
+    if (why == BIER_EVENT_TC_FOR_HEADERS && decision->payload == PAYLOAD_FRAGMENT &&
+        !decision->forwards)
+        return TO_BE_REASSEMBLED;
+    if (why)
+        return hand_to_tc(why, decision->length);
+    list_copies(decision);
+    if (decision->needs_tc)
+        return hand_to_tc(decision->copy_count < BIER_MAX_COPIES ? BIER_EVENT_TC_FOR_PORT
+                                                                 : BIER_EVENT_TC_FOR_FANOUT,
+                          decision->length);
+    const struct destination to =
+        decision->copy_count ? find_devmap(decision) : (struct destination){};
+    if (decision->copy_count && !to.devmap)
+        return hand_to_tc(BIER_EVENT_TC_FOR_FANOUT, decision->length);
+    /* Nothing may be traced or changed before it is certain that there is room. */
+    const bool must_ask = decision->delivers || decision->switches.is_monitored;
+    if (decision->imposes && must_ask &&
+        !has_headroom(context, growth(decision) + sizeof(struct bier_fragment)))
+        return hand_to_tc(BIER_EVENT_TC_FOR_HEADROOM, decision->length);
+    if (decision->switches.is_monitored)
+        decision->trace =
+            (__u32)xdp_trace_arrival(context, CAPTURE_ARRIVAL, context->ingress_ifindex);
+    const __u32 grown = decision->imposes && !decision->delivers ? growth(decision) : 0;
+    if (grown && bpf_xdp_adjust_head(context, -(int)grown))
+        return hand_to_tc(BIER_EVENT_TC_FOR_HEADROOM, decision->length);
+
+    const bool is_sent = to.devmap && prepare_frame(context, decision, grown);
+    if (to.devmap && !is_sent)
+        add_fault(decision, BIER_DROP_REWRITE_FAILED);
+    count_arrival(decision->arrival_counter, PATH_XDP, decision->length);
+    count_decision(decision);
+    count_cut(decision);
+    __u32* next_serial = at(&serial, 0);
+    if (!is_sent || !next_serial)
+        return XDP_DROP;
+    decision->awaited = decision->copy_count;
+    ++*next_serial;
+    return (int)bpf_redirect_map(to.devmap, 0, to.copies > 1 ? BPF_F_BROADCAST : XDP_DROP);
+}
+
+static __always_inline bool is_for_port(const struct ethhdr* ethernet,
+                                        const struct bier_port* port) {
+    const __u16* got = (const __u16*)ethernet->h_dest;
+    const __u16* own = (const __u16*)port->mac;
+    return ((got[0] ^ own[0]) | (got[1] ^ own[1]) | (got[2] ^ own[2])) == 0;
+}
+
+/*
+ * A broadcast skips a port that is down, and stops when memory runs out, and tells nobody. It
+ * shows here, when the decision's place comes round again.
+ */
+static __always_inline void count_vanished_copies(struct decision* decision) {
+    if (!decision->awaited)
+        return;
+    count_drop(BIER_DROP_REDIRECT_FAILED, decision->length);
+    decision->awaited = 0;
+}
+
+SEC("xdp.frags")
+int bier_xdp(struct xdp_md* context) {
+    struct ethhdr* ethernet = xdp_data(context);
+    struct packet packet = {.frame = ethernet, .ip = ethernet + 1, .end = xdp_end(context)};
+    struct arrival arrival;
+    if (packet.ip > packet.end || !open_generation(&arrival) || arrival.switches.holds_xdp ||
+        !open_port(&arrival, context->ingress_ifindex))
+        return XDP_PASS;
+    packet.ethertype = ((const __be16*)ethernet)[ETH_ALEN]; /* the struct is packed, and slow */
+    packet.length = (__u32)(packet.end - packet.ip);
+    const enum traffic traffic = classify(&packet, &arrival);
+    if (traffic == OTHER_TRAFFIC)
+        return XDP_PASS;
+    /* Only the kernel knows every address that the port answers to. */
+    if (!is_for_port(ethernet, arrival.port) && !(ethernet->h_dest[0] & 1))
+        return hand_to_tc(BIER_EVENT_TC_FOR_MAC, packet.length);
+    /* These have no length field that would give away a frame in several buffers. */
+    if ((traffic == BIER_IN_ETHERNET || traffic == ACCESS_FRAME) &&
+        whole_length(context) > packet.length)
+        return hand_to_tc(BIER_EVENT_TC_FOR_SIZE, whole_length(context));
+    struct path_facts facts = {};
+    if (is_bierv6(traffic) && !starts_with_bier_option(&packet, arrival.router->option_type)) {
+        facts.walked = xdp_walk_headers(context, ETH_HLEN, arrival.router->option_type);
+        if (traffic == FOR_END_BIER && facts.walked == -BIER_DROP_NO_BIER_OPTION &&
+            xdp_is_for_client(context))
+            return XDP_PASS;
+    }
+
+    const __u32* next_serial = at(&serial, 0);
+    if (!next_serial)
+        return XDP_PASS;
+    struct decision* decision = at(&decisions, *next_serial % XDP_DECISIONS);
+    if (!decision)
+        return XDP_PASS;
+    count_vanished_copies(decision);
+    decision->serial = (__u16)*next_serial;
+
+    const int verdict = decide(&packet, &arrival, traffic, facts, decision);
+    if (verdict < ACCEPTED)
+        return XDP_PASS;
+    if (verdict > ACCEPTED) {
+        const __u32 whole = whole_length(context);
+        if (verdict == BIER_DROP_TRUNCATED && whole > packet.length)
+            return hand_to_tc(BIER_EVENT_TC_FOR_SIZE, whole);
+        count_arrival(arrival.port->counter, PATH_XDP, whole);
+        return xdp_drop(context, (enum bier_drop)verdict, whole);
+    }
+    if (needs_finishing(&packet, &arrival, decision))
+        return hand_to_tc(BIER_EVENT_TC_FOR_CHECKSUM, decision->length);
+
+    const int action = xdp_replicate(context, decision);
+    if (action != TO_BE_REASSEMBLED)
+        return action;
+    return xdp_reassemble(context, decision)
+               ? xdp_replicate(context, decision)
+               : hand_to_tc(BIER_EVENT_TC_FOR_HEADERS, decision->length);
+}

@@ -1,0 +1,79 @@
+/* Whether the monitor wants a frame. It reads the capture, as the packet may have been refused. */
+#pragma once
+
+#include "bier/monitor.h"
+#include "packet/packet.h"
+
+struct capture {
+    struct bier_trace trace;
+    __u8 frame[BIER_MAX_CAPTURE];
+};
+
+/* Null unless that much was captured there. */
+static __always_inline const void* captured_at(const struct capture* capture, __u64 offset,
+                                               __u32 size) {
+    barrier_var(offset);
+    return offset < BIER_HEADERS_CAPTURE && offset + size <= capture->trace.captured
+               ? &capture->frame[offset]
+               : NULL;
+}
+
+/* The offset of the BIER header, or 0. Not static, so that the verifier checks it once. */
+__noinline int find_captured_fields(const struct capture* capture, __u32 option_type) {
+    if (!capture)
+        return 0;
+    const struct ethhdr* ethernet = (const void*)capture->frame;
+    if (ethernet->h_proto != bpf_htons(ETH_P_IPV6))
+        return ethernet->h_proto == bpf_htons(BIER_ETHERTYPE) ? ETH_HLEN : 0;
+    __u32 offset = ETH_HLEN + BIER_IPV6_HEADER_LENGTH;
+    __u8 type = capture->frame[ETH_HLEN + offsetof(struct bier_ipv6, next_header)];
+    for (int i = 0; i < 4; i++) {
+        const struct bier_option* header = captured_at(capture, offset, sizeof(*header));
+        if (!header ||
+            (type != IPPROTO_HOPOPTS && type != IPPROTO_DSTOPTS && type != IPPROTO_ROUTING))
+            break;
+        if (type == IPPROTO_DSTOPTS && header->type == option_type)
+            return (int)(offset + sizeof(*header));
+        type = header->next_header;
+        offset += (header->hdr_ext_len + 1U) * 8;
+    }
+    return 0;
+}
+
+static __always_inline bool is_any(const struct bier_address* address) {
+    return (bier_address_half(address, 0) | bier_address_half(address, 1)) == 0;
+}
+
+static __always_inline bool matches_ipv4(const struct bier_address* wanted, __be32 address) {
+    const __be32* words = (const __be32*)wanted;
+    return is_any(wanted) || (words[2] == bpf_htonl(0xffff) && words[3] == address);
+}
+
+static __always_inline bool matches_payload(const struct bier_monitor* wanted,
+                                            const struct capture* capture, __u32 offset) {
+    const struct iphdr* ipv4 = captured_at(capture, offset, sizeof(*ipv4));
+    if (ipv4 && ipv4->version == 4)
+        return matches_ipv4(&wanted->group, ipv4->daddr) &&
+               matches_ipv4(&wanted->source, ipv4->saddr);
+    const struct bier_ipv6* ipv6 = captured_at(capture, offset, sizeof(*ipv6));
+    return ipv6 && bpf_ntohl(ipv6->version_class_label) >> 28 == 6 &&
+           (is_any(&wanted->group) || same_address(&wanted->group, &ipv6->destination)) &&
+           (is_any(&wanted->source) || same_address(&wanted->source, &ipv6->source));
+}
+
+/* `start` is what find_captured_fields() gives. Not static, so that it has its own stack. */
+__noinline int matches_filter(const struct bier_monitor* wanted, const struct capture* capture,
+                              __u32 start) {
+    if (!wanted || !capture)
+        return false;
+    const struct bier_fields* fields = start ? captured_at(capture, start, sizeof(*fields)) : NULL;
+    if (wanted->bfir_id && (!fields || fields->bfir_id != bpf_htons(wanted->bfir_id)))
+        return false;
+    if (is_any(&wanted->group) && is_any(&wanted->source))
+        return true;
+    __u32 payload = ETH_HLEN;
+    if (fields)
+        payload = start + (__u32)sizeof(*fields) +
+                  (4U << ((bpf_ntohl(fields->version_bsl_entropy) >> BIER_BSL_SHIFT) & 0xf));
+    return matches_payload(wanted, capture, payload);
+}

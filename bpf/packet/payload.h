@@ -1,0 +1,128 @@
+/* The multicast packet or frame that BIER carries. */
+#pragma once
+
+#include <linux/udp.h>
+
+#include "packet/packet.h"
+
+enum {
+    VLAN_TAG_LENGTH = 4,
+    IPV4_DONT_FRAGMENT = 0x4000,
+    IPV4_MORE_FRAGMENTS = 0x2000,
+    IPV4_OFFSET_MASK = 0x1fff,
+    IPV6_MORE_FRAGMENTS = 1,
+};
+
+static __always_inline bool is_vlan(__be16 ethertype) {
+    return ethertype == bpf_htons(ETH_P_8021Q) || ethertype == bpf_htons(ETH_P_8021AD);
+}
+
+/* RFC 1112 section 6.4, and RFC 2464 section 7. */
+static __always_inline void write_group_mac(__u8* mac, const __u8* last_four, bool is_ipv4) {
+    mac[0] = is_ipv4 ? 0x01 : 0x33;
+    mac[1] = is_ipv4 ? 0x00 : 0x33;
+    mac[2] = is_ipv4 ? 0x5e : last_four[0];
+    mac[3] = is_ipv4 ? last_four[1] & 0x7f : last_four[1];
+    mac[4] = last_four[2];
+    mac[5] = last_four[3];
+}
+
+/* Each of these checks the header and notes how an access port frames the packet. */
+static __always_inline bool read_ipv4_payload(const struct iphdr* ip, __u32 room,
+                                              struct decision* decision) {
+    const __u32 length = bpf_ntohs(ip->tot_len);
+    if (ip->version != 4 || ip->ihl < 5 || length < ip->ihl * 4U || length > room)
+        return false;
+    write_group_mac(decision->payload_macs.destination, (const __u8*)&ip->daddr, true);
+    decision->payload_ethertype = bpf_htons(ETH_P_IP);
+    /* Counting DF as part of the offset makes one test of two. */
+    const __u32 position = bpf_ntohs(ip->frag_off) & (IPV4_DONT_FRAGMENT | IPV4_OFFSET_MASK);
+    decision->fragmentable = (position * 8) + length > 0xffff ? 0 : (__u8)(ip->ihl * 4);
+    decision->access_length = decision->payload_length;
+    return true;
+}
+
+static __always_inline bool read_ipv6_payload(const struct bier_ipv6* ip, __u32 room,
+                                              struct decision* decision) {
+    if (bpf_ntohl(ip->version_class_label) >> 28 != 6 ||
+        sizeof(*ip) + bpf_ntohs(ip->payload_length) > room)
+        return false;
+    write_group_mac(decision->payload_macs.destination, &ip->destination.octet[12], false);
+    decision->payload_ethertype = bpf_htons(ETH_P_IPV6);
+    decision->fragmentable = 0;
+    decision->access_length = decision->payload_length;
+    return true;
+}
+
+static __always_inline void read_frame_payload(const struct ethhdr* frame,
+                                               struct decision* decision) {
+    decision->payload_macs = *(const struct bier_macs*)frame;
+    decision->payload_ethertype = frame->h_proto;
+    decision->fragmentable = 0;
+    decision->access_length = decision->payload_length - ETH_HLEN;
+    if (is_vlan(frame->h_proto) && decision->access_length >= VLAN_TAG_LENGTH)
+        decision->access_length -= VLAN_TAG_LENGTH;
+}
+
+static __always_inline __u16 fold_checksum(__u64 sum) {
+    sum = (sum & 0xffffffff) + (sum >> 32);
+    sum = (sum & 0xffff) + (sum >> 16);
+    sum = (sum & 0xffff) + (sum >> 16);
+    return (__u16)((sum & 0xffff) + (sum >> 16));
+}
+
+static __always_inline bool has_good_checksum(const struct iphdr* ip, const void* end) {
+    const __u32* word = (const __u32*)ip;
+    const __u32 words = ip->ihl;
+    __u64 sum = (__u64)word[0] + word[1] + word[2] + word[3] + word[4];
+    for (__u32 i = 5; i < words && (const void*)&word[i + 1] <= end; i++)
+        sum += word[i];
+    return fold_checksum(sum) == 0xffff;
+}
+
+/*
+ * A sender that leaves the UDP checksum to its NIC stores the pseudo-header's sum in the field.
+ * Nothing else tells XDP. A finished checksum matches by chance once in 65535, at no harm.
+ */
+static __always_inline bool has_unfinished_checksum(const struct packet* packet) {
+    const void* start = packet->ip;
+    __be16 ethertype = packet->ethertype;
+    if (start + sizeof(struct iphdr) + sizeof(struct udphdr) > packet->end)
+        return false;
+    if (is_vlan(ethertype)) {
+        ethertype = ((const __be16*)start)[1];
+        start += VLAN_TAG_LENGTH;
+    }
+    const struct udphdr* udp = NULL;
+    __u64 sum = bpf_htons(IPPROTO_UDP);
+    if (ethertype == bpf_htons(ETH_P_IP)) {
+        const struct iphdr* ip = start;
+        if (ip->protocol != IPPROTO_UDP)
+            return false;
+        udp = start + ((__u64)ip->ihl * 4);
+        sum += (__u64)ip->saddr + ip->daddr;
+    } else {
+        const struct bier_ipv6* ip = start;
+        if (ethertype != bpf_htons(ETH_P_IPV6) || (void*)(ip + 1) > packet->end ||
+            ip->next_header != IPPROTO_UDP)
+            return false;
+        udp = (const void*)(ip + 1);
+        const __u32* addresses = (const __u32*)&ip->source;
+#pragma unroll
+        for (__u32 i = 0; i < 8; i++)
+            sum += addresses[i];
+    }
+    return (void*)(udp + 1) <= packet->end && udp->check == fold_checksum(sum + udp->len);
+}
+
+/* To its payload the domain is one router hop, which ends any loop through access networks. */
+static __always_inline void decrement_payload_ttl(void* header, const struct decision* decision) {
+    if (decision->payload == PAYLOAD_IPV6) {
+        ((struct bier_ipv6*)header)->hop_limit--;
+        return;
+    }
+    struct iphdr* ip = header;
+    const __u32 check = (__u32)ip->check + bpf_htons(0x0100);
+    ip->check = (__u16)(check + (check >= 0xffff));
+    ip->ttl--;
+}

@@ -1,0 +1,95 @@
+/* Counting. Bytes are those of the packet without the link's header. */
+#pragma once
+
+#include "forwarding/groups.h"
+#include "monitor/trace.h"
+#include "packet/bitstring.h"
+
+static __always_inline void count(struct bier_counter* counter, __u32 bytes) {
+    if (counter) {
+        counter->packets++;
+        counter->bytes += bytes;
+    }
+}
+
+/* With the coarse clock, all CPUs together write each time just once. */
+static __always_inline void note_drop_time(enum bier_drop why, __u64 now) {
+    __u64* last = at(&drop_times, why);
+    if (last && *last != now)
+        *last = now;
+}
+
+static __always_inline void count_drop(enum bier_drop why, __u32 bytes) {
+    count(at(&drop_counters, why), bytes);
+    note_drop_time(why, bpf_ktime_get_coarse_ns());
+}
+
+static __always_inline void count_event(enum bier_event event, __u32 bytes) {
+    count(at(&event_counters, event), bytes);
+}
+
+static __always_inline void count_paged(void* pages, __u32 counter, __u32 bytes) {
+    count(at_in(pages, counter / BIER_COUNTER_PAGE_SIZE, counter % BIER_COUNTER_PAGE_SIZE), bytes);
+}
+
+static __always_inline void count_arrival(__u32 port_counter, enum via path, __u32 bytes) {
+    struct bier_port_counters* counters = at(&port_counters, port_counter);
+    if (counters)
+        count(path == PATH_XDP ? &counters->rx_xdp : &counters->rx_tc, bytes);
+}
+
+static __always_inline __u32 length_of_copy(const struct decision* decision,
+                                            const struct bier_output* output) {
+    return output->is_access ? decision->access_length
+                             : decision->payload_length + decision->overhead;
+}
+
+static __always_inline void count_copy(const struct copy* copy, const struct bier_output* output,
+                                       __u32 bytes, enum via path) {
+    if (!output->is_access)
+        count(at(&nbr_counters, copy->neighbor_counter), bytes);
+    struct bier_port_counters* counters = at(&port_counters, copy->port_counter);
+    if (counters)
+        count(path == PATH_XDP ? &counters->tx_xdp : &counters->tx_tc, bytes);
+}
+
+static long count_fault(__u32 round __attribute__((unused)), struct decision** context) {
+    struct decision* decision = *context;
+    const __u32 why = lowest_bit(decision->faults);
+    count_drop(why, decision->length);
+    if (decision->trace)
+        emit_capture(CAPTURE_ARRIVAL, BIER_TRACE_DROPPED, why);
+    decision->faults &= decision->faults - 1;
+    return !decision->faults;
+}
+
+static long count_imposed_set(__u32 index, struct decision** context) {
+    const struct decision* decision = *context;
+    const struct bier_flow_set* set = find_flow_set(decision, index);
+    if (set && (!decision->is_joined || has_receivers_in(decision, set->bift.si)))
+        count_paged(&bift_pages, set->bift.counter, decision->payload_length + decision->overhead);
+    return 0;
+}
+
+static __always_inline void count_imposed_sets(struct decision* decision) {
+    bpf_loop(decision->flow.set_count, count_imposed_set, &decision, 0);
+}
+
+static __always_inline void count_faults(struct decision* decision) {
+    if (decision->rerouted)
+        count_event(BIER_EVENT_REROUTED, decision->length);
+    if (decision->faults)
+        bpf_loop(BIER_DROP_END, count_fault, &decision, 0);
+}
+
+/* Called once a path has kept the packet, so that one handed from XDP to tc counts once. */
+static __always_inline void count_decision(struct decision* decision) {
+    if (decision->imposes) {
+        count_paged(&flow_pages, decision->flow.counter, decision->length);
+        if (decision->forwards)
+            count_imposed_sets(decision);
+    } else {
+        count_paged(&bift_pages, decision->bift.counter, decision->length);
+    }
+    count_faults(decision);
+}

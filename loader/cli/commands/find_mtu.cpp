@@ -1,0 +1,95 @@
+// `ping --find-mtu`: the largest request that reaches each router.
+#include <fmt/format.h>
+#include <nlohmann/json.hpp>
+
+#include "base/interrupt.hpp"
+#include "cli/commands/prober.hpp"
+#include "cli/views/table.hpp"
+#include "protocols/mtu_search.hpp"
+
+namespace bier::cli {
+namespace {
+
+using protocols::MtuSearch;
+using Searches = std::map<BfrId, MtuSearch>;
+
+// Nothing larger would leave this router.
+std::uint32_t ceiling_for(const Prober& prober, BfrId target) {
+    const Manifest& manifest = prober.state().manifest;
+    std::uint32_t ceiling = MtuSearch::base;
+    for (const Bift& bift : prober.state().bifts) {
+        const auto entry = std::ranges::find(bift.entries, target, &BiftEntry::bfr_id);
+        if (bift.sub_domain != prober.sub_domain() || entry == bift.entries.end())
+            continue;
+        for (const NeighborIndex neighbor : entry->neighbors)
+            for (const NextHop& hop : manifest.reachability.at(number(neighbor)).next_hops)
+                ceiling = std::max(
+                    ceiling,
+                    transit_mtu(hop, port_of(hop, manifest.ports), manifest.outline.settings).size);
+    }
+    return target == prober.membership().bfr_id ? Prober::max_size
+                                                : std::min(ceiling, Prober::max_size);
+}
+
+bool is_any_running(const Searches& searches) {
+    return std::ranges::any_of(searches, [](const auto& one) { return one.second.is_running(); });
+}
+
+Searches search(Prober& prober, double timeout) {
+    Searches searches;
+    std::map<std::uint32_t, std::set<BfrId>> wanted; // by size
+    std::map<std::uint32_t, std::uint32_t> sizes;    // by sequence number
+    for (const BfrId id : prober.targets()) {
+        const std::uint32_t ceiling = ceiling_for(prober, id);
+        MtuSearch& one =
+            searches.try_emplace(id, ceiling, ceiling, MtuSearch::Basis::none).first->second;
+        for (const std::uint32_t size : one.begin(false))
+            wanted[size].insert(id);
+    }
+    while (!wanted.empty() && interruption() == 0) {
+        for (const auto& [size, to] : std::exchange(wanted, {})) {
+            prober.set_size(size);
+            sizes[prober.send({to.begin(), to.end()})] = size;
+        }
+        const auto deadline = after(timeout);
+        while (is_any_running(searches) && Prober::Clock::now() < deadline && interruption() == 0)
+            for (const auto& [reply, round_trip] : prober.await(deadline))
+                if (const auto one = searches.find(reply.bfer.value_or(BfrId{}));
+                    one != searches.end())
+                    one->second.note_passed(sizes.at(reply.sequence));
+        for (auto& [id, one] : searches)
+            for (const std::uint32_t size : one.go_on())
+                wanted[size].insert(id);
+    }
+    return searches;
+}
+
+} // namespace
+
+bool run_find_mtu(const Options& options) {
+    Prober prober(options);
+    Json routers = Json::array();
+    Table table({">BFR-id", "Router", ">MTU", ">Max payload"});
+    bool has_all = true;
+    for (const auto& [id, one] : search(prober, options.timeout)) {
+        const bool is_known = one.basis() == MtuSearch::Basis::probe && !one.is_running();
+        const std::string& name = prober.membership().bfers.at(id);
+        const std::uint16_t payload = payload_in(one.mtu(), prober.membership());
+        routers.push_back({{"bfr-id", id},
+                           {"name", or_null(name)},
+                           {"mtu", is_known ? Json(one.mtu()) : Json()},
+                           {"max-payload", is_known ? Json(payload) : Json()}});
+        table.add({std::to_string(number(id)), name,
+                   is_known ? std::to_string(one.mtu()) : "no answer",
+                   is_known ? std::to_string(payload) : "-"});
+        has_all = has_all && is_known;
+    }
+    if (options.json)
+        print_json(
+            {{"sub-domain", prober.sub_domain()}, {"all-answered", has_all}, {"routers", routers}});
+    else
+        fmt::print("{}", table.text());
+    return has_all;
+}
+
+} // namespace bier::cli

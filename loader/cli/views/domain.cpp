@@ -1,0 +1,133 @@
+#include "cli/views/domain.hpp"
+
+#include <fmt/format.h>
+
+#include "cli/views/table.hpp"
+
+namespace bier::cli {
+namespace {
+
+// What every route to a neighbour carries. Nothing if there is no route and no `mtu`.
+std::optional<std::uint32_t> max_payload(const Manifest& manifest,
+                                         const LocalSubDomain& membership) {
+    std::optional<std::uint32_t> least = manifest.outline.settings.mtu;
+    for (const Reachability& neighbor : manifest.reachability)
+        for (const NextHop& hop : neighbor.next_hops)
+            least = std::min(least.value_or(UINT16_MAX), manifest.mtu_of(hop).size);
+    if (!least)
+        return std::nullopt;
+    return payload_in(*least, membership);
+}
+
+std::string type_of(const LocalService& service) {
+    return service.is_ethernet ? "ethernet" : "ip";
+}
+
+std::vector<std::string> ports_of(const Manifest& manifest, const LocalService& service) {
+    std::vector<std::string> names;
+    for (const Port& port : manifest.ports)
+        if (port.is_access() && port.service == service.name)
+            names.push_back(port.name);
+    return names;
+}
+
+// Nothing for an empty list.
+std::string line_of(const std::string& label, const Prefixes& groups) {
+    return groups.empty() ? "" : fmt::format("{}: {}\n", label, fmt::join(texts_of(groups), ", "));
+}
+
+} // namespace
+
+Json sub_domains_json(const State& state) {
+    Json list = Json::array();
+    for (const auto& [id, membership] : state.manifest.outline.sub_domains)
+        list.push_back({{"id", id},
+                        {"encapsulation", traits_of(membership.encapsulation).name},
+                        {"bsls", membership.bsls},
+                        {"bfr-id", or_null(membership.bfr_id)},
+                        {"end-bier", membership.end_bier.text()},
+                        {"bfers", membership.bfers.size()},
+                        {"max-payload", or_null(max_payload(state.manifest, membership))}});
+    return {{"sub-domains", list}, {"option-type", state.manifest.outline.settings.option_type}};
+}
+
+std::string sub_domains_text(const State& state) {
+    Table table({">Sub-domain", "Encapsulation", "Option type", "BSL", ">BFR-id", "End.BIER",
+                 ">BFERs", ">Max payload"});
+    for (const auto& [id, membership] : state.manifest.outline.sub_domains) {
+        const EncapsulationTraits& traits = traits_of(membership.encapsulation);
+        std::vector<std::uint32_t> bsls;
+        std::ranges::transform(membership.bsls, std::back_inserter(bsls), number<Bsl>);
+        const auto payload = max_payload(state.manifest, membership);
+        table.add({std::to_string(number(id)), std::string(traits.name),
+                   traits.has_outer_source
+                       ? fmt::format("{:#04x}", state.manifest.outline.settings.option_type)
+                       : "",
+                   fmt::to_string(fmt::join(bsls, ", ")),
+                   membership.bfr_id ? std::to_string(number(*membership.bfr_id)) : "-",
+                   membership.end_bier.text(), std::to_string(membership.bfers.size()),
+                   payload ? std::to_string(*payload) : "-"});
+    }
+    return table.text();
+}
+
+Json services_json(const State& state) {
+    Json list = Json::array();
+    for (const LocalService& service : state.manifest.outline.services)
+        list.push_back({{"name", or_null(service.name)},
+                        {"type", type_of(service)},
+                        {"source", service.source.text()},
+                        {"access", ports_of(state.manifest, service)}});
+    return {{"services", list}};
+}
+
+std::string services_text(const State& state) {
+    Table table({"Service", "Type", "Source", "Access"});
+    for (const LocalService& service : state.manifest.outline.services)
+        table.add({service.name.empty() ? "(global)" : service.name, type_of(service),
+                   service.source.text(),
+                   fmt::to_string(fmt::join(ports_of(state.manifest, service), ", "))});
+    return table.text();
+}
+
+Json boundary_json(const State& state) {
+    const Settings& settings = state.manifest.outline.settings;
+    Json outside = Json::array();
+    for (const Permit& permit : state.manifest.outline.permits)
+        outside.push_back({{"name", permit.name},
+                           {"source", permit.source.text()},
+                           {"router", permit.router},
+                           {"sub-domain", permit.sub_domain},
+                           {"bfr-ids", permit.bfr_ids ? Json(ids_in(*permit.bfr_ids)) : Json()}});
+    Json boundaries = Json::object();
+    for (const auto& [port, groups] : state.manifest.outline.group_boundaries)
+        boundaries[port] = texts_of(groups);
+    return {{"end-bier-block",
+             settings.end_bier_block ? Json(settings.end_bier_block->text()) : Json()},
+            {"trusted-sources", texts_of(settings.trusted_sources)},
+            {"outside-sources", outside},
+            {"host-groups", texts_of(settings.host_groups)},
+            {"local-groups", texts_of(settings.local_groups)},
+            {"group-boundaries", boundaries}};
+}
+
+std::string boundary_text(const State& state) {
+    const Settings& settings = state.manifest.outline.settings;
+    std::vector<std::string> trusted = texts_of(settings.trusted_sources);
+    trusted.insert(trusted.begin(), "the routers' sources");
+    Table table({"Outside source", "Address", "Enters at", ">Sub-domain", "BFR-ids"});
+    for (const Permit& permit : state.manifest.outline.permits)
+        table.add({permit.name, permit.source.text(), permit.router,
+                   std::to_string(number(permit.sub_domain)),
+                   permit.bfr_ids ? ranges_text(ids_in(*permit.bfr_ids)) : "all"});
+    std::string groups = line_of("Host groups", settings.host_groups) +
+                         line_of("Groups that cross no port", settings.local_groups);
+    for (const auto& [port, prefixes] : state.manifest.outline.group_boundaries)
+        groups += line_of("Groups that do not cross " + port, prefixes);
+    return fmt::format(
+        "Access ports refuse packets for: {}\nEnd.BIER accepts packets from: {}\n{}{}",
+        settings.end_bier_block ? settings.end_bier_block->text() : "this router's End.BIER",
+        fmt::join(trusted, ", "), groups, table.empty() ? "" : "\n" + table.text());
+}
+
+} // namespace bier::cli

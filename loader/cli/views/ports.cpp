@@ -1,0 +1,116 @@
+#include "cli/views/ports.hpp"
+
+#include <set>
+
+#include <fmt/format.h>
+#include <nlohmann/json.hpp>
+
+#include "cli/views/table.hpp"
+
+namespace bier::cli {
+namespace {
+
+std::string path_name(bool xdp) {
+    return xdp ? "xdp" : "tc";
+}
+
+// Empty for the usual: the End.BIER address.
+std::string sent_to(const Neighbor& neighbor, bool uses_group) {
+    if (neighbor.encapsulation == BIER_ETHERNET)
+        return "MAC alone";
+    return uses_group ? neighbor.group.text() : "";
+}
+
+std::string port_name(const Manifest& manifest, IfIndex ifindex) {
+    const auto port = std::ranges::find(manifest.ports, ifindex, &Port::ifindex);
+    return port != manifest.ports.end() ? port->name : "?";
+}
+
+} // namespace
+
+Json interfaces_json(const State& state) {
+    Json list = Json::array();
+    for (const Port& port : state.manifest.ports)
+        list.push_back({{"name", port.name},
+                        {"role", name_of(port.role)},
+                        {"service", or_null(port.service)},
+                        {"up", port.is_up},
+                        {"mtu", port.mtu},
+                        {"path", path_name(port.receives_xdp && port.sends_xdp)},
+                        {"rx-path", path_name(port.receives_xdp)},
+                        {"tx-path", path_name(port.sends_xdp)},
+                        {"reason", port.reason}});
+    return {{"interfaces", list}};
+}
+
+std::string interfaces_text(const State& state) {
+    Table table({"Interface", "Role", "Service", "State", ">MTU", "Path", "Why"});
+    for (const Port& port : state.manifest.ports)
+        table.add({port.name, std::string(name_of(port.role)), port.service,
+                   port.is_up ? "up" : "down", std::to_string(port.mtu),
+                   port.receives_xdp == port.sends_xdp
+                       ? path_name(port.sends_xdp)
+                       : fmt::format("{} in, {} out", path_name(port.receives_xdp),
+                                     path_name(port.sends_xdp)),
+                   port.reason});
+    return table.text();
+}
+
+Json neighbors_json(const State& state) {
+    const Manifest& manifest = state.manifest;
+    Json list = Json::array();
+    for (std::size_t i = 0; i < manifest.outline.neighbors.size(); i++) {
+        const auto& [next_hops, uses_group, problem, has_route, onward] =
+            manifest.reachability.at(i);
+        Json hops = Json::array();
+        for (const NextHop& hop : next_hops)
+            hops.push_back({{"interface", port_name(manifest, hop.ifindex)},
+                            {"via", hop.gateway.text()},
+                            {"mac", hop.mac.text()},
+                            {"mtu", manifest.mtu_of(hop).size},
+                            {"mtu-from", name_of(manifest.mtu_of(hop).source)}});
+        list.push_back(
+            {{"name", manifest.outline.neighbors[i].name},
+             {"end-bier", manifest.outline.neighbors[i].end_bier.text()},
+             {"encapsulation", traits_of(manifest.outline.neighbors[i].encapsulation).name},
+             {"group", uses_group ? Json(manifest.outline.neighbors[i].group.text()) : Json()},
+             {"reachable", !next_hops.empty()},
+             {"next-hops", hops},
+             {"problem", or_null(problem)}});
+    }
+    return {{"neighbors", list}};
+}
+
+std::string neighbors_text(const State& state) {
+    const Manifest& manifest = state.manifest;
+    Table table({"Neighbor", "End.BIER", "Interface", "Via", "MAC", "Sent to", ">MTU", "Known by",
+                 "State"});
+    for (std::size_t i = 0; i < manifest.outline.neighbors.size(); i++) {
+        const auto& [next_hops, uses_group, problem, has_route, onward] =
+            manifest.reachability.at(i);
+        std::string name = manifest.outline.neighbors[i].name;
+        std::string end_bier = manifest.outline.neighbors[i].end_bier.text();
+        for (const NextHop& hop : next_hops)
+            table.add({std::exchange(name, ""), std::exchange(end_bier, ""),
+                       port_name(manifest, hop.ifindex), hop.gateway.text(), hop.mac.text(),
+                       sent_to(manifest.outline.neighbors[i], uses_group),
+                       std::to_string(manifest.mtu_of(hop).size),
+                       std::string(name_of(manifest.mtu_of(hop).source)), "resolved"});
+        if (!problem.empty())
+            table.add({name, end_bier, "-", "-", "-", "", "", "", "unreachable: " + problem});
+    }
+    return table.empty() ? "No neighbors.\n" : table.text();
+}
+
+std::vector<std::string> interfaces_by_neighbor(const Manifest& manifest) {
+    std::vector<std::string> result;
+    for (const Reachability& neighbor : manifest.reachability) {
+        std::set<std::string> names;
+        for (const NextHop& hop : neighbor.next_hops)
+            names.insert(port_name(manifest, hop.ifindex));
+        result.push_back(names.empty() ? "(unreachable)" : fmt::to_string(fmt::join(names, ", ")));
+    }
+    return result;
+}
+
+} // namespace bier::cli

@@ -1,0 +1,116 @@
+#include "cli/views/segments.hpp"
+
+#include <fmt/format.h>
+
+#include "cli/views/table.hpp"
+#include "daemon/control.hpp"
+#include "routing/plan/election.hpp"
+
+namespace bier::cli {
+namespace {
+
+std::string_view state_name(const Segment& segment, const Port& port) {
+    if (!port.is_up)
+        return "down";
+    if (!segment.esi)
+        return "listening";
+    return segment.is_open ? "open" : "joining";
+}
+
+std::string_view state_name(const Member& member) {
+    if (!member.is_alive)
+        return "unreachable";
+    return member.is_eligible ? "eligible" : "waiting";
+}
+
+std::vector<unsigned> tags_of(const Member& member, const Segment& segment, Election election,
+                              std::optional<Tag> fixed) {
+    const Tags won = forwarded_by(member.address, segment, election);
+    std::vector<unsigned> tags;
+    for (unsigned tag = 0; tag < won.size(); tag++)
+        if (won[tag] && (!fixed || tag == number(*fixed)))
+            tags.push_back(tag);
+    return tags;
+}
+
+std::string share_text(const Json& segment, const Json& member) {
+    constexpr std::size_t examples = 4;
+    const std::vector<unsigned> tags = member["tags"];
+    if (tags.empty())
+        return "nothing";
+    if (!segment["tag"].is_null() || tags.size() == BIER_TAGS)
+        return "all";
+    return fmt::format("{} of {} {}: {}, ...", tags.size(), int{BIER_TAGS},
+                       segment["carving"] == "vlan" ? "VLANs" : "group tags",
+                       fmt::join(std::span(tags).first(std::min(examples, tags.size())), ", "));
+}
+
+} // namespace
+
+Json segments_json(const State& state) {
+    const Outline& outline = state.manifest.outline;
+    const Multihoming& settings = outline.settings.multihoming;
+    Json list = Json::array();
+    for (const Segment& segment : state.manifest.segments) {
+        const Port& port = *std::ranges::find(state.manifest.ports, segment.port, &Port::name);
+        const auto fixed = fixed_tag(
+            settings.carving, port,
+            outline.services.at(outline.service_index(port.service).value_or(0)).is_ethernet);
+        const std::string esi = segment.esi ? segment.esi->text() : "";
+        Json members = Json::array();
+        for (const Member& member : segment.members)
+            members.push_back(
+                {{"name", member.name},
+                 {"address", member.address.text()},
+                 {"bfr-id", member.bfr_ids.empty() ? Json() : Json(member.bfr_ids.begin()->second)},
+                 {"learned-from", protocol_names.at(number(segment.learned_from))},
+                 {"state", state_name(member)},
+                 {"tags", tags_of(member, segment, settings.election, fixed)}});
+        list.push_back({{"interface", segment.port},
+                        {"service", or_null(port.service)},
+                        {"esi", or_null(esi)},
+                        {"esi-from", esi_origin_names.at(number(segment.origin))},
+                        {"state", state_name(segment, port)},
+                        {"election", election_names.at(number(settings.election))},
+                        {"carving", carving_names.at(number(settings.carving))},
+                        {"tag", or_null(fixed)},
+                        {"members", std::move(members)}});
+    }
+    return {{"segments", list}};
+}
+
+std::string segments_text(const State& state) {
+    std::string text;
+    for (const Json shown = segments_json(state); const Json& segment : shown["segments"]) {
+        const auto word = [&](const char* key) { return segment[key].get<std::string>(); };
+        Table table({"Member", "Address", ">BFR-id", "Learned from", "State", "Forwards"});
+        for (const Json& member : segment["members"])
+            table.add({member["name"], member["address"],
+                       member["bfr-id"].is_null() ? "-" : member["bfr-id"].dump(),
+                       member["learned-from"], member["state"], share_text(segment, member)});
+        text += fmt::format("{}{}: {}, ESI {} ({}), {} by {}{}\n{}", text.empty() ? "" : "\n",
+                            word("interface"), word("state"),
+                            segment["esi"].is_null() ? "unknown" : word("esi"), word("esi-from"),
+                            word("election"), word("carving"),
+                            segment["tag"].is_null() ? "" : ", tag " + segment["tag"].dump(),
+                            table.empty() ? "" : table.text());
+    }
+    return text.empty() ? "No port is on a segment.\n" : text;
+}
+
+Json igp_json(const State& state) {
+    return state.has_daemon ? Json::parse(daemon::ask_for_status("igp"))
+                            : Json{{"protocol", nullptr}};
+}
+
+std::string igp_text(const State& state) {
+    const Json igp = igp_json(state);
+    if (igp["protocol"].is_null())
+        return "No IGP is in use.\n";
+    Table table({"Protocol", "Session", ">Database", ">Malformed", ">Refused", ">Problems"});
+    table.add({igp["protocol"], igp["up"] == true ? "up" : "down", igp["entries"].dump(),
+               igp["malformed"].dump(), igp["refused"].dump(), igp["problems"].dump()});
+    return table.text();
+}
+
+} // namespace bier::cli

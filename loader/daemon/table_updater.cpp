@@ -1,0 +1,289 @@
+#include "daemon/table_updater.hpp"
+
+#include <malloc.h>
+
+#include "base/clock.hpp"
+#include "base/text.hpp"
+#include "kernel/counters.hpp"
+#include "router/discover.hpp"
+#include "router/locks.hpp"
+#include "router/state.hpp"
+#include "runtime/log.hpp"
+
+namespace bier::daemon {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr auto burst = 10ms; // one change in the network makes several notices
+constexpr auto retry = 1s;
+constexpr auto first_review = 1s; // a new interface is seldom set up in one step
+constexpr auto later_reviews = 30s;
+constexpr auto settling = 5s;
+constexpr auto socket_poll = 100ms;
+
+} // namespace
+
+TableUpdater::TableUpdater(runtime::Loop& loop, runtime::Statistics& statistics,
+                           std::chrono::microseconds carrier_poll)
+    : loop_(loop), statistics_(statistics), carrier_poll_(carrier_poll),
+      signals_(loop, statistics, [this] { mark_outdated({}, burst); }),
+      endpoint_(loop, statistics, [this] { follow_sockets(); }),
+      on_notice_(loop, notifications_.fd(), [this] { take_notices(); }),
+      update_timer_(loop, [this] { try_update(); }), review_timer_(loop, [this] { review(); }),
+      settling_timer_(loop, [this] { mark_outdated({}, 0ms); }),
+      icmp_timer_(loop, [this] { log_icmp_errors(); }),
+      sockets_timer_(loop, [this] { follow_sockets(); }),
+      trim_timer_(loop, [] { malloc_trim(0); }) {}
+
+void TableUpdater::resume(const Configuration& configuration) {
+    std::optional<Published> running;
+    {
+        const Fd lock = lock_router(Access::read);
+        if (const auto datapath = find_datapath(netlink_))
+            running = read_published(*datapath);
+    }
+    if (running)
+        signals_.resume(configuration.domain, configuration.node, running->manifest.segments);
+    mtus_ = std::make_unique<MtuWatch>(
+        loop_,
+        running ? learned_in(running->manifest.outline, running->manifest.reachability)
+                : LearnedMtus{},
+        [this] { mark_outdated({}, burst); });
+}
+
+std::vector<std::string> TableUpdater::configure(Configuration configuration) {
+    if (!has_started())
+        resume(configuration);
+    signalling::Signals::Setup setup = signals_.prepare(configuration.domain, configuration.node);
+    const auto exchange = [&] {
+        std::swap(configuration_, configuration);
+        setup = signals_.adopt(std::move(setup));
+        mark_outdated({true, true, true}, burst);
+    };
+    exchange();
+    std::vector<std::string> warnings;
+    try {
+        warnings = update(true);
+    } catch (const std::exception&) {
+        exchange();
+        throw;
+    }
+    review_timer_.set(first_review);
+    std::ranges::copy(warnings_for(plan_, installer_.facts()), std::back_inserter(warnings));
+    return warnings;
+}
+
+void TableUpdater::start_watching() {
+    carriers_.emplace(installer_.datapath(), carrier_poll_);
+    on_carrier_loss_.emplace(loop_, carriers_->fd(), [this] { take_carrier_losses(); });
+    log_icmp_errors();
+    sockets_timer_.set(socket_poll);
+    try {
+        redirect_watch_ = kernel::watch_redirects(installer_.datapath());
+    } catch (const Error& error) {
+        log(runtime::Priority::warning, "{}", error.what());
+    }
+}
+
+void TableUpdater::log_icmp_errors() {
+    icmp_timer_.set(1s);
+    try {
+        change_log_.note_icmp_errors(installer_.datapath());
+    } catch (const Error& error) {
+        log(runtime::Priority::warning, "{}", error.what());
+    }
+}
+
+// Also ahead of each report, which may be a local socket's. The router must not take the group's
+// packets from that socket until the next poll.
+void TableUpdater::follow_sockets() {
+    const auto now = std::chrono::steady_clock::now();
+    const auto pause = [&] {
+        return std::chrono::ceil<std::chrono::microseconds>(sockets_rest_until_ - now);
+    };
+    if (now < sockets_rest_until_)
+        return sockets_timer_.set_at_most(pause());
+    const auto start = read_clock(CLOCK_THREAD_CPUTIME_ID);
+    bool has_changed = false;
+    try {
+        has_changed = installer_.follow_sockets();
+        // Thousands of joins take a while to read, which is held to a twentieth of a CPU.
+        sockets_rest_until_ = now + ((read_clock(CLOCK_THREAD_CPUTIME_ID) - start) * 20);
+    } catch (const Error& error) {
+        log(runtime::Priority::warning, "{}", error.what());
+        sockets_rest_until_ = now + retry;
+    }
+    sockets_timer_.set(std::max<std::chrono::microseconds>(socket_poll, pause()));
+    if (has_changed)
+        endpoint_.follow_sockets();
+}
+
+void TableUpdater::review() {
+    review_timer_.set(later_reviews);
+    mark_outdated({true, true}, 0ms);
+}
+
+void TableUpdater::take_notices() {
+    for (const net::Notice& notice : notifications_.read())
+        std::visit([this](const auto& one) { take(one); }, notice);
+}
+
+void TableUpdater::take(const net::LinkNotice& notice) {
+    if (!notice_filter_.is_news(notice))
+        return;
+    if (carriers_ && (notice.is_deleted || !notice.interface.is_up()))
+        carriers_->note_loss(notice.interface.ifindex);
+    mark_outdated({true, true}, burst);
+    review_timer_.set(first_review);
+}
+
+void TableUpdater::take(const net::RouteNotice& notice) {
+    if (notice_filter_.is_news(notice))
+        mark_outdated({.routes = true}, burst);
+}
+
+void TableUpdater::take(const net::NeighborNotice& notice) {
+    if (!installer_.next_hops().depends_on(notice.gateway))
+        return;
+    if (notice.has_failed)
+        installer_.next_hops().forget(notice.gateway);
+    mark_outdated({}, burst);
+}
+
+void TableUpdater::take(net::AddressNotice /*unused*/) {
+    mark_outdated({.ports = true}, burst);
+}
+
+void TableUpdater::take(net::FilterRemoved /*unused*/) {
+    mark_outdated({.ports = true}, burst);
+}
+
+void TableUpdater::take(net::HostSetupNotice /*unused*/) {
+    if (plan_.host_interface)
+        mark_outdated({.ports = true}, burst);
+}
+
+void TableUpdater::take(net::Overrun /*unused*/) {
+    statistics_.overruns++;
+    log(runtime::Priority::warning, "netlink overran; reading links, routes and neighbours afresh");
+    if (has_started())
+        notice_filter_.watch_links(configuration_.domain, configuration_.node);
+    mark_outdated({true, true}, burst);
+}
+
+void TableUpdater::take_carrier_losses() {
+    for (const std::string& name :
+         carriers_ ? carriers_->take_losses() : std::vector<std::string>{}) {
+        statistics_.carrier_losses++;
+        log(runtime::Priority::warning, "interface {} lost its carrier", quote(name));
+        settling_timer_.set(settling);
+        mark_outdated({true, true}, burst);
+    }
+}
+
+void TableUpdater::mark_outdated(Outdated outdated, std::chrono::milliseconds within) {
+    outdated_ = {outdated_.ports || outdated.ports, outdated_.routes || outdated.routes,
+                 outdated_.plan || outdated.plan};
+    update_timer_.set_at_most(within);
+}
+
+void TableUpdater::try_update() {
+    if (!has_started())
+        return;
+    try {
+        take_carrier_losses();
+        update(false);
+        if (!std::exchange(last_failure_, "").empty())
+            log(runtime::Priority::info, "the tables are up to date again");
+    } catch (const std::exception& error) {
+        statistics_.failed_updates++;
+        if (std::exchange(last_failure_, error.what()) != error.what())
+            log(runtime::Priority::error, "{}; the old tables forward, and the daemon keeps trying",
+                error.what());
+        update_timer_.set(retry);
+    }
+}
+
+void TableUpdater::replan() {
+    if (signals_.has_news())
+        if (auto learned = signals_.learn(configuration_.domain, configuration_.node);
+            learned != learned_) {
+            learned_ = std::move(learned);
+            outdated_.plan = true;
+        }
+    if (outdated_.plan) {
+        outdated_.routes = true;
+        notice_filter_.watch_routes(domain());
+    }
+    // Where IS-IS gives the links, its database tells who is gone, and all routers hear the same.
+    if (outdated_.routes)
+        if (auto withdrawn = learned_ ? std::set<RouterIndex>{}
+                                      : find_withdrawn(netlink_, domain(), configuration_.node);
+            withdrawn != withdrawn_) {
+            withdrawn_ = std::move(withdrawn);
+            outdated_.plan = true;
+        }
+    if (outdated_.plan)
+        plan_ = make_plan(domain(), configuration_.node, withdrawn_);
+}
+
+std::vector<std::string> TableUpdater::update(bool is_asked_for) {
+    if (outdated_.plan && outdated_.ports)
+        notice_filter_.watch_links(configuration_.domain, configuration_.node);
+    replan();
+    Installer::InstallRequest request{is_asked_for, outdated_.plan, outdated_.ports,
+                                      outdated_.routes, settling_timer_.is_set()};
+    request.segments = signals_.segments(domain(), configuration_.node, withdrawn_);
+    request.mtus = mtus_->learned();
+    // The other members wait for a withdrawal, so it goes ahead of the tables. A new file may fail.
+    if (!is_asked_for)
+        signals_.advertise(configuration_.domain, configuration_.node);
+    std::vector<std::string> warnings = install(request);
+    if (!has_started())
+        start_watching();
+    if (is_asked_for)
+        signals_.advertise(configuration_.domain, configuration_.node);
+    if (outdated_.ports)
+        watch_carriers();
+    outdated_ = {};
+    return warnings;
+}
+
+std::vector<std::string> TableUpdater::install(const Installer::InstallRequest& request) {
+    const Fd lock = lock_router(Access::write);
+    const auto start = std::chrono::steady_clock::now();
+    Installer::Outcome outcome = installer_.install(plan_, configuration_.path, request);
+    for (const std::string& warning : outcome.warnings)
+        write_log(runtime::Priority::warning, warning);
+    if (outcome.has_upgraded)
+        log(runtime::Priority::info, "replaced the programs of another build");
+    if (outcome.has_published) {
+        change_log_.note(plan_, installer_.facts());
+        mtus_->follow(plan_, installer_.facts());
+        statistics_.updates++;
+        trim_timer_.set({});
+        log(runtime::Priority::info, "published new tables in {} ms",
+            (std::chrono::steady_clock::now() - start) / 1ms);
+    }
+    if (outcome.has_published || request.checks_ports)
+        endpoint_.follow(plan_, installer_, outcome.has_published);
+    return std::move(outcome.warnings);
+}
+
+void TableUpdater::watch_carriers() {
+    std::vector<Port> ports = installer_.facts().ports;
+    std::erase_if(ports, [](const Port& port) { return port.is_access() || !port.is_up; });
+    if (ports.size() < 2 || plan_.settings.fast_reroute == FastReroute::off)
+        ports.clear();
+    // The other members of a segment are waiting to hear of it, too.
+    std::ranges::copy_if(
+        installer_.facts().ports, std::back_inserter(ports), [&](const Port& port) {
+            return port.is_up && plan_.igp != Protocol::none &&
+                   std::ranges::count(plan_.segments, port.name, &Segment::port) != 0;
+        });
+    if (carriers_)
+        carriers_->watch(netlink_, ports, installer_.slots());
+}
+
+} // namespace bier::daemon

@@ -1,0 +1,43 @@
+// Loop-free alternates: neighbours (RFC 5286), and routers beyond them (RFC 7490 and RFC 8102).
+#pragma once
+
+#include "routing/paths/graph.hpp"
+
+namespace bier {
+
+struct Alternate {
+    RouterIndex via{};                    // a neighbour
+    std::optional<RouterIndex> tunnel_to; // if that only forwards the copy, as unicast
+    bool protects_node = false;           // or else just the link to the primary
+
+    auto operator<=>(const Alternate&) const = default;
+};
+
+class Alternates {
+public:
+    // Among equals, the earlier of `adjacent` wins.
+    Alternates(Graph graph, RouterIndex root, const std::vector<RouterIndex>& adjacent);
+
+    // For a destination behind `primary`, the best first. There are several, as only the running
+    // router knows which of them share the primary's port.
+    std::vector<Alternate> find(RouterIndex primary, RouterIndex destination, bool can_tunnel);
+
+private:
+    const Distances& from(RouterIndex router);
+    // Whether no shortest path between two routers passes `avoided`.
+    bool avoids(RouterIndex start, RouterIndex end, RouterIndex avoided);
+    const std::vector<Edge>& others_beside(RouterIndex primary);
+    const std::vector<Alternate>& tunnels_around(RouterIndex primary);
+
+    Graph graph_;
+    Graph reversed_;
+    Distances to_root_;
+    RouterIndex root_;
+    std::vector<Edge> adjacent_;
+    std::vector<std::size_t> components_;
+    std::map<RouterIndex, Distances> distances_;
+    std::map<RouterIndex, std::vector<Edge>> others_;
+    std::map<RouterIndex, std::vector<Alternate>> tunnels_;
+};
+
+} // namespace bier

@@ -1,0 +1,28 @@
+#include "routing/paths/paths.hpp"
+
+namespace bier {
+
+Paths::Paths(const Domain& domain, std::size_t sub_domain, RouterIndex root,
+             const std::set<RouterIndex>& withdrawn) {
+    Graph graph = graph_of(domain, sub_domain);
+    whole_ = shortest_paths(domain, graph, root);
+    alternates_.emplace_back(std::move(graph), root, whole_.adjacent);
+    if (withdrawn.empty() || !domain.links)
+        return;
+    graph = graph_of(domain, sub_domain, withdrawn);
+    round_ = first_hops_in(graph, root, whole_.adjacent);
+    alternates_.emplace_back(std::move(graph), root, whole_.adjacent);
+}
+
+// A router without a route of its own keeps its usual path. It may be behind a link that has just
+// failed, where a backup still reaches it and the other routers have seen no change.
+const HopSet& Paths::toward(RouterIndex router) const {
+    return goes_round(router) ? round_[number(router)] : usually_toward(router);
+}
+
+std::vector<Alternate> Paths::alternates(RouterIndex primary, RouterIndex destination,
+                                         bool can_tunnel) {
+    return alternates_.at(goes_round(destination) ? 1 : 0).find(primary, destination, can_tunnel);
+}
+
+} // namespace bier

@@ -1,0 +1,33 @@
+// One router's paths to all others, round those that the network has withdrawn.
+#pragma once
+
+#include "routing/paths/alternates.hpp"
+#include "routing/paths/shortest_paths.hpp"
+
+namespace bier {
+
+class Paths {
+public:
+    Paths(const Domain& domain, std::size_t sub_domain, RouterIndex root,
+          const std::set<RouterIndex>& withdrawn);
+
+    [[nodiscard]] const std::vector<RouterIndex>& adjacent() const { return whole_.adjacent; }
+    [[nodiscard]] const HopSet& toward(RouterIndex router) const;
+    // With nothing withdrawn.
+    [[nodiscard]] const HopSet& usually_toward(RouterIndex router) const {
+        return whole_.toward[number(router)];
+    }
+    std::vector<Alternate> alternates(RouterIndex primary, RouterIndex destination,
+                                      bool can_tunnel);
+
+private:
+    [[nodiscard]] bool goes_round(RouterIndex destination) const {
+        return !round_.empty() && round_[number(destination)].any();
+    }
+
+    FirstHops whole_;
+    std::vector<HopSet> round_;
+    std::vector<Alternates> alternates_; // for whole_, and then for round_
+};
+
+} // namespace bier

@@ -1,0 +1,102 @@
+#include "routing/paths/shortest_paths.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "base/error.hpp"
+#include "base/text.hpp"
+
+namespace bier {
+namespace {
+
+std::string too_many(const Router& router, std::size_t neighbors) {
+    return fmt::format("router {} has {} neighbours, and the limit is {}", quote(router.name),
+                       neighbors, int{BIER_MAX_NEIGHBORS});
+}
+
+FirstHops start(const Domain& domain, RouterIndex root, std::vector<RouterIndex> adjacent) {
+    if (adjacent.size() > BIER_MAX_NEIGHBORS)
+        fail("{}{}", too_many(domain.router(root), adjacent.size()),
+             domain.links ? "" : "; without links, every router is adjacent to every other");
+    std::ranges::sort(adjacent, {}, [&](RouterIndex index) -> const std::string& {
+        return domain.router(index).name;
+    });
+    return {std::move(adjacent), decltype(FirstHops::toward)(domain.routers.size())};
+}
+
+bool has_bfr_ids(const Router& router) {
+    const auto has = [](const Identity& identity) {
+        return identity.bfr_id || !identity.static_bfr_ids.empty();
+    };
+    return has(router) || std::ranges::any_of(router.identities,
+                                              [&](const auto& entry) { return has(entry.second); });
+}
+
+// No path leads through another router, so those without a BFR-id are nobody's neighbour.
+FirstHops full_mesh(const Domain& domain, RouterIndex root) {
+    std::vector<RouterIndex> others;
+    for (std::uint32_t i = 0; i < domain.routers.size(); i++)
+        if (i != number(root) && has_bfr_ids(domain.routers[i]))
+            others.push_back(RouterIndex{i});
+    FirstHops hops = start(domain, root, std::move(others));
+    for (std::size_t i = 0; i < hops.adjacent.size(); i++)
+        hops.toward[number(hops.adjacent[i])].set(i);
+    return hops;
+}
+
+} // namespace
+
+std::vector<HopSet> first_hops_in(const Graph& graph, RouterIndex root,
+                                  const std::vector<RouterIndex>& adjacent) {
+    const Distances distance = distances_from(graph, root);
+    std::vector<std::size_t> nearest_first(graph.size());
+    std::iota(nearest_first.begin(), nearest_first.end(), 0);
+    std::ranges::sort(nearest_first, {}, [&](std::size_t router) { return distance[router]; });
+    std::vector<HopSet> toward(graph.size());
+    for (const std::size_t router : nearest_first)
+        for (const auto& [next, metric] : graph[router]) {
+            if (distance[router] + metric != distance[number(next)])
+                continue;
+            toward[number(next)] |= toward[router];
+            if (router == number(root))
+                toward[number(next)].set(
+                    static_cast<std::size_t>(std::ranges::find(adjacent, next) - adjacent.begin()));
+        }
+    return toward;
+}
+
+FirstHops shortest_paths(const Domain& domain, const Graph& graph, RouterIndex root) {
+    if (!domain.links)
+        return full_mesh(domain, root);
+    std::vector<RouterIndex> adjacent;
+    for (const Edge& edge : graph[number(root)])
+        adjacent.push_back(edge.to);
+    FirstHops hops = start(domain, root, std::move(adjacent));
+    hops.toward = first_hops_in(graph, root, hops.adjacent);
+    return hops;
+}
+
+std::vector<std::string> topology_warnings(const Domain& domain) {
+    std::vector<std::string> warnings;
+    if (!domain.links) {
+        const auto edges = std::ranges::count_if(domain.routers, has_bfr_ids);
+        if (edges > BIER_MAX_NEIGHBORS + 1)
+            warnings.push_back(
+                fmt::format("without links, each router has {} neighbours, and the limit is {}",
+                            edges - 1, int{BIER_MAX_NEIGHBORS}));
+        return warnings;
+    }
+    const Graph graph = graph_of(domain);
+    for (std::size_t i = 0; i < graph.size(); i++)
+        if (graph[i].size() > BIER_MAX_NEIGHBORS)
+            warnings.push_back(too_many(domain.routers[i], graph[i].size()));
+    const std::vector<std::size_t> parts = components_of(graph);
+    if (const auto apart = std::ranges::find_if(parts, [](std::size_t part) { return part != 0; });
+        apart != parts.end())
+        warnings.push_back(fmt::format(
+            "no links lead from router {} to router {}", quote(domain.routers[0].name),
+            quote(domain.routers[static_cast<std::size_t>(apart - parts.begin())].name)));
+    return warnings;
+}
+
+} // namespace bier

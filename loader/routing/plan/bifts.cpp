@@ -1,0 +1,201 @@
+#include "routing/plan/bifts.hpp"
+
+#include <algorithm>
+
+#include "routing/paths/paths.hpp"
+
+namespace bier {
+namespace {
+
+// A packet to the group reaches every router on the wire. One with more links than core interfaces
+// has several of them on one wire, so neither it nor its neighbours can use the group.
+std::map<RouterIndex, Addressing> addressing_of_links(const Domain& domain, RouterIndex node) {
+    std::map<RouterIndex, Addressing> result;
+    if (!domain.links)
+        return result;
+    std::vector<std::size_t> links_of(domain.routers.size());
+    for (const Link& link : *domain.links)
+        for (const RouterIndex end : {link.a, link.b})
+            links_of[number(end)]++;
+    const auto shares_wire = [&](RouterIndex index) {
+        const std::size_t ports = domain.router(index).core.size();
+        return ports != 0 && ports < links_of[number(index)];
+    };
+    for (const Link& link : *domain.links)
+        if (link.a == node || link.b == node) {
+            const bool shared = shares_wire(link.a) || shares_wire(link.b);
+            result[link.a == node ? link.b : link.a] =
+                link.addressing == Addressing::automatic && shared ? Addressing::unicast
+                                                                   : link.addressing;
+        }
+    return result;
+}
+
+class BiftPlanner {
+public:
+    BiftPlanner(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn,
+                Plan& plan)
+        : domain_(domain), self_(domain.router(node)), plan_(plan),
+          paths_(domain, 0, node, withdrawn), addressing_(addressing_of_links(domain, node)) {}
+
+    // The links of a file are the same in all sub-domains.
+    void use(Paths paths) { paths_ = std::move(paths); }
+
+    void add(const SubDomain& sub_domain) {
+        LocalSubDomain& membership = plan_.sub_domains[sub_domain.id];
+        const Identity& own = self_.in(sub_domain.id);
+        membership.bsls.push_back(sub_domain.bsl);
+        membership.encapsulation = sub_domain.encapsulation;
+        membership.bfr_id = own.bfr_id;
+        membership.end_bier = own.end_bier;
+        if (const Service* owner = domain_.owner_of(sub_domain.id))
+            membership.service = owner->name;
+
+        const BiftIds ids = own.bift_ids_for(sub_domain);
+        const std::size_t first = plan_.bifts.size();
+        for (BiftEntry& entry : make_birt(sub_domain, membership)) {
+            const SetId si = set_of(entry.bfr_id, sub_domain.bsl);
+            if (plan_.bifts.size() == first || plan_.bifts.back().si != si)
+                plan_.bifts.push_back(
+                    {sub_domain.id, sub_domain.bsl, si, ids.of(si).value_or(BiftId{}), {}, {}, {}});
+            Bift& bift = plan_.bifts.back();
+            if (entry.bfr_id == own.bfr_id)
+                bift.own = own.bfr_id;
+            for (const NeighborIndex neighbor : entry.neighbors)
+                if (const auto id = ids_of_neighbor_.at(neighbor).of(si); id && *id != bift.id)
+                    bift.sent_as[neighbor] = *id;
+            bift.entries.push_back(std::move(entry));
+        }
+        if (domain_.links && domain_.settings.fast_reroute != FastReroute::off)
+            for (const Bift& bift : std::span(plan_.bifts).subspan(first))
+                add_backups(bift, sub_domain);
+    }
+
+private:
+    NeighborIndex add_neighbor(RouterIndex index, const SubDomain& sub_domain) {
+        const Router& router = domain_.router(index);
+        Neighbor neighbor{
+            router.name, router.in(sub_domain.id).end_bier, sub_domain.encapsulation, {}};
+        if (traits_of(sub_domain.encapsulation).uses_group) {
+            neighbor.group = bier_group(sub_domain.scope);
+            if (domain_.links)
+                neighbor.addressing = addressing_.at(index);
+            else if (domain_.routers.size() == 2)
+                neighbor.addressing = Addressing::automatic;
+        }
+        const auto [known, is_new] =
+            indexes_.try_emplace(neighbor, static_cast<NeighborIndex>(indexes_.size()));
+        if (is_new)
+            plan_.neighbors.push_back(neighbor);
+        ids_of_neighbor_[known->second] = router.in(sub_domain.id).bift_ids_for(sub_domain);
+        return known->second;
+    }
+
+    // The BIRT of RFC 8279 section 6.3.
+    std::vector<BiftEntry> make_birt(const SubDomain& sub_domain, LocalSubDomain& membership) {
+        owners_.clear();
+        HopSet used;
+        for (std::uint32_t i = 0; i < domain_.routers.size(); i++) {
+            const RouterIndex owner{i};
+            const Identity& identity = domain_.routers[i].in(sub_domain.id);
+            const auto note = [&](BfrId id, const std::string& name) {
+                owners_.emplace(id, owner);
+                membership.bfers.emplace(id, name);
+                // A withdrawn neighbour stays one, and so keeps its counter.
+                used |= paths_.toward(owner) | paths_.usually_toward(owner);
+            };
+            if (identity.bfr_id)
+                note(*identity.bfr_id, domain_.routers[i].name);
+            for (const BfrId id : ids_in(identity.static_bfr_ids))
+                note(id, "");
+        }
+        std::map<std::size_t, NeighborIndex> neighbors;
+        for (std::size_t hop = 0; hop < paths_.adjacent().size(); hop++)
+            if (used[hop])
+                neighbors[hop] = add_neighbor(paths_.adjacent()[hop], sub_domain);
+
+        std::vector<BiftEntry> birt;
+        for (const auto& [id, owner] : owners_) {
+            BiftEntry& entry = birt.emplace_back(BiftEntry{id, {}});
+            for (const auto& [hop, neighbor] : neighbors)
+                if (paths_.toward(owner)[hop])
+                    entry.neighbors.push_back(neighbor);
+            std::ranges::sort(entry.neighbors);
+        }
+        return birt;
+    }
+
+    Backup backup_by(const Alternate& alternate, const Bift& bift, const SubDomain& sub_domain) {
+        const Router& taker = domain_.router(alternate.tunnel_to.value_or(alternate.via));
+        const Identity& identity = taker.in(sub_domain.id);
+        Backup backup{add_neighbor(alternate.via, sub_domain),
+                      {},
+                      identity.bift_ids_for(sub_domain).of(bift.si).value_or(bift.id),
+                      alternate.protects_node};
+        if (alternate.tunnel_to) {
+            const auto [known, is_new] =
+                tunnels_.try_emplace({taker.name, identity.end_bier, backup.via},
+                                     static_cast<TunnelIndex>(tunnels_.size()));
+            if (is_new)
+                plan_.tunnels.push_back(known->first);
+            backup.tunnel = known->second;
+        }
+        return backup;
+    }
+
+    void add_backups(const Bift& bift, const SubDomain& sub_domain) {
+        const bool can_tunnel = traits_of(sub_domain.encapsulation).has_outer_source;
+        std::map<std::pair<RouterIndex, std::vector<Alternate>>, std::vector<BfrId>> groups;
+        for (const BiftEntry& entry : bift.entries) {
+            const RouterIndex owner = owners_.at(entry.bfr_id);
+            const HopSet& hops = paths_.toward(owner);
+            for (std::size_t hop = 0; hop < paths_.adjacent().size(); hop++) {
+                if (!hops[hop])
+                    continue;
+                const RouterIndex primary = paths_.adjacent()[hop];
+                std::vector<Alternate> found = paths_.alternates(primary, owner, can_tunnel);
+                if (domain_.settings.fast_reroute == FastReroute::node_only)
+                    std::erase_if(found, [](const Alternate& one) { return !one.protects_node; });
+                if (!found.empty())
+                    groups[{primary, std::move(found)}].push_back(entry.bfr_id);
+            }
+        }
+        for (auto& [key, bfr_ids] : groups) {
+            BackupGroup group{add_neighbor(key.first, sub_domain), {}, std::move(bfr_ids)};
+            for (const Alternate& alternate : key.second)
+                group.choices.push_back(backup_by(alternate, bift, sub_domain));
+            plan_.backups[bift.id].push_back(std::move(group));
+        }
+    }
+
+    const Domain& domain_;
+    const Router& self_;
+    Plan& plan_;
+    Paths paths_;
+    std::map<RouterIndex, Addressing> addressing_;
+    std::map<Neighbor, NeighborIndex> indexes_;
+    std::map<Tunnel, TunnelIndex> tunnels_;
+    // In the sub-domain being added.
+    std::map<NeighborIndex, BiftIds> ids_of_neighbor_;
+    std::map<BfrId, RouterIndex> owners_;
+};
+
+} // namespace
+
+void plan_bifts(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn,
+                Plan& plan) {
+    BiftPlanner planner(domain, node, withdrawn, plan);
+    for (std::uint32_t id = 0; id <= UINT8_MAX; id++)
+        for (std::size_t i = 0; i < domain.sub_domains.size(); i++) {
+            if (number(domain.sub_domains[i].id) != id)
+                continue;
+            if (domain.igp.protocol == Protocol::isis && domain.sub_domains.size() > 1)
+                planner.use({domain, i, node, withdrawn});
+            planner.add(domain.sub_domains[i]);
+        }
+    std::ranges::sort(plan.bifts, {}, [](const Bift& bift) {
+        return std::tuple(bift.sub_domain, bift.bsl, bift.si);
+    });
+}
+
+} // namespace bier

@@ -1,0 +1,12 @@
+// The Bit Index Forwarding Tables (RFC 8279 section 6.4): which neighbour leads to each BFR-id.
+#pragma once
+
+#include "routing/plan/plan.hpp"
+
+namespace bier {
+
+// Fills in the plan's sub-domains, neighbours, BIFTs and backups.
+void plan_bifts(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn,
+                Plan& plan);
+
+} // namespace bier

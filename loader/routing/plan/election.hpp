@@ -1,0 +1,24 @@
+// Designated-forwarder election: by modulo (RFC 7432 section 8.5) and by weight (RFC 8584 section
+// 3).
+#pragma once
+
+#include "routing/plan/facts.hpp"
+#include "routing/plan/segment.hpp"
+
+namespace bier {
+
+std::uint32_t hrw_weight(const Esi& esi, Tag tag, const Address& member);
+
+// `candidates` are sorted, and at least one.
+const Address& elect(Election election, const Esi& esi, Tag tag,
+                     const std::vector<Address>& candidates);
+
+std::vector<Address> eligible_in(const Segment& segment);
+
+// Those that it wins, but for any that another member may still be forwarding.
+Tags forwarded_by(const Address& member, const Segment& segment, Election election);
+
+// The one tag of all traffic on the port; or nothing where each packet has its own.
+std::optional<Tag> fixed_tag(Carving carving, const Port& port, bool takes_frames);
+
+} // namespace bier

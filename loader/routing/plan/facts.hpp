@@ -1,0 +1,92 @@
+// What was observed of the machine, as far as the tables depend on it.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "base/bfer_mtu.hpp"
+#include "routing/plan/segment.hpp"
+
+namespace bier {
+
+enum class Role : std::uint8_t { core, access, host };
+
+struct Port {
+    std::string name;
+    Role role = Role::core;
+    std::string service; // of an access port
+    IfIndex ifindex{};   // for the host interface, that of the router's end of the veth
+    Mac mac;
+    std::uint32_t mtu = 0;
+    std::uint16_t vlan = 0; // of a VLAN interface
+    bool is_up = true;      // and has carrier
+    bool is_ethernet = true;
+    bool sees_offloads = false;
+    bool has_vlans = false;
+    bool filters_icmp = true; // the kernel's errors about BIERv6 packets, on their way out
+    bool receives_xdp = false;
+    bool sends_xdp = false;
+    std::uint32_t xdp_ring = UINT32_MAX; // the most copies of one packet that XDP can hand it
+    std::string reason;                  // for the path that it uses
+
+    [[nodiscard]] bool is_access() const { return role != Role::core; }
+    bool operator==(const Port&) const = default;
+};
+
+// An interface on which this machine's programs may send to host groups, and join them.
+struct HostLink {
+    IfIndex ifindex{};
+    IfIndex port{}; // by which their packets enter the router; none for the host interface itself
+    Mac mac;
+    bool is_ethernet = true;
+    bool diverts = false; // their packets do not leave by it as well
+
+    bool operator==(const HostLink&) const = default;
+};
+
+enum class MtuSource : std::uint8_t { interface, route, file, probe, packet_too_big };
+
+struct Mtu {
+    std::uint32_t size = 0;
+    MtuSource source = MtuSource::interface;
+
+    auto operator<=>(const Mtu&) const = default;
+};
+
+struct NextHop {
+    IfIndex ifindex{};
+    Address gateway;
+    Mac mac;
+    std::uint32_t mtu = 0; // of the route, or 0 for that of the port
+    Mtu learned{};         // of size 0 until the daemon knows
+
+    auto operator<=>(const NextHop&) const = default;
+};
+
+struct Reachability {
+    std::vector<NextHop> next_hops;
+    bool uses_group = false; // for bierv6-multicast
+    std::string problem;     // why some or all of the routes are left out
+    bool has_route = true;   // through the core, even if that is down or does not answer
+    BferMtus onward{};       // from that neighbour on, as its daemon last told; condensed
+
+    bool operator==(const Reachability&) const = default;
+};
+
+struct Facts {
+    std::vector<Port> ports;
+    std::vector<Port> absent;            // those of the plan that cannot be ports for now
+    std::vector<Reachability> neighbors; // as Plan::neighbors
+    std::vector<Address> addresses;      // this machine's own
+    std::vector<Segment> segments;
+    std::vector<HostLink> host_links;
+    IfIndex host_interface{}; // the end that programs use
+    IfIndex encryptor{};
+    IfIndex finisher{};
+    IfIndex finished{};
+    bool is_settling = false; // a core port has just failed, and the IGP may not have caught up
+
+    bool operator==(const Facts&) const = default;
+};
+
+} // namespace bier

@@ -1,0 +1,134 @@
+#include "routing/plan/mtus.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "base/error.hpp"
+#include "bier/tables.h"
+
+namespace bier {
+namespace {
+
+// While no neighbour of an entry has a route, the first of its backups that has one.
+std::vector<NeighborIndex> carriers_of(const Plan& plan, const Bift& bift, const BiftEntry& entry,
+                                       const std::vector<Reachability>& neighbors) {
+    const auto is_reached = [&](NeighborIndex index) {
+        return !neighbors.at(number(index)).next_hops.empty();
+    };
+    std::vector<NeighborIndex> carriers;
+    std::ranges::copy_if(entry.neighbors, std::back_inserter(carriers), is_reached);
+    const auto groups = plan.backups.find(bift.id);
+    if (!carriers.empty() || groups == plan.backups.end())
+        return carriers;
+    for (const BackupGroup& group : groups->second)
+        if (std::ranges::count(entry.neighbors, group.primary) != 0 &&
+            std::ranges::find(group.bfr_ids, entry.bfr_id) != group.bfr_ids.end())
+            if (const auto backup = std::ranges::find_if(group.choices, is_reached, &Backup::via);
+                backup != group.choices.end())
+                carriers.push_back(backup->via);
+    return carriers;
+}
+
+std::vector<std::uint16_t> least_mtus(const Settings& settings,
+                                      const std::vector<Reachability>& neighbors,
+                                      const std::vector<Port>& ports) {
+    std::vector<std::uint16_t> mtus;
+    mtus.reserve(neighbors.size());
+    for (const Reachability& neighbor : neighbors) {
+        std::uint32_t mtu = UINT16_MAX;
+        for (const NextHop& hop : neighbor.next_hops)
+            mtu = std::min(mtu, ingress_mtu(hop, port_of(hop, ports), settings).size);
+        mtus.push_back(static_cast<std::uint16_t>(mtu));
+    }
+    return mtus;
+}
+
+} // namespace
+
+void add_learned(const LearnedMtus& learned, const Outline& outline,
+                 std::vector<Reachability>& neighbors) {
+    for (std::size_t i = 0; i < neighbors.size(); i++) {
+        const Address& end_bier = outline.neighbors.at(i).end_bier;
+        if (const auto onward = learned.onward.find(end_bier); onward != learned.onward.end())
+            neighbors[i].onward = onward->second;
+        for (NextHop& hop : neighbors[i].next_hops)
+            if (const auto path = learned.paths.find({end_bier, hop.ifindex, hop.gateway});
+                path != learned.paths.end())
+                hop.learned = path->second;
+    }
+}
+
+LearnedMtus learned_in(const Outline& outline, const std::vector<Reachability>& neighbors) {
+    LearnedMtus learned;
+    for (std::size_t i = 0; i < neighbors.size(); i++) {
+        const Address& end_bier = outline.neighbors.at(i).end_bier;
+        if (!neighbors[i].onward.empty())
+            learned.onward[end_bier] = neighbors[i].onward;
+        for (const NextHop& hop : neighbors[i].next_hops)
+            if (hop.learned.size != 0)
+                learned.paths[{end_bier, hop.ifindex, hop.gateway}] = hop.learned;
+    }
+    return learned;
+}
+
+const Port& port_of(const NextHop& hop, const std::vector<Port>& ports) {
+    const auto port = std::ranges::find(ports, hop.ifindex, &Port::ifindex);
+    if (port == ports.end())
+        fail("a next hop lies on interface {}, which is no port", number(hop.ifindex));
+    return *port;
+}
+
+Mtu transit_mtu(const NextHop& hop, const Port& port, const Settings& settings) {
+    Mtu mtu{std::min<std::uint32_t>(port.mtu, UINT16_MAX), MtuSource::interface};
+    if (hop.mtu != 0 && hop.mtu < mtu.size)
+        mtu = {hop.mtu, MtuSource::route};
+    return !settings.mtu && hop.learned.size != 0 && hop.learned.size <= mtu.size ? hop.learned
+                                                                                  : mtu;
+}
+
+Mtu ingress_mtu(const NextHop& hop, const Port& port, const Settings& settings) {
+    const Mtu mtu = transit_mtu(hop, port, settings);
+    return settings.mtu && *settings.mtu <= mtu.size ? Mtu{*settings.mtu, MtuSource::file} : mtu;
+}
+
+std::string_view name_of(MtuSource source) {
+    constexpr std::array<std::string_view, 5> names{"interface", "route", "file", "probe",
+                                                    "packet-too-big"};
+    return names.at(number(source));
+}
+
+std::uint16_t payload_in(std::uint32_t mtu, const LocalSubDomain& membership) {
+    const std::uint32_t overhead = overhead_of(membership.encapsulation, membership.bsls.front());
+    return static_cast<std::uint16_t>(
+        std::min<std::uint32_t>(mtu - std::min(mtu, overhead), BIER_MAX_PAYLOAD));
+}
+
+BferMtus bfer_mtus(const Plan& plan, const std::vector<Reachability>& neighbors,
+                   const std::vector<Port>& ports) {
+    const std::vector<std::uint16_t> first_hops = least_mtus(plan.settings, neighbors, ports);
+    const auto add_way = [&](NeighborIndex via, BferMtu& way) {
+        const BferMtu* told = entry_for(neighbors[number(via)].onward, way.sub_domain, way.bfr_id);
+        way.mtu = std::min(way.mtu, first_hops[number(via)]);
+        if (told != nullptr && !plan.settings.mtu)
+            way.mtu = std::min(way.mtu, told->mtu);
+        way.reassembles = way.reassembles && told != nullptr && told->reassembles;
+    };
+    BferMtus list;
+    for (const Bift& bift : plan.bifts) {
+        const LocalSubDomain& membership = plan.sub_domains.at(bift.sub_domain);
+        if (bift.bsl != membership.bsls.front())
+            continue;
+        for (const BiftEntry& entry : bift.entries) {
+            BferMtu way{bift.sub_domain, entry.bfr_id, UINT16_MAX,
+                        entry.bfr_id != bift.own || plan.settings.oversize != Oversize::refuse};
+            const std::vector<NeighborIndex> carriers = carriers_of(plan, bift, entry, neighbors);
+            for (const NeighborIndex via : carriers)
+                add_way(via, way);
+            if (!carriers.empty() || entry.bfr_id == bift.own)
+                list.push_back(way);
+        }
+    }
+    return list;
+}
+
+} // namespace bier

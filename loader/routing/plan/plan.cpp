@@ -1,0 +1,172 @@
+#include "routing/plan/plan.hpp"
+
+#include <algorithm>
+
+#include "routing/plan/bifts.hpp"
+#include "routing/plan/flow_load.hpp"
+
+namespace bier {
+namespace {
+
+void plan_services(const Domain& domain, RouterIndex node, Plan& plan) {
+    const Router& self = domain.router(node);
+    plan.domain_has_services = !domain.services.empty();
+    plan.services.push_back({"", false, self.source, self.access});
+    for (const auto& [name, attachment] : self.services) {
+        const Service& service = *domain.find_service(name);
+        plan.services.push_back({name, service.is_ethernet, attachment.source, attachment.access});
+        if (service.is_ethernet)
+            plan.flows.push_back(ingress_of(domain, flood_of(domain, service, node)));
+    }
+    for (const Router& router : domain.routers) {
+        plan.domain_has_lans =
+            plan.domain_has_lans || !router.access.empty() || !router.static_bfr_ids.empty();
+        plan.sources.emplace_back(router.source, "");
+        for (const auto& [name, attachment] : router.services)
+            if (attachment.source != router.source)
+                plan.sources.emplace_back(attachment.source, name);
+    }
+}
+
+void plan_flows(const Domain& domain, RouterIndex node, Plan& plan) {
+    plan.flows.reserve(plan.flows.size() + static_cast<std::size_t>(std::ranges::count(
+                                               domain.flows, node, &Flow::from)));
+    for (const Flow& flow : domain.flows) {
+        if (flow.from == node)
+            plan.flows.push_back(ingress_of(domain, flow));
+        if (flow.spi && std::ranges::count(flow.to, node) != 0)
+            plan.protected_groups.push_back({flow.key.service, flow.key.group});
+    }
+    // With IS-IS, a flow may name any BFR-id, whether a router has it now or not.
+    for (IngressFlow& flow :
+         plan.igp == Protocol::isis ? std::span(plan.flows) : std::span<IngressFlow>()) {
+        const LocalSubDomain& membership = plan.sub_domains.at(flow.sub_domain);
+        std::erase_if(flow.to, [&](BfrId id) {
+            return id == membership.bfr_id || !membership.bfers.contains(id);
+        });
+    }
+    std::ranges::sort(plan.flows, {}, &IngressFlow::key);
+}
+
+Overlay plan_overlay(const Domain& domain, RouterIndex node, const Service& service,
+                     const Plan& plan) {
+    Overlay overlay{service.name,
+                    service.sub_domain,
+                    ingress_of(domain, flood_of(domain, service, node)).to,
+                    {}};
+    const LocalSubDomain& membership = plan.sub_domains.at(service.sub_domain);
+    for (const auto& [id, name] : membership.bfers)
+        if (service.name.empty() && !name.empty() && id != membership.bfr_id)
+            overlay.routers.push_back(id);
+    for (const Flow& flow : domain.flows) {
+        const auto own = plan.sub_domains.at(flow.sub_domain).bfr_id;
+        const auto has_own = [&](const BfrIdRange& range) {
+            return own && range.first <= *own && *own <= range.last;
+        };
+        if (flow.key.service == service.name && (std::ranges::binary_search(flow.to, node) ||
+                                                 std::ranges::any_of(flow.to_bfr_ids, has_own)))
+            overlay.pinned.push_back(flow.key);
+    }
+    std::ranges::sort(overlay.pinned);
+    return overlay;
+}
+
+void plan_overlays(const Domain& domain, RouterIndex node, Plan& plan) {
+    const Service global{"", false, domain.sub_domains.front().id};
+    for (const LocalService& local : plan.services) {
+        const Service& service = local.name.empty() ? global : *domain.find_service(local.name);
+        const bool has_ports = !local.access.empty() || (local.name.empty() && plan.host_interface);
+        const Service* owner = domain.owner_of(service.sub_domain);
+        if (has_ports && !service.is_ethernet && (owner == nullptr || owner == &service))
+            plan.overlays.push_back(plan_overlay(domain, node, service, plan));
+    }
+}
+
+} // namespace
+
+Prefixes Outline::boundary_of(const std::string& port) const {
+    Prefixes groups = settings.local_groups;
+    if (const auto own = group_boundaries.find(port); own != group_boundaries.end())
+        std::ranges::copy(own->second, std::back_inserter(groups));
+    return groups;
+}
+
+std::vector<Address> Outline::end_biers() const {
+    std::vector<Address> addresses;
+    for (const auto& [id, membership] : sub_domains)
+        if (std::ranges::count(addresses, membership.end_bier) == 0)
+            addresses.push_back(membership.end_bier);
+    return addresses;
+}
+
+std::optional<std::size_t> Outline::service_index(std::string_view name) const {
+    const auto found = std::ranges::lower_bound(services, name, {}, &LocalService::name);
+    if (found == services.end() || found->name != name)
+        return std::nullopt;
+    return static_cast<std::size_t>(found - services.begin());
+}
+
+bool Outline::uses(bier_encapsulation encapsulation) const {
+    return std::ranges::any_of(sub_domains, [&](const auto& entry) {
+        return entry.second.encapsulation == encapsulation;
+    });
+}
+
+Address bier_group(std::uint8_t scope) {
+    return {{0xff, scope, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, BIER_ETHERTYPE >> 8,
+             BIER_ETHERTYPE & 0xff}};
+}
+
+Flow flood_of(const Domain& domain, const Service& service, RouterIndex node) {
+    Flow flow{{.service = service.name}, node, {}, {}, service.sub_domain, {}};
+    for (std::uint32_t i = 0; i < domain.routers.size(); i++)
+        if (domain.routers[i].services.contains(service.name))
+            flow.to.push_back(RouterIndex{i});
+    return flow;
+}
+
+IngressFlow ingress_of(const Domain& domain, const Flow& flow) {
+    IngressFlow ingress{flow.key, flow.sub_domain, ids_in(flow.to_bfr_ids), flow.spi};
+    ingress.to.reserve(ingress.to.size() + flow.to.size());
+    for (const RouterIndex receiver : flow.to)
+        if (const auto id = domain.router(receiver).in(flow.sub_domain).bfr_id;
+            id && receiver != flow.from)
+            ingress.to.push_back(*id);
+    std::ranges::sort(ingress.to);
+    ingress.to.erase(std::ranges::unique(ingress.to).begin(), ingress.to.end());
+    return ingress;
+}
+
+Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn) {
+    require_room_for_flows(domain, node);
+    const Router& self = domain.router(node);
+    Plan plan;
+    plan.node = self.name;
+    plan.bfr_id = self.bfr_id;
+    plan.end_bier = self.end_bier;
+    plan.settings = domain.settings;
+    plan.core = self.core;
+    plan.domain_has_links = domain.links.has_value();
+    plan.host_interface = self.host_interface;
+    plan.group_boundaries = self.group_boundaries;
+    if (self.host_interface)
+        plan.host_groups = without(without(plan.settings.host_groups, link_local_groups()),
+                                   plan.boundary_of(*self.host_interface));
+    for (const RouterIndex router : withdrawn)
+        plan.withdrawn.push_back(domain.router(router).name);
+    plan_bifts(domain, node, withdrawn, plan);
+    plan.segments = segments_in_file(domain, node);
+    plan.igp = domain.igp.protocol;
+    plan.needs_leaf_pair = plan.igp == Protocol::isis && !self.leaf.interface;
+    plan_services(domain, node, plan);
+    plan_flows(domain, node, plan);
+    plan.oam = domain.oam;
+    plan.learning = domain.learning;
+    if (plan.learning)
+        plan_overlays(domain, node, plan);
+    for (const auto& [name, source, router, sub_domain, bfr_ids] : domain.outside_sources)
+        plan.permits.push_back({name, source, domain.router(router).name, sub_domain, bfr_ids});
+    return plan;
+}
+
+} // namespace bier

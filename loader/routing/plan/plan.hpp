@@ -1,0 +1,170 @@
+// One router's share of the domain: all that follows from the file alone.
+#pragma once
+
+#include <set>
+
+#include "routing/plan/segment.hpp"
+
+namespace bier {
+
+// A router stands here once for each address and encapsulation that it is reached with.
+struct Neighbor {
+    std::string name;
+    Address end_bier;
+    bier_encapsulation encapsulation = BIER_BIERV6;
+    Address group; // FF0X::AB37, which `addressing` says whether to send to
+    Addressing addressing = Addressing::unicast;
+
+    auto operator<=>(const Neighbor&) const = default;
+};
+
+struct BiftEntry {
+    BfrId bfr_id{};
+    // The equal-cost choices. Empty for the router's own BFR-id, and where no path leads.
+    std::vector<NeighborIndex> neighbors;
+
+    bool operator==(const BiftEntry&) const = default;
+};
+
+struct Bift {
+    SubDomainId sub_domain{};
+    Bsl bsl{};
+    SetId si{};
+    BiftId id{};
+    std::optional<BfrId> own;                // if it is in this set
+    std::vector<BiftEntry> entries;          // by BFR-id
+    std::map<NeighborIndex, BiftId> sent_as; // for neighbours with an id of their own
+
+    bool operator==(const Bift&) const = default;
+};
+
+// To a router that is not adjacent, through a neighbour that forwards the copy as unicast.
+struct Tunnel {
+    std::string name;
+    Address end_bier;
+    NeighborIndex via{};
+
+    auto operator<=>(const Tunnel&) const = default;
+};
+
+struct Backup {
+    NeighborIndex via{};
+    std::optional<TunnelIndex> tunnel;
+    BiftId bift_id{};           // as the router that takes the copy knows this BIFT
+    bool protects_node = false; // or else just the link to the primary
+
+    auto operator<=>(const Backup&) const = default;
+};
+
+// The BFERs behind one neighbour that have the same backups.
+struct BackupGroup {
+    NeighborIndex primary{};
+    std::vector<Backup> choices; // the best first
+    std::vector<BfrId> bfr_ids;
+};
+
+using Backups = std::map<BiftId, std::vector<BackupGroup>>;
+
+// The router in one sub-domain.
+struct LocalSubDomain {
+    std::vector<Bsl> bsls; // an ingress uses the first
+    bier_encapsulation encapsulation = BIER_BIERV6;
+    std::optional<BfrId> bfr_id;
+    Address end_bier;
+    std::string service;                // to which it delivers, if it has no outer source
+    std::map<BfrId, std::string> bfers; // the name is empty for a static BFR-id
+};
+
+struct LocalService {
+    std::string name; // empty for the global table
+    bool is_ethernet = false;
+    Address source;
+    std::vector<std::string> access;
+};
+
+struct IngressFlow {
+    FlowKey key;
+    SubDomainId sub_domain{};
+    std::vector<BfrId> to; // sorted, and without the ingress itself
+    std::optional<Spi> spi;
+
+    bool operator==(const IngressFlow&) const = default;
+};
+
+struct Permit {
+    std::string name;
+    Prefix source;
+    std::string router;
+    SubDomainId sub_domain{};
+    std::optional<std::vector<BfrIdRange>> bfr_ids;
+};
+
+// What `show` needs of a plan beside the tables, too.
+struct Outline {
+    std::string node;
+    std::optional<BfrId> bfr_id;
+    Address end_bier;
+    Settings settings;
+    std::map<SubDomainId, LocalSubDomain> sub_domains;
+    std::vector<Neighbor> neighbors;
+    std::vector<LocalService> services; // the global table first, and then by name
+    std::vector<Permit> permits;
+    std::vector<Tunnel> tunnels;
+    std::vector<std::string> withdrawn;               // the routers that its paths go round
+    std::map<std::string, Prefixes> group_boundaries; // by port
+
+    // The groups that cross that access or host interface in neither direction.
+    [[nodiscard]] Prefixes boundary_of(const std::string& port) const;
+    // Each once.
+    [[nodiscard]] std::vector<Address> end_biers() const;
+    [[nodiscard]] std::optional<std::size_t> service_index(std::string_view name) const;
+    [[nodiscard]] const Address& election_address() const {
+        return sub_domains.begin()->second.end_bier;
+    }
+    [[nodiscard]] bool uses(bier_encapsulation encapsulation) const;
+};
+
+// An IP service with automatic membership.
+struct Overlay {
+    std::string service;
+    SubDomainId sub_domain{};
+    std::vector<BfrId> routers;  // the others in it, sorted
+    std::vector<FlowKey> pinned; // the file's flows to this router, sorted
+
+    bool operator==(const Overlay&) const = default;
+};
+
+struct Plan : Outline {
+    std::vector<std::string> core;
+    std::optional<std::string> host_interface;
+    Prefixes
+        host_groups; // those that this router's programs may use; none without a host interface
+    std::vector<Bift> bifts; // by sub-domain, BSL and SI
+    Backups backups;
+    std::vector<Segment> segments; // as far as the file tells
+    Protocol igp = Protocol::none;
+    bool needs_leaf_pair = false;
+    std::optional<ListenerSettings> learning;
+    std::vector<Overlay> overlays;
+    Oam oam;
+    std::vector<IngressFlow> flows; // by key
+    // Each router's source addresses, with the service that each stands for.
+    std::vector<std::pair<Address, std::string>> sources;
+    // Without services in the domain, a source that is only trusted stands for the global table.
+    bool domain_has_services = false;
+    bool domain_has_lans = false;          // as far as the file tells
+    bool domain_has_links = false;         // or else no router lies between two others
+    std::vector<FlowKey> protected_groups; // that reach this router under ESP
+};
+
+// `withdrawn` are the routers to which the network has no route.
+Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn = {});
+
+// The one flow of an Ethernet service, to all its routers.
+Flow flood_of(const Domain& domain, const Service& service, RouterIndex node);
+IngressFlow ingress_of(const Domain& domain, const Flow& flow);
+
+// FF0X::AB37.
+Address bier_group(std::uint8_t scope);
+
+} // namespace bier

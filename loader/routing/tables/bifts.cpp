@@ -1,0 +1,93 @@
+#include "routing/tables/bifts.hpp"
+
+#include <numeric>
+
+#include "bier/hash.h"
+
+namespace bier {
+namespace {
+
+using Choices = std::vector<NeighborIndex>;
+
+// Leaves out unreachable neighbours while another will do. If none will, they stay, so that their
+// packets are counted as neighbor-unreachable.
+Choices usable(const Choices& choices, const std::vector<OutputRange>& routes) {
+    Choices reachable = choices;
+    std::erase_if(reachable, [&](NeighborIndex index) { return routes[number(index)].count == 0; });
+    return reachable.empty() ? choices : reachable;
+}
+
+// The fewest tables that split every BFER's traffic evenly.
+std::size_t count_tables(const std::vector<Choices>& by_bit) {
+    std::size_t count = 1;
+    for (const Choices& choices : by_bit)
+        if (!choices.empty())
+            count = std::min<std::size_t>(std::lcm(count, choices.size()), BIER_MAX_ECMP_TABLES);
+    return count;
+}
+
+void add_table(const Bift& bift, std::size_t index, const std::vector<Choices>& by_bit,
+               const std::vector<OutputRange>& routes, Tables& tables) {
+    bier_ecmp_table& table = tables.ecmp_tables.emplace_back();
+    table.first_fbm = static_cast<__u32>(tables.fbms.size());
+    std::map<__u16, __u16> fbm_of_neighbor;
+    for (std::uint32_t bit = 0; bit < by_bit.size(); bit++) {
+        const Choices& choices = by_bit[bit];
+        const auto neighbor = choices.empty() ? __u16{BIER_NULL_NEIGHBOR}
+                                              : static_cast<__u16>(choices[index % choices.size()]);
+        const auto [fbm, is_new] =
+            fbm_of_neighbor.try_emplace(neighbor, static_cast<__u16>(fbm_of_neighbor.size()));
+        if (is_new) {
+            const OutputRange range = choices.empty() ? OutputRange{} : routes[neighbor];
+            const auto theirs = bift.sent_as.find(NeighborIndex{neighbor});
+            tables.fbms.push_back({number(theirs != bift.sent_as.end() ? theirs->second : bift.id),
+                                   neighbor,
+                                   range.first,
+                                   range.count,
+                                   {}});
+        }
+        table.fbm_of_bit[bit] = fbm->second;
+        set_bit(tables.fbms[table.first_fbm + fbm->second].mask, bit + 1, bift.bsl);
+    }
+    table.fbm_count = static_cast<__u32>(fbm_of_neighbor.size());
+}
+
+} // namespace
+
+void add_bift(const Outline& outline, const Bift& bift, const std::vector<OutputRange>& routes,
+              Tables& tables) {
+    bier_bift entry{};
+    std::vector<Choices> by_bit(number(bift.bsl));
+    for (const auto& [bfr_id, neighbors] : bift.entries)
+        by_bit[position_of(bfr_id, bift.bsl) - 1] = usable(neighbors, routes);
+    if (bift.own)
+        entry.own_position = static_cast<__u16>(position_of(*bift.own, bift.bsl));
+    const LocalSubDomain& membership = outline.sub_domains.at(bift.sub_domain);
+    const std::vector<Address> end_biers = outline.end_biers();
+    entry.end_bier = static_cast<__u16>(std::ranges::find(end_biers, membership.end_bier) -
+                                        end_biers.begin() + 1);
+    entry.service = wire_service(outline, membership.service);
+    entry.encapsulation = static_cast<__u8>(membership.encapsulation);
+    entry.first_table = static_cast<__u32>(tables.ecmp_tables.size());
+    entry.table_count = static_cast<__u16>(count_tables(by_bit));
+    entry.counter = number(tables.slots.bifts.at(bift.id));
+    entry.words = words_in(bift.bsl);
+    entry.bsl_code = bsl_code(bift.bsl);
+    entry.sub_domain = static_cast<__u8>(bift.sub_domain);
+    entry.si = static_cast<__u8>(bift.si);
+    for (std::size_t index = 0; index < entry.table_count; index++)
+        add_table(bift, index, by_bit, routes, tables);
+    tables.bifts.add(bift.id, entry);
+}
+
+std::uint32_t ecmp_seed_of(const Outline& outline) {
+    const bier_address own = to_wire(outline.end_bier);
+    return static_cast<__u32>(bier_hash_address(&own, 0));
+}
+
+const bier_fbm& fbm_for(const Tables& tables, const bier_bift& bift, std::uint32_t path_hash,
+                        std::uint32_t position) {
+    return fbm_in(tables, bift, bier_pick_table(path_hash, bift.table_count), position);
+}
+
+} // namespace bier

@@ -1,0 +1,86 @@
+#include "routing/tables/filters.hpp"
+
+namespace bier {
+namespace {
+
+void add_own_addresses(const Plan& plan, const Facts& facts, Tables& tables) {
+    std::map<Address, bier_own_address> own;
+    for (const Address& address : facts.addresses)
+        own[address] = {};
+    const std::vector<Address> end_biers = plan.end_biers();
+    for (std::size_t i = 0; i < end_biers.size(); i++)
+        own[end_biers[i]] = {static_cast<__u16>(i + 1), 1, 0};
+    // An address that the machine had anyway may be what its own connections use.
+    for (const auto& [id, membership] : plan.sub_domains)
+        if (traits_of(membership.encapsulation).reserves_address &&
+            std::ranges::count(facts.addresses, membership.end_bier) == 0)
+            own[membership.end_bier].is_bfr_prefix = 0;
+    for (const LocalService& service : plan.services)
+        own[service.source].is_source = 1;
+    for (const auto& [address, entry] : own)
+        tables.addresses.add(to_wire(address), entry);
+
+    tables.router.end_bier = to_wire(end_biers.at(0));
+    tables.router.is_bfr_prefix = own[end_biers[0]].is_bfr_prefix;
+    tables.router.has_more_end_biers = end_biers.size() > 1;
+}
+
+void add_prefix(const Prefix& prefix, const bier_source& source, Tables& tables) {
+    bier_prefix key{prefix.length, {}};
+    std::ranges::copy(prefix.address.octets, key.octet);
+    tables.prefixes.add(key, source);
+    tables.router.has_trusted_prefixes = 1;
+}
+
+void add_permit(const Plan& plan, const Permit& permit, __u16 outside, Tables& tables) {
+    add_prefix(permit.source, {BIER_GLOBAL_SERVICE, outside, permit.router == plan.node, 0},
+               tables);
+    const Bsl bsl = plan.sub_domains.at(permit.sub_domain).bsls.front();
+    const std::vector<BfrId> allowed = ids_in(permit.bfr_ids.value_or(std::vector<BfrIdRange>{}));
+    for (const Bift& bift : plan.bifts) {
+        if (bift.sub_domain != permit.sub_domain || bift.bsl != bsl)
+            continue;
+        bier_bitstring bits{};
+        for (std::uint32_t position = 1; position <= number(bsl); position++)
+            if (!permit.bfr_ids ||
+                std::ranges::binary_search(allowed, bfr_id_at(bift.si, position, bsl)))
+                set_bit(bits, position, bsl);
+        tables.permits.add({outside, number(bift.id)}, bits);
+    }
+}
+
+} // namespace
+
+void add_filters(const Plan& plan, const Facts& facts, Tables& tables) {
+    add_own_addresses(plan, facts, tables);
+    // Each listed source has reassemblies of its own, and each trusted prefix.
+    const std::size_t senders = plan.sources.size() + plan.settings.trusted_sources.size();
+    const std::size_t share =
+        std::max<std::size_t>(std::bit_floor(BIER_REASSEMBLIES / std::max<std::size_t>(senders, 1)),
+                              BIER_MIN_REASSEMBLIES);
+    if (plan.settings.oversize != Oversize::refuse)
+        tables.router.reassemblies = static_cast<__u16>(share);
+    std::size_t rank = 0;
+    const auto sender = [&](__u16 service) {
+        return bier_source{service, 0, 0, static_cast<__u8>(rank++ * share % BIER_REASSEMBLIES)};
+    };
+    for (const auto& [address, service] : plan.sources)
+        tables.sources.add(to_wire(address), sender(wire_service(plan, service)));
+    for (const Prefix& prefix : plan.settings.trusted_sources)
+        add_prefix(
+            prefix,
+            sender(plan.domain_has_services ? __u16{BIER_NO_SERVICE} : __u16{BIER_GLOBAL_SERVICE}),
+            tables);
+    for (std::size_t i = 0; i < plan.permits.size(); i++)
+        add_permit(plan, plan.permits[i], static_cast<__u16>(i + 1), tables);
+
+    if (const auto& block = plan.settings.end_bier_block) {
+        Address ones;
+        ones.octets.fill(0xff);
+        tables.router.block = to_wire(block->address);
+        tables.router.block_mask = to_wire(Prefix{ones, block->length}.without_host_bits().address);
+        tables.router.has_block = 1;
+    }
+}
+
+} // namespace bier
