@@ -1,3 +1,5 @@
+#include <set>
+
 #include "support/catch.hpp"
 #include "support/files.hpp"
 

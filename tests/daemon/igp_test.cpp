@@ -143,7 +143,7 @@ TEST_CASE("a router without FRR joins its neighbour's IS-IS at level 1 in anothe
 
 TEST_CASE("ospfd floods the BIER LSAs and a duplicate BFR-id in them is logged", "[slow]") {
     const std::string file = file_with("{protocol: ospf}");
-    lab::Lab lab(domain_of(file), {.taps = true});
+    const lab::Lab lab(domain_of(file), {.taps = true});
     const lab::PacketSocket wire(lab.node(std::string(lab::wire_node)));
     REQUIRE(lab.start_daemons(file).empty());
     const std::vector<Octets> flooded = all_from(wire);

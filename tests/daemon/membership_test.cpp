@@ -66,7 +66,7 @@ std::uint64_t sent_on(const lab::Lab& lab, const std::string& router, const std:
 } // namespace
 
 TEST_CASE("traffic starts with a join and stops with the leave") {
-    lab::Lab lab(domain_of(joinable));
+    const lab::Lab lab(domain_of(joinable));
     REQUIRE(lab.start_daemons(joinable, GENERATE(PathChoice::automatic, PathChoice::tc)).empty());
     for (const char* name : {"239.1.1.1", "ff3e::1"}) {
         INFO(name);
@@ -156,7 +156,7 @@ TEST_CASE("hosts of every version join and answer the querier", "[slow]") {
 }
 
 TEST_CASE("a listener gets only the sources that it includes or does not exclude", "[slow]") {
-    lab::Lab lab(domain_of(joinable));
+    const lab::Lab lab(domain_of(joinable));
     REQUIRE(lab.start_daemons(joinable).empty());
     const auto [name, first, second] = GENERATE(table<const char*, const char*, const char*>(
         {{"232.1.1.1", "198.18.0.1", "198.18.0.2"},
@@ -180,7 +180,7 @@ TEST_CASE("a listener gets only the sources that it includes or does not exclude
 }
 
 TEST_CASE("a restart and upgrade of either daemon interrupts no joined flow", "[slow]") {
-    lab::Lab lab(domain_of(joinable));
+    const lab::Lab lab(domain_of(joinable));
     REQUIRE(lab.start_daemons(joinable).empty());
     std::optional<lab::UdpReceiver> member(std::in_place, lab.node("near:lan"), "eth0",
                                            address("239.1.1.1"), 5000);
@@ -220,7 +220,7 @@ routers:
 links: [[a, b], [b, c]]
 flows: [{group: 239.1.1.1, from: a, to: [c]}]
 )";
-    lab::Lab lab(domain_of(file));
+    const lab::Lab lab(domain_of(file));
     REQUIRE(lab.start_daemons(file).empty());
     const Address group = address("239.1.1.1");
     std::map<std::string, lab::UdpSender> senders;
@@ -245,7 +245,7 @@ flows: [{group: 239.1.1.1, from: a, to: [c]}]
 TEST_CASE("a join that reaches one member of a segment is served by its forwarder", "[slow]") {
     std::string file = figure_1(quick);
     file.erase(file.find("flows:"));
-    lab::Lab lab(domain_of(file));
+    const lab::Lab lab(domain_of(file));
     REQUIRE(lab.start_daemons(file).empty());
     // The site sends over bfr1, and these are bfr2's and bfr3's.
     for (const char* name : {"ff3e::1", "239.1.0.2"}) {
@@ -261,7 +261,7 @@ TEST_CASE("a join that reaches one member of a segment is served by its forwarde
 }
 
 TEST_CASE("an ingress behind a snooping switch joins upstream", "[slow]") {
-    lab::Lab lab(domain_of(joinable));
+    const lab::Lab lab(domain_of(joinable));
     // The switch is the querier, and takes no port for a router's.
     const lab::Namespace& site = lab.node("in:lan");
     const std::string version = GENERATE("2", "3");

@@ -93,7 +93,7 @@ lab::NumberedTraffic stream_to_sites(const lab::Lab& lab) {
 } // namespace
 
 TEST_CASE("figure 1 from the file alone delivers each packet once and never back") {
-    lab::Lab lab(domain_of(
+    const lab::Lab lab(domain_of(
         figure_1(GENERATE("multihoming: {election: modulo}", "multihoming: {election: hrw}"))));
     REQUIRE(lab.start(GENERATE(PathChoice::automatic, PathChoice::tc)).empty());
     check_all_ways(lab);
@@ -104,7 +104,7 @@ TEST_CASE("figure 1 with an IGP survives a port and a daemon and a router", "[sl
     INFO(protocol);
     const std::string file =
         figure_1(fmt::format("igp: {{protocol: {}}}\nmultihoming: {{hold-ms: 1000}}", protocol));
-    lab::Lab lab(domain_of(file), {.taps = true});
+    const lab::Lab lab(domain_of(file), {.taps = true});
     REQUIRE(lab.start_daemons(file).empty());
     CHECK(show(lab.node("bfr1"), "segments")["segments"][0]["members"][2]["learned-from"] ==
           protocol);
@@ -172,7 +172,7 @@ TEST_CASE("figure 1 with an IGP survives a port and a daemon and a router", "[sl
 
 TEST_CASE("without an IGP the daemons take over from a member whose route is withdrawn", "[slow]") {
     const std::string file = figure_1("");
-    lab::Lab lab(domain_of(file));
+    const lab::Lab lab(domain_of(file));
     REQUIRE(lab.start_daemons(file).empty());
     output_of({lab::sibling_program("bierctl"), "down", "--netns", lab.node("bfr2").name()});
     for (const char* router : {"bfr1", "bfr3", "bfr4"})

@@ -108,7 +108,7 @@ TEST_CASE("bierv6-multicast keeps the drop rules of draft -00") {
 }
 
 TEST_CASE("bierv6-multicast uses the group only for a neighbour that is adjacent and alone") {
-    lab::Lab lab(domain_of(R"(version: 1
+    const lab::Lab lab(domain_of(R"(version: 1
 sub-domains: [{id: 0, encapsulation: bierv6-multicast}]
 routers:
   hub: {bfr-id: 1, end-bier: "2001:db8::1", core: [eth0, eth1], access: [lan]}
@@ -118,7 +118,7 @@ routers:
   two: {bfr-id: 5, end-bier: "2001:db8::5", access: [lan]}
 links: [[hub, near], [hub, far], [far, one], [far, two]]
 flows: [{group: 239.1.1.1, from: hub, to: [near, far, one, two]}])"),
-                 {.plain_routers = {{"plain", "hub", "far"}}});
+                       {.plain_routers = {{"plain", "hub", "far"}}});
     REQUIRE(lab.start().empty());
     std::map<std::string, Json> groups;
     for (const std::string node : {"hub", "near", "far", "one"}) {
@@ -139,10 +139,10 @@ flows: [{group: 239.1.1.1, from: hub, to: [near, far, one, two]}])"),
 }
 
 TEST_CASE("a plain router is found by its answer to a probe") {
-    lab::Lab lab(domain_of(R"(version: 1
+    const lab::Lab lab(domain_of(R"(version: 1
 sub-domains: [{id: 0, encapsulation: bierv6-multicast}]
 routers: {a: {bfr-id: 1, end-bier: "2001:db8::1"}, b: {bfr-id: 2, end-bier: "2001:db8::2"}})"),
-                 {.plain_routers = {{"plain", "a", "b"}}});
+                       {.plain_routers = {{"plain", "a", "b"}}});
     REQUIRE(lab.start().empty());
     for (const char* node : {"a", "b"})
         CHECK(show(lab.node(node), "neighbors").at("neighbors").at(0).at("group").is_null());

@@ -110,7 +110,7 @@ TEST_CASE("an oversized IPv4 packet without DF is fragmented before encapsulatio
 }
 
 TEST_CASE("ordinary sockets get full-sized datagrams through a narrow core") {
-    lab::Lab lab(domain_of(R"(version: 1
+    const lab::Lab lab(domain_of(R"(version: 1
 mtu: 1400
 routers:
   a: {bfr-id: 1, end-bier: "2001:db8::1", access: [lan]}

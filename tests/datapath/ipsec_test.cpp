@@ -136,7 +136,7 @@ flows:
 }
 
 TEST_CASE("split horizon holds for a payload that comes out of ESP", "[.debian]") {
-    lab::Lab lab(domain_of(R"(version: 1
+    const lab::Lab lab(domain_of(R"(version: 1
 services: {red: {}}
 routers:
   a:

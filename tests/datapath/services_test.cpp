@@ -158,12 +158,12 @@ TEST_CASE("an Ethernet service's port leaves XDP where tags would be hidden") {
 }
 
 TEST_CASE("hosts with default offloads share a LAN across the domain") {
-    lab::Lab lab(domain_of(R"(version: 1
+    const lab::Lab lab(domain_of(R"(version: 1
 services: {lan: {type: ethernet}}
 routers:
   a: {bfr-id: 1, end-bier: "2001:db8::1", services: {lan: {source: "2001:db8:1::1", access: [lan]}}}
   b: {bfr-id: 2, end-bier: "2001:db8::2", services: {lan: {source: "2001:db8:1::2", access: [lan]}}})"),
-                 {.default_offloads = true});
+                       {.default_offloads = true});
     REQUIRE(lab.start().empty());
     for (const Address& group : {address("224.0.0.251"), address("ff02::fb")}) {
         const lab::UdpReceiver receiver(lab.node("b:lan"), "eth0", group, 5353);

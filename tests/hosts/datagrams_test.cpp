@@ -29,13 +29,8 @@ public:
         std::string links = "links:\n";
         std::vector<std::string> receivers;
         for (unsigned n = 1; n <= routers_; n++) {
-            text += fmt::format(
-                "  r{0}: {{bfr-id: {0}, end-bier: '2001:db8::{0}', {1}}}\n", n,
-                payload_ == Payload::frames
-                    ? fmt::format("services: {{lan: {{source: '2001:db8:1::{}', access: [lan]}}}}",
-                                  n)
-                : n == 2 ? "access: [lan, narrow], host-interface: bier0"
-                         : "access: [lan]");
+            text += fmt::format("  r{0}: {{bfr-id: {0}, end-bier: '2001:db8::{0}', {1}}}\n", n,
+                                ports_of(n));
             if (n == 1)
                 continue;
             receivers.push_back(fmt::format("r{}", n));
@@ -60,11 +55,11 @@ public:
 
     // On a plain LAN, no receiver has a smaller MTU than the sender. The port "narrow" has.
     void connect(const lab::CableEnd& one, const lab::CableEnd& other) {
-        const bool is_senders = one.interface == "lan" && one.netns->name().ends_with("r1");
-        const unsigned mtu = is_senders ? senders_mtu_
-                             : one.interface == "narrow"
-                                 ? 1280
-                                 : any_mtu(one.interface == "lan" ? senders_mtu_ : 1280);
+        unsigned mtu = any_mtu(one.interface == "lan" ? senders_mtu_ : 1280);
+        if (one.interface == "lan" && one.netns->name().ends_with("r1"))
+            mtu = senders_mtu_;
+        else if (one.interface == "narrow")
+            mtu = 1280;
         cables += fmt::format("{} {}: {}\n", one.netns->name(), one.interface, mtu);
         lab::add_cable(one, other, mtu);
     }
@@ -79,6 +74,12 @@ public:
     std::string cables;
 
 private:
+    [[nodiscard]] std::string ports_of(unsigned n) const {
+        if (payload_ == Payload::frames)
+            return fmt::format("services: {{lan: {{source: '2001:db8:1::{}', access: [lan]}}}}", n);
+        return n == 2 ? "access: [lan, narrow], host-interface: bier0" : "access: [lan]";
+    }
+
     unsigned any_mtu(unsigned least) {
         const std::array choices{
             1280U, 1500U, 1500U, 9000U, between(1280, 1600), between(1280, 9000)};

@@ -52,7 +52,8 @@ TEST_CASE("every kind of sender reaches every kind of receiver once") {
         CHECK_FALSE(((frame->octets[0] & 1) != 0 && frame->octets.size() > 1000));
     Counts drops = nonzero(hosts["a"], "drops");
     drops.erase("no-listener"); // the first datagrams may be ahead of b's join
-    CHECK(drops == Counts{});
+    CAPTURE(drops);
+    CHECK(drops.empty());
     CHECK(nonzero(hosts["b"], "drops").empty());
     CHECK(hosts.consult("b").empty());
 }

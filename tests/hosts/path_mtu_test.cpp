@@ -147,11 +147,10 @@ TEST_CASE("Packet Too Big is believed only if it quotes a probe") {
     const TestDaemon daemon(router, small_domain);
     std::map<std::string, Octets> probes;
     while (probes.size() < 3) {
-        const auto frame = wire.receive(std::chrono::seconds(30));
-        REQUIRE(frame);
-        if (frame->octets.size() == 14 + 1700)
-            probes[frame->interface] = {frame->octets.begin() + 14,
-                                        frame->octets.begin() + 14 + 1232};
+        const Frame frame = wire.receive(std::chrono::seconds(30)).value_or(Frame{});
+        REQUIRE(!frame.octets.empty());
+        if (frame.octets.size() == 14 + 1700)
+            probes[frame.interface] = {frame.octets.begin() + 14, frame.octets.begin() + 14 + 1232};
     }
     const auto complain = [&](const std::string& port, unsigned mtu, const Octets& quoted) {
         const Address reporter = address("2001:db8:e::1");

@@ -146,7 +146,7 @@ TEST_CASE("ping reports each router and trace draws the tree in every encapsulat
     const std::string file = replaced(forked, "bsl: 64",
                                       std::string("bsl: 64, encapsulation: ") +
                                           GENERATE("bierv6", "bierv6-multicast", "ethernet"));
-    lab::Lab lab(domain_of(file));
+    const lab::Lab lab(domain_of(file));
     REQUIRE(lab.start_daemons(file).empty());
     const auto [status, all] =
         probe(lab, {"ping", "all", "--count", "3", "--interval", "0.01", "--timeout", "10"});
@@ -185,7 +185,7 @@ TEST_CASE("ping reports each router and trace draws the tree in every encapsulat
 TEST_CASE("trace names the router at which a planted table loses a bit", "[slow]") {
     const std::string file = replaced(replaced(forked, " [lower, join],", ""), "version: 1",
                                       "version: 1\nfast-reroute: off");
-    lab::Lab lab(domain_of(file));
+    const lab::Lab lab(domain_of(file));
     REQUIRE(lab.start_daemons(file).empty());
     Json lost{{"router", "join"}, {"bfr-ids", {5}}, {"sent-to", nullptr}};
     SECTION("no route") {

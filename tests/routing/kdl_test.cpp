@@ -1,4 +1,6 @@
 // The largest network of the Internet Topology Zoo, by what `plan` prints for each router.
+#include <set>
+
 #include <fmt/core.h>
 
 #include "support/catch.hpp"

@@ -35,7 +35,7 @@ flows: [{group: 239.1.1.1, from: in, to: [first, second]}]
 
 std::vector<lab::Reception> measure_takeovers(const std::string& protocol, int rounds) {
     const std::string file = fmt::format("{}igp: {{protocol: {}}}", dual_homed, protocol);
-    lab::Lab lab(config::parse_domain(file, "the benchmark's domain"));
+    const lab::Lab lab(config::parse_domain(file, "the benchmark's domain"));
     lab.start_daemons(file);
     std::vector<lab::Reception> results;
     for (int round = 0; round < rounds; round++) {

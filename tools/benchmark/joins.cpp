@@ -99,7 +99,7 @@ void require_all_joined(const lab::Lab& lab, std::uint32_t count) {
 } // namespace
 
 Json measure_joins(const Options& options) {
-    lab::Lab lab(config::parse_domain(three_hops, "the benchmark's domain"));
+    const lab::Lab lab(config::parse_domain(three_hops, "the benchmark's domain"));
     lab.start_daemons(three_hops);
     lab.node("in:lan").run([] { net::set_offload("eth0", net::Offload::tx_checksum, false); });
     Json joins{{"first-packet-ms", spread(time_joins(lab, "239.1.0.0", options.rounds))},

@@ -1,6 +1,7 @@
 #include "benchmark/packets.hpp"
 
 #include <bit>
+#include <numeric>
 
 #include "bier/hash.h"
 #include "lab/plumbing.hpp"

@@ -98,8 +98,8 @@ int demonstrate(const std::string& file) {
                "                          +---- (p3) ---- pe3 --- ce3\n\n"
                "p1 and p3 are plain IPv6 routers. The domain file is {}.\n\n",
                file);
-    Lab lab(config::load_domain(file),
-            {.plain_routers = {{"p1", "pe1", "p2"}, {"p3", "p2", "pe3"}}, .taps = true});
+    const Lab lab(config::load_domain(file),
+                  {.plain_routers = {{"p1", "pe1", "p2"}, {"p3", "p2", "pe3"}}, .taps = true});
     // A checksum left for the NIC to finish would take the first hop through tc.
     lab.node("pe1:eth1").run([] { net::set_offload("eth0", net::Offload::tx_checksum, false); });
     for (const std::string& warning : lab.start())
