@@ -79,7 +79,7 @@ private:
                 groups.insert(key.second);
         const auto table = kernel::GroupTable::of(datapath_);
         for (const auto& [id, of_service] : table ? table->read() : Groups{})
-            for (const auto& [group, audiences] : of_service)
+            for (const auto& [group, lists] : of_service)
                 if (is_of_service(id, ""))
                     groups.insert(group);
         return groups;

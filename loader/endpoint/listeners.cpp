@@ -100,16 +100,16 @@ void Listeners::follow(const ListenerSettings& settings, const Plan& plan, const
     for (auto& [id, service] : std::exchange(services_, std::move(services)))
         service.groups.erase_all(writer(id));
     for (const auto& [id, groups] : std::exchange(inherited_, {}))
-        for (const auto& [group, audiences] : groups)
-            writer(id)(group, audiences, {});
+        for (const auto& [group, lists] : groups)
+            writer(id)(group, lists, {});
     if (std::exchange(reach_, reach) != reach)
         for (auto& [id, service] : services_)
             service.groups.resynchronise(now);
 
-    std::erase_if(sockets_, [&](const auto& ear) {
-        const auto port = ports.find(ear.first);
-        return port == ports.end() || port->second.first->ifindex != ear.second.ifindex ||
-               port->second.second != ear.second.service;
+    std::erase_if(sockets_, [&](const auto& entry) {
+        const auto port = ports.find(entry.first);
+        return port == ports.end() || port->second.first->ifindex != entry.second.ifindex ||
+               port->second.second != entry.second.service;
     });
     for (const auto& [name, port] : ports)
         sockets_.try_emplace(name, *this, *port.first, port.second);
@@ -122,14 +122,14 @@ void Listeners::hear_sockets(const LocalJoins& joins) {
     advance();
 }
 
-void Listeners::hear_hosts(const std::string& port, const PortSocket& ear) {
+void Listeners::hear_hosts(const std::string& port, const PortSocket& entry) {
     on_report_();
-    for (const auto& packet : ear.socket.receive())
+    for (const auto& packet : entry.socket.receive())
         if (const auto message = gmp::decode(packet))
-            services_.at(ear.service).groups.hear_host(port, *message, steady_now());
+            services_.at(entry.service).groups.hear_host(port, *message, steady_now());
         else
             statistics_.malformed++;
-    statistics_.control_losses += ear.socket.take_losses();
+    statistics_.control_losses += entry.socket.take_losses();
     advance();
 }
 
@@ -144,8 +144,8 @@ void Listeners::hear_router(const ControlPort::Arrival& arrival) {
 
 void Listeners::send(const Service& service, const ServiceGroups::Output& output) {
     for (const auto& [port, message] : output.on_ports)
-        if (const auto ear = sockets_.find(port); ear != sockets_.end())
-            ear->second.socket.send_to_group(gmp::destination_of(message), gmp::encode(message));
+        if (const auto entry = sockets_.find(port); entry != sockets_.end())
+            entry->second.socket.send_to_group(gmp::destination_of(message), gmp::encode(message));
     const auto send_to = [&](const std::vector<BfrId>& routers, const gmp::Message& message) {
         Envelope envelope = service.envelope;
         envelope.proto =

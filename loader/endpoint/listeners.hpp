@@ -44,7 +44,7 @@ private:
         runtime::OnReadable on_packet;
     };
 
-    void hear_hosts(const std::string& port, const PortSocket& ear);
+    void hear_hosts(const std::string& port, const PortSocket& entry);
     void send(const Service& service, const ServiceGroups::Output& output);
     [[nodiscard]] ServiceGroups::Write writer(GroupsId id) const;
     void publish_status();

@@ -9,12 +9,12 @@ using namespace std::chrono_literals;
 constexpr std::size_t groups_at_once = 500;
 
 template <typename Key, typename Wants>
-std::map<Key, gmp::Filter> filters_in(const OutgoingLists& audiences, Wants wanting) {
+std::map<Key, gmp::Filter> filters_in(const OutgoingLists& lists, Wants wanting) {
     std::map<Key, gmp::Filter> filters;
-    for (const Key key : wanting(Address{}, audiences.at(Address{})))
+    for (const Key key : wanting(Address{}, lists.at(Address{})))
         filters[key].excludes = true;
-    for (const auto& [source, audience] : audiences) {
-        const std::vector<Key> keys = wanting(source, audience);
+    for (const auto& [source, outgoing] : lists) {
+        const std::vector<Key> keys = wanting(source, outgoing);
         for (const Key key : keys)
             filters.try_emplace(key);
         for (auto& [key, filter] : filters)
@@ -65,7 +65,7 @@ void ServiceGroups::configure_ports(const std::map<std::string, PortFacts>& port
 }
 
 void ServiceGroups::doubt_all() {
-    for (const auto& [group, audiences] : written_)
+    for (const auto& [group, lists] : written_)
         doubted_.insert(group);
     for (const FlowKey& key : facts_.overlay.pinned)
         doubted_.insert(key.group);
@@ -77,10 +77,10 @@ void ServiceGroups::doubt_all() {
 
 void ServiceGroups::resume(std::map<Address, OutgoingLists> written, gmp::Time now) {
     written_ = std::move(written);
-    for (const auto& [address, audiences] : written_) {
+    for (const auto& [address, lists] : written_) {
         const Address& group = address;
         const auto ports = filters_in<CounterSlot>(
-            audiences, [](const Address&, const OutgoingList& one) { return one.ports; });
+            lists, [](const Address&, const OutgoingList& one) { return one.ports; });
         for (auto& [name, port] : ports_)
             if (const auto filter = ports.find(port.facts().slot); filter != ports.end())
                 port.resume(group, filter->second, now);
@@ -92,7 +92,7 @@ void ServiceGroups::resume(std::map<Address, OutgoingLists> written, gmp::Time n
                               [&](BfrId id) { return std::ranges::binary_search(flow->to, id); });
             return routers;
         };
-        for (const auto& [router, filter] : filters_in<BfrId>(audiences, joined))
+        for (const auto& [router, filter] : filters_in<BfrId>(lists, joined))
             note(router, filter.record_for(group), now);
     }
     doubt_all();
@@ -214,8 +214,8 @@ std::vector<BfrId> ServiceGroups::routers_for(const Address& group, const Addres
     return {routers.begin(), routers.end()};
 }
 
-OutgoingLists ServiceGroups::audiences_of(const Address& group,
-                                          const std::map<CounterSlot, gmp::Filter>& local) const {
+OutgoingLists ServiceGroups::lists_of(const Address& group,
+                                      const std::map<CounterSlot, gmp::Filter>& local) const {
     const auto remotes = remotes_.find(group);
     const auto pinned = std::ranges::equal_range(facts_.overlay.pinned, group, {}, &FlowKey::group);
     if (local.empty() && remotes == remotes_.end() && pinned.empty())
@@ -231,17 +231,17 @@ OutgoingLists ServiceGroups::audiences_of(const Address& group,
     for (const IngressFlow& flow : flows_of(group))
         sources.insert(flow.key.source.value_or(Address{}));
 
-    OutgoingLists audiences;
+    OutgoingLists lists;
     for (const Address& source : sources) {
-        OutgoingList& audience = audiences[source];
+        OutgoingList& outgoing = lists[source];
         for (const auto& [slot, filter] : local)
             if (filter.wants(source))
-                audience.ports.push_back(slot);
-        audience.routers = routers_for(group, source);
-        audience.is_pinned = std::ranges::any_of(
+                outgoing.ports.push_back(slot);
+        outgoing.routers = routers_for(group, source);
+        outgoing.is_pinned = std::ranges::any_of(
             pinned, [&](const FlowKey& key) { return key.source.value_or(source) == source; });
     }
-    return audiences;
+    return lists;
 }
 
 void ServiceGroups::join_upstream(const Address& group,
@@ -271,14 +271,14 @@ void ServiceGroups::update(const Address& group, const Write& write) {
             here.add(filter);
             local[port.facts().slot] = std::move(filter);
         }
-    OutgoingLists audiences = audiences_of(group, local);
+    OutgoingLists lists = lists_of(group, local);
     OutgoingLists& written = written_[group];
-    if ((unwritten_.erase(group) != 0 || audiences != written) && !write(group, written, audiences))
+    if ((unwritten_.erase(group) != 0 || lists != written) && !write(group, written, lists))
         unwritten_.insert(group);
-    if (audiences.empty())
+    if (lists.empty())
         written_.erase(group);
     else
-        written = std::move(audiences);
+        written = std::move(lists);
     reporter_.set(group, std::move(here));
     join_upstream(group, local);
 }
@@ -330,8 +330,8 @@ gmp::Time ServiceGroups::next_event() const {
 }
 
 void ServiceGroups::erase_all(const Write& write) {
-    for (const auto& [group, audiences] : std::exchange(written_, {}))
-        write(group, audiences, {});
+    for (const auto& [group, lists] : std::exchange(written_, {}))
+        write(group, lists, {});
 }
 
 } // namespace bier::endpoint

@@ -23,7 +23,7 @@ public:
         std::vector<gmp::Message> to_all_routers;
         std::vector<std::pair<std::vector<BfrId>, gmp::Message>> to_members;
     };
-    // Brings one group's entries from the first audiences to the second. False if there is no room.
+    // Brings one group's entries from the first lists to the second. False if there is no room.
     using Write = std::function<bool(const Address&, const OutgoingLists&, const OutgoingLists&)>;
 
     void configure(const ListenerSettings& settings, ServiceFacts facts, gmp::Time now);
@@ -61,8 +61,8 @@ private:
     void doubt_all();
     [[nodiscard]] std::span<const IngressFlow> flows_of(const Address& group) const;
     [[nodiscard]] std::vector<BfrId> routers_for(const Address& group, const Address& source) const;
-    [[nodiscard]] OutgoingLists audiences_of(const Address& group,
-                                             const std::map<CounterSlot, gmp::Filter>& local) const;
+    [[nodiscard]] OutgoingLists lists_of(const Address& group,
+                                         const std::map<CounterSlot, gmp::Filter>& local) const;
     void join_upstream(const Address& group, const std::map<CounterSlot, gmp::Filter>& local);
     void update(const Address& group, const Write& write);
     [[nodiscard]] gmp::Message overlay_form(gmp::Family family) const;

@@ -50,7 +50,7 @@ void SiteListener::listen(const Router& self, const std::vector<net::Interface>&
                 live.insert(wish);
         }
     }
-    std::erase_if(sockets_, [&](const auto& ear) { return !wanted.contains(ear.first); });
+    std::erase_if(sockets_, [&](const auto& entry) { return !wanted.contains(entry.first); });
     std::erase_if(heard_, [&](const auto& heard) { return !live.contains(heard.first); });
 }
 

@@ -278,11 +278,11 @@ TEST_CASE("a daemon that restarts takes up its table without a single write") {
 
 TEST_CASE("a group's entries are read back as they were written") {
     const GroupsId id = groups_id("red", SubDomainId{3}, Bsl{64});
-    const OutgoingLists audiences{
+    const OutgoingLists lists{
         {Address{}, {{CounterSlot{0}, CounterSlot{767}}, {BfrId{1}, BfrId{64}, BfrId{700}}}},
         {address("10.0.0.1"), {{}, {BfrId{65}}, true}}};
-    const GroupEntries entries = encode_group(id, the_group, audiences);
+    const GroupEntries entries = encode_group(id, the_group, lists);
     CHECK(entries.keys.size() == 4);
-    CHECK(decode_groups(entries) == Groups{{id, {{the_group, audiences}}}});
+    CHECK(decode_groups(entries) == Groups{{id, {{the_group, lists}}}});
     CHECK((is_of_service(id, "red") && !is_of_service(id, "")));
 }

@@ -110,7 +110,7 @@ std::map<std::string, Json> Hosts::consult(const std::string& name) {
 
 void Hosts::await_group(const std::string& router, const std::string& group, std::size_t routers,
                         std::size_t ports) {
-    const auto audience = [&] {
+    const auto outgoing = [&] {
         std::pair<std::size_t, std::size_t> most;
         for (const Json shown = show((*this)[router], "groups");
              const Json& entry : shown["groups"])
@@ -118,9 +118,9 @@ void Hosts::await_group(const std::string& router, const std::string& group, std
                 most = std::max(most, {entry["to-bfr-ids"].size(), entry["interfaces"].size()});
         return most;
     };
-    eventually([&] { return audience() == std::pair(routers, ports); });
+    eventually([&] { return outgoing() == std::pair(routers, ports); });
     INFO(group << " at " << router);
-    REQUIRE(audience() == std::pair(routers, ports));
+    REQUIRE(outgoing() == std::pair(routers, ports));
 }
 
 } // namespace bier::test

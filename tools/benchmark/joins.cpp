@@ -88,10 +88,9 @@ void require_all_joined(const lab::Lab& lab, std::uint32_t count) {
     const auto table = kernel::GroupTable::of(lab.node("in").configure(open_router));
     std::uint32_t held = 0;
     for (const auto& [id, groups] : table ? table->read() : Groups{})
-        for (const auto& [group, audiences] : groups)
-            held += group.wire()[0] == 238 && audiences.at({}).routers == std::vector{BfrId{2}}
-                        ? 1U
-                        : 0U;
+        for (const auto& [group, lists] : groups)
+            held +=
+                group.wire()[0] == 238 && lists.at({}).routers == std::vector{BfrId{2}} ? 1U : 0U;
     if (held != count)
         fail("the ingress has {} of the {} groups", held, count);
 }

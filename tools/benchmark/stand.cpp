@@ -19,12 +19,12 @@ using Clock = std::chrono::steady_clock;
 void join_groups(const Setup& setup, const Installer& installer) {
     const auto table = kernel::GroupTable::of(installer.datapath());
     for (std::uint32_t flow = 0; table && flow < setup.flows; flow++) {
-        OutgoingList audience;
+        OutgoingList outgoing;
         if (setup.duty == Duty::ingress)
-            audience.routers = receivers_of_flow(setup, flow);
+            outgoing.routers = receivers_of_flow(setup, flow);
         for (std::uint32_t i = 0; setup.duty == Duty::egress && i < setup.fanout; i++)
-            audience.ports.push_back(installer.slots().ports.at(setup.out_port(i)));
-        if (!table->change(groups_id("", {}, setup.bsl), group_of(flow), {}, {{{}, audience}}))
+            outgoing.ports.push_back(installer.slots().ports.at(setup.out_port(i)));
+        if (!table->change(groups_id("", {}, setup.bsl), group_of(flow), {}, {{{}, outgoing}}))
             fail("there is no room for {} groups", setup.flows);
     }
 }

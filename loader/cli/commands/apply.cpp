@@ -21,6 +21,7 @@ daemon::ControlRequest request_for(const Options& options, const Domain& domain,
 // Without privileges it cannot tell, and a fault of the file is then reported ahead of that.
 bool has_daemon() {
     try {
+        const Fd lock = lock_router(Access::read); // a daemon that is starting has no socket yet
         return is_instance_running(InstanceLock::daemon);
     } catch (const Error&) {
         return false;

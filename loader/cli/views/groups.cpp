@@ -23,26 +23,26 @@ Json groups_json(const State& state) {
     for (const auto& [name, slot] : state.manifest.port_slots)
         names[slot] = name;
     Json list = Json::array();
-    const auto add = [&](const FlowKey& key, const OutgoingList& audience) {
+    const auto add = [&](const FlowKey& key, const OutgoingList& outgoing) {
         std::set<std::string> ports;
-        for (const CounterSlot slot : audience.ports)
+        for (const CounterSlot slot : outgoing.ports)
             ports.insert(names[slot]);
         list.emplace_back(key_json(key))
             .update({{"interfaces", ports},
-                     {"to-bfr-ids", audience.routers},
-                     {"static", audience.is_pinned}});
+                     {"to-bfr-ids", outgoing.routers},
+                     {"static", outgoing.is_pinned}});
     };
     const Groups all = table ? table->read() : Groups{};
     for (const LocalService& service : state.manifest.outline.services)
         for (const auto& [id, groups] : all) {
             if (!is_of_service(id, service.name))
                 continue;
-            for (const auto& [group, audiences] : groups)
-                for (const auto& [source, audience] : audiences)
+            for (const auto& [group, lists] : groups)
+                for (const auto& [source, outgoing] : lists)
                     if (source != Address{})
-                        add({service.name, group, source}, audience);
-                    else if (audience != OutgoingList{})
-                        add({service.name, group}, audience);
+                        add({service.name, group, source}, outgoing);
+                    else if (outgoing != OutgoingList{})
+                        add({service.name, group}, outgoing);
         }
     return {{"groups", list}};
 }

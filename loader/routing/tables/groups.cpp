@@ -36,16 +36,16 @@ bool is_of_service(GroupsId id, std::string_view service) {
     return name_of(id) == name_of(groups_id(service, {}, Bsl{64}));
 }
 
-GroupEntries encode_group(GroupsId id, const Address& group, const OutgoingLists& audiences) {
+GroupEntries encode_group(GroupsId id, const Address& group, const OutgoingLists& lists) {
     GroupEntries entries;
     const auto service = static_cast<std::uint64_t>(id);
     const Bsl bsl = bsl_in(service);
-    for (const auto& [source, audience] : std::views::reverse(audiences)) {
+    for (const auto& [source, outgoing] : std::views::reverse(lists)) {
         bier_joiners head{};
-        for (const CounterSlot port : audience.ports)
+        for (const CounterSlot port : outgoing.ports)
             set_flag(head.listeners, number(port));
         std::map<SetId, bier_joiners> pages;
-        for (const BfrId router : audience.routers)
+        for (const BfrId router : outgoing.routers)
             set_bit(pages[set_of(router, bsl)].bits, position_of(router, bsl), bsl);
         for (const auto& [si, page] : pages) {
             set_flag(head.sets, number(si));
@@ -57,8 +57,8 @@ GroupEntries encode_group(GroupsId id, const Address& group, const OutgoingLists
             }
         }
         head.set_count = static_cast<__u16>(pages.size());
-        head.has_sources = audiences.size() > 1;
-        head.is_pinned = audience.is_pinned;
+        head.has_sources = lists.size() > 1;
+        head.is_pinned = outgoing.is_pinned;
         entries.add({to_wire(group), to_wire(source), service}, head);
     }
     return entries;
@@ -69,20 +69,20 @@ Groups decode_groups(const GroupEntries& entries) {
     for (std::size_t i = 0; i < entries.keys.size(); i++) {
         const auto& [group, source, service] = entries.keys[i];
         const bier_joiners& stored = entries.values[i];
-        OutgoingLists& audiences = groups[GroupsId{service & ~page_mask}][from_wire(group)];
-        audiences.try_emplace(Address{});
-        OutgoingList& audience = audiences[from_wire(source)];
+        OutgoingLists& lists = groups[GroupsId{service & ~page_mask}][from_wire(group)];
+        lists.try_emplace(Address{});
+        OutgoingList& outgoing = lists[from_wire(source)];
         const std::uint64_t page = service & page_mask;
         const Bsl bsl = bsl_in(service);
         for (const std::uint32_t position : positions_in(stored.bits, bsl))
-            audience.routers.push_back(
+            outgoing.routers.push_back(
                 bfr_id_at(static_cast<SetId>(page != 0 ? page - 1 : stored.si), position, bsl));
-        std::ranges::sort(audience.routers);
+        std::ranges::sort(outgoing.routers);
         for (std::uint32_t octet = 0; octet < sizeof(stored.listeners); octet++)
             for (unsigned left = stored.listeners[octet]; left != 0; left &= left - 1)
-                audience.ports.push_back(
+                outgoing.ports.push_back(
                     CounterSlot{(octet * 8) + static_cast<std::uint32_t>(std::countr_zero(left))});
-        audience.is_pinned = audience.is_pinned || stored.is_pinned != 0;
+        outgoing.is_pinned = outgoing.is_pinned || stored.is_pinned != 0;
     }
     return groups;
 }

@@ -26,7 +26,7 @@ bool is_of_service(GroupsId id, std::string_view service);
 using GroupEntries = KeyedTable<bier_flow_key, bier_joiners>;
 
 // In an order in which they can be written under traffic.
-GroupEntries encode_group(GroupsId id, const Address& group, const OutgoingLists& audiences);
+GroupEntries encode_group(GroupsId id, const Address& group, const OutgoingLists& lists);
 
 using Groups = std::map<GroupsId, std::map<Address, OutgoingLists>>;
 Groups decode_groups(const GroupEntries& entries);
