@@ -8,7 +8,7 @@ find_program(BIER_BPFTOOL NAMES bpftool PATHS /usr/sbin REQUIRED)
 
 # The kernel's asm/ headers are under the host's triplet, where the BPF target does not look.
 # Like the kernel, the programs read the same octets as headers and as words.
-set(flags -target bpf -mcpu=v3 -std=gnu17 -O2 -g -fno-strict-aliasing ${BIER_WARNINGS}
+set(flags -target bpf -mcpu=v3 -std=gnu2x -O2 -g -fno-strict-aliasing ${BIER_WARNINGS}
     -I${PROJECT_SOURCE_DIR}/include -iquote ${CMAKE_CURRENT_SOURCE_DIR} -idirafter /usr/include/${CMAKE_LIBRARY_ARCHITECTURE})
 set(BIER_BPF_FLAGS ${flags} CACHE INTERNAL "Flags for compiling BPF programs")
 list(JOIN flags "\n" lines)

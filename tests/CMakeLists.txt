@@ -45,15 +45,14 @@ add_dependencies(kernel_tests bierlab bierdemo bierbench fault_shim)
 
 if(BIER_SANITIZE)
     file(GLOB sources CONFIGURE_DEPENDS fuzz/*.cpp)
-    # Of these two folders it needs only what does no I/O.
-    set(pure signalling/isis_graph signalling/isis_view signalling/ospf_view endpoint/listener_port
-        endpoint/service_groups)
+    # Of this folder it needs only what does no I/O.
+    set(pure signalling/isis_graph signalling/isis_view signalling/ospf_view)
     list(TRANSFORM pure REPLACE .+ ../loader/\\0.cpp)
     add_executable(bierfuzz ${sources} ${pure})
     target_compile_options(bierfuzz PRIVATE -fsanitize=fuzzer-no-link)
     target_include_directories(bierfuzz PRIVATE .)
     target_compile_definitions(bierfuzz PRIVATE BIER_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-    target_link_libraries(bierfuzz PRIVATE bier_routing bier_protocols -fsanitize=fuzzer)
+    target_link_libraries(bierfuzz PRIVATE bier_joins -fsanitize=fuzzer)
     return()
 endif()
 

@@ -1,10 +1,10 @@
 /* The BFIR: match multicast from an access port to a flow, and prepare its outer header. */
 #pragma once
 
+#include "encapsulations/encapsulation.h"
 #include "forwarding/deliver.h"
 #include "forwarding/ranges.h"
 #include "fragments/cut.h"
-#include "packet/encapsulation.h"
 
 /* What the BFIR needs to know of either IP version, beside what goes into the decision. */
 struct customer_packet {
@@ -35,34 +35,34 @@ static __always_inline bool read_customer(const struct packet* packet,
         const struct iphdr* ip = packet->ip;
         if ((void*)(ip + 1) > packet->end)
             return false;
-        map_ipv4(&decision->key.group, ip->daddr);
-        map_ipv4(&decision->key.source, ip->saddr);
-        decision->payload = PAYLOAD_IPV4;
-        decision->payload_length = bpf_ntohs(ip->tot_len);
+        map_ipv4(&decision->payload.key.group, ip->daddr);
+        map_ipv4(&decision->payload.key.source, ip->saddr);
+        decision->payload.type = PAYLOAD_IPV4;
+        decision->payload.length = bpf_ntohs(ip->tot_len);
         customer->traffic_class = ip->tos;
         customer->ttl = ip->ttl;
         customer->has_routable_source = is_routable_ipv4_source(ip->saddr);
         customer->is_report = ip->protocol == IPPROTO_IGMP;
-        customer->is_well_formed =
-            read_ipv4_payload(ip, packet->length, decision) && has_good_checksum(ip, packet->end);
+        customer->is_well_formed = read_ipv4_payload(ip, packet->length, &decision->payload) &&
+                                   has_good_checksum(ip, packet->end);
     } else {
         const struct bier_ipv6* ip = packet->ip;
         if ((void*)(ip + 1) > packet->end)
             return false;
-        decision->key.group = ip->destination;
-        decision->key.source = ip->source;
-        decision->payload = PAYLOAD_IPV6;
-        decision->payload_length = BIER_IPV6_HEADER_LENGTH + (__u32)bpf_ntohs(ip->payload_length);
+        decision->payload.key.group = ip->destination;
+        decision->payload.key.source = ip->source;
+        decision->payload.type = PAYLOAD_IPV6;
+        decision->payload.length = BIER_IPV6_HEADER_LENGTH + (__u32)bpf_ntohs(ip->payload_length);
         customer->traffic_class = (__u8)(bpf_ntohl(ip->version_class_label) >> 20);
         const __u8* behind = (const void*)(ip + 1);
         customer->ttl = ip->hop_limit;
         customer->has_routable_source = is_routable_ipv6_source(&ip->source);
         customer->is_report = ip->next_header == IPPROTO_HOPOPTS &&
                               (void*)(behind + 1) <= packet->end && *behind == IPPROTO_ICMPV6;
-        customer->is_well_formed = read_ipv6_payload(ip, packet->length, decision);
+        customer->is_well_formed = read_ipv6_payload(ip, packet->length, &decision->payload);
     }
-    decision->length = decision->payload_length;
-    decision->payload_ttl = (__u8)(customer->ttl - 1);
+    decision->in.length = decision->payload.length;
+    decision->payload.ttl = (__u8)(customer->ttl - 1);
     return true;
 }
 
@@ -71,39 +71,44 @@ static __always_inline const struct bier_flow* match_flow(struct decision* decis
                                                           const struct bier_router* self) {
     const struct bier_flow* flow = NULL;
     if (self->has_source_flows)
-        flow = find_flow(decision->generation, &decision->key);
+        flow = find_flow(decision->generation, &decision->payload.key);
     if (flow || !self->has_group_flows)
         return flow;
-    decision->key.source = (struct bier_address){};
-    return find_flow(decision->generation, &decision->key);
+    decision->payload.key.source = (struct bier_address){};
+    return find_flow(decision->generation, &decision->payload.key);
 }
 
 /* Once the decision has its payload's type and lengths. `flow` may be null for a joined group. */
 static __always_inline int take_flow(struct decision* decision, const struct bier_flow* flow,
                                      const struct bier_router* self, __u32 traffic_class,
                                      __u32 entropy, bool is_joined) {
-    decision->service = (__u16)decision->key.service;
+    decision->in.service = (__u16)decision->payload.key.service;
     const struct bier_service* service = open_service(decision);
     if (!service)
         return BIER_DROP_MISSING_TABLE;
     if (is_joined && goes_to_joiners(decision, flow, service))
         take_joiners(decision, flow, service);
     else if (flow)
-        decision->flow = *flow;
-    flow = &decision->flow;
-    decision->words = flow->words;
-    decision->encapsulation = flow->encapsulation;
-    decision->overhead = (__u16)bier_overhead(flow->encapsulation, flow->words);
-    decision->path_hash = bier_path_hash(entropy, self->ecmp_seed);
-    decision->imposes = true;
-    decision->delivers = decision->access_count > 1;
-    decision->forwards = flow->set_count > 0;
-    decision->oversized = decision->forwards && decision->payload_length > flow->max_payload;
-    if (decision->oversized && decision->is_joined)
+        decision->route.flow = *flow;
+    flow = &decision->route.flow;
+    decision->header.words = flow->words;
+    decision->header.encapsulation = flow->encapsulation;
+    decision->header.overhead = (__u16)bier_overhead(flow->encapsulation, flow->words);
+    decision->route.path_hash = bier_path_hash(entropy, self->ecmp_seed);
+    decision->route.imposes = true;
+    decision->route.delivers = decision->route.access_count > 1;
+    decision->route.forwards = flow->set_count > 0;
+    decision->route.oversized =
+        decision->route.forwards && decision->payload.length > flow->max_payload;
+    if (decision->route.oversized && decision->route.is_joined)
         limit_to_joiners(decision);
-    if (!decision->delivers && !decision->forwards)
-        add_fault(decision, decision->filters ? BIER_DROP_NO_LISTENER : BIER_DROP_NO_RECEIVER);
-    prepare_header(decision, self, &service->source, traffic_class, entropy);
+    if (!decision->route.delivers && !decision->route.forwards)
+        add_fault(decision,
+                  decision->route.filters ? BIER_DROP_NO_LISTENER : BIER_DROP_NO_RECEIVER);
+    decision->header.fields.version_bsl_entropy =
+        bpf_htonl((__u32)flow->bsl_code << BIER_BSL_SHIFT | entropy);
+    decision->header.fields.bfir_id = bpf_htons(flow->bfir_id);
+    impose(&decision->header, &decision->payload, self, &service->source, traffic_class);
     return ACCEPTED;
 }
 
@@ -127,10 +132,10 @@ static __always_inline int impose_on_ip(const struct packet* packet, const struc
     if (!read_customer(packet, &customer, decision))
         return FOR_KERNEL;
     if (arrival->port->has_boundary &&
-        is_listed(arrival->generation, arrival->port->index, &decision->key.group))
+        is_listed(arrival->generation, arrival->port->index, &decision->payload.key.group))
         return customer.is_report ? FOR_KERNEL : AT_BOUNDARY;
-    decision->key.service = arrival->port->service;
-    const __u32 entropy = bier_entropy(&decision->key);
+    decision->payload.key.service = arrival->port->service;
+    const __u32 entropy = bier_entropy(&decision->payload.key);
     const bool is_joined = arrival->router->learns_groups && look_up_group(decision);
     const struct bier_flow* flow = match_flow(decision, arrival->router);
     if (!flow && !is_joined)
@@ -145,7 +150,7 @@ static __always_inline int impose_on_ip(const struct packet* packet, const struc
     if (arrival->port->is_closed)
         return BIER_DROP_SEGMENT_CLOSED;
     if (!customer.is_well_formed)
-        return decision->length > packet->length ? BIER_DROP_TRUNCATED : BIER_DROP_BAD_IP_HEADER;
+        return decision->in.length > packet->length ? BIER_DROP_TRUNCATED : BIER_DROP_BAD_IP_HEADER;
     return take_flow(decision, flow, arrival->router, customer.traffic_class, entropy, is_joined);
 }
 
@@ -166,18 +171,19 @@ static __always_inline int impose_on_frame(const struct packet* packet,
     const struct ethhdr* frame = packet->frame;
     if ((void*)(frame + 1) > packet->end)
         return FOR_KERNEL;
-    decision->key = (struct bier_flow_key){.service = arrival->port->service};
-    const struct bier_flow* flow = find_flow(decision->generation, &decision->key);
+    decision->payload.key = (struct bier_flow_key){.service = arrival->port->service};
+    const struct bier_flow* flow = find_flow(decision->generation, &decision->payload.key);
     if (!flow)
         return BIER_DROP_MISSING_TABLE;
     if (arrival->port->is_closed)
         return BIER_DROP_SEGMENT_CLOSED;
-    decision->payload = PAYLOAD_FRAME;
-    decision->length = packet->length;
-    decision->payload_length = ETH_HLEN + packet->length;
-    read_frame_payload(frame, decision);
-    decision->payload_length += hidden_tag;
-    __builtin_memcpy(&decision->key.source, &decision->payload_macs, sizeof(struct bier_macs));
+    decision->payload.type = PAYLOAD_FRAME;
+    decision->in.length = packet->length;
+    decision->payload.length = ETH_HLEN + packet->length;
+    read_frame_payload(frame, &decision->payload);
+    decision->payload.length += hidden_tag;
+    __builtin_memcpy(&decision->payload.key.source, &decision->payload.macs,
+                     sizeof(struct bier_macs));
     return take_flow(decision, flow, arrival->router, traffic_class_of_frame(packet),
-                     bier_entropy(&decision->key), false);
+                     bier_entropy(&decision->payload.key), false);
 }

@@ -15,6 +15,6 @@ __noinline int is_listed(__u32 generation, __u32 list, const struct bier_address
 
 /* Whether a program of this machine has sent the decision's packet to a host group. */
 static __always_inline bool is_between_hosts(const struct decision* decision) {
-    return decision->from_host &&
-           is_listed(decision->generation, BIER_HOST_GROUPS, &decision->key.group);
+    return decision->in.from_host &&
+           is_listed(decision->generation, BIER_HOST_GROUPS, &decision->payload.key.group);
 }

@@ -23,7 +23,7 @@ static __always_inline void serve_neighbor(const struct walk* walk, __u32 index,
 
 static __always_inline int usual_route(const struct decision* decision,
                                        const struct bier_fbm* fbm) {
-    return (int)(fbm->first_output + bier_pick_route(decision->path_hash, fbm->output_count));
+    return (int)(fbm->first_output + bier_pick_route(decision->route.path_hash, fbm->output_count));
 }
 
 static __always_inline bool can_scan(const struct bier_ecmp_table* table) {
@@ -40,7 +40,7 @@ static __always_inline void scan_fbms(const struct walk* walk, const struct bier
         const struct bier_fbm* fbm = at(&hot_fbms, (decision->generation * BIER_HOT_FBMS) + index);
         if (!fbm)
             add_fault(decision, BIER_DROP_MISSING_TABLE);
-        else if (overlaps(bits, &fbm->mask, decision->words))
+        else if (overlaps(bits, &fbm->mask, decision->header.words))
             serve_neighbor(walk, index, fbm, usual_route(decision, fbm));
     }
 }
@@ -48,7 +48,7 @@ static __always_inline void scan_fbms(const struct walk* walk, const struct bier
 /* Serves all the bits of one bit's neighbour, so the work grows with the copies. */
 static long follow_bit(__u32 round __attribute__((unused)), struct walk* walk) {
     struct decision* decision = walk->decision;
-    const __u32 bit = find_bit(&decision->unserved, decision->words) % BIER_MAX_BSL;
+    const __u32 bit = find_bit(&decision->search.unserved, decision->header.words) % BIER_MAX_BSL;
     const __u32 index = walk->table->first_fbm + walk->table->fbm_of_bit[bit];
     const struct bier_fbm* fbm = find_fbm(decision->generation, index);
     if (!fbm) {
@@ -56,24 +56,24 @@ static long follow_bit(__u32 round __attribute__((unused)), struct walk* walk) {
         return 1;
     }
     serve_neighbor(walk, index, fbm,
-                   decision->switches.has_failed_port ? live_route(decision, fbm)
-                                                      : usual_route(decision, fbm));
-    return !remove_bits(&decision->unserved, &fbm->mask, decision->words);
+                   decision->in.switches.has_failed_port ? live_route(decision, fbm)
+                                                         : usual_route(decision, fbm));
+    return !remove_bits(&decision->search.unserved, &fbm->mask, decision->header.words);
 }
 
 /* Not static, so that the verifier checks it once and not for each way to get here. */
 __noinline int list_core_copies(struct decision* decision, __u32 set) {
     if (!decision)
         return 0;
-    const struct bier_bift* bift = &decision->bift;
-    const struct bier_bitstring* bits = &decision->bits;
-    if (decision->imposes) {
+    const struct bier_bift* bift = &decision->route.bift;
+    const struct bier_bitstring* bits = &decision->header.bits;
+    if (decision->route.imposes) {
         const struct bier_flow_set* receivers = find_flow_set(decision, set);
         if (!receivers)
             goto missing;
         barrier_var(receivers); /* or the compiler moves the arithmetic above the test */
         bift = &receivers->bift;
-        if (!decision->is_joined)
+        if (!decision->route.is_joined)
             bits = &receivers->bits;
         else if (!load_joiners(decision, bift->si))
             return 0;
@@ -84,20 +84,20 @@ __noinline int list_core_copies(struct decision* decision, __u32 set) {
     struct walk walk;
     walk.decision = decision;
     walk.set = set;
-    walk.table =
-        find_table(decision->generation,
-                   bift->first_table + bier_pick_table(decision->path_hash, bift->table_count));
+    walk.table = find_table(decision->generation,
+                            bift->first_table +
+                                bier_pick_table(decision->route.path_hash, bift->table_count));
     if (!walk.table)
         goto missing;
-    if (can_scan(walk.table) && !decision->switches.has_failed_port) {
+    if (can_scan(walk.table) && !decision->in.switches.has_failed_port) {
         scan_fbms(&walk, bits);
         return 0;
     }
-    copy_bits(&decision->unserved, bits, decision->words);
-    if (decision->switches.has_failed_port) {
+    copy_bits(&decision->search.unserved, bits, decision->header.words);
+    if (decision->in.switches.has_failed_port) {
         /* First, so that a backup's own bits can share the copy. */
         bpf_loop(walk.table->backup_count, serve_backup, &walk, 0);
-        if (!any_bit(&decision->unserved, decision->words))
+        if (!any_bit(&decision->search.unserved, decision->header.words))
             return 0;
     }
     bpf_loop(BIER_MAX_NEIGHBORS + 1, follow_bit, &walk, 0);
@@ -111,29 +111,31 @@ missing:
 /* For an access port that wants the packet: why it cannot have it, or BIER_DROP_NONE. */
 static __always_inline __u32 why_not_delivered(const struct decision* decision,
                                                const struct bier_output* output) {
-    if (output->has_boundary && is_listed(decision->generation, output->port, &decision->key.group))
+    if (output->has_boundary &&
+        is_listed(decision->generation, output->port, &decision->payload.key.group))
         return BIER_DROP_GROUP_BOUNDARY;
-    if (output->needs_ttl && !decision->payload_ttl)
+    if (output->needs_ttl && !decision->payload.ttl)
         return BIER_DROP_PAYLOAD_TTL_EXPIRED;
-    return output->segment && !decision->imposes ? (__u32)why_withheld(decision, output->segment)
-                                                 : BIER_DROP_NONE;
+    return output->segment && !decision->route.imposes
+               ? (__u32)why_withheld(decision, output->segment)
+               : BIER_DROP_NONE;
 }
 
 /* Whether the port's listeners have had the packet from its sender, at an ingress. */
 static __always_inline bool is_senders_side(const struct decision* decision,
                                             const struct bier_output* output) {
     /* Local bias: an ingress serves its other segments, whoever their forwarder is. */
-    return decision->imposes &&
-           ((output->segment && output->segment == decision->arrival_segment) ||
-            (output->is_host && decision->from_host));
+    return decision->route.imposes &&
+           ((output->segment && output->segment == decision->in.segment) ||
+            (output->is_host && decision->in.from_host));
 }
 
 static long serve_access_port(__u32 rank, struct decision** context) {
     struct decision* decision = *context;
-    const __u32 index = decision->first_access + rank;
+    const __u32 index = decision->route.first_access + rank;
     const struct bier_output* output = find_output(decision->generation, index);
-    if (!output || output->port == decision->arrival_port ||
-        (decision->filters && !has_listener(decision, output->port_counter)) ||
+    if (!output || output->port == decision->in.port ||
+        (decision->route.filters && !has_listener(decision, output->port_counter)) ||
         is_senders_side(decision, output))
         return 0;
     const __u32 why = why_not_delivered(decision, output);
@@ -142,21 +144,22 @@ static long serve_access_port(__u32 rank, struct decision** context) {
         return 0;
     }
     /* The host interface's MTU is for its senders, and its stack takes any size. */
-    const bool is_too_big = decision->access_length > output->mtu;
+    const bool is_too_big = decision->payload.access_length > output->mtu;
     if (is_too_big && !output->is_host && !may_cut_for_port(decision)) {
         add_fault(decision, BIER_DROP_TOO_BIG);
         note_too_big(decision, output->ifindex);
         return 0;
     }
     const bool is_looped = has_port_join(decision, output->port_counter);
-    decision->needs_tc |= is_looped | is_too_big;
-    push_copy(decision, output, (struct copy){.output = (__u16)index, .is_looped = is_looped});
+    decision->copies.needs_tc |= is_looped | is_too_big;
+    push_copy(&decision->copies, output,
+              (struct copy){.output = (__u16)index, .is_looped = is_looped});
     return 0;
 }
 
 static __always_inline void list_access_copies(struct decision* decision) {
-    bpf_loop(decision->access_count, serve_access_port, &decision, 0);
-    if (decision->filters && !decision->copy_count && !decision->faults &&
-        !(decision->imposes && decision->forwards))
+    bpf_loop(decision->route.access_count, serve_access_port, &decision, 0);
+    if (decision->route.filters && !decision->copies.count && !decision->outcome.faults &&
+        !(decision->route.imposes && decision->route.forwards))
         add_fault(decision, BIER_DROP_NO_LISTENER);
 }

@@ -16,10 +16,10 @@ static __always_inline void add_core_copy(const struct walk* walk, __u32 fbm, __
     const struct bier_output* output = find_output(decision->generation, route);
     if (!output)
         add_fault(decision, BIER_DROP_MISSING_TABLE);
-    else if (decision->payload_length + decision->overhead > output->mtu)
+    else if (decision->payload.length + decision->header.overhead > output->mtu)
         add_fault(decision, BIER_DROP_TOO_BIG);
     else
-        push_copy(decision, output,
+        push_copy(&decision->copies, output,
                   (struct copy){.fbm = fbm, .set = (__u16)walk->set, .output = (__u16)route});
 }
 
@@ -42,13 +42,14 @@ __noinline int find_live_route(__u32 generation, __u32 path_hash, __u32 first, _
 }
 
 static __always_inline int live_route(const struct decision* decision, const struct bier_fbm* fbm) {
-    return find_live_route(decision->generation, decision->path_hash, fbm->first_output,
+    return find_live_route(decision->generation, decision->route.path_hash, fbm->first_output,
                            fbm->output_count);
 }
 
 /* Not static, so that the verifier checks it once. */
 __noinline int has_unserved(const struct decision* decision, const struct bier_fbm* fbm) {
-    return decision && fbm && overlaps(&decision->unserved, &fbm->mask, decision->words);
+    return decision && fbm &&
+           overlaps(&decision->search.unserved, &fbm->mask, decision->header.words);
 }
 
 /*
@@ -61,26 +62,26 @@ static long serve_backup(__u32 rank, struct walk* walk) {
         at_in(&backups_gen, decision->generation, walk->table->first_backup + rank);
     if (!backup)
         return 1;
-    if (rank == 0 || backup->primary != decision->judged) {
+    if (rank == 0 || backup->primary != decision->search.judged) {
         const struct bier_fbm* primary = find_fbm(decision->generation, backup->primary);
-        decision->judged = backup->primary;
-        decision->has_failed = primary && live_route(decision, primary) < 0;
+        decision->search.judged = backup->primary;
+        decision->search.has_failed = primary && live_route(decision, primary) < 0;
     }
     __u32 index = backup->alone;
     const struct bier_fbm* fbm = find_fbm(decision->generation, index);
-    if (!decision->has_failed || !fbm || !has_unserved(decision, fbm))
+    if (!decision->search.has_failed || !fbm || !has_unserved(decision, fbm))
         return 0;
 
     const int route = live_route(decision, fbm);
     const struct bier_output* output = find_output(decision->generation, (__u32)route);
-    if (route < 0 || !output || (backup->never_back && output->port == decision->arrival_port)) {
+    if (route < 0 || !output || (backup->never_back && output->port == decision->in.port)) {
         add_fault(decision, BIER_DROP_NEIGHBOR_UNREACHABLE);
     } else {
         if (has_unserved(decision, find_fbm(decision->generation, backup->theirs)))
             index = backup->merged;
         add_core_copy(walk, index, (__u32)route);
-        decision->rerouted = true;
+        decision->outcome.rerouted = true;
     }
     fbm = find_fbm(decision->generation, index);
-    return !fbm || !remove_bits(&decision->unserved, &fbm->mask, decision->words);
+    return !fbm || !remove_bits(&decision->search.unserved, &fbm->mask, decision->header.words);
 }

@@ -1,4 +1,5 @@
-/* A copy that is too large for its access port goes round by the finisher, and leaves in fragments.
+/* A copy that is too large for its access port goes round by the router's veth, and leaves in
+ * fragments.
  */
 #pragma once
 

@@ -5,9 +5,9 @@
  */
 #pragma once
 
+#include "encapsulations/encapsulation.h"
 #include "forwarding/ranges.h"
 #include "packet/bitstring.h"
-#include "packet/encapsulation.h"
 #include "packet/payload.h"
 
 /* So that the first fragment holds the payload's headers (RFC 7112). */
@@ -25,8 +25,8 @@ __noinline int shares_bit(const struct bier_bitstring* a, const struct bier_bits
  */
 __noinline int limit_to_joiners(struct decision* decision) {
     const struct bier_service* service =
-        decision ? find_service(decision->generation, decision->service) : NULL;
-    if (!service || !decision || !service->limit_count || decision->group.set_count != 1)
+        decision ? find_service(decision->generation, decision->in.service) : NULL;
+    if (!service || !decision || !service->limit_count || decision->group.joiners.set_count != 1)
         return 0;
     __u16 max_payload = 0;
     __u8 fragments = false;
@@ -35,18 +35,18 @@ __noinline int limit_to_joiners(struct decision* decision) {
     for (__u32 rank = 0; rank < BIER_MAX_LIMITS && rank < service->limit_count; rank++) {
         const struct bier_limit* limit =
             at_in(&limits_gen, decision->generation, service->first_limit + rank);
-        if (limit && limit->si == decision->group.si &&
-            shares_bit(&decision->group.bits, &limit->bits)) {
+        if (limit && limit->si == decision->group.joiners.si &&
+            shares_bit(&decision->group.joiners.bits, &limit->bits)) {
             max_payload = limit->max_payload; /* the least comes last */
             fragments |= limit->fragments;
             reports |= limit->reports;
         }
     }
     if (max_payload) {
-        decision->flow.max_payload = max_payload;
-        decision->flow.fragments = fragments;
-        decision->flow.reports = reports;
-        decision->oversized = decision->payload_length > max_payload;
+        decision->route.flow.max_payload = max_payload;
+        decision->route.flow.fragments = fragments;
+        decision->route.flow.reports = reports;
+        decision->route.oversized = decision->payload.length > max_payload;
     }
     return 0;
 }
@@ -54,12 +54,12 @@ __noinline int limit_to_joiners(struct decision* decision) {
 /* What was caught on a jumbo interface is cut to what the host interface would have taken. */
 static __always_inline void limit_to_host_mtu(struct decision* decision,
                                               const struct bier_router* self) {
-    if (!decision->forwards || decision->payload_length <= ORDINARY_MTU ||
-        decision->payload_length <= self->host_mtu || !is_between_hosts(decision))
+    if (!decision->route.forwards || decision->payload.length <= ORDINARY_MTU ||
+        decision->payload.length <= self->host_mtu || !is_between_hosts(decision))
         return;
-    decision->oversized = true;
-    if (decision->flow.max_payload > self->host_mtu)
-        decision->flow.max_payload = self->host_mtu;
+    decision->route.oversized = true;
+    if (decision->route.flow.max_payload > self->host_mtu)
+        decision->route.flow.max_payload = self->host_mtu;
 }
 
 /*
@@ -68,62 +68,63 @@ static __always_inline void limit_to_host_mtu(struct decision* decision,
  * firewall.
  */
 static __always_inline bool may_cut_for_port(const struct decision* decision) {
-    return decision->payload <= PAYLOAD_IPV6 &&
-           (decision->fragmentable || (decision->imposes && decision->from_host) ||
-            decision->payload_length > BIER_MAX_REASSEMBLED);
+    return decision->payload.type <= PAYLOAD_IPV6 &&
+           (decision->payload.fragmentable || (decision->route.imposes && decision->in.from_host) ||
+            decision->payload.length > BIER_MAX_REASSEMBLED);
 }
 
 /* Toward the core, outer fragments go first where they are possible and the payload's are not
  * allowed. */
 static __always_inline bool may_cut_payload(const struct decision* decision) {
     const bool has_no_other_way =
-        !has_ipv6_header(decision) || decision->payload_length > BIER_MAX_REASSEMBLED;
-    return decision->payload <= PAYLOAD_IPV6 &&
-           (decision->fragmentable || (decision->flow.fragments && has_no_other_way) ||
-            is_between_hosts(decision));
+        !has_outer_fragments(&decision->header) || decision->payload.length > BIER_MAX_REASSEMBLED;
+    return decision->payload.type <= PAYLOAD_IPV6 &&
+           (decision->payload.fragmentable ||
+            (decision->route.flow.fragments && has_no_other_way) || is_between_hosts(decision));
 }
 
 /* No egress could fragment IPv6 further for its LAN. */
 static __always_inline __u32 payload_fragment_size(const struct decision* decision) {
     const bool is_rebuilt =
-        decision->payload == PAYLOAD_IPV6 && decision->payload_length > BIER_MAX_REASSEMBLED;
-    return is_rebuilt && decision->flow.max_payload > IPV6_LEAST_MTU ? IPV6_LEAST_MTU
-                                                                     : decision->flow.max_payload;
+        decision->payload.type == PAYLOAD_IPV6 && decision->payload.length > BIER_MAX_REASSEMBLED;
+    return is_rebuilt && decision->route.flow.max_payload > IPV6_LEAST_MTU
+               ? IPV6_LEAST_MTU
+               : decision->route.flow.max_payload;
 }
 
 static __always_inline bool may_cut_outer(const struct decision* decision) {
-    return decision->flow.fragments && has_ipv6_header(decision) &&
-           decision->payload_length <= BIER_MAX_REASSEMBLED &&
-           decision->flow.max_payload > (BIER_MAX_REASSEMBLED / BIER_MAX_FRAGMENTS) + 16;
+    return decision->route.flow.fragments && has_outer_fragments(&decision->header) &&
+           decision->payload.length <= BIER_MAX_REASSEMBLED &&
+           decision->route.flow.max_payload > (BIER_MAX_REASSEMBLED / BIER_MAX_FRAGMENTS) + 16;
 }
 
 /* Linux heeds no MTU below IPv6's least. */
 static __always_inline bool must_report(const struct decision* decision) {
-    return decision->flow.reports && decision->payload == PAYLOAD_IPV6 && !decision->flow.spi &&
-           decision->flow.max_payload >= IPV6_LEAST_MTU;
+    return decision->route.flow.reports && decision->payload.type == PAYLOAD_IPV6 &&
+           !decision->route.flow.spi && decision->route.flow.max_payload >= IPV6_LEAST_MTU;
 }
 
 /* The first fragment is the short one, so that an egress has little to keep and to copy. */
 static __always_inline void plan_outer_cut(struct decision* decision) {
     struct cut* cut = &decision->cut;
     cut->is_outer = true;
-    cut->total = decision->payload_length;
-    cut->step = (decision->flow.max_payload - (__u32)sizeof(cut->header)) & ~7U;
+    cut->total = decision->payload.length;
+    cut->step = (decision->route.flow.max_payload - (__u32)sizeof(cut->header)) & ~7U;
     cut->count = (cut->total + cut->step - 1) / cut->step;
     cut->first = (cut->total - ((cut->count - 1) * cut->step) + 7) & ~7U;
     if (cut->first < LEAST_FIRST_FRAGMENT)
         cut->first = LEAST_FIRST_FRAGMENT;
-    cut->header = (struct bier_fragment){.next_header = decision->header.option.next_header,
+    cut->header = (struct bier_fragment){.next_header = decision->header.bierv6.option.next_header,
                                          .identification = bpf_get_prandom_u32()};
-    decision->header.option.next_header = IPPROTO_FRAGMENT;
+    decision->header.bierv6.option.next_header = IPPROTO_FRAGMENT;
 }
 
 /* For an IPv4 payload without options, of which two fragments are to be made. */
 static __always_inline void plan_payload_cut(struct decision* decision) {
     struct cut* cut = &decision->cut;
     cut->is_outer = false;
-    cut->total = decision->payload_length;
-    cut->step = (decision->flow.max_payload - (__u32)sizeof(struct iphdr)) & ~7U;
+    cut->total = decision->payload.length;
+    cut->step = (decision->route.flow.max_payload - (__u32)sizeof(struct iphdr)) & ~7U;
     cut->first = (__u32)sizeof(struct iphdr) + cut->step;
     cut->count = cut->total <= cut->first + cut->step ? 2 : 0;
 }
@@ -153,8 +154,4 @@ static __always_inline struct bier_fragment fragment_header(const struct cut* cu
     header.offset_more = bpf_htons((__u16)(start_of_fragment(cut, index) |
                                            (index + 1 < cut->count ? IPV6_MORE_FRAGMENTS : 0)));
     return header;
-}
-
-static __always_inline __be16 outer_payload_length(const struct decision* decision, __u32 length) {
-    return bpf_htons((__u16)(length + decision->overhead - BIER_IPV6_HEADER_LENGTH));
 }

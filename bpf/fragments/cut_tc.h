@@ -16,8 +16,8 @@ __noinline int begin_outer_cut(struct __sk_buff* skb, struct decision* decision)
     if (!decision)
         return false;
     plan_outer_cut(decision);
-    count_event(BIER_EVENT_OUTER_FRAGMENTED, decision->length);
-    return set_payload_aside(skb, ETH_HLEN + decision->overhead, decision->cut.total);
+    count_event(BIER_EVENT_OUTER_FRAGMENTED, decision->in.length);
+    return set_payload_aside(skb, ETH_HLEN + decision->header.overhead, decision->cut.total);
 }
 
 /* Each of these two writes a fragment at `offset`, and returns its length or 0. */

@@ -7,15 +7,17 @@
 #include "forwarding/rewrite.h"
 #include "fragments/cut.h"
 #include "hooks/stamp.h"
+#include "state/count.h"
 
 /* Returns whether XDP can carry this oversized payload. Not static, so that the verifier checks it
  * once. */
 __noinline int plan_cut_in_xdp(struct decision* decision) {
     const struct bier_router* self = decision ? at(&router, decision->generation) : NULL;
     /* The kernel holds the bare frame against each port's MTU. */
-    if (!self || !decision || decision->flow.spi || decision->access_length > self->least_core_mtu)
+    if (!self || !decision || decision->route.flow.spi ||
+        decision->payload.access_length > self->least_core_mtu)
         return false;
-    if (decision->fragmentable == sizeof(struct iphdr))
+    if (decision->payload.fragmentable == sizeof(struct iphdr))
         plan_payload_cut(decision);
     else if (may_cut_outer(decision) && !must_report(decision) && !may_cut_payload(decision))
         plan_outer_cut(decision);
@@ -23,14 +25,14 @@ __noinline int plan_cut_in_xdp(struct decision* decision) {
         return false;
     const __u32 first = length_of_fragment(&decision->cut, 0);
     const __u32 second = length_of_fragment(&decision->cut, 1);
-    decision->payload_length = first > second ? first : second; /* for the neighbours' MTUs */
+    decision->payload.length = first > second ? first : second; /* for the neighbours' MTUs */
     return decision->cut.count == 2;
 }
 
 static __always_inline void count_cut(const struct decision* decision) {
-    if (decision->oversized)
+    if (decision->route.oversized)
         count_event(decision->cut.is_outer ? BIER_EVENT_OUTER_FRAGMENTED : BIER_EVENT_FRAGMENTED,
-                    decision->length);
+                    decision->in.length);
 }
 
 static __always_inline void write_ipv4_fragment(struct iphdr* ip, const struct iphdr* whole,
@@ -60,7 +62,7 @@ __noinline int trim_to_fragment(struct xdp_md* context, const struct decision* d
     if ((!index && bpf_xdp_adjust_tail(context, (int)cut->first - (int)cut->total)) ||
         bpf_xdp_adjust_head(context, (int)start_of_fragment(cut, index) - (int)ahead))
         return false;
-    void* behind = xdp_data(context) + ETH_HLEN + (__u8)decision->overhead;
+    void* behind = xdp_data(context) + ETH_HLEN + (__u8)decision->header.overhead;
     if (behind + sizeof(struct iphdr) > xdp_end(context))
         return false;
     if (cut->is_outer)

@@ -32,19 +32,19 @@ static __always_inline __s64 sum_from(struct __sk_buff* skb, __u32 offset,
 __noinline int report_too_big(struct __sk_buff* skb, const struct decision* decision, __u32 ifindex,
                               const struct bier_macs* macs) {
     union tc_scratch* scratch = at(&tc_scratch, 0);
-    if (!decision || !scratch || !macs || decision->payload != PAYLOAD_IPV6)
+    if (!decision || !scratch || !macs || decision->payload.type != PAYLOAD_IPV6)
         return 0;
     const struct bier_router* self = at(&router, decision->generation);
-    const struct bier_service* service = find_service(decision->generation, decision->service);
+    const struct bier_service* service = find_service(decision->generation, decision->in.service);
     if (!self || !service || !within_rate(LIMIT_PACKET_TOO_BIG, self->icmp_rate))
         return 0;
-    const __u32 quoted = decision->length < MAX_QUOTED ? decision->length : MAX_QUOTED;
+    const __u32 quoted = decision->in.length < MAX_QUOTED ? decision->in.length : MAX_QUOTED;
     const __u16 length = (__u16)(sizeof(struct icmp_header) + quoted);
     struct {
         struct bier_ipv6 ip;
         struct icmp_header icmp;
     } error = {{bpf_htonl(6U << 28), bpf_htons(length), IPPROTO_ICMPV6, 64, service->source, {}},
-               {ICMP_PACKET_TOO_BIG, 0, 0, bpf_htonl(decision->flow.max_payload)}};
+               {ICMP_PACKET_TOO_BIG, 0, 0, bpf_htonl(decision->route.flow.max_payload)}};
     if (bpf_skb_load_bytes(skb, ETH_HLEN + offsetof(struct bier_ipv6, source),
                            &error.ip.destination, sizeof(error.ip.destination)) ||
         !trim(skb, quoted) || !resize(skb, sizeof(error), bpf_htons(ETH_P_IPV6)) ||

@@ -18,7 +18,7 @@ enum {
 };
 
 static __always_inline __u32 data_offset(const struct decision* decision) {
-    return ETH_HLEN + decision->overhead + (__u32)sizeof(struct bier_fragment);
+    return ETH_HLEN + decision->header.overhead + (__u32)sizeof(struct bier_fragment);
 }
 
 static __always_inline bool keep_piece(void* context, enum via path,
@@ -35,14 +35,14 @@ __noinline int xdp_rebuild(struct xdp_md* context, const struct decision* decisi
     if (!decision || !piece || !scratch)
         return false;
     const __u8* prefix = place_of(piece->slot, 0);
-    const __u64 ahead = bounded(ETH_HLEN + decision->overhead, ETH_HLEN + BIER_MAX_OVERHEAD);
+    const __u64 ahead = bounded(ETH_HLEN + decision->header.overhead, ETH_HLEN + BIER_MAX_OVERHEAD);
     const __u64 length = bounded(piece->start, MAX_XDP_PREFIX);
     struct bier_header* header = (void*)&scratch->words[4]; /* aligned, behind the link's */
     void* frame = (void*)header - ETH_HLEN;
     if (!prefix || !ahead || !length || bpf_xdp_load_bytes(context, 0, frame, (__u32)ahead))
         return false;
-    header->ipv6.payload_length = decision->header.ipv6.payload_length;
-    header->option.next_header = decision->header.option.next_header;
+    header->ipv6.payload_length = decision->header.bierv6.ipv6.payload_length;
+    header->option.next_header = decision->header.bierv6.option.next_header;
     return !bpf_xdp_adjust_head(context, (int)sizeof(struct bier_fragment) - (int)length) &&
            !bpf_xdp_store_bytes(context, 0, frame, (__u32)ahead) &&
            !bpf_xdp_store_bytes(context, (__u32)ahead, (void*)prefix, (__u32)length);
@@ -54,9 +54,9 @@ __noinline int tc_rebuild(struct __sk_buff* skb, const struct decision* decision
     if (!decision || !piece || !keep_piece(skb, PATH_TC, decision, piece))
         return false;
     const __u8* payload = place_of(piece->slot, 0);
-    const __u64 length = bounded(decision->payload_length, BIER_MAX_REASSEMBLED);
-    return payload && length && !bpf_skb_change_tail(skb, ETH_HLEN + decision->length, 0) &&
-           store(skb, ETH_HLEN + decision->overhead, payload, (__u32)length);
+    const __u64 length = bounded(decision->payload.length, BIER_MAX_REASSEMBLED);
+    return payload && length && !bpf_skb_change_tail(skb, ETH_HLEN + decision->in.length, 0) &&
+           store(skb, ETH_HLEN + decision->header.overhead, payload, (__u32)length);
 }
 
 /* With the lock held. Returns a drop reason, or one of the three results above. */
@@ -72,20 +72,19 @@ static __always_inline int take_piece(void* context, enum via path, struct decis
         return why;
     const bool completes = would_complete(entry, piece);
     if (completes && path == PATH_XDP &&
-        (!piece->is_last || decision->skipped || !bounded(piece->start, MAX_XDP_PREFIX) ||
+        (!piece->is_last || decision->header.skipped || !bounded(piece->start, MAX_XDP_PREFIX) ||
          !has_headroom(context, piece->start)))
         return PIECE_FOR_TC;
     if (!completes && !keep_piece(context, path, decision, piece))
         return BIER_DROP_REWRITE_FAILED;
-    add_piece(entry, piece, decision->cut.header.next_header);
+    add_piece(entry, piece, decision->header.fragment.next_header);
     if (!completes)
         return PIECE_KEPT;
 
-    decision->payload_length = entry->total;
-    decision->length = (__u32)decision->overhead + entry->total;
-    decision->header.option.next_header = entry->next_header;
-    decision->header.ipv6.payload_length =
-        bpf_htons((__u16)(decision->length - BIER_IPV6_HEADER_LENGTH));
+    decision->payload.length = entry->total;
+    decision->in.length = (__u32)decision->header.overhead + entry->total;
+    decision->header.bierv6.option.next_header = entry->next_header;
+    set_length(decision->header.outer, &decision->header, entry->total);
     const int is_built = path == PATH_XDP ? xdp_rebuild(context, decision, piece)
                                           : tc_rebuild(context, decision, piece);
     return is_built ? PIECE_COMPLETES : BIER_DROP_REWRITE_FAILED;
@@ -97,15 +96,15 @@ __noinline int first_reassembly(const struct decision* decision) {
     struct arrival arrival;
     if (!decision || !reopen_generation(&arrival, decision->generation))
         return 0;
-    const struct bier_address address = decision->header.ipv6.source;
+    const struct bier_address address = decision->header.bierv6.ipv6.source;
     const struct bier_source* source = find_source(&address, &arrival);
     return source ? source->first_reassembly : 0;
 }
 
 static __always_inline int take_fragment(void* context, enum via path, struct decision* decision) {
     const struct bier_router* self = at(&router, decision->generation);
-    const __u32 position = bpf_ntohs(decision->cut.header.offset_more);
-    const __u32 length = decision->payload_length - (__u32)sizeof(struct bier_fragment);
+    const __u32 position = bpf_ntohs(decision->header.fragment.offset_more);
+    const __u32 length = decision->payload.length - (__u32)sizeof(struct bier_fragment);
     struct piece piece = {.start = position & ~7U,
                           .end = (position & ~7U) + length,
                           .is_last = !(position & IPV6_MORE_FRAGMENTS)};
@@ -140,12 +139,13 @@ static __always_inline void decide_on_whole(int result, const void* frame, const
     if (!decision || !self)
         return;
     if (result == PIECE_COMPLETES) {
-        count_event(BIER_EVENT_REASSEMBLED, decision->length);
-        decision->payload = (__u8)read_payload_type(decision);
-        result = (int)check_delivery(frame + ETH_HLEN + (decision->overhead % (2 * MAX_SKIPPED)),
-                                     end, self->has_protected_groups, decision);
+        count_event(BIER_EVENT_REASSEMBLED, decision->in.length);
+        decision->payload.type = payload_type(&decision->header);
+        result =
+            (int)check_delivery(frame + ETH_HLEN + (decision->header.overhead % (2 * MAX_SKIPPED)),
+                                end, self->has_protected_groups, decision);
     }
-    decision->delivers = result == BIER_DROP_NONE;
+    decision->route.delivers = result == BIER_DROP_NONE;
     if (result > 0)
         add_fault(decision, (__u32)result % 64);
 }
@@ -155,7 +155,8 @@ __noinline int xdp_reassemble(struct xdp_md* context, struct decision* decision)
     const int result = xdp_take_fragment(context, decision);
     if (!decision || result == PIECE_FOR_TC)
         return false;
-    decide_on_whole(result, xdp_data(context), xdp_end(context), decision->serial % XDP_DECISIONS);
+    decide_on_whole(result, xdp_data(context), xdp_end(context),
+                    decision->copies.serial % XDP_DECISIONS);
     return true;
 }
 

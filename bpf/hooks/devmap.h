@@ -24,23 +24,22 @@ __noinline int make_fragment(struct xdp_md* context, const struct decision* deci
     if ((void*)(ip + 1) > end || !write_bier(ip, end, true, decision, copy, output))
         return 0;
     write_macs((struct bier_macs*)ethernet, decision, output);
-    ethernet->h_proto = outer_ethertype(decision);
+    ethernet->h_proto = outer_ethertype(&decision->header);
     const __u32 length = length_of_fragment(&decision->cut, index);
-    if (has_ipv6_header(decision))
-        ip->payload_length = outer_payload_length(decision, length);
-    return (int)(length + decision->overhead);
+    set_length(ip, &decision->header, length);
+    return (int)(length + decision->header.overhead);
 }
 
 /* Returns the copy's length, or 0. */
 static __always_inline __u32 make_copy(struct xdp_md* context, const struct decision* decision,
                                        const struct copy* copy, const struct bier_output* output) {
-    const bool grows = decision->delivers && !output->is_access;
+    const bool grows = decision->route.delivers && !output->is_access;
     if (grows) {
         struct ethhdr* inner = xdp_data(context);
         if ((void*)(inner + 1) > xdp_end(context))
             return 0;
-        *(struct bier_macs*)inner = decision->payload_macs; /* a frame's own, over the stamp */
-        if (decision->oversized)
+        *(struct bier_macs*)inner = decision->payload.macs; /* a frame's own, over the stamp */
+        if (decision->route.oversized)
             return (__u32)make_fragment(context, decision, copy, output);
         if (bpf_xdp_adjust_head(context, -(int)growth(decision)))
             return 0;
@@ -51,7 +50,7 @@ static __always_inline __u32 make_copy(struct xdp_md* context, const struct deci
         return 0;
     write_macs((struct bier_macs*)ethernet, decision, output);
     if (grows)
-        ethernet->h_proto = outer_ethertype(decision);
+        ethernet->h_proto = outer_ethertype(&decision->header);
     return output->is_access || write_bier(ethernet + 1, end, grows, decision, copy, output)
                ? length_of_copy(decision, output)
                : 0;
@@ -64,7 +63,7 @@ int bier_copy(struct xdp_md* context) {
         stamp->magic_end != STAMP_MAGIC_END)
         return XDP_PASS;
     struct decision* decision = at(&decisions, stamp->serial % XDP_DECISIONS);
-    if (!decision || decision->serial != stamp->serial) {
+    if (!decision || decision->copies.serial != stamp->serial) {
         count_drop(BIER_DROP_STALE_COPY, whole_length(context));
         /* Not ingress_ifindex: early releases of Linux 6.1 crash on that here. */
         xdp_trace_drop(context, context->egress_ifindex, BIER_DROP_STALE_COPY);
@@ -73,22 +72,22 @@ int bier_copy(struct xdp_md* context) {
 
     const struct bier_port* port =
         find_port(stamp->ports & 1, stamp->ports | 1, context->egress_ifindex);
-    const struct copy* copy = port ? pop_copy(decision, port->index) : NULL;
+    const struct copy* copy = port ? pop_copy(&decision->copies, port->index) : NULL;
     if (!copy) {
-        count_event(BIER_EVENT_SURPLUS_COPY, decision->length);
+        count_event(BIER_EVENT_SURPLUS_COPY, decision->in.length);
         return XDP_DROP;
     }
     const struct bier_output* output = find_output(decision->generation, copy->output);
     const __u32 length = output ? make_copy(context, decision, copy, output) : 0;
     if (!output || !length) {
-        count_drop(BIER_DROP_REWRITE_FAILED, decision->length);
-        if (decision->trace)
-            xdp_trace_copy(context, decision->trace, output, BIER_DROP_REWRITE_FAILED);
+        count_drop(BIER_DROP_REWRITE_FAILED, decision->in.length);
+        if (decision->outcome.trace)
+            xdp_trace_copy(context, decision->outcome.trace, output, BIER_DROP_REWRITE_FAILED);
         return XDP_DROP;
     }
     count_copy(copy, output, length, PATH_XDP);
     note_in_batch(copy, length);
-    if (decision->trace)
-        xdp_trace_copy(context, decision->trace, output, BIER_DROP_NONE);
+    if (decision->outcome.trace)
+        xdp_trace_copy(context, decision->outcome.trace, output, BIER_DROP_NONE);
     return XDP_PASS;
 }

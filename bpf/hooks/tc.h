@@ -7,7 +7,6 @@
 #include "fragments/access_port.h"
 #include "fragments/packet_too_big.h"
 #include "hooks/tc_send.h"
-#include "host/own_sockets.h"
 #include "host/send.h"
 
 enum {
@@ -44,14 +43,14 @@ static __always_inline int inspect_other(struct __sk_buff* skb, __u32 start,
 
 static __always_inline void trace_in_tc(struct __sk_buff* skb, struct decision* decision,
                                         __u32 ifindex) {
-    if (decision->switches.is_monitored)
-        decision->trace = (__u32)tc_trace_arrival(skb, CAPTURE_ARRIVAL, ifindex, ETH_HLEN);
+    if (decision->in.switches.is_monitored)
+        decision->outcome.trace = (__u32)tc_trace_arrival(skb, CAPTURE_ARRIVAL, ifindex, ETH_HLEN);
 }
 
 /* Gives packets from tunnels and priority-tagged frames the plain Ethernet header of all others. */
 static __always_inline bool normalize_link(struct __sk_buff* skb, __u32 link_length,
                                            const struct decision* decision) {
-    const bool keeps_tag = decision->imposes && decision->payload == PAYLOAD_FRAME;
+    const bool keeps_tag = decision->route.imposes && decision->payload.type == PAYLOAD_FRAME;
     if (skb->vlan_present && !keeps_tag && bpf_skb_vlan_pop(skb))
         return false;
     return link_length || add_ethernet_header(skb);
@@ -74,25 +73,25 @@ static __always_inline void count_kept(struct __sk_buff* skb, __u32 link_length,
                 for_ttl ? BIER_STREAM_KEPT_FOR_TTL : BIER_STREAM_KEPT_FOR_SOURCE);
 }
 
-/* An accepted packet may need to go round by the finisher first. */
+/* An accepted packet may need to go round by the router's veth first. */
 static __always_inline int make_ready(struct __sk_buff* skb, __u32 link_length, bool unfinished,
                                       const struct arrival* arrival, struct decision* decision) {
     const __u32 ifindex = arrival->port->ifindex;
-    const bool kernel_wants_it = decision->imposes && ifindex == skb->ifindex &&
-                                 has_port_join(decision, decision->arrival_counter);
+    const bool kernel_wants_it = decision->route.imposes && ifindex == skb->ifindex &&
+                                 has_port_join(decision, decision->in.port_counter);
     if (kernel_wants_it && link_length) {
         copy_to_router(skb, arrival->router, ifindex);
         return TC_ACT_UNSPEC;
     }
     if (!normalize_link(skb, link_length, decision))
-        return tc_drop(skb, BIER_DROP_REWRITE_FAILED, decision->length);
+        return tc_drop(skb, BIER_DROP_REWRITE_FAILED, decision->in.length);
     if (kernel_wants_it)
         loop_in(skb, ifindex);
     if (unfinished)
         return finish_offloads(skb, arrival);
-    if (decision->imposes)
+    if (decision->route.imposes)
         limit_to_host_mtu(decision, arrival->router);
-    count_arrival(arrival->port->counter, PATH_TC, decision->length);
+    count_arrival(arrival->port->counter, PATH_TC, decision->in.length);
     return TO_BE_SENT;
 }
 
@@ -108,12 +107,12 @@ __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 origin) 
     if (!decision || !reopen_generation(&arrival, generation) || !open_port(&arrival, ifindex))
         return ifindex == skb->ifindex ? TC_ACT_UNSPEC
                                        : tc_drop(skb, BIER_DROP_MISSING_TABLE, skb->len);
-    const bool finished = ifindex != skb->ifindex;
+    const bool came_by_veth = ifindex != skb->ifindex;
     const bool is_tagged = skb->vlan_present && (skb->vlan_tci & VLAN_ID_MASK);
     if (is_tagged && !arrival.port->takes_tags)
         return TC_ACT_UNSPEC;
 
-    const __u32 link_length = finished || arrival.port->is_ethernet ? ETH_HLEN : 0;
+    const __u32 link_length = came_by_veth || arrival.port->is_ethernet ? ETH_HLEN : 0;
     struct packet packet;
     view(skb, link_length, BIER_IPV6_HEADER_LENGTH, &packet);
     const enum traffic traffic = classify(&packet, &arrival);
@@ -123,19 +122,18 @@ __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 origin) 
         return inspect_other(skb, link_length, &packet, &arrival);
     struct path_facts facts = {.hidden_tag = skb->vlan_present ? VLAN_TAG_LENGTH : 0,
                                .from_host = origin != ifindex};
-    if (is_bierv6(traffic) && !starts_with_bier_option(&packet, arrival.router->option_type))
-        facts.walked = tc_walk_headers(skb, link_length, arrival.router->option_type);
-    if (traffic == FOR_END_BIER && facts.walked == -BIER_DROP_NO_BIER_OPTION &&
-        tc_is_for_client(skb, link_length))
+    if (traffic == BIER_PACKET)
+        facts.found = find_header(skb, PATH_TC, link_length, &packet, &arrival);
+    if (facts.found == FOUND_OWN_TRAFFIC)
         return TC_ACT_UNSPEC;
-    view(skb, link_length, PARSED_LENGTH + (facts.walked > 0 ? MAX_SKIPPED : 0), &packet);
+    view(skb, link_length, PARSED_LENGTH + (facts.found > 0 ? MAX_SKIPPED : 0), &packet);
 
     const int verdict = decide(&packet, &arrival, traffic, facts, decision);
     if (verdict < FOR_KERNEL) {
         count_kept(skb, link_length, verdict, ifindex);
         return TC_ACT_UNSPEC;
     }
-    if (verdict < ACCEPTED && facts.walked == WALK_FOUND_ICMP)
+    if (verdict < ACCEPTED && facts.found == FOUND_ICMP)
         return inspect_other(skb, link_length, &packet, &arrival);
     if (verdict < ACCEPTED)
         return TC_ACT_UNSPEC;
@@ -145,11 +143,11 @@ __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 origin) 
     }
 
     const bool unfinished =
-        !finished && (skb->gso_size || needs_finishing(&packet, &arrival, decision));
+        !came_by_veth && (skb->gso_size || needs_finishing(&packet, &arrival, decision));
     return make_ready(skb, link_length, unfinished, &arrival, decision);
 }
 
-/* For a packet on the finisher's far end that has no port. */
+/* For a packet on bierctl-out that has no port. */
 __noinline int tc_take_from_xfrm(struct __sk_buff* skb, __u32 generation) {
     struct decision* decision = at(&decisions, TC_DECISION);
     struct arrival arrival;
@@ -167,7 +165,7 @@ __noinline int tc_take_from_xfrm(struct __sk_buff* skb, __u32 generation) {
                                   : tc_drop(skb, (enum bier_drop)verdict, packet.length);
 
     trace_in_tc(skb, decision, skb->ifindex);
-    count_event(decrypted ? BIER_EVENT_DECRYPTED : BIER_EVENT_ENCRYPTED, decision->length);
+    count_event(decrypted ? BIER_EVENT_DECRYPTED : BIER_EVENT_ENCRYPTED, decision->in.length);
     if (decrypted)
         send_to_access(skb, decision);
     else if (send_as_ingress(skb, decision))
@@ -185,7 +183,7 @@ __noinline int tc_take_from_xfrm(struct __sk_buff* skb, __u32 generation) {
 static __always_inline bool send_oversized(struct __sk_buff* skb, struct decision* decision,
                                            __u32 ifindex) {
     const struct bier_port* port =
-        find_port(decision->generation, decision->port_multiplier, ifindex);
+        find_port(decision->generation, decision->in.port_multiplier, ifindex);
     struct bier_macs back;
     if (!port || bpf_skb_load_bytes(skb, ETH_ALEN, back.destination, ETH_ALEN))
         return false;
@@ -194,7 +192,7 @@ static __always_inline bool send_oversized(struct __sk_buff* skb, struct decisio
     if (!send_as_ingress(skb, decision))
         return false;
     const bool is_refused =
-        !decision->cut.count && !(decision->flow.spi && may_cut_outer(decision));
+        !decision->cut.count && !(decision->route.flow.spi && may_cut_outer(decision));
     if (is_refused || (decision->cut.count && decision->cut.is_outer && must_report(decision) &&
                        restore_payload(skb, ETH_HLEN, 0, MAX_QUOTED)))
         report_too_big(skb, decision, ifindex, &back);
@@ -204,10 +202,11 @@ static __always_inline bool send_oversized(struct __sk_buff* skb, struct decisio
 static __always_inline bool send_copies(struct __sk_buff* skb, struct decision* decision,
                                         __u32 ifindex) {
     /* The kernel will not cut into a header that GRO took the trailer for. It does no harm. */
-    trim(skb, decision->length);
-    if (decision->oversized)
+    trim(skb, decision->in.length);
+    if (decision->route.oversized)
         return send_oversized(skb, decision, ifindex);
-    return decision->imposes ? send_as_ingress(skb, decision) : send_as_transit(skb, decision);
+    return decision->route.imposes ? send_as_ingress(skb, decision)
+                                   : send_as_transit(skb, decision);
 }
 
 /* Returns TC_ACT_UNSPEC for all other traffic, so that the port's other filters still run. */
@@ -218,7 +217,7 @@ int bier_tc(struct __sk_buff* skb) {
     if (!decision || !open_generation(&arrival))
         return TC_ACT_UNSPEC;
     __u32 origin = skb->ifindex;
-    if (origin == arrival.router->finished_ifindex) {
+    if (origin == veth_out(arrival.router)) {
         if (!skb->mark)
             return tc_take_from_xfrm(skb, arrival.generation);
         if (skb->mark == BIER_MARK_PROBE)
@@ -235,7 +234,7 @@ int bier_tc(struct __sk_buff* skb) {
         return receive_on_host(skb, arrival.generation, arrival.router->has_host_groups);
     }
     const int action = tc_decide(skb, arrival.generation, origin);
-    /* The kernel has had its own copy of what comes by the finisher. */
+    /* The kernel has had its own copy of what comes by the router's veth. */
     if (action == TC_ACT_UNSPEC && origin != skb->ifindex)
         return TC_ACT_STOLEN;
     if (action != TO_BE_SENT)

@@ -34,7 +34,7 @@ int bier_tc_out(struct __sk_buff* skb) {
     struct arrival leaving;
     if ((!is_ipv6 && skb->protocol != bpf_htons(ETH_P_IP)) || !open_generation(&leaving))
         return TC_ACT_UNSPEC;
-    if (skb->ifindex == leaving.router->finisher_ifindex)
+    if (skb->ifindex == veth_in(leaving.router))
         return is_ipv6 ? refuse_forwarded_esp(skb) : TC_ACT_UNSPEC;
     if (skb->ingress_ifindex) /* it is forwarded, by the kernel or by the router */
         return TC_ACT_UNSPEC;

@@ -6,7 +6,6 @@
 #include "fragments/cut_xdp.h"
 #include "fragments/reassemble.h"
 #include "hooks/stamp.h"
-#include "host/own_sockets.h"
 
 enum {
     /* The kernel clones a frame into one page, with its headroom and an skb_shared_info. */
@@ -39,45 +38,45 @@ static __always_inline struct destination find_devmap(const struct decision* dec
     __u32 index = 0;
     const struct bier_fanout* fanout = NULL;
     for (__u32 probe = 0; probe < BIER_FANOUT_PROBES; probe++) {
-        index = base + bier_fanout_slot(decision->fanout_key, probe);
+        index = base + bier_fanout_slot(decision->copies.fanout_key, probe);
         fanout = at(&fanouts, index);
         if (!fanout || !fanout->copies)
             break;
-        if (fanout->key == decision->fanout_key)
+        if (fanout->key == decision->copies.fanout_key)
             return (struct destination){at(&devmaps, index), fanout->copies};
     }
     /* A superset has room for one copy to each neighbour, and backups or fragments add more. */
-    if (decision->rerouted || decision->oversized)
+    if (decision->outcome.rerouted || decision->route.oversized)
         return (struct destination){};
-    index = base + BIER_EXACT_FANOUTS + decision->blocks;
+    index = base + BIER_EXACT_FANOUTS + decision->copies.blocks;
     fanout = at(&fanouts, index);
-    if (!fanout || !fanout->copies || fanout->copies > decision->copy_count * MAX_SURPLUS)
+    if (!fanout || !fanout->copies || fanout->copies > decision->copies.count * MAX_SURPLUS)
         return (struct destination){};
     return (struct destination){at(&devmaps, index), fanout->copies};
 }
 
 static long list_set(__u32 set, struct decision** context) {
     list_core_copies(*context, set);
-    return (*context)->needs_tc & 1;
+    return (*context)->copies.needs_tc & 1;
 }
 
 /* A port's copies are made last first. */
 static long list_fragment(__u32 index, struct decision** context) {
-    const __u32 sets = (*context)->flow.set_count;
+    const __u32 sets = (*context)->route.flow.set_count;
     return list_set(index < sets ? index | SECOND_FRAGMENT : index - sets, context);
 }
 
 static __always_inline void list_copies(struct decision* decision) {
-    if (decision->delivers)
+    if (decision->route.delivers)
         list_access_copies(decision);
-    if (!decision->imposes) {
-        if (decision->forwards)
+    if (!decision->route.imposes) {
+        if (decision->route.forwards)
             list_core_copies(decision, 0);
-    } else if (decision->oversized) {
-        bpf_loop(2U * decision->flow.set_count, list_fragment, &decision, 0);
-        decision->delivers = true; /* so the frame travels bare */
+    } else if (decision->route.oversized) {
+        bpf_loop(2U * decision->route.flow.set_count, list_fragment, &decision, 0);
+        decision->route.delivers = true; /* so the frame travels bare */
     } else {
-        bpf_loop(decision->flow.set_count, list_set, &decision, 0);
+        bpf_loop(decision->route.flow.set_count, list_set, &decision, 0);
     }
 }
 
@@ -87,11 +86,11 @@ static __always_inline void list_copies(struct decision* decision) {
  */
 static __always_inline bool prepare_frame(struct xdp_md* context, struct decision* decision,
                                           __u32 grown) {
-    const __u32 length = ETH_HLEN + decision->length + grown;
+    const __u32 length = ETH_HLEN + decision->in.length + grown;
     if (xdp_data(context) + (__u16)length < xdp_end(context) &&
         bpf_xdp_adjust_tail(context, (int)length - (int)bpf_xdp_get_buff_len(context)))
         return false;
-    if (decision->delivers && !decision->imposes &&
+    if (decision->route.delivers && !decision->route.imposes &&
         bpf_xdp_adjust_head(context, (int)growth(decision)))
         return false;
 
@@ -100,37 +99,38 @@ static __always_inline bool prepare_frame(struct xdp_md* context, struct decisio
     __be16* ethertype = (void*)(stamp + 1);
     if ((void*)(ethertype + 1) > end)
         return false;
-    *stamp = (struct stamp){STAMP_MAGIC, STAMP_MAGIC_END, decision->serial,
-                            decision->port_multiplier - 1 + decision->generation};
-    if (decision->delivers || grown)
-        *ethertype = grown ? outer_ethertype(decision) : decision->payload_ethertype;
-    if (grown && !write_shared_outer(ethertype + 1, end, decision))
+    *stamp = (struct stamp){STAMP_MAGIC, STAMP_MAGIC_END, decision->copies.serial,
+                            decision->in.port_multiplier - 1 + decision->generation};
+    if (decision->route.delivers || grown)
+        *ethertype = grown ? outer_ethertype(&decision->header) : decision->payload.ethertype;
+    if (grown && !write_shared(ethertype + 1, end, &decision->header))
         return false;
-    if (!decision->imposes || decision->payload == PAYLOAD_FRAME)
+    if (!decision->route.imposes || decision->payload.type == PAYLOAD_FRAME)
         return true;
     void* ip = (void*)(ethertype + 1) + (__u8)grown;
     if (ip + sizeof(struct iphdr) > end)
         return false;
-    decrement_payload_ttl(ip, decision);
+    decrement_payload_ttl(ip, &decision->payload);
     return true;
 }
 
 /* What only tc can do for a packet, whatever its copies. */
 static __always_inline enum bier_event why_tc(struct decision* decision) {
-    if (decision->length > XDP_MAX_LENGTH || (decision->oversized && !plan_cut_in_xdp(decision)))
+    if (decision->in.length > XDP_MAX_LENGTH ||
+        (decision->route.oversized && !plan_cut_in_xdp(decision)))
         return BIER_EVENT_TC_FOR_SIZE;
-    if (decision->control)
+    if (decision->route.control)
         return BIER_EVENT_TC_FOR_CONTROL;
     /* A decision holds the joiners of one set at a time. */
-    if (decision->is_joined && decision->group.set_count > 1)
+    if (decision->route.is_joined && decision->group.joiners.set_count > 1)
         return BIER_EVENT_TC_FOR_FANOUT;
-    if (decision->imposes && has_port_join(decision, decision->arrival_counter))
+    if (decision->route.imposes && has_port_join(decision, decision->in.port_counter))
         return BIER_EVENT_TC_FOR_LISTENER;
-    if (decision->imposes)
-        return decision->flow.spi ? BIER_EVENT_TC_FOR_HEADERS : BIER_EVENT_NONE;
+    if (decision->route.imposes)
+        return decision->route.flow.spi ? BIER_EVENT_TC_FOR_HEADERS : BIER_EVENT_NONE;
     /* A bare frame could not regrow the headers ahead of BIER's. */
-    if (decision->delivers &&
-        (decision->payload >= PAYLOAD_FOR_KERNEL || (decision->skipped && decision->forwards)))
+    if (decision->route.delivers && (decision->payload.type >= PAYLOAD_FOR_KERNEL ||
+                                     (decision->header.skipped && decision->route.forwards)))
         return BIER_EVENT_TC_FOR_HEADERS;
     return BIER_EVENT_NONE;
 }
@@ -140,42 +140,42 @@ __noinline int xdp_replicate(struct xdp_md* context, struct decision* decision) 
     if (!decision)
         return XDP_PASS;
     const enum bier_event why = why_tc(decision);
-    if (why == BIER_EVENT_TC_FOR_HEADERS && decision->payload == PAYLOAD_FRAGMENT &&
-        !decision->forwards)
+    if (why == BIER_EVENT_TC_FOR_HEADERS && decision->payload.type == PAYLOAD_FRAGMENT &&
+        !decision->route.forwards)
         return TO_BE_REASSEMBLED;
     if (why)
-        return hand_to_tc(why, decision->length);
+        return hand_to_tc(why, decision->in.length);
     list_copies(decision);
-    if (decision->needs_tc)
-        return hand_to_tc(decision->copy_count < BIER_MAX_COPIES ? BIER_EVENT_TC_FOR_PORT
-                                                                 : BIER_EVENT_TC_FOR_FANOUT,
-                          decision->length);
+    if (decision->copies.needs_tc)
+        return hand_to_tc(decision->copies.count < BIER_MAX_COPIES ? BIER_EVENT_TC_FOR_PORT
+                                                                   : BIER_EVENT_TC_FOR_FANOUT,
+                          decision->in.length);
     const struct destination to =
-        decision->copy_count ? find_devmap(decision) : (struct destination){};
-    if (decision->copy_count && !to.devmap)
-        return hand_to_tc(BIER_EVENT_TC_FOR_FANOUT, decision->length);
+        decision->copies.count ? find_devmap(decision) : (struct destination){};
+    if (decision->copies.count && !to.devmap)
+        return hand_to_tc(BIER_EVENT_TC_FOR_FANOUT, decision->in.length);
     /* Nothing may be traced or changed before it is certain that there is room. */
-    const bool must_ask = decision->delivers || decision->switches.is_monitored;
-    if (decision->imposes && must_ask &&
+    const bool must_ask = decision->route.delivers || decision->in.switches.is_monitored;
+    if (decision->route.imposes && must_ask &&
         !has_headroom(context, growth(decision) + sizeof(struct bier_fragment)))
-        return hand_to_tc(BIER_EVENT_TC_FOR_HEADROOM, decision->length);
-    if (decision->switches.is_monitored)
-        decision->trace =
+        return hand_to_tc(BIER_EVENT_TC_FOR_HEADROOM, decision->in.length);
+    if (decision->in.switches.is_monitored)
+        decision->outcome.trace =
             (__u32)xdp_trace_arrival(context, CAPTURE_ARRIVAL, context->ingress_ifindex);
-    const __u32 grown = decision->imposes && !decision->delivers ? growth(decision) : 0;
+    const __u32 grown = decision->route.imposes && !decision->route.delivers ? growth(decision) : 0;
     if (grown && bpf_xdp_adjust_head(context, -(int)grown))
-        return hand_to_tc(BIER_EVENT_TC_FOR_HEADROOM, decision->length);
+        return hand_to_tc(BIER_EVENT_TC_FOR_HEADROOM, decision->in.length);
 
     const bool is_sent = to.devmap && prepare_frame(context, decision, grown);
     if (to.devmap && !is_sent)
         add_fault(decision, BIER_DROP_REWRITE_FAILED);
-    count_arrival(decision->arrival_counter, PATH_XDP, decision->length);
+    count_arrival(decision->in.port_counter, PATH_XDP, decision->in.length);
     count_decision(decision);
     count_cut(decision);
     __u32* next_serial = at(&serial, 0);
     if (!is_sent || !next_serial)
         return XDP_DROP;
-    decision->awaited = decision->copy_count;
+    decision->copies.awaited = decision->copies.count;
     ++*next_serial;
     return (int)bpf_redirect_map(to.devmap, 0, to.copies > 1 ? BPF_F_BROADCAST : XDP_DROP);
 }
@@ -192,10 +192,10 @@ static __always_inline bool is_for_port(const struct ethhdr* ethernet,
  * shows here, when the decision's place comes round again.
  */
 static __always_inline void count_vanished_copies(struct decision* decision) {
-    if (!decision->awaited)
+    if (!decision->copies.awaited)
         return;
-    count_drop(BIER_DROP_REDIRECT_FAILED, decision->length);
-    decision->awaited = 0;
+    count_drop(BIER_DROP_REDIRECT_FAILED, decision->in.length);
+    decision->copies.awaited = 0;
 }
 
 SEC("xdp.frags")
@@ -215,16 +215,12 @@ int bier_xdp(struct xdp_md* context) {
     if (!is_for_port(ethernet, arrival.port) && !(ethernet->h_dest[0] & 1))
         return hand_to_tc(BIER_EVENT_TC_FOR_MAC, packet.length);
     /* These have no length field that would give away a frame in several buffers. */
-    if ((traffic == BIER_IN_ETHERNET || traffic == ACCESS_FRAME) &&
+    if ((traffic == BIER_PACKET ? !has_length(&arrival) : traffic == ACCESS_FRAME) &&
         whole_length(context) > packet.length)
         return hand_to_tc(BIER_EVENT_TC_FOR_SIZE, whole_length(context));
     struct path_facts facts = {};
-    if (is_bierv6(traffic) && !starts_with_bier_option(&packet, arrival.router->option_type)) {
-        facts.walked = xdp_walk_headers(context, ETH_HLEN, arrival.router->option_type);
-        if (traffic == FOR_END_BIER && facts.walked == -BIER_DROP_NO_BIER_OPTION &&
-            xdp_is_for_client(context))
-            return XDP_PASS;
-    }
+    if (traffic == BIER_PACKET)
+        facts.found = find_header(context, PATH_XDP, ETH_HLEN, &packet, &arrival);
 
     const __u32* next_serial = at(&serial, 0);
     if (!next_serial)
@@ -233,7 +229,7 @@ int bier_xdp(struct xdp_md* context) {
     if (!decision)
         return XDP_PASS;
     count_vanished_copies(decision);
-    decision->serial = (__u16)*next_serial;
+    decision->copies.serial = (__u16)*next_serial;
 
     const int verdict = decide(&packet, &arrival, traffic, facts, decision);
     if (verdict < ACCEPTED)
@@ -246,12 +242,12 @@ int bier_xdp(struct xdp_md* context) {
         return xdp_drop(context, (enum bier_drop)verdict, whole);
     }
     if (needs_finishing(&packet, &arrival, decision))
-        return hand_to_tc(BIER_EVENT_TC_FOR_CHECKSUM, decision->length);
+        return hand_to_tc(BIER_EVENT_TC_FOR_CHECKSUM, decision->in.length);
 
     const int action = xdp_replicate(context, decision);
     if (action != TO_BE_REASSEMBLED)
         return action;
     return xdp_reassemble(context, decision)
                ? xdp_replicate(context, decision)
-               : hand_to_tc(BIER_EVENT_TC_FOR_HEADERS, decision->length);
+               : hand_to_tc(BIER_EVENT_TC_FOR_HEADERS, decision->in.length);
 }

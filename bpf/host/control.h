@@ -1,17 +1,10 @@
 /* BIER packets for the router's own processes: echo messages, and the membership overlay's. */
 #pragma once
 
-#include "packet/encapsulation.h"
+#include "encapsulations/encapsulation.h"
 #include "state/rate.h"
 
 BIER_MAP(oam_rate, BPF_MAP_TYPE_ARRAY, 1, struct bier_rate);
-
-/* Draft -05 section 3.1. */
-static __always_inline bool is_oam(const struct decision* decision) {
-    return (bpf_ntohs(decision->header.fields.oam_dscp_proto) & BIER_PROTO_MASK) ==
-               BIER_PROTO_OAM &&
-           (!has_ipv6_header(decision) || decision->header.option.next_header == IPPROTO_NONE);
-}
 
 /* IGMP or MLD to a group of the link, which no ingress would have taken from a host. */
 static __always_inline bool is_overlay(const void* payload, const void* end,
@@ -19,11 +12,11 @@ static __always_inline bool is_overlay(const void* payload, const void* end,
     barrier_var(payload); /* so that the pointer checked is the one read through */
     const struct iphdr* ipv4 = payload;
     const struct bier_ipv6* ipv6 = payload;
-    if (decision->outside || (void*)(ipv4 + 1) > end)
+    if (decision->in.outside || (void*)(ipv4 + 1) > end)
         return false;
-    if (decision->payload == PAYLOAD_IPV4)
+    if (decision->payload.type == PAYLOAD_IPV4)
         return ipv4->protocol == IPPROTO_IGMP && bpf_ntohl(ipv4->daddr) >> 8 == 0xe00000;
-    return decision->payload == PAYLOAD_IPV6 && (void*)(ipv6 + 1) <= end &&
+    return decision->payload.type == PAYLOAD_IPV6 && (void*)(ipv6 + 1) <= end &&
            ipv6->next_header == IPPROTO_ICMPV6 && ipv6->destination.octet[0] == 0xff &&
            ipv6->destination.octet[1] == 2;
 }
@@ -31,9 +24,9 @@ static __always_inline bool is_overlay(const void* payload, const void* end,
 /* A reply has no BFIR-id, and is not held to the responder's rate. */
 static __always_inline enum bier_drop admit_control(const struct decision* decision,
                                                     const struct bier_router* self) {
-    if (decision->control != CONTROL_OAM)
+    if (decision->route.control != CONTROL_OAM)
         return BIER_DROP_NONE;
-    if (decision->outside || (decision->header.fields.bfir_id && !self->oam_rate))
+    if (decision->in.outside || (decision->header.fields.bfir_id && !self->oam_rate))
         return BIER_DROP_OAM_REFUSED;
     struct bier_rate* rate = at(&oam_rate, 0);
     return !decision->header.fields.bfir_id || (rate && spend(rate, self->oam_rate))

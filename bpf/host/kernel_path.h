@@ -1,5 +1,5 @@
 /*
- * Packets that the kernel works on and gives back. All of them return on the finisher's far end:
+ * Packets that the kernel works on and gives back. All of them return on bierctl-out:
  * those whose offloads it finished, those it encrypted, and those it decrypted.
  */
 #pragma once
@@ -26,15 +26,15 @@ enum { KERNEL_NOTE_MAGIC = 0xb1 };
 static __always_inline int finish_offloads(struct __sk_buff* skb, const struct arrival* arrival) {
     count_event(BIER_EVENT_FINISHED, skb->len - ETH_HLEN);
     skb->mark = arrival->port->ifindex;
-    return (int)bpf_redirect(arrival->router->finisher_ifindex, 0);
+    return (int)bpf_redirect(veth_in(arrival->router), 0);
 }
 
 /* Leaves the IPv6 header and what follows BIER's, for the kernel to reassemble or decrypt. */
 static __always_inline bool hand_to_kernel(struct __sk_buff* skb, const struct decision* decision) {
     const struct bier_router* self = at(&router, decision->generation);
-    struct bier_ipv6 ip = decision->header.ipv6;
-    ip.next_header = decision->header.option.next_header;
-    ip.payload_length = bpf_htons((__u16)decision->payload_length);
+    struct bier_ipv6 ip = decision->header.bierv6.ipv6;
+    ip.next_header = decision->header.bierv6.option.next_header;
+    ip.payload_length = bpf_htons((__u16)decision->payload.length);
     ip.hop_limit++;
     if (!self)
         return false;
@@ -42,19 +42,20 @@ static __always_inline bool hand_to_kernel(struct __sk_buff* skb, const struct d
         ip.destination = self->end_bier;
     const struct kernel_note note = {{0xff, 0xff, 0xff, 0xff, 0xff, 0xff},
                                      KERNEL_NOTE_MAGIC,
-                                     decision->bift.sub_domain,
-                                     decision->service,
+                                     decision->route.bift.sub_domain,
+                                     decision->in.service,
                                      decision->header.fields.bfir_id};
-    if (!resize(skb, BIER_IPV6_HEADER_LENGTH - (int)decision->overhead, bpf_htons(ETH_P_IPV6)) ||
+    if (!resize(skb, BIER_IPV6_HEADER_LENGTH - (int)decision->header.overhead,
+                bpf_htons(ETH_P_IPV6)) ||
         !store(skb, 0, &note, sizeof(note)) || !store(skb, ETH_HLEN, &ip, sizeof(ip)) ||
-        bpf_clone_redirect(skb, self->finished_ifindex, BPF_F_INGRESS))
+        bpf_clone_redirect(skb, veth_out(self), BPF_F_INGRESS))
         return false;
-    count_event(BIER_EVENT_TO_KERNEL, decision->length);
+    count_event(BIER_EVENT_TO_KERNEL, decision->in.length);
     return true;
 }
 
 /*
- * Leaves a copy on the finisher's near end, for the sockets of the daemon, `ping` and `trace`. Not
+ * Leaves a copy on bierctl-in, for the sockets of the daemon, `ping` and `trace`. Not
  * static, so that the verifier checks it once.
  */
 __noinline int hand_to_processes(struct __sk_buff* skb, struct decision* decision) {
@@ -66,14 +67,15 @@ __noinline int hand_to_processes(struct __sk_buff* skb, struct decision* decisio
         add_fault(decision, why);
         return true;
     }
-    const struct bier_note note = {skb->ifindex, decision->service, outer_ethertype(decision), 0};
+    const struct bier_note note = {skb->ifindex, decision->in.service,
+                                   outer_ethertype(&decision->header), 0};
     const __be16 noted = bpf_htons(BIER_NOTE_ETHERTYPE);
     if (!store(skb, 0, &note, sizeof(note)) || !store(skb, sizeof(note), &noted, sizeof(noted)))
         return false;
-    if (bpf_clone_redirect(skb, self->finisher_ifindex, BPF_F_INGRESS))
+    if (bpf_clone_redirect(skb, veth_in(self), BPF_F_INGRESS))
         add_fault(decision, BIER_DROP_SEND_FAILED);
     else
-        count_event(BIER_EVENT_CONTROL, decision->length);
+        count_event(BIER_EVENT_CONTROL, decision->in.length);
     return store(skb, sizeof(note), &note.ethertype, sizeof(note.ethertype));
 }
 
@@ -103,17 +105,17 @@ static __always_inline int take_encrypted(const struct packet* packet,
     const struct bier_flow* flow = key ? find_flow(arrival->generation, key) : NULL;
     if (!flow)
         return BIER_DROP_NO_RECEIVER;
-    decision->key = *key;
-    decision->payload = PAYLOAD_FOR_KERNEL;
-    decision->length = packet->length;
-    decision->payload_length = packet->length - BIER_IPV6_HEADER_LENGTH;
+    decision->payload.key = *key;
+    decision->payload.type = PAYLOAD_FOR_KERNEL;
+    decision->in.length = packet->length;
+    decision->payload.length = packet->length - BIER_IPV6_HEADER_LENGTH;
     const int verdict =
         take_flow(decision, flow, arrival->router,
                   (bpf_ntohl(ip->version_class_label) >> 20) & 0xff, bier_entropy(key), false);
-    decision->delivers = false;
-    decision->flow.max_payload += BIER_ESP_OVERHEAD; /* which it has by now */
-    decision->oversized =
-        decision->payload_length > decision->flow.max_payload && may_cut_outer(decision);
+    decision->route.delivers = false;
+    decision->route.flow.max_payload += BIER_ESP_OVERHEAD; /* which it has by now */
+    decision->route.oversized =
+        decision->payload.length > decision->route.flow.max_payload && may_cut_outer(decision);
     return verdict;
 }
 
@@ -133,12 +135,12 @@ static __always_inline int take_decrypted(const struct packet* packet, struct de
         (ip->next_header == IPPROTO_FRAGMENT || ip->next_header == IPPROTO_AH ||
          ip->next_header == IPPROTO_ESP))
         return FOR_KERNEL;
-    decision->service = note->service;
-    decision->bift.sub_domain = note->sub_domain;
+    decision->in.service = note->service;
+    decision->route.bift.sub_domain = note->sub_domain;
     decision->header.fields.bfir_id = note->bfir_id;
-    decision->payload = is_ipv6 ? PAYLOAD_IPV6 : PAYLOAD_IPV4;
-    decision->length = packet->length;
-    decision->payload_length = packet->length;
-    decision->imposes = false;
+    decision->payload.type = is_ipv6 ? PAYLOAD_IPV6 : PAYLOAD_IPV4;
+    decision->in.length = packet->length;
+    decision->payload.length = packet->length;
+    decision->route.imposes = false;
     return (int)check_delivery(packet->ip, packet->end, false, decision);
 }

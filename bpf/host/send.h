@@ -2,7 +2,7 @@
  * Multicast that this machine sends, which no port would see arrive. Linux sends a connected or
  * bound socket's packets from the interface that holds their source address, whatever the routes
  * say, and a macvlan sends through its port. tc egress catches both, and passes them to the
- * finisher.
+ * router's veth.
  */
 #pragma once
 
@@ -13,7 +13,7 @@ static __always_inline void copy_to_router(struct __sk_buff* skb, const struct b
                                            __u32 mark) {
     const __u32 own_mark = skb->mark;
     skb->mark = mark;
-    if (bpf_clone_redirect(skb, self->finisher_ifindex, 0))
+    if (bpf_clone_redirect(skb, veth_in(self), 0))
         count_drop(BIER_DROP_SEND_FAILED, skb->len - ETH_HLEN);
     skb->mark = own_mark;
 }
@@ -54,7 +54,7 @@ static __always_inline int send_to_host_group(struct __sk_buff* skb, const struc
         return TC_ACT_UNSPEC;
     }
     skb->mark = mark;
-    return (int)bpf_redirect(self->finisher_ifindex, 0);
+    return (int)bpf_redirect(veth_in(self), 0);
 }
 
 /* A switch never sends a frame back where it came from, so the router does that for its port. */

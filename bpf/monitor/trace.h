@@ -103,7 +103,7 @@ __noinline int open_trace(__u32 which, __u32 ifindex) {
     struct arrival arrival;
     if (!wanted || !counts || !capture || !open_generation(&arrival) ||
         !matches_filter(wanted, capture,
-                        (__u32)find_captured_fields(capture, arrival.router->option_type)))
+                        (__u32)find_in_capture(capture, arrival.router->option_type)))
         return 0;
     if (wanted->kinds != BIER_TRACE_DROPPED && is_over_rate(wanted, counts))
         return 0;
@@ -163,7 +163,7 @@ __noinline int tc_trace_drop(struct __sk_buff* skb, __u32 why) {
         return 0;
     __u32 ifindex = skb->ifindex;
     const bool has_link = !open_port(&arrival, ifindex) || arrival.port->is_ethernet;
-    if (ifindex == arrival.router->finished_ifindex && skb->mark)
+    if (ifindex == veth_out(arrival.router) && skb->mark)
         ifindex = skb->mark & ~(BIER_MARK_FROM_HOST | BIER_MARK_FOR_PORT);
     if (tc_trace_arrival(skb, CAPTURE_COPY, ifindex, has_link ? ETH_HLEN : 0))
         emit_capture(CAPTURE_COPY, BIER_TRACE_DROPPED, why);

@@ -1,44 +1,7 @@
 /* Whether the monitor wants a frame. It reads the capture, as the packet may have been refused. */
 #pragma once
 
-#include "bier/monitor.h"
-#include "packet/packet.h"
-
-struct capture {
-    struct bier_trace trace;
-    __u8 frame[BIER_MAX_CAPTURE];
-};
-
-/* Null unless that much was captured there. */
-static __always_inline const void* captured_at(const struct capture* capture, __u64 offset,
-                                               __u32 size) {
-    barrier_var(offset);
-    return offset < BIER_HEADERS_CAPTURE && offset + size <= capture->trace.captured
-               ? &capture->frame[offset]
-               : NULL;
-}
-
-/* The offset of the BIER header, or 0. Not static, so that the verifier checks it once. */
-__noinline int find_captured_fields(const struct capture* capture, __u32 option_type) {
-    if (!capture)
-        return 0;
-    const struct ethhdr* ethernet = (const void*)capture->frame;
-    if (ethernet->h_proto != bpf_htons(ETH_P_IPV6))
-        return ethernet->h_proto == bpf_htons(BIER_ETHERTYPE) ? ETH_HLEN : 0;
-    __u32 offset = ETH_HLEN + BIER_IPV6_HEADER_LENGTH;
-    __u8 type = capture->frame[ETH_HLEN + offsetof(struct bier_ipv6, next_header)];
-    for (int i = 0; i < 4; i++) {
-        const struct bier_option* header = captured_at(capture, offset, sizeof(*header));
-        if (!header ||
-            (type != IPPROTO_HOPOPTS && type != IPPROTO_DSTOPTS && type != IPPROTO_ROUTING))
-            break;
-        if (type == IPPROTO_DSTOPTS && header->type == option_type)
-            return (int)(offset + sizeof(*header));
-        type = header->next_header;
-        offset += (header->hdr_ext_len + 1U) * 8;
-    }
-    return 0;
-}
+#include "encapsulations/encapsulation.h"
 
 static __always_inline bool is_any(const struct bier_address* address) {
     return (bier_address_half(address, 0) | bier_address_half(address, 1)) == 0;
@@ -61,7 +24,7 @@ static __always_inline bool matches_payload(const struct bier_monitor* wanted,
            (is_any(&wanted->source) || same_address(&wanted->source, &ipv6->source));
 }
 
-/* `start` is what find_captured_fields() gives. Not static, so that it has its own stack. */
+/* `start` is what find_in_capture() gives. Not static, so that it has its own stack. */
 __noinline int matches_filter(const struct bier_monitor* wanted, const struct capture* capture,
                               __u32 start) {
     if (!wanted || !capture)

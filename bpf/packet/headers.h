@@ -2,15 +2,12 @@
 #pragma once
 
 #include "packet/packet.h"
-#include "state/count.h"
 
 enum {
     MAX_HEADERS_AHEAD = 3, /* Hop-by-Hop, Destination Options, Routing */
     MAX_SKIPPED = 512,
     MAX_HOP_OPTIONS = 16,
     PAD1 = 0,
-    /* Among the results of a walk, and below every negated drop reason. */
-    WALK_FOUND_ICMP = -BIER_REASON_COUNTERS,
 };
 
 static __always_inline enum bier_drop check_hop_options(void* context, enum via path, __u32 offset,
@@ -42,7 +39,7 @@ static __always_inline enum bier_drop check_header_ahead(__u8 type,
 
 /*
  * From the IPv6 header at `start`. Returns the length of the headers between that and BIER's, or
- * WALK_FOUND_ICMP, or a negated drop reason.
+ * FOUND_ICMP, or a negated drop reason.
  */
 static __always_inline int walk_headers(void* context, enum via path, __u32 start,
                                         __u32 option_type) {
@@ -53,7 +50,7 @@ static __always_inline int walk_headers(void* context, enum via path, __u32 star
     __u32 offset = first;
     for (__u32 i = 0; i <= MAX_HEADERS_AHEAD && offset - first <= MAX_SKIPPED; i++) {
         if (type == IPPROTO_ICMPV6)
-            return WALK_FOUND_ICMP;
+            return FOUND_ICMP;
         if (type != IPPROTO_HOPOPTS && type != IPPROTO_DSTOPTS && type != IPPROTO_ROUTING &&
             type != IPPROTO_FRAGMENT)
             return -BIER_DROP_NO_BIER_OPTION;

@@ -1,4 +1,4 @@
-/* A packet as both paths see it, and the first look that tells ours from all other traffic. */
+/* A packet as both XDP and tc see it, with its port and the tables in force when it came. */
 #pragma once
 
 #include <linux/if_ether.h>
@@ -23,6 +23,9 @@ enum {
     AT_BOUNDARY = -5,
 };
 
+/* Below every negated drop reason: what an encapsulation may find in place of a BIER header. */
+enum { FOUND_ICMP = -BIER_REASON_COUNTERS, FOUND_OWN_TRAFFIC = FOUND_ICMP - 1 };
+
 struct packet {
     void* frame;  /* the Ethernet header, if the port has one */
     void* ip;     /* or whatever else follows it */
@@ -37,7 +40,8 @@ struct arrival {
     struct bier_switches switches;
     const struct bier_router* router;
     const struct bier_port* port;
-    struct bier_own_address address; /* for FOR_END_BIER */
+    __u8 encapsulation;              /* of a BIER_PACKET, as far as its outer header tells */
+    struct bier_own_address address; /* to which that was sent */
 };
 
 enum via { PATH_XDP, PATH_TC };
@@ -59,9 +63,7 @@ static __always_inline __u64 bounded(__u64 length, __u64 most) {
 
 enum traffic {
     OTHER_TRAFFIC,
-    FOR_END_BIER,
-    FOR_BIER_GROUP,
-    BIER_IN_ETHERNET,
+    BIER_PACKET,
     INTO_BLOCK, /* from outside, for an address in the End.BIER block */
     ACCESS_MULTICAST,
     ACCESS_FRAME,
@@ -91,6 +93,15 @@ static __always_inline bool open_port(struct arrival* arrival, __u32 ifindex) {
     return arrival->port != NULL;
 }
 
+/* The two ends of the router's own veth pair; host/kernel_path.h says what it is for. */
+static __always_inline __u32 veth_in(const struct bier_router* self) {
+    return self->finisher_ifindex;
+}
+
+static __always_inline __u32 veth_out(const struct bier_router* self) {
+    return self->finished_ifindex;
+}
+
 /* In 224.0.0.0/4 but not in 224.0.0.0/24. */
 static __always_inline bool is_routable_ipv4_group(__be32 group) {
     const __u32 address = bpf_ntohl(group);
@@ -107,24 +118,6 @@ static __always_inline void map_ipv4(struct bier_address* to, __be32 address) {
     __builtin_memcpy(to, words, sizeof(words));
 }
 
-/* FF0X::AB37. */
-static __always_inline bool is_bier_group(const struct bier_address* group) {
-    const __u64 high = bpf_be64_to_cpu(bier_address_half(group, 0));
-    return (high & ~(0xfULL << 48)) == 0xffULL << 56 &&
-           (BIER_GROUP_SCOPES >> ((high >> 48) & 0xf)) & 1 &&
-           bier_address_half(group, 1) == bpf_cpu_to_be64(BIER_ETHERTYPE);
-}
-
-static __always_inline bool is_in_block(const struct bier_address* address,
-                                        const struct bier_router* self) {
-    __u64 difference = 0;
-    for (__u64 half = 0; half < 2; half++)
-        difference |=
-            (bier_address_half(address, half) & bier_address_half(&self->block_mask, half)) ^
-            bier_address_half(&self->block, half);
-    return difference == 0;
-}
-
 /* Broadcast or multicast, but not one of the addresses that no bridge forwards (IEEE 802.1Q). */
 static __always_inline bool is_flooded(const struct packet* packet) {
     const __u8* to = packet->frame;
@@ -133,72 +126,43 @@ static __always_inline bool is_flooded(const struct packet* packet) {
     return *(const __be32*)to != bpf_htonl(0x0180c200) || to[4] != 0 || to[5] > 0x0f;
 }
 
-static __always_inline enum traffic classify_ipv6(const struct bier_address* to,
-                                                  struct arrival* arrival) {
-    const struct bier_router* self = arrival->router;
-    if (same_address(to, &self->end_bier)) {
-        arrival->address.end_bier = 1;
-        arrival->address.is_bfr_prefix = self->is_bfr_prefix;
-        return FOR_END_BIER;
-    }
-    if (self->has_more_end_biers) {
-        const struct bier_own_address* own = find_in(&addresses_gen, arrival->generation, to);
-        if (own && own->end_bier) {
-            arrival->address = *own;
-            return FOR_END_BIER;
-        }
-    }
-    if (self->has_bier_group && is_bier_group(to))
-        return FOR_BIER_GROUP;
-    if (!arrival->port->is_access)
-        return OTHER_TRAFFIC;
-    if (self->has_block && is_in_block(to, self))
-        return INTO_BLOCK;
-    return is_routable_ipv6_group(to) ? ACCESS_MULTICAST : OTHER_TRAFFIC;
-}
-
-static __always_inline enum traffic classify(const struct packet* packet, struct arrival* arrival) {
-    arrival->address = (struct bier_own_address){};
-    if (arrival->port->takes_frames && is_flooded(packet))
-        return ACCESS_FRAME;
-    if (packet->ethertype == bpf_htons(ETH_P_IPV6)) {
-        const struct bier_ipv6* ip = packet->ip;
-        if ((void*)(ip + 1) <= packet->end)
-            return classify_ipv6(&ip->destination, arrival);
-    } else if (packet->ethertype == bpf_htons(ETH_P_IP) && arrival->port->is_access) {
-        const struct iphdr* ip = packet->ip;
-        if ((void*)(ip + 1) <= packet->end && is_routable_ipv4_group(ip->daddr))
-            return ACCESS_MULTICAST;
-    } else if (packet->ethertype == bpf_htons(BIER_ETHERTYPE) && arrival->router->has_ethernet) {
-        return BIER_IN_ETHERNET;
-    }
-    return OTHER_TRAFFIC;
-}
-
 static __always_inline void begin_decision(struct decision* decision, const struct arrival* arrival,
                                            __u16 arrival_port) {
     decision->generation = arrival->generation;
-    decision->port_multiplier = arrival->router->port_multiplier;
-    decision->arrival_port = arrival_port;
-    decision->switches = arrival->switches;
-    decision->switches.has_failed_port |= arrival->router->has_backups_in_use;
-    decision->faults = 0;
-    decision->trace = 0;
-    decision->rerouted = false;
-    decision->filters = false;
-    decision->is_joined = false;
-    decision->control = CONTROL_NONE;
-    decision->skipped = 0;
-    decision->oversized = false;
-    clear_copies(decision);
+    decision->in.port_multiplier = arrival->router->port_multiplier;
+    decision->in.port = arrival_port;
+    decision->in.switches = arrival->switches;
+    decision->in.switches.has_failed_port |= arrival->router->has_backups_in_use;
+    decision->outcome.faults = 0;
+    decision->outcome.trace = 0;
+    decision->outcome.rerouted = false;
+    decision->route.filters = false;
+    decision->route.is_joined = false;
+    decision->route.control = CONTROL_NONE;
+    decision->header.skipped = 0;
+    decision->route.oversized = false;
+    clear_copies(&decision->copies);
+}
+
+static __always_inline __u32 proto_of(const struct headers* header) {
+    return bpf_ntohs(header->fields.oam_dscp_proto) & BIER_PROTO_MASK;
+}
+
+/* For the TTL in the BIER header; see decrement_ttl(). */
+static __always_inline int decrement_bier_ttl(struct headers* header) {
+    const __u32 ttl = bpf_ntohl(header->fields.bift_id_ttl) & BIER_TTL_MASK;
+    header->fields.bift_id_ttl -= bpf_htonl(1);
+    if (ttl > 1)
+        return 0;
+    return ttl ? -BIER_DROP_TTL_EXPIRED : BIER_DROP_TTL_EXPIRED;
 }
 
 /* Notes the service's access ports in the decision. */
 static __always_inline const struct bier_service* open_service(struct decision* decision) {
-    const struct bier_service* service = find_service(decision->generation, decision->service);
+    const struct bier_service* service = find_service(decision->generation, decision->in.service);
     if (service) {
-        decision->first_access = service->first_output;
-        decision->access_count = service->output_count;
+        decision->route.first_access = service->first_output;
+        decision->route.access_count = service->output_count;
     }
     return service;
 }

@@ -29,39 +29,39 @@ static __always_inline void write_group_mac(__u8* mac, const __u8* last_four, bo
 
 /* Each of these checks the header and notes how an access port frames the packet. */
 static __always_inline bool read_ipv4_payload(const struct iphdr* ip, __u32 room,
-                                              struct decision* decision) {
+                                              struct payload* payload) {
     const __u32 length = bpf_ntohs(ip->tot_len);
     if (ip->version != 4 || ip->ihl < 5 || length < ip->ihl * 4U || length > room)
         return false;
-    write_group_mac(decision->payload_macs.destination, (const __u8*)&ip->daddr, true);
-    decision->payload_ethertype = bpf_htons(ETH_P_IP);
+    write_group_mac(payload->macs.destination, (const __u8*)&ip->daddr, true);
+    payload->ethertype = bpf_htons(ETH_P_IP);
     /* Counting DF as part of the offset makes one test of two. */
     const __u32 position = bpf_ntohs(ip->frag_off) & (IPV4_DONT_FRAGMENT | IPV4_OFFSET_MASK);
-    decision->fragmentable = (position * 8) + length > 0xffff ? 0 : (__u8)(ip->ihl * 4);
-    decision->access_length = decision->payload_length;
+    payload->fragmentable = (position * 8) + length > 0xffff ? 0 : (__u8)(ip->ihl * 4);
+    payload->access_length = payload->length;
     return true;
 }
 
 static __always_inline bool read_ipv6_payload(const struct bier_ipv6* ip, __u32 room,
-                                              struct decision* decision) {
+                                              struct payload* payload) {
     if (bpf_ntohl(ip->version_class_label) >> 28 != 6 ||
         sizeof(*ip) + bpf_ntohs(ip->payload_length) > room)
         return false;
-    write_group_mac(decision->payload_macs.destination, &ip->destination.octet[12], false);
-    decision->payload_ethertype = bpf_htons(ETH_P_IPV6);
-    decision->fragmentable = 0;
-    decision->access_length = decision->payload_length;
+    write_group_mac(payload->macs.destination, &ip->destination.octet[12], false);
+    payload->ethertype = bpf_htons(ETH_P_IPV6);
+    payload->fragmentable = 0;
+    payload->access_length = payload->length;
     return true;
 }
 
 static __always_inline void read_frame_payload(const struct ethhdr* frame,
-                                               struct decision* decision) {
-    decision->payload_macs = *(const struct bier_macs*)frame;
-    decision->payload_ethertype = frame->h_proto;
-    decision->fragmentable = 0;
-    decision->access_length = decision->payload_length - ETH_HLEN;
-    if (is_vlan(frame->h_proto) && decision->access_length >= VLAN_TAG_LENGTH)
-        decision->access_length -= VLAN_TAG_LENGTH;
+                                               struct payload* payload) {
+    payload->macs = *(const struct bier_macs*)frame;
+    payload->ethertype = frame->h_proto;
+    payload->fragmentable = 0;
+    payload->access_length = payload->length - ETH_HLEN;
+    if (is_vlan(frame->h_proto) && payload->access_length >= VLAN_TAG_LENGTH)
+        payload->access_length -= VLAN_TAG_LENGTH;
 }
 
 static __always_inline __u16 fold_checksum(__u64 sum) {
@@ -116,8 +116,8 @@ static __always_inline bool has_unfinished_checksum(const struct packet* packet)
 }
 
 /* To its payload the domain is one router hop, which ends any loop through access networks. */
-static __always_inline void decrement_payload_ttl(void* header, const struct decision* decision) {
-    if (decision->payload == PAYLOAD_IPV6) {
+static __always_inline void decrement_payload_ttl(void* header, const struct payload* payload) {
+    if (payload->type == PAYLOAD_IPV6) {
         ((struct bier_ipv6*)header)->hop_limit--;
         return;
     }

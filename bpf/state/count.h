@@ -40,8 +40,8 @@ static __always_inline void count_arrival(__u32 port_counter, enum via path, __u
 
 static __always_inline __u32 length_of_copy(const struct decision* decision,
                                             const struct bier_output* output) {
-    return output->is_access ? decision->access_length
-                             : decision->payload_length + decision->overhead;
+    return output->is_access ? decision->payload.access_length
+                             : decision->payload.length + decision->header.overhead;
 }
 
 static __always_inline void count_copy(const struct copy* copy, const struct bier_output* output,
@@ -55,41 +55,42 @@ static __always_inline void count_copy(const struct copy* copy, const struct bie
 
 static long count_fault(__u32 round __attribute__((unused)), struct decision** context) {
     struct decision* decision = *context;
-    const __u32 why = lowest_bit(decision->faults);
-    count_drop(why, decision->length);
-    if (decision->trace)
+    const __u32 why = lowest_bit(decision->outcome.faults);
+    count_drop(why, decision->in.length);
+    if (decision->outcome.trace)
         emit_capture(CAPTURE_ARRIVAL, BIER_TRACE_DROPPED, why);
-    decision->faults &= decision->faults - 1;
-    return !decision->faults;
+    decision->outcome.faults &= decision->outcome.faults - 1;
+    return !decision->outcome.faults;
 }
 
 static long count_imposed_set(__u32 index, struct decision** context) {
     const struct decision* decision = *context;
     const struct bier_flow_set* set = find_flow_set(decision, index);
-    if (set && (!decision->is_joined || has_receivers_in(decision, set->bift.si)))
-        count_paged(&bift_pages, set->bift.counter, decision->payload_length + decision->overhead);
+    if (set && (!decision->route.is_joined || has_receivers_in(decision, set->bift.si)))
+        count_paged(&bift_pages, set->bift.counter,
+                    decision->payload.length + decision->header.overhead);
     return 0;
 }
 
 static __always_inline void count_imposed_sets(struct decision* decision) {
-    bpf_loop(decision->flow.set_count, count_imposed_set, &decision, 0);
+    bpf_loop(decision->route.flow.set_count, count_imposed_set, &decision, 0);
 }
 
 static __always_inline void count_faults(struct decision* decision) {
-    if (decision->rerouted)
-        count_event(BIER_EVENT_REROUTED, decision->length);
-    if (decision->faults)
+    if (decision->outcome.rerouted)
+        count_event(BIER_EVENT_REROUTED, decision->in.length);
+    if (decision->outcome.faults)
         bpf_loop(BIER_DROP_END, count_fault, &decision, 0);
 }
 
 /* Called once a path has kept the packet, so that one handed from XDP to tc counts once. */
 static __always_inline void count_decision(struct decision* decision) {
-    if (decision->imposes) {
-        count_paged(&flow_pages, decision->flow.counter, decision->length);
-        if (decision->forwards)
+    if (decision->route.imposes) {
+        count_paged(&flow_pages, decision->route.flow.counter, decision->in.length);
+        if (decision->route.forwards)
             count_imposed_sets(decision);
     } else {
-        count_paged(&bift_pages, decision->bift.counter, decision->length);
+        count_paged(&bift_pages, decision->route.bift.counter, decision->in.length);
     }
     count_faults(decision);
 }

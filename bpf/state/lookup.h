@@ -65,7 +65,7 @@ static __always_inline const struct bier_fbm* find_fbm(__u32 generation, __u32 i
 static __always_inline const struct bier_flow_set* find_flow_set(const struct decision* decision,
                                                                  __u32 set) {
     return at_hot(&hot_flow_sets, BIER_HOT_SETS, &flow_sets_gen, decision->generation,
-                  decision->flow.first_set + (set % SECOND_FRAGMENT));
+                  decision->route.flow.first_set + (set % SECOND_FRAGMENT));
 }
 
 static __always_inline const struct bier_bift* find_bift(__u32 generation, __u32 id) {

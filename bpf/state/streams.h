@@ -88,8 +88,8 @@ __noinline int note_too_big(const struct decision* decision, __u32 ifindex) {
     *entry = (struct bier_stream){.time = bpf_ktime_get_coarse_ns(),
                                   .ifindex = ifindex,
                                   .fate = BIER_STREAM_TOO_BIG,
-                                  .length = decision->access_length};
-    if (decision->payload != PAYLOAD_FRAME)
-        entry->group = decision->key.group;
+                                  .length = decision->payload.access_length};
+    if (decision->payload.type != PAYLOAD_FRAME)
+        entry->group = decision->payload.key.group;
     return 0;
 }

@@ -47,7 +47,8 @@ void read_outside_sources(const Reader& reader, const Field& field, const Router
         // Every router trusts it on core ports, so only the edge filter keeps it to its own router.
         if (!domain.settings.end_bier_block)
             reader.report({"", key}, "an outside source needs end-bier-block to be set");
-        if (domain.find_sub_domain(*sub_domain)->encapsulation != BIER_BIERV6)
+        if (!encapsulations::of(domain.find_sub_domain(*sub_domain)->encapsulation)
+                 .admits_outside_sources)
             reader.report(sub_domain_field, "an outside source needs the encapsulation bierv6");
         check_source(reader, source_field, *source, domain);
         domain.outside_sources.push_back(

@@ -52,9 +52,9 @@ std::string Router::service_of(const std::string& interface) const {
 }
 
 std::vector<Address> Router::all_addresses() const {
-    std::set<Address> addresses{end_bier, source};
+    std::set<Address> addresses{bfr_prefix, source};
     for (const auto& [sub_domain, identity] : identities)
-        addresses.insert(identity.end_bier);
+        addresses.insert(identity.bfr_prefix);
     for (const auto& [service, attachment] : services)
         addresses.insert(attachment.source);
     return {addresses.begin(), addresses.end()};
@@ -86,7 +86,7 @@ const Service* Domain::find_service(std::string_view name) const {
 
 const Service* Domain::owner_of(SubDomainId id) const {
     const SubDomain* sub_domain = find_sub_domain(id);
-    if (sub_domain == nullptr || traits_of(sub_domain->encapsulation).has_outer_source)
+    if (sub_domain == nullptr || encapsulations::of(sub_domain->encapsulation).has_addresses)
         return nullptr;
     const auto found = std::ranges::find(services, id, &Service::sub_domain);
     return found != services.end() ? &*found : nullptr;

@@ -7,9 +7,9 @@
 #include <vector>
 
 #include "base/prefixes.hpp"
-#include "config/encapsulation.hpp"
 #include "config/listener_settings.hpp"
 #include "config/signalling.hpp"
+#include "encapsulations/encapsulation.hpp"
 
 namespace bier {
 
@@ -38,7 +38,7 @@ struct SubDomain {
     SubDomainId id{};
     Bsl bsl{256};
     bier_encapsulation encapsulation = BIER_BIERV6;
-    std::uint8_t scope = 3;            // the X of FF0X::AB37
+    encapsulations::Parameters parameters{};
     std::optional<BiftIds> bift_ids{}; // BSL-SD-SI unless given
 
     bool operator==(const SubDomain&) const = default;
@@ -47,7 +47,7 @@ struct SubDomain {
 // What a router is in a sub-domain.
 struct Identity {
     std::optional<BfrId> bfr_id;
-    Address end_bier;
+    Address bfr_prefix; // by which other routers know and reach it; in BIERv6, its End.BIER address
     std::vector<BfrIdRange> static_bfr_ids; // of routers behind it that the file does not list
     std::map<Bsl, BiftIds> bift_ids;        // those that it expects, if not the sub-domain's
 

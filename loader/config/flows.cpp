@@ -139,7 +139,7 @@ private:
         const SubDomainId id =
             read_sub_domain_id(reader_, keys.optional("sub-domain"), domain_).value_or(usual);
         const bool has_sources =
-            traits_of(domain_.find_sub_domain(id)->encapsulation).has_outer_source;
+            encapsulations::of(domain_.find_sub_domain(id)->encapsulation).has_addresses;
         if (!has_sources && domain_.owner_of(id) != service)
             reader_.report(
                 item,
@@ -200,8 +200,8 @@ private:
 
     void read_protection(const Field& field, Flow& flow) {
         flow.spi = reader_.integer<Spi>(field, 256, UINT32_MAX); // the lower ones are reserved
-        if (flow.spi &&
-            !traits_of(domain_.find_sub_domain(flow.sub_domain)->encapsulation).has_outer_source)
+        if (flow.spi && !encapsulations::of(domain_.find_sub_domain(flow.sub_domain)->encapsulation)
+                             .has_addresses)
             reader_.report(field, "ESP needs an encapsulation with an IPv6 header");
         // An egress finds the state by the SPI alone.
         if (const auto line = flow.spi ? line_of_earlier(spis_, *flow.spi, field) : std::nullopt)

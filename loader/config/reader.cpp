@@ -83,7 +83,7 @@ std::vector<Entry> Reader::entries(const Field& field) const {
     return result;
 }
 
-Mapping Reader::mapping(const Field& field, std::initializer_list<std::string_view> keys) const {
+Mapping Reader::mapping(const Field& field, std::span<const std::string_view> keys) const {
     auto found = entries(field);
     for (const Entry& entry : found)
         if (std::ranges::find(keys, entry.key->text) == keys.end())

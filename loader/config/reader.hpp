@@ -48,8 +48,11 @@ public:
 
     // With merge keys (<<) followed, and repeated keys reported and left out.
     [[nodiscard]] std::vector<Entry> entries(const Field& field) const;
+    [[nodiscard]] Mapping mapping(const Field& field, std::span<const std::string_view> keys) const;
     [[nodiscard]] Mapping mapping(const Field& field,
-                                  std::initializer_list<std::string_view> keys) const;
+                                  std::initializer_list<std::string_view> keys) const {
+        return mapping(field, std::span(keys));
+    }
     [[nodiscard]] std::vector<Field> list(const Field& field) const;
     [[nodiscard]] std::optional<std::string_view> text(const Field& field) const;
     [[nodiscard]] std::optional<Address> address(const Field& field) const;

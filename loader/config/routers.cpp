@@ -36,7 +36,7 @@ public:
         RouterFields fields;
         router.name = name_;
         read_identity(keys, keys.required("end-bier"), router, fields);
-        router.source = addresses_.source(keys.optional("source")).value_or(router.end_bier);
+        router.source = addresses_.source(keys.optional("source")).value_or(router.bfr_prefix);
         router.core = interfaces(keys.optional("core"));
         router.access = interfaces(keys.optional("access"));
         router.host_interface = interface(keys.optional("host-interface"));
@@ -52,13 +52,13 @@ public:
 
 private:
     // Changes only what the keys give.
-    void read_identity(const Mapping& keys, const Field& end_bier, Identity& identity,
+    void read_identity(const Mapping& keys, const Field& bfr_prefix, Identity& identity,
                        IdentityFields& fields) {
         if (const Field field = keys.optional("bfr-id")) {
             fields.bfr_id = field.node->text == "none" ? Field{} : field;
             identity.bfr_id = reader_.integer<BfrId>(fields.bfr_id, 1, UINT16_MAX);
         }
-        identity.end_bier = addresses_.end_bier(end_bier).value_or(identity.end_bier);
+        identity.bfr_prefix = addresses_.end_bier(bfr_prefix).value_or(identity.bfr_prefix);
         if (const Field field = keys.optional("static-bfr-ids")) {
             fields.static_bfr_ids = field;
             identity.static_bfr_ids = read_bfr_ids(reader_, field);

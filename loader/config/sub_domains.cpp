@@ -6,20 +6,28 @@
 namespace bier::config {
 namespace {
 
+using encapsulations::Encapsulation;
+
 void read_encapsulation(const Reader& reader, const Mapping& keys, SubDomain& sub_domain) {
     std::vector<std::string_view> names;
-    std::ranges::transform(encapsulations, std::back_inserter(names), &EncapsulationTraits::name);
+    std::ranges::transform(encapsulations::all(), std::back_inserter(names), &Encapsulation::name);
     if (const auto name = reader.one_of(keys.optional("encapsulation"), names))
         sub_domain.encapsulation =
             static_cast<bier_encapsulation>(std::ranges::find(names, *name) - names.begin());
 
-    const Field field = keys.optional("scope");
-    const auto scope = reader.integer<std::uint8_t>(field, 1, 14);
-    if (scope && !traits_of(sub_domain.encapsulation).uses_group)
-        reader.report(field, "scope is only for the encapsulation bierv6-multicast");
-    else if (scope && (BIER_GROUP_SCOPES >> *scope & 1) == 0)
-        reader.report(field, "scope must be 1 to 5, or 14");
-    sub_domain.scope = scope.value_or(sub_domain.scope);
+    for (const Encapsulation& owner : encapsulations::all())
+        for (const encapsulations::Key& key : owner.keys) {
+            const Field field = keys.optional(key.name);
+            const auto value = reader.integer<std::uint32_t>(field, key.least, key.most);
+            if (value && owner.id != sub_domain.encapsulation)
+                reader.report(field, "{} is only for the encapsulation {}", key.name, owner.name);
+            else if (value && !key.check(*value).empty())
+                reader.report(field, "{} {}", key.name, key.check(*value));
+            if (value)
+                sub_domain.parameters[key.name] = *value;
+            else if (owner.id == sub_domain.encapsulation)
+                sub_domain.parameters.try_emplace(key.name, key.by_default);
+        }
 }
 
 } // namespace
@@ -28,17 +36,20 @@ std::vector<Field> read_sub_domains(const Reader& reader, const Field& field, Do
     std::vector<SubDomain> sub_domains;
     std::vector<Field> id_sources;
     std::map<std::pair<SubDomainId, Bsl>, std::uint32_t> seen;
+    std::vector<std::string_view> names{"id", "bsl", "encapsulation", "ibu", "bift-id"};
+    for (const Encapsulation& one : encapsulations::all())
+        for (const encapsulations::Key& key : one.keys)
+            names.insert(names.end() - 2, key.name);
     for (const Field& item : reader.list(field)) {
-        const Mapping keys = reader.mapping(
-            {"a sub-domain", item.node}, {"id", "bsl", "encapsulation", "scope", "ibu", "bift-id"});
+        const Mapping keys = reader.mapping({"a sub-domain", item.node}, names);
         const Field id_field = keys.required("id");
         const auto id = reader.integer<SubDomainId>(id_field, 0, UINT8_MAX);
         const auto first = std::ranges::find(sub_domains, id, &SubDomain::id);
         const SubDomain* earlier = first != sub_domains.end() ? &*first : nullptr;
         SubDomain sub_domain;
         if (earlier)
-            std::tie(sub_domain.encapsulation, sub_domain.scope) =
-                std::tie(earlier->encapsulation, earlier->scope);
+            std::tie(sub_domain.encapsulation, sub_domain.parameters) =
+                std::tie(earlier->encapsulation, earlier->parameters);
         sub_domain.bsl = read_bsl(reader, keys.optional("bsl")).value_or(sub_domain.bsl);
         read_encapsulation(reader, keys, sub_domain);
         const auto ids = read_bift_ids(reader, keys);
@@ -53,7 +64,7 @@ std::vector<Field> read_sub_domains(const Reader& reader, const Field& field, Do
             continue;
         }
         if (earlier && (earlier->encapsulation != sub_domain.encapsulation ||
-                        earlier->scope != sub_domain.scope))
+                        earlier->parameters != sub_domain.parameters))
             reader.report(id_field,
                           "sub-domain {} has another encapsulation or scope at its first bsl",
                           number(*id));

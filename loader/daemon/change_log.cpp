@@ -62,7 +62,7 @@ void ChangeLog::note(const Plan& plan, const Facts& facts) {
              fmt::format("interface {} {}", quote(port.name), state_of(port)));
     for (std::size_t i = 0; i < plan.neighbors.size(); i++)
         if (const Neighbor& neighbor = plan.neighbors[i]; !facts.neighbors[i].next_hops.empty())
-            tell(runtime::Priority::info, "neighbor " + neighbor.end_bier.text(),
+            tell(runtime::Priority::info, "neighbor " + neighbor.bfr_prefix.text(),
                  fmt::format("neighbour {} {}", quote(neighbor.name),
                              state_of(facts.neighbors[i], facts.ports)));
     for (const Segment& segment : facts.segments)

@@ -17,11 +17,11 @@ void NoticeFilter::watch_links(const Domain& domain, RouterIndex node) {
 }
 
 void NoticeFilter::watch_routes(const Domain& domain) {
-    end_biers_.clear();
+    bfr_prefixes_.clear();
     for (const Router& router : domain.routers) {
-        end_biers_.insert(router.end_bier);
+        bfr_prefixes_.insert(router.bfr_prefix);
         for (const auto& [sub_domain, identity] : router.identities)
-            end_biers_.insert(identity.end_bier);
+            bfr_prefixes_.insert(identity.bfr_prefix);
     }
 }
 
@@ -39,8 +39,8 @@ bool NoticeFilter::is_news(const net::LinkNotice& notice) {
 }
 
 bool NoticeFilter::is_news(const net::RouteNotice& notice) const {
-    const auto first = end_biers_.lower_bound(notice.prefix.address);
-    return first != end_biers_.end() && notice.prefix.contains(*first);
+    const auto first = bfr_prefixes_.lower_bound(notice.prefix.address);
+    return first != bfr_prefixes_.end() && notice.prefix.contains(*first);
 }
 
 } // namespace bier::daemon

@@ -21,7 +21,7 @@ public:
 private:
     std::set<std::string> names_;
     bool has_host_groups_ = false; // which programs may send to on any interface
-    std::set<Address> end_biers_;
+    std::set<Address> bfr_prefixes_;
     std::map<IfIndex, net::Interface> seen_;
 };
 

@@ -115,9 +115,9 @@ private:
 
     // Only the network's owner knows the way, so each fix has a word or two to be filled in.
     [[nodiscard]] std::string route_fix(const Neighbor& neighbor, const Reachability& found) {
-        const std::string address = neighbor.end_bier.text();
+        const std::string address = neighbor.bfr_prefix.text();
         const net::Route route =
-            net::RouteFinder(netlink_).find(neighbor.end_bier, plan_.services.front().source);
+            net::RouteFinder(netlink_).find(neighbor.bfr_prefix, plan_.services.front().source);
         if (!found.has_route || route.gateways.empty())
             return fmt::format("ip -6 route replace {} via GATEWAY dev {}", address,
                                plan_.core.size() == 1 ? shell_word(plan_.core[0]) : "INTERFACE");

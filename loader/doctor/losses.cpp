@@ -137,7 +137,7 @@ Finding finding_for(const kernel::Stream& stream, const Port& port, const Plan& 
     } else if (is_own) {
         finding.problem += "give the interface a routable address";
         finding.fix = fmt::format("ip address add {} dev {}",
-                                  stream.group.is_ipv4() ? "ADDRESS" : plan.end_bier.text(),
+                                  stream.group.is_ipv4() ? "ADDRESS" : plan.bfr_prefix.text(),
                                   shell_word(port.name));
     } else {
         finding.problem += "give the sender a routable address";

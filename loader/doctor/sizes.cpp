@@ -93,7 +93,7 @@ void check_reports(const State& state, Findings& findings) {
         const Neighbor& neighbor = manifest.outline.neighbors.at(i);
         const auto is_unheeded = [&](const bier_icmp_error& error) {
             return error.type == ICMP6_PACKET_TOO_BIG &&
-                   from_wire(error.destination) == neighbor.end_bier &&
+                   from_wire(error.destination) == neighbor.bfr_prefix &&
                    now - std::chrono::nanoseconds(error.time) < recent_error &&
                    std::ranges::any_of(
                        manifest.reachability[i].next_hops,
@@ -158,7 +158,7 @@ void check_mtus(const Plan& plan, const std::vector<Port>& ports,
     for (std::size_t i = 0; i < in_use.size(); i++)
         for (const NextHop& hop : in_use[i].next_hops) {
             const auto path =
-                found.paths.find({plan.neighbors[i].end_bier, hop.ifindex, hop.gateway});
+                found.paths.find({plan.neighbors[i].bfr_prefix, hop.ifindex, hop.gateway});
             const bool has_passed =
                 path != found.paths.end() && path->second.source == MtuSource::probe;
             passed_everywhere = std::min(passed_everywhere.value_or(UINT16_MAX),

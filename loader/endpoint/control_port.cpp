@@ -24,7 +24,7 @@ void ControlPort::follow(const Outline& outline, const std::vector<Bift>& bifts)
     option_type_ = outline.settings.option_type;
     entrances_.clear();
     for (const auto& [id, membership] : outline.sub_domains)
-        entrances_[id] = {membership.encapsulation, membership.end_bier};
+        entrances_[id] = {membership.encapsulation, membership.bfr_prefix};
     bift_ids_.clear();
     for (const Bift& bift : bifts)
         bift_ids_[{bift.sub_domain, bift.bsl, bift.si}] = bift.id;
@@ -35,7 +35,7 @@ std::vector<ControlPort::Arrival> ControlPort::receive() const {
     for (protocols::Octets& frame : socket_.receive()) {
         const auto note = net::read_as<bier_note>(frame);
         std::memcpy(&frame.at(sizeof(bier_macs)), &note.ethertype, sizeof(note.ethertype));
-        protocols::DecodedFrame decoded = protocols::decode_frame(frame, option_type_);
+        encapsulations::DecodedFrame decoded = encapsulations::decode_frame(frame, option_type_);
         if (decoded.bier)
             arrivals.push_back({IfIndex{note.ifindex},
                                 note.service,
@@ -60,17 +60,16 @@ bool ControlPort::send(const Envelope& envelope, const std::vector<BfrId>& to,
         has_all = has_all && id != bift_ids_.end();
         if (id == bift_ids_.end())
             continue;
-        const auto& [encapsulation, end_bier] = entrances_.at(envelope.sub_domain);
-        // Draft -00 leaves the TTL alone, and goes by the Hop Limit.
-        const bool uses_ttl = encapsulation != BIER_BIERV6_MULTICAST;
-        protocols::BierHeader header{id->second,       uses_ttl ? envelope.ttl : std::uint8_t{0},
-                                     envelope.entropy, envelope.bfir_id,
-                                     bitstring,        {},
-                                     envelope.proto};
-        if (traits_of(encapsulation).has_outer_source)
-            header.outer = {envelope.source, end_bier};
-        socket_.send(protocols::encode_frame(header, uses_ttl ? UINT8_MAX : envelope.ttl,
-                                             option_type_, payload(si, bitstring)));
+        const auto& [encapsulation, bfr_prefix] = entrances_.at(envelope.sub_domain);
+        socket_.send(encapsulations::encode_frame(encapsulation,
+                                                  {id->second,
+                                                   envelope.ttl,
+                                                   envelope.entropy,
+                                                   envelope.bfir_id,
+                                                   bitstring,
+                                                   {{envelope.source, bfr_prefix}},
+                                                   envelope.proto},
+                                                  option_type_, payload(si, bitstring)));
     }
     return has_all;
 }

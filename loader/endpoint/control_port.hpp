@@ -4,14 +4,14 @@
 
 #include <functional>
 
+#include "encapsulations/encapsulation.hpp"
 #include "net/link_socket.hpp"
-#include "protocols/frame.hpp"
 #include "routing/plan/plan.hpp"
 
 namespace bier::endpoint {
 
 struct Envelope {
-    protocols::Proto proto = protocols::Proto::oam;
+    encapsulations::Proto proto = encapsulations::Proto::oam;
     SubDomainId sub_domain{};
     Bsl bsl{};
     Address source;
@@ -25,7 +25,7 @@ public:
     struct Arrival {
         IfIndex ifindex{};
         std::size_t service = 0; // into Outline::services
-        protocols::BierHeader header;
+        encapsulations::BierHeader header;
         protocols::Octets payload;
     };
 

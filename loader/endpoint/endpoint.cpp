@@ -41,7 +41,7 @@ void Endpoint::follow_sockets() {
 void Endpoint::receive() {
     try {
         for (const ControlPort::Arrival& arrival : port_->receive())
-            if (arrival.header.proto == protocols::Proto::oam)
+            if (arrival.header.proto == encapsulations::Proto::oam)
                 respond(arrival, outline_,
                         tables_ ? *tables_ : tables_.emplace(installer_->datapath()), *port_,
                         statistics_);

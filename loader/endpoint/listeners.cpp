@@ -7,7 +7,7 @@
 namespace bier::endpoint {
 namespace {
 
-gmp::Time steady_now() {
+joins::Time steady_now() {
     return std::chrono::steady_clock::now();
 }
 
@@ -18,14 +18,16 @@ Address link_local_for(const Mac& mac) {
              f}};
 }
 
-PortFacts facts_of(const Port& port, const Facts& facts, const Plan& plan, SubDomainId sub_domain,
-                   const std::multimap<Address, IfIndex>& addresses) {
-    PortFacts result{{}, port.ifindex, port.is_up, {Address{}, link_local_for(port.mac)}, {}, {}};
+joins::PortFacts facts_of(const Port& port, const Facts& facts, const Plan& plan,
+                          SubDomainId sub_domain,
+                          const std::multimap<Address, IfIndex>& addresses) {
+    joins::PortFacts result{{}, port.ifindex, port.is_up, {Address{}, link_local_for(port.mac)}, {},
+                            {}};
     result.boundary = plan.boundary_of(port.name);
     for (const auto& [address, ifindex] : std::views::reverse(addresses))
         if (ifindex == port.ifindex && !address.is_multicast() &&
             (address.is_ipv4() || !address.is_routable()))
-            result.addresses.at(number(gmp::family_of(address))) = address;
+            result.addresses.at(number(protocols::gmp::family_of(address))) = address;
     const auto segment = std::ranges::find(facts.segments, port.name, &Segment::port);
     if (segment == facts.segments.end())
         return result;
@@ -51,7 +53,7 @@ Listeners::Listeners(runtime::Loop& loop, runtime::Statistics& statistics,
       on_report_(std::move(on_report)), inherited_(table_.read()),
       timer_(loop, [this] { advance(); }) {}
 
-ServiceGroups::Write Listeners::writer(GroupsId id) const {
+joins::ServiceGroups::Write Listeners::writer(GroupsId id) const {
     return
         [this, id](const Address& group, const OutgoingLists& before, const OutgoingLists& after) {
             return table_.change(id, group, before, after);
@@ -63,14 +65,14 @@ void Listeners::follow(const ListenerSettings& settings, const Plan& plan, const
     net::Netlink netlink;
     auto addresses = net::list_addresses(netlink);
     addresses.merge(net::list_addresses(netlink, AF_INET));
-    const gmp::Time now = steady_now();
+    const joins::Time now = steady_now();
     decltype(reach_) reach{{}, plan.withdrawn, facts.neighbors};
     std::map<GroupsId, Service> services;
     std::map<std::string, std::pair<const Port*, GroupsId>> ports;
     for (const Overlay& overlay : plan.overlays) {
         const LocalSubDomain& membership = plan.sub_domains.at(overlay.sub_domain);
         const GroupsId id = groups_id(overlay.service, overlay.sub_domain, membership.bsls.front());
-        ServiceFacts known{overlay, {}, {}, {}};
+        joins::ServiceFacts known{overlay, {}, {}, {}};
         for (const Port& port : facts.ports)
             if (port.is_access() && port.service == overlay.service) {
                 (known.ports[port.name] =
@@ -118,50 +120,41 @@ void Listeners::follow(const ListenerSettings& settings, const Plan& plan, const
 
 void Listeners::hear_sockets(const LocalJoins& joins) {
     for (auto& [id, service] : services_)
-        service.groups.set_local_joins(joins.by_port());
+        service.groups.hear_kernel(joins.by_port());
     advance();
 }
 
 void Listeners::hear_hosts(const std::string& port, const PortSocket& entry) {
     on_report_();
     for (const auto& packet : entry.socket.receive())
-        if (const auto message = gmp::decode(packet))
-            services_.at(entry.service).groups.hear_host(port, *message, steady_now());
-        else
+        if (!services_.at(entry.service).groups.hear_port(port, packet, steady_now()))
             statistics_.malformed++;
     statistics_.control_losses += entry.socket.take_losses();
     advance();
 }
 
 void Listeners::hear_router(const ControlPort::Arrival& arrival) {
-    const auto message = gmp::decode(arrival.payload);
     for (auto& [id, service] : services_)
         if (service.index == arrival.service &&
-            (!message ||
-             !service.groups.hear_router(arrival.header.bfir_id, *message, steady_now())))
+            !service.groups.hear_router(arrival.header.bfir_id, arrival.payload, steady_now()))
             statistics_.malformed++;
 }
 
-void Listeners::send(const Service& service, const ServiceGroups::Output& output) {
-    for (const auto& [port, message] : output.on_ports)
+void Listeners::send(const Service& service, const joins::Output& output) {
+    for (const auto& [port, group, packet] : output.on_ports)
         if (const auto entry = sockets_.find(port); entry != sockets_.end())
-            entry->second.socket.send_to_group(gmp::destination_of(message), gmp::encode(message));
-    const auto send_to = [&](const std::vector<BfrId>& routers, const gmp::Message& message) {
-        Envelope envelope = service.envelope;
-        envelope.proto =
-            message.family == gmp::Family::ipv4 ? protocols::Proto::ipv4 : protocols::Proto::ipv6;
-        if (message.origin)
-            port_->send(envelope, routers, gmp::encode(message));
-    };
-    for (const auto& [members, message] : output.to_members)
-        send_to(members, message);
-    for (const gmp::Message& message : output.to_all_routers)
-        send_to(service.groups.facts().overlay.routers, message);
+            entry->second.socket.send_to_group(group, packet);
+    Envelope envelope = service.envelope;
+    for (const auto& [routers, packet] : output.to_routers) {
+        using enum encapsulations::Proto;
+        envelope.proto = packet.at(0) >> 4 == 4 ? ipv4 : ipv6;
+        port_->send(envelope, routers, packet);
+    }
 }
 
 void Listeners::advance() {
     using namespace std::chrono_literals;
-    gmp::Time next = steady_now() + 1h;
+    joins::Time next = steady_now() + 1h;
     for (auto& [id, service] : services_) {
         send(service, service.groups.advance(steady_now(), writer(id)));
         next = std::min(next, service.groups.next_event());
@@ -174,12 +167,8 @@ void Listeners::advance() {
 
 void Listeners::publish_status() {
     runtime::ListenerStatus status;
-    for (const auto& [id, service] : services_) {
-        status.groups += service.groups.size();
-        status.unwritten += service.groups.unwritten();
-        for (const auto& [name, port] : service.groups.ports())
-            status.ports[name] = port.status();
-    }
+    for (const auto& [id, service] : services_)
+        service.groups.add_status(status);
     const std::scoped_lock lock(statistics_.mutex);
     if (status.unwritten != 0 && statistics_.listeners.unwritten == 0)
         log(runtime::Priority::warning, "the table of groups is full; further joins wait for room");

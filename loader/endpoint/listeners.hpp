@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "endpoint/control_port.hpp"
-#include "endpoint/service_groups.hpp"
+#include "joins/service_groups.hpp"
 #include "kernel/group_table.hpp"
 #include "router/local_joins.hpp"
 #include "runtime/loop.hpp"
@@ -30,7 +30,7 @@ public:
 
 private:
     struct Service {
-        ServiceGroups groups;
+        joins::ServiceGroups groups;
         std::size_t index = 0; // into Outline::services
         Envelope envelope;
     };
@@ -45,8 +45,8 @@ private:
     };
 
     void hear_hosts(const std::string& port, const PortSocket& entry);
-    void send(const Service& service, const ServiceGroups::Output& output);
-    [[nodiscard]] ServiceGroups::Write writer(GroupsId id) const;
+    void send(const Service& service, const joins::Output& output);
+    [[nodiscard]] joins::ServiceGroups::Write writer(GroupsId id) const;
     void publish_status();
 
     runtime::Loop& loop_;

@@ -66,7 +66,7 @@ void add_forwarding(const ControlPort::Arrival& arrival, const bier_bift& bift,
         const Address destination = from_wire(output.destination);
         reply.mappings.push_back({static_cast<std::uint16_t>(output.mtu),
                                   destination.is_multicast()
-                                      ? outline.neighbors.at(number(neighbor)).end_bier
+                                      ? outline.neighbors.at(number(neighbor)).bfr_prefix
                                       : destination,
                                   IfIndex{output.ifindex},
                                   echo::SiBitString{SetId{bift.si}, SubDomainId{bift.sub_domain},
@@ -102,7 +102,7 @@ void respond(const ControlPort::Arrival& arrival, const Outline& outline,
                         request->handle,   request->sequence,
                         request->sent,     echo::ntp_time(std::chrono::system_clock::now())};
     reply.incoming = incoming;
-    reply.prefix = outline.sub_domains.at(incoming.sub_domain).end_bier;
+    reply.prefix = outline.sub_domains.at(incoming.sub_domain).bfr_prefix;
     reply.arrival = arrival.ifindex;
     reply.name = outline.node;
     if (reply.code == echo::Code::none)
@@ -114,7 +114,7 @@ void respond(const ControlPort::Arrival& arrival, const Outline& outline,
                 .put(std::span(arrival.payload)
                          .first(std::min(quoted_octets, arrival.payload.size())))
                 .take();
-    if (port.send({protocols::Proto::oam,
+    if (port.send({encapsulations::Proto::oam,
                    incoming.sub_domain,
                    incoming.bsl(),
                    outline.services.front().source,

@@ -19,8 +19,7 @@ std::optional<Notice> parse_route_notice(Bytes route) {
     if (prefix.address.is_multicast() || table == reverse_path_table ||
         (header.rtm_family == AF_INET && table == RT_TABLE_DEFAULT))
         return HostSetupNotice{};
-    return header.rtm_family == AF_INET6 ? std::optional<Notice>(RouteNotice{prefix})
-                                         : std::nullopt;
+    return RouteNotice{prefix};
 }
 
 std::optional<Notice> parse_notice(const nlmsghdr* message) {

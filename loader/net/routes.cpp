@@ -17,7 +17,10 @@ struct Hop {
 };
 
 Hop hop_in_route(const Attributes& attributes) {
-    return {attributes.find(RTA_GATEWAY), attributes.find(RTA_ENCAP).has_value()};
+    // An IPv4 route may have an IPv6 gateway (RFC 8950).
+    const auto via = attributes.find(RTA_VIA);
+    return {via ? via->subspan(sizeof(rtvia)) : attributes.find(RTA_GATEWAY),
+            attributes.find(RTA_ENCAP).has_value()};
 }
 
 void add_gateway(Route& route, IfIndex ifindex, unsigned flags, const Hop& hop,
@@ -83,11 +86,11 @@ Request route_request(std::uint16_t type, unsigned flags, const Prefix& prefix,
 Request neighbor_request(std::uint16_t type, unsigned flags, const Gateway& gateway,
                          std::uint8_t entry_flags) {
     ndmsg header{};
-    header.ndm_family = AF_INET6;
+    header.ndm_family = static_cast<unsigned char>(gateway.address.family());
     header.ndm_ifindex = static_cast<int>(gateway.ifindex);
     header.ndm_flags = entry_flags;
     Request request(type, flags, header);
-    request.put_bytes(NDA_DST, gateway.address.octets);
+    request.put_bytes(NDA_DST, gateway.address.wire());
     return request;
 }
 
@@ -95,40 +98,43 @@ Request neighbor_request(std::uint16_t type, unsigned flags, const Gateway& gate
 
 Prefix prefix_of_route(Bytes route) {
     const auto [header, attributes] = split<rtmsg>(route);
-    const auto destination = attributes.find(RTA_DST);
-    return {destination ? Address::from(*destination) : Address{}, header.rtm_dst_len};
+    const std::size_t size = header.rtm_family == AF_INET ? 4 : 16;
+    const Address any;
+    return {Address::from(attributes.find(RTA_DST).value_or(Bytes(any.octets).first(size))),
+            static_cast<std::uint8_t>(128 - (size * 8) + header.rtm_dst_len)};
 }
 
 const RouteFinder::Reply* RouteFinder::longest_match(std::uint32_t table,
                                                      const Address& destination) {
-    if (!tables_) {
+    const auto [of_family, is_new] = tables_.try_emplace(destination.family());
+    auto& routes = of_family->second;
+    if (is_new) {
         rtmsg question{};
-        question.rtm_family = AF_INET6;
+        question.rtm_family = static_cast<unsigned char>(destination.family());
         Request request(RTM_GETROUTE, NLM_F_DUMP, question);
-        tables_.emplace();
         // Of those with one prefix, the kernel lists the best first.
         for (Reply& reply : netlink_.require(request, "list the routes"))
             if (const auto [header, attributes] = split<rtmsg>(reply);
                 header.rtm_src_len == 0 && (header.rtm_flags & RTM_F_CLONED) == 0)
-                tables_->try_emplace({table_of(reply), prefix_of_route(reply)}, std::move(reply));
+                routes.try_emplace({table_of(reply), prefix_of_route(reply)}, std::move(reply));
     }
     for (int length = 128; length >= 0; length--)
-        if (const auto found = tables_->find(
+        if (const auto found = routes.find(
                 {table,
                  Prefix{destination, static_cast<std::uint8_t>(length)}.without_host_bits()});
-            found != tables_->end())
+            found != routes.end())
             return &found->second;
     return nullptr;
 }
 
 Route RouteFinder::find(const Address& destination, const Address& source) {
     rtmsg question{};
-    question.rtm_family = AF_INET6;
-    question.rtm_dst_len = question.rtm_src_len = 128;
+    question.rtm_family = static_cast<unsigned char>(destination.family());
+    question.rtm_dst_len = question.rtm_src_len = Prefix{destination}.wire_length();
     question.rtm_flags = RTM_F_FIB_MATCH; // the whole route, not the one path that a hash picks
     const Answer answer = netlink_.ask(Request(RTM_GETROUTE, 0, question)
-                                           .put_bytes(RTA_DST, destination.octets)
-                                           .put_bytes(RTA_SRC, source.octets));
+                                           .put_bytes(RTA_DST, destination.wire())
+                                           .put_bytes(RTA_SRC, source.wire()));
     // Each of these is a kind of route. Any other failure must not pass for a withdrawal.
     if (constexpr std::array kinds{0, ENETUNREACH, EHOSTUNREACH, EACCES, EINVAL, EAGAIN};
         std::ranges::count(kinds, answer.error) == 0)
@@ -180,9 +186,7 @@ void delete_route(Netlink& netlink, const Prefix& prefix, const Gateway& gateway
 }
 
 std::map<Gateway, NeighborEntry> list_neighbors(Netlink& netlink) {
-    ndmsg question{};
-    question.ndm_family = AF_INET6;
-    Request request(RTM_GETNEIGH, NLM_F_DUMP, question);
+    Request request(RTM_GETNEIGH, NLM_F_DUMP, ndmsg{});
     std::map<Gateway, NeighborEntry> entries;
     for (const auto& reply : netlink.require(request, "list the neighbours")) {
         const auto [header, attributes] = split<ndmsg>(reply);

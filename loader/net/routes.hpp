@@ -1,4 +1,4 @@
-// The kernel's IPv6 routing and neighbour tables.
+// Asks the kernel's routing and neighbour tables for the way to an IPv4 or IPv6 address.
 #pragma once
 
 #include <map>
@@ -25,7 +25,7 @@ struct Route {
 
 inline constexpr std::string_view link_is_down = "its route leads through a link that is down";
 
-// Of an IPv6 route in a reply or a notification.
+// Of a route in a reply or a notification.
 Prefix prefix_of_route(Bytes route);
 
 // For lookups that belong together, as it may read the whole routing table once.
@@ -33,6 +33,7 @@ class RouteFinder {
 public:
     explicit RouteFinder(Netlink& netlink) : netlink_(netlink) {}
 
+    // Both addresses are of one family.
     Route find(const Address& destination, const Address& source);
 
 private:
@@ -42,7 +43,7 @@ private:
     const Reply* longest_match(std::uint32_t table, const Address& destination);
 
     Netlink& netlink_;
-    std::optional<std::map<std::pair<std::uint32_t, Prefix>, Reply>> tables_;
+    std::map<int, std::map<std::pair<std::uint32_t, Prefix>, Reply>> tables_; // by family
 };
 
 // Through all gateways at once. One whose address is all zeros means "on the link".

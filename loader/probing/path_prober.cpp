@@ -33,7 +33,7 @@ PathProber::Path PathProber::make_path(const PathKey& key, std::uint32_t ceiling
 void PathProber::follow(const Plan& plan, const std::vector<Reachability>& neighbors,
                         const std::vector<Port>& ports) {
     source_ = plan.services.front().source;
-    end_biers_ = plan.end_biers();
+    bfr_prefixes_ = plan.bfr_prefixes();
     routers_.clear();
     for (const auto& [address, service] : plan.sources)
         routers_.insert(address);
@@ -45,9 +45,9 @@ void PathProber::follow(const Plan& plan, const std::vector<Reachability>& neigh
     std::map<PathKey, Path> paths;
     std::set<Address> wanted;
     for (std::size_t i = 0; i < neighbors.size(); i++) {
-        wanted.insert(plan.neighbors.at(i).end_bier);
+        wanted.insert(plan.neighbors.at(i).bfr_prefix);
         for (const NextHop& hop : neighbors[i].next_hops) {
-            const PathKey key{plan.neighbors[i].end_bier, hop.ifindex, hop.gateway};
+            const PathKey key{plan.neighbors[i].bfr_prefix, hop.ifindex, hop.gateway};
             const std::uint32_t ceiling =
                 std::min<std::uint32_t>(port_of(hop, ports).mtu, UINT16_MAX);
             const auto old = paths_.find(key);
@@ -59,7 +59,7 @@ void PathProber::follow(const Plan& plan, const std::vector<Reachability>& neigh
     paths_ = std::move(paths);
     // What is known of a route outlasts a flap.
     std::erase_if(learned_.paths, [&](const auto& entry) {
-        return !wanted.contains(entry.first.end_bier) || !core_.contains(entry.first.ifindex);
+        return !wanted.contains(entry.first.bfr_prefix) || !core_.contains(entry.first.ifindex);
     });
     std::erase_if(learned_.onward,
                   [&](const auto& entry) { return !wanted.contains(entry.first); });
@@ -77,30 +77,30 @@ void PathProber::report(const BferMtus& mtus) {
 }
 
 std::ranges::subrange<std::map<PathKey, PathProber::Path>::iterator>
-PathProber::paths_to(const Address& end_bier) {
-    const auto first = paths_.lower_bound({end_bier, {}, {}});
+PathProber::paths_to(const Address& bfr_prefix) {
+    const auto first = paths_.lower_bound({bfr_prefix, {}, {}});
     return {first, std::find_if(first, paths_.end(), [&](const auto& entry) {
-                return entry.first.end_bier != end_bier;
+                return entry.first.bfr_prefix != bfr_prefix;
             })};
 }
 
 void PathProber::send(const PathKey& key, const Path& path, std::uint32_t size) const {
     socket_.send_to(key.ifindex, path.mac,
-                    protocols::encode_probe({MtuProbe::Kind::probe, source_, key.end_bier,
+                    protocols::encode_probe({MtuProbe::Kind::probe, source_, key.bfr_prefix,
                                              static_cast<std::uint16_t>(size), path.nonce, version_,
-                                             report_ ? end_biers_.front() : Address{}}));
+                                             report_ ? bfr_prefixes_.front() : Address{}}));
 }
 
 void PathProber::answer(const net::LinkSocket::Arrival& arrival, const MtuProbe& probe) {
     if (!report_ || probe.size < MtuSearch::base || !routers_.contains(probe.source) ||
-        std::ranges::count(end_biers_, probe.destination) == 0)
+        std::ranges::count(bfr_prefixes_, probe.destination) == 0)
         return;
-    socket_.send_to(
-        arrival.ifindex, arrival.from,
-        protocols::encode_probe({MtuProbe::Kind::report, probe.destination, probe.source,
-                                 probe.size, probe.nonce, version_, end_biers_.front(), *report_}));
+    socket_.send_to(arrival.ifindex, arrival.from,
+                    protocols::encode_probe({MtuProbe::Kind::report, probe.destination,
+                                             probe.source, probe.size, probe.nonce, version_,
+                                             bfr_prefixes_.front(), *report_}));
     // Only an answer with our nonce is believed, so its news has to be asked for.
-    for (auto& [key, path] : paths_to(probe.end_bier))
+    for (auto& [key, path] : paths_to(probe.bfr_prefix))
         path.wants_greeting = path.wants_greeting || path.version != probe.version;
 }
 
@@ -124,7 +124,7 @@ void PathProber::take(const PathKey& key, Path& path, const MtuProbe& message) {
     if (message.kind != MtuProbe::Kind::report)
         return;
     path.version = message.version;
-    BferMtus& known = learned_.onward[key.end_bier];
+    BferMtus& known = learned_.onward[key.bfr_prefix];
     has_news_ = has_news_ || known != message.mtus;
     known = message.mtus;
 }

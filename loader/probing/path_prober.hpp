@@ -54,13 +54,13 @@ private:
     void take(const PathKey& key, Path& path, const protocols::MtuProbe& message);
     void note(const PathKey& key, const Path& path);
     [[nodiscard]] std::ranges::subrange<std::map<PathKey, Path>::iterator>
-    paths_to(const Address& end_bier);
+    paths_to(const Address& bfr_prefix);
 
     Clock::duration patience_;
     net::LinkSocket socket_;
     std::random_device random_;
     Address source_;
-    std::vector<Address> end_biers_;
+    std::vector<Address> bfr_prefixes_;
     std::set<Address> routers_; // by their source addresses
     std::set<IfIndex> core_;
     std::map<PathKey, Path> paths_;

@@ -57,7 +57,7 @@ std::optional<MtuProbe> read_echo(const Ipv6Start& ip, Cursor cursor) {
         return std::nullopt;
     message.nonce = cursor.number<std::uint64_t>();
     message.version = cursor.u32();
-    message.end_bier = cursor.address(16);
+    message.bfr_prefix = cursor.address(16);
     const bool is_report = cursor.u16() != 0;
     const std::uint16_t count = cursor.u16();
     if (type == ICMP6_ECHO_REPLY)
@@ -78,7 +78,7 @@ Octets encode_probe(const MtuProbe& message) {
     writer.u8(is_report ? ICMP6_ECHO_REPLY : ICMP6_ECHO_REQUEST).u8(0).u16(0);
     writer.u16(probe_identifier).u16(message.size).u32(probe_magic).number(message.nonce, 8);
     writer.u32(message.version)
-        .put(message.end_bier.octets)
+        .put(message.bfr_prefix.octets)
         .u16(is_report ? 1 : 0)
         .u16(message.mtus.size());
     for (const BferMtu& entry : message.mtus)

@@ -29,7 +29,7 @@ struct MtuProbe {
     std::uint16_t size = 0; // of the probe, from its IPv6 header on
     std::uint64_t nonce = 0;
     std::uint32_t version = 0; // of what its sender would report
-    Address end_bier{};        // its sender's
+    Address bfr_prefix{};      // its sender's
     BferMtus mtus{};           // of a report
     std::uint32_t mtu = 0;     // of Packet Too Big
 

@@ -79,12 +79,12 @@ private:
 
     // The address by which other hosts most likely know this one. All zeros if it has none.
     [[nodiscard]] net::InterfaceAddress choose_source(int family) const {
-        const std::vector<Address> end_biers = plan_.end_biers();
+        const std::vector<Address> bfr_prefixes = plan_.bfr_prefixes();
         const auto rank = [&](const net::InterfaceAddress& one) {
             const Port* port = port_on(one.ifindex);
             return std::tuple(one.ifindex != host_.ifindex, one.is_deprecated,
                               port == nullptr || port->is_access(), one.ifindex == loopback,
-                              std::ranges::count(end_biers, one.address), one.is_secondary);
+                              std::ranges::count(bfr_prefixes, one.address), one.is_secondary);
         };
         std::optional<net::InterfaceAddress> best;
         for (const net::InterfaceAddress& one : addresses_)

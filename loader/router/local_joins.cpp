@@ -29,8 +29,9 @@ bier_port_join port_join(CounterSlot slot, const Mac& mac) {
 
 bool is_stream_group(const Address& group) {
     const Address all_routers_of_site{{0xff, 5, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 2}};
+    const auto is_own = [&](const auto& one) { return std::ranges::count(one.groups, group) != 0; };
     return group.is_routable() && group != all_routers_of_site &&
-           group != bier_group(group.octets[1]);
+           std::ranges::none_of(encapsulations::all(), is_own);
 }
 
 bool is_served(const kernel::Datapath& datapath, const Manifest& manifest, IfIndex ifindex,

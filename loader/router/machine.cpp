@@ -21,8 +21,8 @@ std::uint32_t host_interface_mtu(const Plan& plan, const std::vector<net::Interf
     constexpr std::uint32_t ordinary = 1500;
     std::uint32_t overhead = BIER_MAX_OVERHEAD;
     for (const auto& [id, membership] : plan.sub_domains)
-        overhead = std::min(
-            overhead, overhead_of(membership.encapsulation, std::ranges::min(membership.bsls)));
+        overhead = std::min(overhead, encapsulations::of(membership.encapsulation)
+                                          .overhead(std::ranges::min(membership.bsls)));
     std::uint32_t mtu = ports.empty() ? ordinary : least_for_ipv6;
     for (const net::Interface& port : ports) {
         const std::uint32_t core = std::min(port.mtu, plan.settings.mtu.value_or(UINT16_MAX));
@@ -32,27 +32,26 @@ std::uint32_t host_interface_mtu(const Plan& plan, const std::vector<net::Interf
     return may_have_lans && !plan.settings.mtu ? std::min(mtu, ordinary) : mtu;
 }
 
-// Draft -00 section 3.2: every core port listens to the group in all its scopes, which share one
-// MAC address. The kernel refuses scope 1. It would take the address of scope 2 for the port's
-// link-local one, and send neighbour discovery from it, unless a real one is older.
-std::vector<Address> groups_to_join(const Plan& plan, IfIndex port,
-                                    const std::multimap<Address, IfIndex>& present) {
-    std::vector<Address> groups;
-    for (std::uint8_t scope = 3; scope < 16; scope++)
-        if ((BIER_GROUP_SCOPES >> scope & 1) != 0)
-            groups.push_back(bier_group(scope));
+// The kernel would take a link-scope group for the port's link-local address, and send neighbour
+// discovery from it, unless a real one is older.
+std::set<Address> groups_to_join(const Plan& plan, IfIndex port,
+                                 const std::multimap<Address, IfIndex>& present) {
     const auto is_link_local = [&](const auto& entry) {
         return entry.second == port && !entry.first.is_multicast() && !entry.first.is_routable();
     };
-    if (std::ranges::count(plan.neighbors, bier_group(2), &Neighbor::group) != 0 &&
-        std::ranges::any_of(present, is_link_local))
-        groups.push_back(bier_group(2));
+    std::set<Address> groups;
+    for (const auto& [id, local] : plan.sub_domains)
+        for (const Address& group : encapsulations::of(local.encapsulation).groups)
+            if (group.is_routable() ||
+                (std::ranges::count(plan.neighbors, group, &Neighbor::group) != 0 &&
+                 std::ranges::any_of(present, is_link_local)))
+                groups.insert(group);
     return groups;
 }
 
 // Only the domain may have a route to it, so the machine's own connections must keep their source.
-void ensure_end_bier(const Address& address, bool is_present, net::Netlink& netlink,
-                     Changes& changes) {
+void ensure_bfr_prefix(const Address& address, bool is_present, net::Netlink& netlink,
+                       Changes& changes) {
     const Change change{BIER_CHANGE_ADDRESS, loopback, address};
     const auto add = [&] { net::set_deprecated_address(netlink, loopback, address); };
     changes.ensure(change, is_present, add);
@@ -69,10 +68,9 @@ void ensure_end_bier(const Address& address, bool is_present, net::Netlink& netl
 std::vector<Address> ensure_addresses(const Plan& plan, const std::vector<net::Interface>& core,
                                       net::Netlink& netlink, Changes& changes) {
     const auto present = net::list_addresses(netlink);
-    for (const Address& address : plan.end_biers())
-        ensure_end_bier(address, present.contains(address), netlink, changes);
-    for (const net::Interface& interface :
-         plan.uses(BIER_BIERV6_MULTICAST) ? core : std::vector<net::Interface>{}) {
+    for (const Address& address : plan.bfr_prefixes())
+        ensure_bfr_prefix(address, present.contains(address), netlink, changes);
+    for (const net::Interface& interface : core) {
         const IfIndex port = interface.ifindex;
         for (const Address& group : groups_to_join(plan, port, present))
             changes.ensure(

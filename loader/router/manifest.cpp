@@ -28,6 +28,18 @@ void from_json(const nlohmann::json& json, Address& address) {
     address = Address::parse(json.get<std::string>()).value_or(Address{});
 }
 
+// Like nlohmann's macro with defaults, for a type whose BFR-prefix is stored as "end_bier".
+#define WITH_BFR_PREFIX(Type, ...)                                                              \
+    void to_json(nlohmann::json& nlohmann_json_j, const Type& nlohmann_json_t) {                \
+        NLOHMANN_JSON_EXPAND(NLOHMANN_JSON_PASTE(NLOHMANN_JSON_TO, __VA_ARGS__))                \
+        nlohmann_json_j["end_bier"] = nlohmann_json_t.bfr_prefix;                               \
+    }                                                                                           \
+    void from_json(const nlohmann::json& nlohmann_json_j, Type& nlohmann_json_t) {              \
+        const Type nlohmann_json_default_obj;                                                   \
+        NLOHMANN_JSON_EXPAND(NLOHMANN_JSON_PASTE(NLOHMANN_JSON_FROM_WITH_DEFAULT, __VA_ARGS__)) \
+        nlohmann_json_j.at("end_bier").get_to(nlohmann_json_t.bfr_prefix);                      \
+    }
+
 // Those with defaults have gained keys since layout 1.
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Mac, octets)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Prefix, address, length)
@@ -37,15 +49,13 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Settings, option_type, ttl, hop_
                                                 end_bier_block, trusted_sources, icmp_rate,
                                                 logs_icmp, fast_reroute, multihoming, host_groups,
                                                 local_groups, oversize)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(LocalSubDomain, bsls, encapsulation, bfr_id, end_bier, service,
-                                   bfers)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Neighbor, name, end_bier, encapsulation, group, addressing)
+WITH_BFR_PREFIX(LocalSubDomain, bsls, encapsulation, bfr_id, service, bfers)
+WITH_BFR_PREFIX(Neighbor, name, encapsulation, group, addressing)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(LocalService, name, is_ethernet, source, access)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Permit, name, source, router, sub_domain, bfr_ids)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Tunnel, name, end_bier, via)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Outline, node, bfr_id, end_bier, settings,
-                                                sub_domains, neighbors, services, permits, tunnels,
-                                                withdrawn, group_boundaries)
+WITH_BFR_PREFIX(Tunnel, name, via)
+WITH_BFR_PREFIX(Outline, node, bfr_id, settings, sub_domains, neighbors, services, permits, tunnels,
+                withdrawn, group_boundaries)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Mtu, size, source)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(BferMtu, sub_domain, bfr_id, mtu, reassembles)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(NextHop, ifindex, gateway, mac, mtu, learned)

@@ -108,7 +108,7 @@ void NextHops::choose_destinations(const Plan& plan, std::vector<Reachability>& 
         for (const NextHop& hop : neighbors[i].next_hops)
             behind[hop.ifindex].insert(plan.neighbors[i].name);
     const auto way_to = [&](std::size_t i) {
-        return std::pair(plan.neighbors[i].end_bier, neighbors[i].next_hops);
+        return std::pair(plan.neighbors[i].bfr_prefix, neighbors[i].next_hops);
     };
     std::vector<std::size_t> candidates;
     std::set<Address> to_probe;
@@ -121,12 +121,12 @@ void NextHops::choose_destinations(const Plan& plan, std::vector<Reachability>& 
             continue;
         candidates.push_back(i);
         if (!is_distant_.contains(way_to(i)))
-            to_probe.insert(plan.neighbors[i].end_bier);
+            to_probe.insert(plan.neighbors[i].bfr_prefix);
     }
     const std::set<Address> distant = net::find_distant(to_probe);
     auto known = std::exchange(is_distant_, {});
     for (const std::size_t i : candidates) {
-        const bool is_distant = known[way_to(i)] || distant.contains(plan.neighbors[i].end_bier);
+        const bool is_distant = known[way_to(i)] || distant.contains(plan.neighbors[i].bfr_prefix);
         is_distant_[way_to(i)] = is_distant;
         neighbors[i].uses_group = !is_distant;
     }
@@ -137,10 +137,10 @@ std::vector<Reachability> NextHops::resolve(net::Netlink& netlink, const Plan& p
     net::RouteFinder finder(netlink);
     gateways_.clear();
     for (const Neighbor& neighbor : plan.neighbors) {
-        if (!routes_.contains(neighbor.end_bier))
-            routes_.emplace(neighbor.end_bier,
-                            finder.find(neighbor.end_bier, plan.services.front().source));
-        for (const net::Gateway& gateway : routes_.at(neighbor.end_bier).gateways)
+        if (!routes_.contains(neighbor.bfr_prefix))
+            routes_.emplace(neighbor.bfr_prefix,
+                            finder.find(neighbor.bfr_prefix, plan.services.front().source));
+        for (const net::Gateway& gateway : routes_.at(neighbor.bfr_prefix).gateways)
             if (const Port* port = core_port(ports, gateway.ifindex);
                 port && port->is_ethernet && port->is_up)
                 gateways_.insert(gateway);
@@ -154,7 +154,7 @@ std::vector<Reachability> NextHops::resolve(net::Netlink& netlink, const Plan& p
     std::vector<Reachability> neighbors;
     neighbors.reserve(plan.neighbors.size());
     for (const Neighbor& neighbor : plan.neighbors)
-        neighbors.push_back(combine(netlink, routes_.at(neighbor.end_bier), ports));
+        neighbors.push_back(combine(netlink, routes_.at(neighbor.bfr_prefix), ports));
     choose_destinations(plan, neighbors);
     return neighbors;
 }
@@ -175,7 +175,7 @@ std::set<RouterIndex> find_withdrawn(net::Netlink& netlink, const Domain& domain
     std::set<RouterIndex> withdrawn;
     for (std::uint32_t i = 0; i < domain.routers.size(); i++)
         if (RouterIndex{i} != node &&
-            !leads_through_core(finder.find(domain.routers[i].end_bier, self.source),
+            !leads_through_core(finder.find(domain.routers[i].bfr_prefix, self.source),
                                 [&](IfIndex ifindex) { return core.contains(ifindex); }))
             withdrawn.insert(RouterIndex{i});
     return withdrawn;

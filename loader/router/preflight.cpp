@@ -69,8 +69,11 @@ FoundInterfaces find_plan_interfaces(net::Netlink& netlink, const Plan& plan) {
         if (!problem.empty())
             survey.problems.emplace_back(name, std::move(problem));
     };
+    const bool needs_macs = std::ranges::any_of(plan.sub_domains, [](const auto& one) {
+        return !encapsulations::of(one.second.encapsulation).has_addresses;
+    });
     for (const std::string& name : plan.core)
-        check(name, plan.uses(BIER_ETHERNET));
+        check(name, needs_macs);
     for (const LocalService& service : plan.services)
         for (const std::string& name : service.access)
             check(name, service.is_ethernet);

@@ -75,13 +75,13 @@ private:
             Router& router = domain_.routers[i];
             names_.insert(router.name);
             for (const SubDomain& sub_domain : file_.sub_domains)
-                owners_[router.in(sub_domain.id).end_bier] = RouterIndex{i};
+                owners_[router.in(sub_domain.id).bfr_prefix] = RouterIndex{i};
             if (RouterIndex{i} == node_)
                 continue;
             router.bfr_id.reset();
             router.static_bfr_ids.clear();
             for (auto& [id, identity] : router.identities)
-                identity = {{}, identity.end_bier, {}, {}};
+                identity = {{}, identity.bfr_prefix, {}, {}};
         }
     }
 
@@ -117,21 +117,21 @@ private:
         if (infos.empty() || !is_alive)
             return;
         const std::string system = isis::text_of(isis::as_id<SystemId>(graph_.at(node).id));
-        const Address end_bier = infos.begin()->second.end_bier.value_or(Address{});
+        const Address bfr_prefix = infos.begin()->second.end_bier.value_or(Address{});
         if (has_overlapping_ranges(infos)) {
             view_.problems.insert(
                 fmt::format("system {} has BIFT-ids that overlap, and is not used", system));
             return;
         }
         const auto [owner, is_unlisted] =
-            owners_.try_emplace(end_bier, static_cast<RouterIndex>(domain_.routers.size()));
+            owners_.try_emplace(bfr_prefix, static_cast<RouterIndex>(domain_.routers.size()));
         const RouterIndex index = owner->second;
         const RouterIndex place = graph_.place_of(node);
         if (view_.claims.contains(index) || places_.contains(place)) {
             if (is_adjacent)
                 view_.problems.insert(
                     fmt::format("system {} has another's End.BIER address {}, and is not used",
-                                system, end_bier.text()));
+                                system, bfr_prefix.text()));
             if (is_unlisted)
                 owners_.erase(owner);
             return;
@@ -139,7 +139,7 @@ private:
         if (is_unlisted) {
             Router& router = domain_.routers.emplace_back();
             router.name = name_for(graph_.at(node).content.hostname, system);
-            router.end_bier = end_bier;
+            router.bfr_prefix = bfr_prefix;
             router.source = infos.begin()->second.prefix;
         }
         view_.claims[index].esis = std::move(esis);
@@ -182,7 +182,7 @@ private:
         // Without an IPv6 header, a copy can cross a LAN but no router.
         const auto stops = [&](RouterIndex place) {
             return takes_part(place, sub_domain) ||
-                   (!traits_of(sub_domain.encapsulation).has_outer_source &&
+                   (!encapsulations::of(sub_domain.encapsulation).has_addresses &&
                     graph_.at(place).id.back() == 0);
         };
         std::map<std::pair<RouterIndex, RouterIndex>, std::uint32_t> metrics;
@@ -251,7 +251,7 @@ private:
 } // namespace
 
 SystemId system_id_of(const Router& router) {
-    const bier_address address = to_wire(router.end_bier);
+    const bier_address address = to_wire(router.bfr_prefix);
     return router.leaf.system_id.value_or(isis::as_id<SystemId>(
         protocols::Writer().u8(0xb1).number(bier_hash_address(&address, 0), 5).take()));
 }
@@ -266,9 +266,9 @@ isis::LspContent own_lsp(const Domain& file, RouterIndex node, const std::set<Es
         const Identity& identity = self.in(id);
         infos
             .try_emplace(id, isis::BierInfo{self.source, id, identity.bfr_id.value_or(BfrId{}),
-                                            identity.end_bier})
+                                            identity.bfr_prefix})
             .first->second.ranges.push_back(ranges[i]);
-        hosts.insert(identity.end_bier);
+        hosts.insert(identity.bfr_prefix);
     }
     infos.begin()->second.esis.assign(esis.begin(), esis.end());
     isis::LspContent content;

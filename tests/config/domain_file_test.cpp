@@ -49,8 +49,8 @@ TEST_CASE("a domain file gives its values and the defaults") {
     const Router& last = domain.routers[3];
     CHECK(last.name == "zürich");
     CHECK(last.bfr_id == BfrId{3});
-    CHECK(last.end_bier == address("2001:db8:b::3"));
-    CHECK(last.source == last.end_bier);
+    CHECK(last.bfr_prefix == address("2001:db8:b::3"));
+    CHECK(last.source == last.bfr_prefix);
     CHECK(last.core == std::vector<std::string>{"eth0"});
     CHECK(last.host_interface == "bier0");
     CHECK(domain.links == std::vector<Link>{{RouterIndex{0}, RouterIndex{1}, 10},

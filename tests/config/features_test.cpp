@@ -35,9 +35,9 @@ outside-sources:
 
 TEST_CASE("End.BIER is allocated from a block or a locator") {
     const Domain domain = domain_of(every_feature);
-    CHECK(domain.routers[0].end_bier == address("2001:db8:b::1"));
-    CHECK(domain.routers[1].end_bier == address("2001:db8:b:0:2::10"));
-    CHECK(domain.routers[1].in(SubDomainId{1}).end_bier == domain.routers[1].end_bier);
+    CHECK(domain.routers[0].bfr_prefix == address("2001:db8:b::1"));
+    CHECK(domain.routers[1].bfr_prefix == address("2001:db8:b:0:2::10"));
+    CHECK(domain.routers[1].in(SubDomainId{1}).bfr_prefix == domain.routers[1].bfr_prefix);
 }
 
 TEST_CASE("BIFT-ids follow BSL-SD-SI or IBU-SI or the file") {

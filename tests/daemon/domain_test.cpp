@@ -205,7 +205,7 @@ TEST_CASE("a soak of link and route flaps on Abilene ends as it began", "[slow]"
             const auto set_routes = [&](const char* verb) {
                 for (const Router& router : routers)
                     lab.node(router.name).run([&] {
-                        output_of({"ip", "route", verb, "unreachable", victim.end_bier.text(),
+                        output_of({"ip", "route", verb, "unreachable", victim.bfr_prefix.text(),
                                    "metric", "1"});
                     });
             };

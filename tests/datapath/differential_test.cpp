@@ -93,11 +93,11 @@ RouterModel model_of(const TestRouter& router) {
         model.ports[port] = {router.mac_of(port), 1500, service};
     for (unsigned k = 1; k <= modelled_neighbors; k++) {
         const std::string port = fmt::format("core{}", std::min(k - 1, 11U));
-        const Address end_bier = address(fmt::format("2001:db8:b::a:{}", k));
+        const Address bfr_prefix = address(fmt::format("2001:db8:b::a:{}", k));
         model.ports[port] = {router.mac_of(port), port == "core4" ? 1280U : 1700U};
         model.neighbors[model.bift[10 + k] = fmt::format("n{}", k)] = {
-            k == 6 ? "" : port, lab::Rig::neighbor_mac(RouterIndex{k}), end_bier, k == 1};
-        model.sources[end_bier] = "";
+            k == 6 ? "" : port, lab::Rig::neighbor_mac(RouterIndex{k}), bfr_prefix, k == 1};
+        model.sources[bfr_prefix] = "";
     }
     for (const auto& [id, k] : behind_neighbors) {
         model.bift[id] = fmt::format("n{}", k);

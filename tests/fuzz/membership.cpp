@@ -1,8 +1,8 @@
 // IGMP and MLD from a port's hosts and from other routers, through all of a service's state.
 #include <netinet/in.h>
 
-#include "endpoint/service_groups.hpp"
 #include "fuzz/target.hpp"
+#include "joins/service_groups.hpp"
 
 namespace bier::fuzz {
 namespace {
@@ -40,18 +40,17 @@ void mend(Octets& packet, gmp::Family family) {
     }
 }
 
-void ensure_sendable(const gmp::Message& message) {
-    const Octets packet = gmp::encode(message);
+void ensure_sendable(const Octets& packet) {
     ensure(packet.size() <= 1280 && gmp::decode(packet).has_value());
 }
 
 void run_membership(Bytes input, gmp::Family family) {
     const ListenerSettings settings{.max_groups = 8, .max_sources = 70};
-    const endpoint::PortFacts first{
+    const joins::PortFacts first{
         {}, IfIndex{1}, true, {address("10.0.0.5"), address("fe80::5")}, Esi{{1}}, {BfrId{2}}};
-    const endpoint::PortFacts second{CounterSlot{1}, IfIndex{2}, true, {}, {}, {}};
+    const joins::PortFacts second{CounterSlot{1}, IfIndex{2}, true, {}, {}, {}};
     gmp::Time now{std::chrono::hours(1)};
-    endpoint::ServiceGroups groups;
+    joins::ServiceGroups groups;
     groups.configure(settings,
                      {{"", {}, {BfrId{2}, BfrId{3}}, {}},
                       gmp::Origin{{}, BfrId{1}, address("2001:db8::1")},
@@ -59,6 +58,7 @@ void run_membership(Bytes input, gmp::Family family) {
                       {}},
                      now);
     std::map<Address, OutgoingLists> table;
+    runtime::ListenerStatus status;
     const auto advance = [&] {
         const auto output =
             groups.advance(now, [&](const Address& group, const OutgoingLists& before,
@@ -66,30 +66,29 @@ void run_membership(Bytes input, gmp::Family family) {
                 ensure(group.is_multicast() && std::exchange(table[group], after) == before);
                 return true;
             });
-        for (const auto& [port, message] : output.on_ports)
-            ensure_sendable(message);
-        for (const auto& [members, message] : output.to_members)
-            ensure_sendable(message);
-        std::ranges::for_each(output.to_all_routers, ensure_sendable);
-        for (const auto& [name, port] : groups.ports())
-            ensure(port.status().groups <= settings.max_groups &&
-                   port.status().sources <= settings.max_sources);
+        for (const auto& [port, group, packet] : output.on_ports)
+            ensure_sendable(packet);
+        for (const auto& [routers, packet] : output.to_routers)
+            ensure_sendable(packet);
+        groups.add_status(status = {});
+        for (const auto& [name, port] : status.ports)
+            ensure(port.groups <= settings.max_groups && port.sources <= settings.max_sources);
     };
 
     for (auto& [seconds, way, packet] : read_script(input)) {
         now += std::chrono::seconds(seconds);
         if ((way & as_it_is) == 0)
             mend(packet, family);
-        if (const auto message = gmp::decode(packet); message && (way & from_router) != 0)
-            groups.hear_router(BfrId{2}, *message, now);
-        else if (message)
-            groups.hear_host((way & on_second_port) != 0 ? "second" : "first", *message, now);
+        if ((way & from_router) != 0)
+            groups.hear_router(BfrId{2}, packet, now);
+        else
+            groups.hear_port((way & on_second_port) != 0 ? "second" : "first", packet, now);
         advance();
     }
     // No message may leave anything behind for good.
     now += std::chrono::days(30);
     advance();
-    ensure(groups.size() == 0);
+    ensure(status.groups == 0);
 }
 
 std::vector<Octets> conversations(const Address& host, const Address& group,

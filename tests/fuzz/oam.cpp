@@ -1,7 +1,7 @@
 // A BIER frame, as the monitor and the responder read it, with an echo message inside.
+#include "encapsulations/encapsulation.hpp"
 #include "fuzz/target.hpp"
 #include "protocols/echo.hpp"
-#include "protocols/frame.hpp"
 
 namespace bier::fuzz {
 namespace {
@@ -9,7 +9,7 @@ namespace {
 namespace echo = protocols::echo;
 
 void run_oam(Bytes input) {
-    const protocols::DecodedFrame frame = protocols::decode_frame(input, 0x70);
+    const encapsulations::DecodedFrame frame = encapsulations::decode_frame(input, 0x70);
     if (frame.bier)
         ensure(frame.bier->positions().size() <= frame.bier->bitstring.size() * 8);
     const auto message = echo::decode(frame.contents);
@@ -36,10 +36,13 @@ std::vector<Octets> echo_frames() {
                               .arrival = IfIndex{3},
                               .erroneous = Octets(8),
                               .name = "pe1"};
-    protocols::BierHeader header{BiftId{1}, 9, 0, BfrId{1}, bits.bits, {}, protocols::Proto::oam};
-    std::vector<Octets> seeds{protocols::encode_frame(header, 9, 0x70, echo::encode(request))};
-    header.outer = {router, router};
-    seeds.push_back(protocols::encode_frame(header, 9, 0x70, echo::encode(reply)));
+    const encapsulations::BierHeader header{
+        BiftId{1}, 9, 0, BfrId{1}, bits.bits, {{router, router}}, encapsulations::Proto::oam};
+    std::vector<Octets> seeds;
+    for (const auto& encapsulation : encapsulations::all())
+        for (const echo::Message& message : {request, reply})
+            seeds.push_back(encapsulations::encode_frame(encapsulation.id, header, 0x70,
+                                                         echo::encode(message)));
     return seeds;
 }
 

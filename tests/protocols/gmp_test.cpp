@@ -1,5 +1,6 @@
 // IGMP and MLD: real captures, and the tables and timers of RFC 3376.
-#include "endpoint/service_groups.hpp"
+#include "joins/service_groups.hpp"
+#include "joins/sources/querier_port.hpp"
 #include "support/catch.hpp"
 #include "support/files.hpp"
 #include "support/packets.hpp"
@@ -76,25 +77,27 @@ public:
         routers.at(i).resynchronise(now_);
     }
 
-    void join(const Record& record) { routers[1].hear_host("lan", {.records = {record}}, now_); }
+    void join(const Record& record) {
+        CHECK(routers[1].hear_port("lan", encode({.records = {record}}), now_));
+    }
 
     void run(std::chrono::milliseconds time) {
         for (const Time end = now_ + time; now_ < end; now_ += 100ms)
             for (std::size_t i = 0; i < 2; i++)
-                for (const Message& message : routers.at(i).advance(now_, writer(i)).to_all_routers)
-                    if (const auto read = decode(encode(message)); read && !is_cut)
+                for (const auto& [to, packet] : routers.at(i).advance(now_, writer(i)).to_routers)
+                    if (!is_cut)
                         CHECK(
-                            routers.at(1 - i).hear_router(static_cast<BfrId>(i + 1), *read, now_));
+                            routers.at(1 - i).hear_router(static_cast<BfrId>(i + 1), packet, now_));
     }
 
-    std::array<endpoint::ServiceGroups, 2> routers;
+    std::array<joins::ServiceGroups, 2> routers;
     std::array<std::map<Address, OutgoingLists>, 2> tables;
     std::size_t writes = 0;
     bool is_cut = false;
     bool is_full = false;
 
 private:
-    endpoint::ServiceGroups::Write writer(std::size_t i) {
+    joins::ServiceGroups::Write writer(std::size_t i) {
         return [this, i](const Address& group, const OutgoingLists&, const OutgoingLists& after) {
             writes++;
             if (after.empty())
@@ -225,7 +228,7 @@ TEST_CASE("the lowest address is the querier until it falls silent") {
 
 TEST_CASE("a join upstream lets older hosts answer first") {
     const Version version = GENERATE(Version::v1, Version::v2, Version::v3);
-    endpoint::ListenerPort port;
+    joins::QuerierPort port;
     port.configure({}, {.is_up = true, .esi = {}, .members = {}}, start);
     const Message query{
         .version = version, .sender = address("10.0.0.1"), .query = Query{.max_response = 10s}};
@@ -274,6 +277,32 @@ TEST_CASE("a daemon that restarts takes up its table without a single write") {
     pair.restart(1);
     pair.run(300s);
     CHECK(pair.writes == 4);
+}
+
+TEST_CASE("a port wants all that any source of joins reports for it") {
+    Pair pair;
+    const auto wanted_from = [&](const char* source) {
+        pair.run(1s);
+        const OutgoingLists& lists = pair.tables[0][the_group];
+        const auto own = lists.find(*sources_of(source).begin());
+        return !lists.empty() &&
+               !(own != lists.end() ? own : lists.begin())->second.routers.empty();
+    };
+    // The kernel's list cannot tell whether a socket wants all sources, but a report can.
+    pair.routers[1].hear_kernel({{"lan", {{the_group, {false, sources_of("a"), true}}}}});
+    CHECK((wanted_from("a") && wanted_from("c")));
+    pair.join({Change::allow, the_group, sources_of("b")});
+    CHECK((wanted_from("a") && wanted_from("b") && !wanted_from("c")));
+    runtime::ListenerStatus status;
+    pair.routers[1].add_status(status);
+    CHECK(status.ports.at("lan").groups == 1);
+    pair.routers[1].hear_kernel({});
+    CHECK((!wanted_from("a") && wanted_from("b")));
+    pair.join({Change::block, the_group, sources_of("b")});
+    pair.run(3s);
+    CHECK(pair.tables[0].empty());
+    pair.routers[1].add_status(status);
+    CHECK(status.ports.at("lan").groups == 0);
 }
 
 TEST_CASE("a group's entries are read back as they were written") {

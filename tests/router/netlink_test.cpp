@@ -3,6 +3,7 @@
 
 #include <fmt/format.h>
 
+#include "net/routes.hpp"
 #include "net/xdp_support.hpp"
 #include "support/test_router.hpp"
 
@@ -58,4 +59,39 @@ TEST_CASE("drivers of Linux 6.1 that take an XDP program and cannot use it are k
     CHECK(net::is_known_not_to_send("mlx4_en"));
     for (const char* driver : {"ixgbe", "i40e", "mlx5_core", "virtio_net"})
         CHECK_FALSE(net::is_known_not_to_send(driver));
+}
+
+TEST_CASE("the route and the MAC address toward a BFR-prefix are found in either family") {
+    const auto [own, prefix, to, via] =
+        GENERATE(table<std::string, std::string, std::string, std::string>(
+            {{"2001:db8::1", "2001:db8:7::/48", "2001:db8:7::7", "fe80::2"},
+             {"192.0.2.1", "198.51.100.0/24", "198.51.100.7", "192.0.2.2"},
+             {"192.0.2.1", "0.0.0.0/0", "198.51.100.7", "fe80::2"}}));
+    const auto parse = [](const std::string& text) {
+        return Address::parse(text).value_or(Address{});
+    };
+    lab::Namespaces owned;
+    const lab::Namespace& netns = owned.add("families");
+    const auto find = [&, &to = to, &own = own] {
+        return netns.configure([&](net::Netlink& netlink) {
+            return net::RouteFinder(netlink).find(parse(to), parse(own));
+        });
+    };
+    const auto ip = [&](const std::string& batch) {
+        output_of({"ip", "-n", netns.name(), "-batch", TempFile(batch).path()});
+    };
+    ip(fmt::format(
+        "link add near up type veth peer name far\nlink set far up\naddress add {}/24 dev near\n",
+        own));
+    if (parse(own).is_ipv4())
+        CHECK(find().problem == "there is no route to " + to);
+    ip(fmt::format("route add {0} via {1} {2} dev near mtu 1400\nneighbor add {2} dev near lladdr "
+                   "02:00:00:00:00:02\n",
+                   prefix, parse(via).is_ipv4() ? "inet" : "inet6", via));
+    const net::Route route = find();
+    REQUIRE(route.gateways.size() == 1);
+    CHECK(route.gateways[0].address.text() == via);
+    CHECK(route.mtu == 1400);
+    CHECK(netns.configure(net::list_neighbors).at(route.gateways[0]).mac.text() ==
+          "02:00:00:00:00:02");
 }

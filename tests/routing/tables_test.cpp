@@ -28,7 +28,7 @@ Domain any_domain() {
     for (unsigned i = 0; i < size; i++) {
         Router& router = domain.routers.emplace_back();
         router.name = fmt::format("r{}", i);
-        router.source = router.end_bier = address(fmt::format("2001:db8::{:x}", i + 1));
+        router.source = router.bfr_prefix = address(fmt::format("2001:db8::{:x}", i + 1));
         if (const unsigned id = pick(1, 3 * number(domain.sub_domains[0].bsl));
             pick(0, 4) != 0 && ids.insert(id).second)
             router.bfr_id = static_cast<BfrId>(id);

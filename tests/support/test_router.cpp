@@ -122,7 +122,7 @@ Frame TestRouter::to(const std::string& neighbor, const std::string& port, Bier 
 
 std::optional<Mac> TestRouter::address_for(RouterIndex router, Bier& packet) const {
     if (packet.destination == Address{})
-        packet.destination = domain_.router(router).end_bier;
+        packet.destination = domain_.router(router).bfr_prefix;
     const auto& octet = packet.destination.octets;
     if (!packet.destination.is_multicast())
         return std::nullopt;

@@ -38,7 +38,7 @@ void show(const Lab& lab, const std::string& router, const std::string& topic) {
 }
 
 std::string name_of(const Domain& domain, const bier_address& address) {
-    const auto router = std::ranges::find(domain.routers, from_wire(address), &Router::end_bier);
+    const auto router = std::ranges::find(domain.routers, from_wire(address), &Router::bfr_prefix);
     return router != domain.routers.end() ? router->name : from_wire(address).text();
 }
 

@@ -17,9 +17,10 @@ void run_plan(const Options& options) {
     Json json = identity_json(plan);
     json["neighbors"] = Json::array();
     for (const Neighbor& neighbor : plan.neighbors)
-        json["neighbors"].push_back({{"name", neighbor.name},
-                                     {"end-bier", neighbor.end_bier.text()},
-                                     {"encapsulation", traits_of(neighbor.encapsulation).name}});
+        json["neighbors"].push_back(
+            {{"name", neighbor.name},
+             {"end-bier", neighbor.bfr_prefix.text()},
+             {"encapsulation", encapsulations::of(neighbor.encapsulation).name}});
     json["bifts"] = bifts_json(plan.bifts, plan);
     json["backups"] = backups_json(plan.backups, plan, {});
     json["flows"] = flows_json(plan.flows, plan, {});

@@ -96,7 +96,8 @@ std::uint32_t Prober::send(const std::vector<BfrId>& to, std::optional<std::uint
 }
 
 void Prober::set_size(std::uint32_t size) {
-    const std::uint32_t overhead = overhead_of(membership().encapsulation, envelope_.bsl);
+    const std::uint32_t overhead =
+        encapsulations::of(membership().encapsulation).overhead(envelope_.bsl);
     const echo::Message plain{
         .originals = {{{}, {}, protocols::Octets(number(envelope_.bsl) / 8)}}};
     if (const std::size_t least = overhead + echo::encode(plain).size();
@@ -116,7 +117,7 @@ std::vector<Prober::Reply> Prober::await(Clock::time_point deadline) const {
         const Clock::time_point now = Clock::now();
         for (const auto& arrival : arrivals)
             if (auto reply = echo::decode(arrival.payload);
-                arrival.header.proto == protocols::Proto::oam && reply &&
+                arrival.header.proto == encapsulations::Proto::oam && reply &&
                 reply->type == echo::Type::reply && !reply->malformed_at &&
                 reply->handle == handle_ && reply->sequence - 1 < sent_.size())
                 replies.push_back({*reply, now - sent_[reply->sequence - 1]});

@@ -31,11 +31,11 @@ class Tracer {
 public:
     explicit Tracer(const Options& options) : options_(options), prober_(options) {
         const Outline& outline = prober_.state().manifest.outline;
-        hops_.push_back({0, outline.node, prober_.membership().end_bier, 0, prober_.targets()});
+        hops_.push_back({0, outline.node, prober_.membership().bfr_prefix, 0, prober_.targets()});
         for (const BfrId id : prober_.targets())
             holders_[id] = 0;
         for (const Neighbor& neighbor : outline.neighbors)
-            names_[neighbor.end_bier] = neighbor.name;
+            names_[neighbor.bfr_prefix] = neighbor.name;
     }
 
     std::vector<Hop> run() {

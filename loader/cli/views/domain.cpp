@@ -42,10 +42,10 @@ Json sub_domains_json(const State& state) {
     Json list = Json::array();
     for (const auto& [id, membership] : state.manifest.outline.sub_domains)
         list.push_back({{"id", id},
-                        {"encapsulation", traits_of(membership.encapsulation).name},
+                        {"encapsulation", encapsulations::of(membership.encapsulation).name},
                         {"bsls", membership.bsls},
                         {"bfr-id", or_null(membership.bfr_id)},
-                        {"end-bier", membership.end_bier.text()},
+                        {"end-bier", membership.bfr_prefix.text()},
                         {"bfers", membership.bfers.size()},
                         {"max-payload", or_null(max_payload(state.manifest, membership))}});
     return {{"sub-domains", list}, {"option-type", state.manifest.outline.settings.option_type}};
@@ -55,17 +55,17 @@ std::string sub_domains_text(const State& state) {
     Table table({">Sub-domain", "Encapsulation", "Option type", "BSL", ">BFR-id", "End.BIER",
                  ">BFERs", ">Max payload"});
     for (const auto& [id, membership] : state.manifest.outline.sub_domains) {
-        const EncapsulationTraits& traits = traits_of(membership.encapsulation);
+        const auto& traits = encapsulations::of(membership.encapsulation);
         std::vector<std::uint32_t> bsls;
         std::ranges::transform(membership.bsls, std::back_inserter(bsls), number<Bsl>);
         const auto payload = max_payload(state.manifest, membership);
         table.add({std::to_string(number(id)), std::string(traits.name),
-                   traits.has_outer_source
+                   traits.has_option_type
                        ? fmt::format("{:#04x}", state.manifest.outline.settings.option_type)
                        : "",
                    fmt::to_string(fmt::join(bsls, ", ")),
                    membership.bfr_id ? std::to_string(number(*membership.bfr_id)) : "-",
-                   membership.end_bier.text(), std::to_string(membership.bfers.size()),
+                   membership.bfr_prefix.text(), std::to_string(membership.bfers.size()),
                    payload ? std::to_string(*payload) : "-"});
     }
     return table.text();

@@ -83,7 +83,7 @@ std::string bift_text(const Bift& bift, const Outline& outline,
             const Neighbor& neighbor = outline.neighbors.at(number(index));
             const auto theirs = bift.sent_as.find(index);
             table.add({std::exchange(id, ""), std::exchange(bfer, ""), fbms.at(index),
-                       neighbor.name, neighbor.end_bier.text(),
+                       neighbor.name, neighbor.bfr_prefix.text(),
                        interfaces.empty() ? "" : interfaces.at(number(index)),
                        theirs != bift.sent_as.end() ? std::to_string(number(theirs->second)) : ""});
         }
@@ -98,7 +98,7 @@ std::string bift_text(const Bift& bift, const Outline& outline,
 Json identity_json(const Outline& outline) {
     return {{"node", outline.node},
             {"bfr-id", or_null(outline.bfr_id)},
-            {"end-bier", outline.end_bier.text()},
+            {"end-bier", outline.bfr_prefix.text()},
             {"source", outline.services.front().source.text()}};
 }
 
@@ -106,7 +106,7 @@ std::string identity_text(const Outline& outline) {
     return fmt::format("Router {}, {}, End.BIER {}, source {}\n", outline.node,
                        outline.bfr_id ? fmt::format("BFR-id {}", number(*outline.bfr_id))
                                       : "no BFR-id",
-                       outline.end_bier.text(), outline.services.front().source.text());
+                       outline.bfr_prefix.text(), outline.services.front().source.text());
 }
 
 Json key_json(const Bift& bift) {

@@ -3,13 +3,13 @@
 #include <fmt/format.h>
 
 #include "base/clock.hpp"
-#include "protocols/frame.hpp"
+#include "encapsulations/encapsulation.hpp"
 
 namespace bier::cli {
 namespace {
 
 void add_addresses(Json& json, const char* destination,
-                   const std::optional<protocols::IpAddresses>& addresses) {
+                   const std::optional<encapsulations::IpAddresses>& addresses) {
     json["source"] = addresses ? Json(addresses->source.text()) : Json();
     json[destination] = addresses ? Json(addresses->destination.text()) : Json();
 }
@@ -50,7 +50,7 @@ std::optional<SetId> TraceView::set_of(const std::string& neighbor, BiftId id) c
 }
 
 Json TraceView::json(const bier_trace& trace, std::span<const std::uint8_t> frame) const {
-    const auto [bier, payload, contents] = protocols::decode_frame(frame, option_type_);
+    const auto [bier, payload, contents] = encapsulations::decode_frame(frame, option_type_);
     const std::string neighbor = trace.kind == BIER_TRACE_COPY
                                      ? name_in(neighbors_, CounterSlot{trace.neighbor_counter})
                                      : "";

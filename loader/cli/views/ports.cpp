@@ -14,9 +14,9 @@ std::string path_name(bool xdp) {
     return xdp ? "xdp" : "tc";
 }
 
-// Empty for the usual: the End.BIER address.
+// Empty for the usual: the BFR-prefix.
 std::string sent_to(const Neighbor& neighbor, bool uses_group) {
-    if (neighbor.encapsulation == BIER_ETHERNET)
+    if (!encapsulations::of(neighbor.encapsulation).has_addresses)
         return "MAC alone";
     return uses_group ? neighbor.group.text() : "";
 }
@@ -71,8 +71,9 @@ Json neighbors_json(const State& state) {
                             {"mtu-from", name_of(manifest.mtu_of(hop).source)}});
         list.push_back(
             {{"name", manifest.outline.neighbors[i].name},
-             {"end-bier", manifest.outline.neighbors[i].end_bier.text()},
-             {"encapsulation", traits_of(manifest.outline.neighbors[i].encapsulation).name},
+             {"end-bier", manifest.outline.neighbors[i].bfr_prefix.text()},
+             {"encapsulation",
+              encapsulations::of(manifest.outline.neighbors[i].encapsulation).name},
              {"group", uses_group ? Json(manifest.outline.neighbors[i].group.text()) : Json()},
              {"reachable", !next_hops.empty()},
              {"next-hops", hops},
@@ -89,15 +90,15 @@ std::string neighbors_text(const State& state) {
         const auto& [next_hops, uses_group, problem, has_route, onward] =
             manifest.reachability.at(i);
         std::string name = manifest.outline.neighbors[i].name;
-        std::string end_bier = manifest.outline.neighbors[i].end_bier.text();
+        std::string bfr_prefix = manifest.outline.neighbors[i].bfr_prefix.text();
         for (const NextHop& hop : next_hops)
-            table.add({std::exchange(name, ""), std::exchange(end_bier, ""),
+            table.add({std::exchange(name, ""), std::exchange(bfr_prefix, ""),
                        port_name(manifest, hop.ifindex), hop.gateway.text(), hop.mac.text(),
                        sent_to(manifest.outline.neighbors[i], uses_group),
                        std::to_string(manifest.mtu_of(hop).size),
                        std::string(name_of(manifest.mtu_of(hop).source)), "resolved"});
         if (!problem.empty())
-            table.add({name, end_bier, "-", "-", "-", "", "", "", "unreachable: " + problem});
+            table.add({name, bfr_prefix, "-", "-", "-", "", "", "", "unreachable: " + problem});
     }
     return table.empty() ? "No neighbors.\n" : table.text();
 }

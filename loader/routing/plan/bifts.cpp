@@ -47,7 +47,7 @@ public:
         membership.bsls.push_back(sub_domain.bsl);
         membership.encapsulation = sub_domain.encapsulation;
         membership.bfr_id = own.bfr_id;
-        membership.end_bier = own.end_bier;
+        membership.bfr_prefix = own.bfr_prefix;
         if (const Service* owner = domain_.owner_of(sub_domain.id))
             membership.service = owner->name;
 
@@ -75,9 +75,9 @@ private:
     NeighborIndex add_neighbor(RouterIndex index, const SubDomain& sub_domain) {
         const Router& router = domain_.router(index);
         Neighbor neighbor{
-            router.name, router.in(sub_domain.id).end_bier, sub_domain.encapsulation, {}};
-        if (traits_of(sub_domain.encapsulation).uses_group) {
-            neighbor.group = bier_group(sub_domain.scope);
+            router.name, router.in(sub_domain.id).bfr_prefix, sub_domain.encapsulation, {}};
+        if (const auto group = encapsulations::of(sub_domain.encapsulation).group) {
+            neighbor.group = group(sub_domain.parameters);
             if (domain_.links)
                 neighbor.addressing = addressing_.at(index);
             else if (domain_.routers.size() == 2)
@@ -134,7 +134,7 @@ private:
                       alternate.protects_node};
         if (alternate.tunnel_to) {
             const auto [known, is_new] =
-                tunnels_.try_emplace({taker.name, identity.end_bier, backup.via},
+                tunnels_.try_emplace({taker.name, identity.bfr_prefix, backup.via},
                                      static_cast<TunnelIndex>(tunnels_.size()));
             if (is_new)
                 plan_.tunnels.push_back(known->first);
@@ -144,7 +144,7 @@ private:
     }
 
     void add_backups(const Bift& bift, const SubDomain& sub_domain) {
-        const bool can_tunnel = traits_of(sub_domain.encapsulation).has_outer_source;
+        const bool can_tunnel = encapsulations::of(sub_domain.encapsulation).has_addresses;
         std::map<std::pair<RouterIndex, std::vector<Alternate>>, std::vector<BfrId>> groups;
         for (const BiftEntry& entry : bift.entries) {
             const RouterIndex owner = owners_.at(entry.bfr_id);

@@ -48,11 +48,11 @@ std::vector<std::uint16_t> least_mtus(const Settings& settings,
 void add_learned(const LearnedMtus& learned, const Outline& outline,
                  std::vector<Reachability>& neighbors) {
     for (std::size_t i = 0; i < neighbors.size(); i++) {
-        const Address& end_bier = outline.neighbors.at(i).end_bier;
-        if (const auto onward = learned.onward.find(end_bier); onward != learned.onward.end())
+        const Address& bfr_prefix = outline.neighbors.at(i).bfr_prefix;
+        if (const auto onward = learned.onward.find(bfr_prefix); onward != learned.onward.end())
             neighbors[i].onward = onward->second;
         for (NextHop& hop : neighbors[i].next_hops)
-            if (const auto path = learned.paths.find({end_bier, hop.ifindex, hop.gateway});
+            if (const auto path = learned.paths.find({bfr_prefix, hop.ifindex, hop.gateway});
                 path != learned.paths.end())
                 hop.learned = path->second;
     }
@@ -61,12 +61,12 @@ void add_learned(const LearnedMtus& learned, const Outline& outline,
 LearnedMtus learned_in(const Outline& outline, const std::vector<Reachability>& neighbors) {
     LearnedMtus learned;
     for (std::size_t i = 0; i < neighbors.size(); i++) {
-        const Address& end_bier = outline.neighbors.at(i).end_bier;
+        const Address& bfr_prefix = outline.neighbors.at(i).bfr_prefix;
         if (!neighbors[i].onward.empty())
-            learned.onward[end_bier] = neighbors[i].onward;
+            learned.onward[bfr_prefix] = neighbors[i].onward;
         for (const NextHop& hop : neighbors[i].next_hops)
             if (hop.learned.size != 0)
-                learned.paths[{end_bier, hop.ifindex, hop.gateway}] = hop.learned;
+                learned.paths[{bfr_prefix, hop.ifindex, hop.gateway}] = hop.learned;
     }
     return learned;
 }
@@ -98,7 +98,8 @@ std::string_view name_of(MtuSource source) {
 }
 
 std::uint16_t payload_in(std::uint32_t mtu, const LocalSubDomain& membership) {
-    const std::uint32_t overhead = overhead_of(membership.encapsulation, membership.bsls.front());
+    const std::uint32_t overhead =
+        encapsulations::of(membership.encapsulation).overhead(membership.bsls.front());
     return static_cast<std::uint16_t>(
         std::min<std::uint32_t>(mtu - std::min(mtu, overhead), BIER_MAX_PAYLOAD));
 }

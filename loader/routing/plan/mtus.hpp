@@ -8,7 +8,7 @@ namespace bier {
 
 // One route to a neighbour.
 struct PathKey {
-    Address end_bier;
+    Address bfr_prefix;
     IfIndex ifindex{};
     Address gateway;
 
@@ -17,7 +17,7 @@ struct PathKey {
 
 struct LearnedMtus {
     std::map<PathKey, Mtu> paths;
-    std::map<Address, BferMtus> onward; // by the neighbour's End.BIER address
+    std::map<Address, BferMtus> onward; // by the neighbour's BFR-prefix
 
     bool operator==(const LearnedMtus&) const = default;
 };

@@ -91,11 +91,11 @@ Prefixes Outline::boundary_of(const std::string& port) const {
     return groups;
 }
 
-std::vector<Address> Outline::end_biers() const {
+std::vector<Address> Outline::bfr_prefixes() const {
     std::vector<Address> addresses;
     for (const auto& [id, membership] : sub_domains)
-        if (std::ranges::count(addresses, membership.end_bier) == 0)
-            addresses.push_back(membership.end_bier);
+        if (std::ranges::count(addresses, membership.bfr_prefix) == 0)
+            addresses.push_back(membership.bfr_prefix);
     return addresses;
 }
 
@@ -104,17 +104,6 @@ std::optional<std::size_t> Outline::service_index(std::string_view name) const {
     if (found == services.end() || found->name != name)
         return std::nullopt;
     return static_cast<std::size_t>(found - services.begin());
-}
-
-bool Outline::uses(bier_encapsulation encapsulation) const {
-    return std::ranges::any_of(sub_domains, [&](const auto& entry) {
-        return entry.second.encapsulation == encapsulation;
-    });
-}
-
-Address bier_group(std::uint8_t scope) {
-    return {{0xff, scope, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, BIER_ETHERTYPE >> 8,
-             BIER_ETHERTYPE & 0xff}};
 }
 
 Flow flood_of(const Domain& domain, const Service& service, RouterIndex node) {
@@ -143,7 +132,7 @@ Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterInde
     Plan plan;
     plan.node = self.name;
     plan.bfr_id = self.bfr_id;
-    plan.end_bier = self.end_bier;
+    plan.bfr_prefix = self.bfr_prefix;
     plan.settings = domain.settings;
     plan.core = self.core;
     plan.domain_has_links = domain.links.has_value();

@@ -10,9 +10,9 @@ namespace bier {
 // A router stands here once for each address and encapsulation that it is reached with.
 struct Neighbor {
     std::string name;
-    Address end_bier;
+    Address bfr_prefix;
     bier_encapsulation encapsulation = BIER_BIERV6;
-    Address group; // FF0X::AB37, which `addressing` says whether to send to
+    Address group; // the encapsulation's, which `addressing` says whether to send to
     Addressing addressing = Addressing::unicast;
 
     auto operator<=>(const Neighbor&) const = default;
@@ -41,7 +41,7 @@ struct Bift {
 // To a router that is not adjacent, through a neighbour that forwards the copy as unicast.
 struct Tunnel {
     std::string name;
-    Address end_bier;
+    Address bfr_prefix;
     NeighborIndex via{};
 
     auto operator<=>(const Tunnel&) const = default;
@@ -70,7 +70,7 @@ struct LocalSubDomain {
     std::vector<Bsl> bsls; // an ingress uses the first
     bier_encapsulation encapsulation = BIER_BIERV6;
     std::optional<BfrId> bfr_id;
-    Address end_bier;
+    Address bfr_prefix;
     std::string service;                // to which it delivers, if it has no outer source
     std::map<BfrId, std::string> bfers; // the name is empty for a static BFR-id
 };
@@ -103,7 +103,7 @@ struct Permit {
 struct Outline {
     std::string node;
     std::optional<BfrId> bfr_id;
-    Address end_bier;
+    Address bfr_prefix;
     Settings settings;
     std::map<SubDomainId, LocalSubDomain> sub_domains;
     std::vector<Neighbor> neighbors;
@@ -116,12 +116,11 @@ struct Outline {
     // The groups that cross that access or host interface in neither direction.
     [[nodiscard]] Prefixes boundary_of(const std::string& port) const;
     // Each once.
-    [[nodiscard]] std::vector<Address> end_biers() const;
+    [[nodiscard]] std::vector<Address> bfr_prefixes() const;
     [[nodiscard]] std::optional<std::size_t> service_index(std::string_view name) const;
     [[nodiscard]] const Address& election_address() const {
-        return sub_domains.begin()->second.end_bier;
+        return sub_domains.begin()->second.bfr_prefix;
     }
-    [[nodiscard]] bool uses(bier_encapsulation encapsulation) const;
 };
 
 // An IP service with automatic membership.
@@ -163,8 +162,5 @@ Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterInde
 // The one flow of an Ethernet service, to all its routers.
 Flow flood_of(const Domain& domain, const Service& service, RouterIndex node);
 IngressFlow ingress_of(const Domain& domain, const Flow& flow);
-
-// FF0X::AB37.
-Address bier_group(std::uint8_t scope);
 
 } // namespace bier

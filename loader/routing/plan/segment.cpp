@@ -40,7 +40,7 @@ std::optional<std::string> flaw_of(const Flow& flow, const Domain& domain,
 
 Member member_of(const Domain& domain, const Router& router) {
     Member member{router.name,
-                  router.in(std::ranges::min(domain.sub_domains, {}, &SubDomain::id).id).end_bier,
+                  router.in(std::ranges::min(domain.sub_domains, {}, &SubDomain::id).id).bfr_prefix,
                   {}};
     for (const SubDomain& sub_domain : domain.sub_domains)
         if (const auto id = router.in(sub_domain.id).bfr_id)

@@ -70,7 +70,7 @@ private:
         known->second = {static_cast<std::uint16_t>(tables_.outputs.size()), via.count};
         for (std::size_t i = 0; i < via.count; i++) {
             bier_output output = tables_.outputs[via.first + i];
-            output.destination = to_wire(plan_.tunnels.at(number(*backup.tunnel)).end_bier);
+            output.destination = to_wire(plan_.tunnels.at(number(*backup.tunnel)).bfr_prefix);
             std::ranges::copy(reach(backup.via).next_hops[i].mac.octets, output.macs.destination);
             tables_.outputs.push_back(output);
         }

@@ -63,9 +63,9 @@ void add_bift(const Outline& outline, const Bift& bift, const std::vector<Output
     if (bift.own)
         entry.own_position = static_cast<__u16>(position_of(*bift.own, bift.bsl));
     const LocalSubDomain& membership = outline.sub_domains.at(bift.sub_domain);
-    const std::vector<Address> end_biers = outline.end_biers();
-    entry.end_bier = static_cast<__u16>(std::ranges::find(end_biers, membership.end_bier) -
-                                        end_biers.begin() + 1);
+    const std::vector<Address> bfr_prefixes = outline.bfr_prefixes();
+    entry.end_bier = static_cast<__u16>(std::ranges::find(bfr_prefixes, membership.bfr_prefix) -
+                                        bfr_prefixes.begin() + 1);
     entry.service = wire_service(outline, membership.service);
     entry.encapsulation = static_cast<__u8>(membership.encapsulation);
     entry.first_table = static_cast<__u32>(tables.ecmp_tables.size());
@@ -81,7 +81,7 @@ void add_bift(const Outline& outline, const Bift& bift, const std::vector<Output
 }
 
 std::uint32_t ecmp_seed_of(const Outline& outline) {
-    const bier_address own = to_wire(outline.end_bier);
+    const bier_address own = to_wire(outline.bfr_prefix);
     return static_cast<__u32>(bier_hash_address(&own, 0));
 }
 

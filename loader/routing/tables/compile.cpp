@@ -15,8 +15,6 @@
 namespace bier {
 namespace {
 
-constexpr Mac bier_group_mac{{0x33, 0x33, 0, 0, BIER_ETHERTYPE >> 8, BIER_ETHERTYPE & 0xff}};
-
 // Tries multipliers until no two ports share a slot, so that a lookup never probes.
 std::uint32_t find_port_multiplier(const std::vector<Port>& ports, IfIndex finished) {
     constexpr std::uint64_t attempts = 10'000'000;
@@ -52,8 +50,9 @@ void add_router(const Plan& plan, const Facts& facts, Tables& tables) {
     router.hop_limit = plan.settings.hop_limit;
     router.learns_groups = plan.learning.has_value();
     router.oam_rate = plan.oam.responds ? plan.oam.rate : 0;
-    router.has_bier_group = plan.uses(BIER_BIERV6_MULTICAST);
-    router.has_ethernet = plan.uses(BIER_ETHERNET);
+    for (const auto& [id, local] : plan.sub_domains)
+        if (const auto flag = encapsulations::of(local.encapsulation).flag)
+            router.*flag = 1;
     router.least_core_mtu = UINT16_MAX;
     for (const Port& port : facts.ports)
         if (port.role == Role::core)
@@ -144,8 +143,8 @@ std::vector<OutputRange> add_neighbors(const Plan& plan, const Facts& facts, Tab
             const Port& port = facts.ports.at(port_at(tables, hop.ifindex).index);
             bier_output output = output_on(port, tables);
             const bool uses_group = facts.neighbors[i].uses_group;
-            output.destination = to_wire(uses_group ? neighbor.group : neighbor.end_bier);
-            std::ranges::copy(uses_group ? bier_group_mac.octets : hop.mac.octets,
+            output.destination = to_wire(uses_group ? neighbor.group : neighbor.bfr_prefix);
+            std::ranges::copy((uses_group ? Mac::of_group(neighbor.group) : hop.mac).octets,
                               output.macs.destination);
             output.mtu = transit_mtu(hop, port, plan.settings).size;
             output.neighbor_counter = static_cast<__u16>(tables.slots.neighbors.at(neighbor.name));

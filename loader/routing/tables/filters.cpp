@@ -7,22 +7,22 @@ void add_own_addresses(const Plan& plan, const Facts& facts, Tables& tables) {
     std::map<Address, bier_own_address> own;
     for (const Address& address : facts.addresses)
         own[address] = {};
-    const std::vector<Address> end_biers = plan.end_biers();
-    for (std::size_t i = 0; i < end_biers.size(); i++)
-        own[end_biers[i]] = {static_cast<__u16>(i + 1), 1, 0};
+    const std::vector<Address> bfr_prefixes = plan.bfr_prefixes();
+    for (std::size_t i = 0; i < bfr_prefixes.size(); i++)
+        own[bfr_prefixes[i]] = {static_cast<__u16>(i + 1), 1, 0};
     // An address that the machine had anyway may be what its own connections use.
     for (const auto& [id, membership] : plan.sub_domains)
-        if (traits_of(membership.encapsulation).reserves_address &&
-            std::ranges::count(facts.addresses, membership.end_bier) == 0)
-            own[membership.end_bier].is_bfr_prefix = 0;
+        if (encapsulations::of(membership.encapsulation).reserves_address &&
+            std::ranges::count(facts.addresses, membership.bfr_prefix) == 0)
+            own[membership.bfr_prefix].is_bfr_prefix = 0;
     for (const LocalService& service : plan.services)
         own[service.source].is_source = 1;
     for (const auto& [address, entry] : own)
         tables.addresses.add(to_wire(address), entry);
 
-    tables.router.end_bier = to_wire(end_biers.at(0));
-    tables.router.is_bfr_prefix = own[end_biers[0]].is_bfr_prefix;
-    tables.router.has_more_end_biers = end_biers.size() > 1;
+    tables.router.end_bier = to_wire(bfr_prefixes.at(0));
+    tables.router.is_bfr_prefix = own[bfr_prefixes[0]].is_bfr_prefix;
+    tables.router.has_more_end_biers = bfr_prefixes.size() > 1;
 }
 
 void add_prefix(const Prefix& prefix, const bier_source& source, Tables& tables) {

@@ -18,11 +18,10 @@ public:
             indexes_[domain_.routers[i].name] = RouterIndex{i};
         const SubDomain& sub_domain = *domain_.find_sub_domain(tree.flow.sub_domain);
         bsl_ = sub_domain.bsl;
-        hops_ = UINT8_MAX;
-        if (sub_domain.encapsulation != BIER_ETHERNET)
-            hops_ = domain_.settings.hop_limit;
+        const auto& encapsulation = encapsulations::of(sub_domain.encapsulation);
+        hops_ = encapsulation.uses_hop_limit ? domain_.settings.hop_limit : UINT8_MAX;
         expiry_ = "hop-limit-expired";
-        if (sub_domain.encapsulation != BIER_BIERV6_MULTICAST && domain_.settings.ttl <= hops_) {
+        if (encapsulation.uses_ttl && domain_.settings.ttl <= hops_) {
             hops_ = domain_.settings.ttl;
             expiry_ = "ttl-expired";
         }

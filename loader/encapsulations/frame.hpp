@@ -1,4 +1,4 @@
-// BIER frames in a process. One that is read may be one that the router refused.
+// Reads and writes BIER frames in a process, for echo messages, membership and the monitor.
 #pragma once
 
 #include <optional>
@@ -7,7 +7,11 @@
 #include "bier/wire.h"
 #include "protocols/octets.hpp"
 
-namespace bier::protocols {
+namespace bier::encapsulations {
+
+using protocols::Bytes, protocols::Cursor, protocols::Octets, protocols::Writer;
+
+inline constexpr std::uint32_t cs6 = 48; // the DSCP of network control
 
 struct IpAddresses {
     Address source;
@@ -39,10 +43,16 @@ struct DecodedFrame {
     Bytes contents{}; // all behind the BitString
 };
 
+// The frame may be one that the router refused.
 DecodedFrame decode_frame(Bytes frame, std::uint8_t option_type);
+// With zeros for its MAC addresses. `header.outer` must be set, though not all encapsulations use
+// it.
+Octets encode_frame(bier_encapsulation encapsulation, const BierHeader& header,
+                    std::uint8_t option_type, Bytes payload);
 
-// With zeros for its MAC addresses, and the Traffic Class of network control.
-Octets encode_frame(const BierHeader& header, std::uint8_t hop_limit, std::uint8_t option_type,
-                    Bytes payload);
+// The parts that the encapsulations share.
+std::optional<IpAddresses> read_ip(Cursor packet);
+DecodedFrame read_bier(Cursor packet, const std::optional<IpAddresses>& outer);
+void write_bier(Writer& frame, const BierHeader& header, std::uint32_t dscp, Bytes payload);
 
-} // namespace bier::protocols
+} // namespace bier::encapsulations

@@ -1,0 +1,97 @@
+// A source of joins is one way in which the router hears that somebody wants a group. Each is a
+// file in sources/ and an item in make_sources(). None does I/O or reads a clock.
+#pragma once
+
+#include <memory>
+
+#include "base/join.hpp"
+#include "joins/table.hpp"
+#include "routing/plan/plan.hpp"
+#include "runtime/statistics.hpp"
+
+namespace bier::joins {
+
+using protocols::Bytes, protocols::Octets;
+
+// So that a join never waits long behind a large change, and no socket overflows.
+inline constexpr std::size_t groups_at_once = 500;
+
+struct PortFacts {
+    CounterSlot slot{};
+    IfIndex ifindex{};
+    bool is_up = false;
+    std::array<Address, 2> addresses{}; // by family
+    std::optional<Esi> esi;
+    std::vector<BfrId> members; // the others on its segment
+    Prefixes boundary{};
+};
+
+struct ServiceFacts {
+    Overlay overlay;
+    std::optional<gmp::Origin> origin; // none without a BFR-id
+    std::map<std::string, PortFacts> ports;
+    std::vector<IngressFlow> flows; // of the file, by key
+
+    [[nodiscard]] std::span<const IngressFlow> flows_of(const Address& group) const {
+        return std::ranges::equal_range(flows, group, {},
+                                        [](const IngressFlow& flow) { return flow.key.group; });
+    }
+};
+
+// IP packets to send.
+struct Output {
+    std::vector<std::tuple<std::string, Address, Octets>> on_ports; // with the group of each
+    std::vector<std::pair<std::vector<BfrId>, Octets>> to_routers;
+};
+
+// What the sources of one service work with.
+struct Context {
+    ListenerSettings settings;
+    ServiceFacts facts;
+    JoinTable table;
+    Output output;
+    bool must_announce_all = false; // a source sets it to be told of every group again
+};
+
+// NOLINTBEGIN(readability-named-parameter): a source overrides only what it needs
+class JoinSource {
+public:
+    explicit JoinSource(Context& shared) : context(shared) {}
+    JoinSource(const JoinSource&) = delete;
+    JoinSource& operator=(const JoinSource&) = delete;
+    virtual ~JoinSource() = default;
+
+    // After the context's settings or facts have changed.
+    virtual void configure(Time) {}
+    // Takes up a group that an earlier daemon left in the kernel, as if it had just been reported.
+    virtual void resume(const Address&, const Wanted&, Time) {}
+    // After routers or the ways to them have come or gone, which may have lost messages.
+    virtual void resynchronise(Time) {}
+
+    // These two return whether the packet was one of this source's, and well-formed.
+    virtual bool hear_port(const std::string&, Bytes, Time) { return false; }
+    virtual bool hear_router(BfrId, Bytes, Time) { return false; }
+    // What this machine's sockets have joined, by port.
+    virtual void hear_kernel(const std::map<std::string, Joins>&) {}
+
+    // Each round calls these three in order. announce() is for a source that passes joins on.
+    virtual void run_timers(Time) {}
+    virtual void announce(const Address&, const Wanted&) {}
+    virtual void send(Time) {}
+    [[nodiscard]] virtual Time next_event() const { return Time::max(); }
+    virtual void add_status(runtime::ListenerStatus&) const {}
+
+    Context& context;
+};
+// NOLINTEND(readability-named-parameter)
+
+using Sources = std::array<std::unique_ptr<JoinSource>, 3>;
+Sources::value_type make_other_routers(Context& context);
+Sources::value_type make_queriers(Context& context);
+Sources::value_type make_local_sockets(Context& context);
+
+inline Sources make_sources(Context& context) {
+    return {make_other_routers(context), make_queriers(context), make_local_sockets(context)};
+}
+
+} // namespace bier::joins

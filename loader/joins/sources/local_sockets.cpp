@@ -1,0 +1,53 @@
+// The joins of this machine's own sockets. The kernel lists them, so no firewall can hide them.
+#include "joins/source.hpp"
+#include "protocols/querier.hpp"
+
+namespace bier::joins {
+namespace {
+
+class LocalSockets : public JoinSource {
+public:
+    using JoinSource::JoinSource;
+
+    void hear_kernel(const std::map<std::string, Joins>& by_port) override {
+        // Those that are not listed again stay empty, which withdraws them.
+        std::map<std::pair<CounterSlot, Address>, Report> reports;
+        for (const auto& key : std::exchange(reported_, {}))
+            reports.try_emplace(key);
+        refused_.clear();
+        for (const auto& [name, joins] : by_port) {
+            const auto port = context.facts.ports.find(name);
+            if (port == context.facts.ports.end())
+                continue;
+            const auto last =
+                std::ranges::next(joins.begin(), context.settings.max_groups, joins.end());
+            refused_[name] = static_cast<std::size_t>(std::distance(last, joins.end()));
+            for (const auto& [group, join] : std::ranges::subrange(joins.begin(), last)) {
+                Report& report = reports[reported_.emplace_back(port->second.slot, group)];
+                report.may_want_all = report.may_want_all || join.may_want_all;
+                report.filter.add(join.sources.size() > gmp::Querier::max_sources_in_group
+                                      ? Filter{true}
+                                      : Filter{join.excludes, join.sources});
+            }
+        }
+        for (auto& [key, report] : reports)
+            context.table.report(this, key.first, key.second, std::move(report));
+    }
+
+    void add_status(runtime::ListenerStatus& status) const override {
+        for (const auto& [name, count] : refused_)
+            status.ports[name].refused_groups += count;
+    }
+
+private:
+    std::vector<std::pair<CounterSlot, Address>> reported_;
+    std::map<std::string, std::size_t> refused_;
+};
+
+} // namespace
+
+std::unique_ptr<JoinSource> make_local_sockets(Context& context) {
+    return std::make_unique<LocalSockets>(context);
+}
+
+} // namespace bier::joins

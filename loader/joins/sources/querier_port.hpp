@@ -1,0 +1,59 @@
+// IGMP and MLD on one access port: the querier, its limits, and the joins toward another querier.
+#pragma once
+
+#include "joins/source.hpp"
+#include "protocols/querier.hpp"
+#include "protocols/reporter.hpp"
+
+namespace bier::joins {
+
+class QuerierPort {
+public:
+    QuerierPort() = default;
+    QuerierPort(const QuerierPort&) = delete;
+    QuerierPort& operator=(const QuerierPort&) = delete;
+    ~QuerierPort() = default;
+
+    void configure(const ListenerSettings& settings, const PortFacts& facts, Time now);
+    [[nodiscard]] const PortFacts& facts() const { return facts_; }
+
+    // Returns false if it is over the port's rate.
+    bool hear(const gmp::Message& message, Time now);
+    // As if a host had just reported it.
+    void resume(const Address& group, const Filter& filter, Time now);
+
+    [[nodiscard]] Filter filter(const Address& group) const;
+    [[nodiscard]] std::set<Address> groups() const;
+    // Runs the timers. Returns the queries that are due, and adds the groups that have changed.
+    std::vector<gmp::Message> advance(Time now, std::set<Address>& changed);
+
+    // Whether another querier has taken over since the last call, and must be told of every group.
+    bool take_new_querier() { return std::exchange(has_new_querier_, false); }
+    [[nodiscard]] bool joins_upstream(const Address& group) const;
+    // What the rest of the domain wants from this port's hosts.
+    void want(const Address& group, Filter filter);
+    std::vector<gmp::Message> take_reports(Time now, std::size_t most);
+
+    [[nodiscard]] Time next_event() const;
+    void add_status(runtime::PortStatus& status) const;
+
+private:
+    struct Side {
+        gmp::Querier querier;
+        std::optional<gmp::Reporter> upstream{};
+    };
+
+    Side& side(gmp::Family family) { return sides_.at(number(family)); }
+    [[nodiscard]] const Side& side(gmp::Family family) const { return sides_.at(number(family)); }
+    void follow_election(Side& side);
+
+    ListenerSettings settings_;
+    PortFacts facts_;
+    gmp::Quota allowance_{settings_.max_groups, settings_.max_sources};
+    std::array<Side, 2> sides_{Side{gmp::Querier(allowance_)}, Side{gmp::Querier(allowance_)}};
+    Time paid_until_; // for the reports so far, at the port's rate
+    std::uint64_t refused_reports_ = 0;
+    bool has_new_querier_ = false;
+};
+
+} // namespace bier::joins

@@ -1,0 +1,133 @@
+// The joins of hosts on the access ports, by IGMP and MLD. A segment's other members pass on the
+// reports that only they have heard. Those go to the port's querier too, since a host may join by
+// one member's link and leave by another's.
+#include "joins/sources/overlay.hpp"
+#include "joins/sources/querier_port.hpp"
+
+namespace bier::joins {
+namespace {
+
+class Queriers : public JoinSource {
+public:
+    using JoinSource::JoinSource;
+
+    void configure(Time now) override {
+        std::erase_if(ports_,
+                      [&](const auto& one) { return !context.facts.ports.contains(one.first); });
+        for (const auto& [name, facts] : context.facts.ports) {
+            QuerierPort& port = ports_[name];
+            const bool has_moved = port.facts().slot != facts.slot;
+            port.configure(context.settings, facts, now);
+            if (has_moved)
+                report(port, port.groups());
+        }
+    }
+
+    void resume(const Address& group, const Wanted& wanted, Time now) override {
+        for (auto& [name, port] : ports_)
+            if (const auto filter = wanted.ports.find(port.facts().slot);
+                filter != wanted.ports.end())
+                port.resume(group, filter->second, now);
+    }
+
+    bool hear_port(const std::string& port, Bytes packet, Time now) override {
+        auto message = gmp::decode(packet);
+        if (!message)
+            return false;
+        message->relay.reset();
+        if (message->is_from_link && ports_.at(port).hear(*message, now))
+            relay(context.facts.ports.at(port), std::move(*message));
+        return true;
+    }
+
+    bool hear_router(BfrId sender, Bytes packet, Time now) override {
+        const auto message = read_overlay(context.facts, sender, packet);
+        if (!message || !message->relay)
+            return false;
+        for (auto& [name, port] : ports_)
+            if (port.facts().esi == message->relay->esi)
+                port.hear(*message, now);
+        return true;
+    }
+
+    void run_timers(Time now) override {
+        for (auto& [name, port] : ports_) {
+            std::set<Address> changed;
+            send_on(name, port.advance(now, changed));
+            report(port, changed);
+            if (port.take_new_querier())
+                context.must_announce_all = true;
+        }
+    }
+
+    // Where another router is the querier, this one joins what the rest of the domain wants.
+    void announce(const Address& group, const Wanted& wanted) override {
+        for (auto& [name, port] : ports_) {
+            if (!port.joins_upstream(group))
+                continue;
+            Filter others;
+            for (const auto& [slot, filter] : wanted.ports)
+                if (slot != port.facts().slot)
+                    others.add(filter);
+            for (const auto& [router, filter] : wanted.routers)
+                others.add(filter);
+            for (const IngressFlow& flow : context.facts.flows_of(group))
+                others.add(flow.key.source ? Filter{false, {*flow.key.source}} : Filter{true});
+            port.want(group, std::move(others));
+        }
+    }
+
+    void send(Time now) override {
+        for (auto& [name, port] : ports_)
+            send_on(name, port.take_reports(now, groups_at_once));
+    }
+
+    [[nodiscard]] Time next_event() const override {
+        Time next = Time::max();
+        for (const auto& [name, port] : ports_)
+            next = std::min(next, port.next_event());
+        return next;
+    }
+
+    void add_status(runtime::ListenerStatus& status) const override {
+        for (const auto& [name, port] : ports_)
+            port.add_status(status.ports[name]);
+    }
+
+private:
+    void report(const QuerierPort& port, const std::set<Address>& groups) {
+        for (const Address& group : groups)
+            context.table.report(this, port.facts().slot, group, {port.filter(group)});
+    }
+
+    void send_on(const std::string& port, const std::vector<gmp::Message>& messages) {
+        for (const gmp::Message& message : messages)
+            context.output.on_ports.emplace_back(port, gmp::destination_of(message),
+                                                 gmp::encode(message));
+    }
+
+    // The site has picked this link, and another member may be the forwarder.
+    void relay(const PortFacts& port, gmp::Message heard) {
+        if (!port.esi || port.members.empty())
+            return;
+        gmp::Message form = overlay_message(context.facts, heard.family);
+        form.relay = {*port.esi, heard.version};
+        std::erase_if(heard.records,
+                      [](const gmp::Record& one) { return !one.group.is_routable(); });
+        for (gmp::Record& record : heard.records)
+            if (record.sources.size() > gmp::max_sources_sent)
+                record = {gmp::Change::is_exclude, record.group};
+        for (const gmp::Message& relayed : gmp::pack(form, heard.records))
+            send_to(port.members, relayed, context.output);
+    }
+
+    std::map<std::string, QuerierPort> ports_;
+};
+
+} // namespace
+
+std::unique_ptr<JoinSource> make_queriers(Context& context) {
+    return std::make_unique<Queriers>(context);
+}
+
+} // namespace bier::joins
