@@ -96,7 +96,7 @@ static __always_inline struct bier_fields* write_outer(void* start, const void* 
     return CALL(header->encapsulation, write_outer, start, end, whole, header, output);
 }
 
-/* The offset of a captured frame's BIER header, or 0. Not static, so that it is verified once. */
+/* The offset of a captured frame's BIER header, or 0. */
 __noinline int find_in_capture(const struct capture* capture, __u32 option_type) {
     return capture ? ANY(find_in_capture, capture, option_type) : 0;
 }

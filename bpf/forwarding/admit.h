@@ -34,7 +34,7 @@ static __always_inline enum bier_drop open_bift(const struct arrival* arrival,
     return BIER_DROP_NONE;
 }
 
-/* Draft -05 section 5.2. Not static, so that the verifier checks it once. */
+/* Draft -05 section 5.2. */
 __noinline int check_permit(struct decision* decision) {
     if (!decision)
         return BIER_DROP_MISSING_TABLE;

@@ -1,4 +1,4 @@
-/* The BFER: whether a payload may leave the domain, and through which service's ports. */
+/* The egress (BFER): checks that a payload may leave the domain, and finds its service's ports. */
 #pragma once
 
 #include "forwarding/groups.h"

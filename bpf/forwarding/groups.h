@@ -5,7 +5,7 @@
 
 /*
  * For the group, source and service in decision->payload.key. Returns whether anyone has joined the
- * group. Not static, so that the verifier checks it once.
+ * group.
  */
 __noinline int look_up_group(struct decision* decision) {
     if (!decision)
@@ -92,10 +92,7 @@ static __always_inline void take_joiners(struct decision* decision, const struct
                                          : 0;
 }
 
-/*
- * Puts the joiners in one set into decision->header.bits, and returns whether there are any. Not
- * static, so that the verifier checks it once.
- */
+/* Puts the joiners in one set into decision->header.bits, and returns whether there are any. */
 __noinline int load_joiners(struct decision* decision, __u32 si) {
     if (!decision || !has_receivers_in(decision, (__u8)si))
         return false;

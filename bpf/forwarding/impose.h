@@ -1,4 +1,7 @@
-/* The BFIR: match multicast from an access port to a flow, and prepare its outer header. */
+/*
+ * The ingress (BFIR): matches multicast from an access port to a flow, and prepares its BIER
+ * header.
+ */
 #pragma once
 
 #include "encapsulations/encapsulation.h"
@@ -114,7 +117,7 @@ static __always_inline int take_flow(struct decision* decision, const struct bie
 
 /*
  * For a packet that no router would forward. Between host interfaces, which are one link, it goes
- * all the same. Not static, so that the verifier checks it once.
+ * all the same.
  */
 __noinline int judge_unroutable(const struct decision* decision, __u32 ttl, __u32 has_flow) {
     if (!decision)

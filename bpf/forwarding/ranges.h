@@ -3,8 +3,7 @@
 
 #include "state/lookup.h"
 
-/* `list` is a port's index, or BIER_HOST_GROUPS. Not static, so that the verifier checks it once.
- */
+/* `list` is a port's index, or BIER_HOST_GROUPS. */
 __noinline int is_listed(__u32 generation, __u32 list, const struct bier_address* group) {
     if (!group)
         return false;

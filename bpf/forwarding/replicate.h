@@ -61,7 +61,6 @@ static long follow_bit(__u32 round __attribute__((unused)), struct walk* walk) {
     return !remove_bits(&decision->search.unserved, &fbm->mask, decision->header.words);
 }
 
-/* Not static, so that the verifier checks it once and not for each way to get here. */
 __noinline int list_core_copies(struct decision* decision, __u32 set) {
     if (!decision)
         return 0;

@@ -25,7 +25,6 @@ static __always_inline void add_core_copy(const struct walk* walk, __u32 fbm, __
 
 /*
  * The entropy's own route among those outputs, or else the next whose port has not failed; or -1.
- * Not static, so that the verifier checks it once.
  */
 __noinline int find_live_route(__u32 generation, __u32 path_hash, __u32 first, __u32 count) {
     const volatile struct bier_active* now = at(&active, 0);
@@ -46,7 +45,6 @@ static __always_inline int live_route(const struct decision* decision, const str
                            fbm->output_count);
 }
 
-/* Not static, so that the verifier checks it once. */
 __noinline int has_unserved(const struct decision* decision, const struct bier_fbm* fbm) {
     return decision && fbm &&
            overlaps(&decision->search.unserved, &fbm->mask, decision->header.words);

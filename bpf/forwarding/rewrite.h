@@ -1,4 +1,4 @@
-/* Makes one listed copy: the fields in which it differs from the others. */
+/* Writes the fields in which one copy differs from the others: its addresses and its BitString. */
 #pragma once
 
 #include "encapsulations/encapsulation.h"

@@ -1,11 +1,13 @@
-/* Multihoming (draft-hao-bier-active-active): which packets a segment's port is to get. */
+/*
+ * For a site with links to several routers: whether this one is to deliver a packet there (draft-
+ * hao-bier-active-active).
+ */
 #pragma once
 
 #include "state/lookup.h"
 
 /*
  * For a packet from the domain: why `segment` must not get it from this router, or BIER_DROP_NONE.
- * Not static, so that the verifier checks it once.
  */
 __noinline int why_withheld(const struct decision* decision, __u32 segment) {
     if (!decision)

@@ -19,7 +19,7 @@ static long send_fragment(__u32 index, struct cutting* cutting) {
     return 1;
 }
 
-/* For an IP packet that is marked for a port. Not static, so that it has the stack to itself. */
+/* For an IP packet that is marked for a port. */
 __noinline int fragment_for_port(struct __sk_buff* skb, __u32 generation) {
     struct decision* decision = at(&decisions, TC_DECISION);
     struct arrival leaving;

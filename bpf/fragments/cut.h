@@ -14,14 +14,13 @@
 enum { LEAST_FIRST_FRAGMENT = 96 };
 enum { IPV6_LEAST_MTU = 1280, ORDINARY_MTU = 1500 };
 
-/* Not static, so that the verifier checks it once. */
 __noinline int shares_bit(const struct bier_bitstring* a, const struct bier_bitstring* b) {
     return a && b && overlaps(a, b, BIER_MAX_WORDS);
 }
 
 /*
  * A joined group starts with the least payload toward any router. This finds that toward its own
- * receivers. Not static, so that the verifier checks it once.
+ * receivers.
  */
 __noinline int limit_to_joiners(struct decision* decision) {
     const struct bier_service* service =

@@ -11,7 +11,7 @@ struct ipv6_fragment {
     struct bier_fragment fragment;
 };
 
-/* For a packet that has room for its outer header. Not static, for the verifier's sake. */
+/* For a packet that has room for its outer header. */
 __noinline int begin_outer_cut(struct __sk_buff* skb, struct decision* decision) {
     if (!decision)
         return false;
@@ -129,7 +129,7 @@ static __always_inline __u32 begin_ipv6(struct __sk_buff* skb, struct cut* cut) 
 
 /*
  * For an IP packet of `length` octets, which is to leave in fragments of at most `limit`. Returns
- * whether it can. Not static, so that the verifier checks it once.
+ * whether it can.
  */
 __noinline int begin_payload_cut(struct __sk_buff* skb, struct cut* cut, __u32 length,
                                  __u32 limit) {

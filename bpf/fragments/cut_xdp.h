@@ -9,8 +9,7 @@
 #include "hooks/stamp.h"
 #include "state/count.h"
 
-/* Returns whether XDP can carry this oversized payload. Not static, so that the verifier checks it
- * once. */
+/* Returns whether XDP can carry this oversized payload. */
 __noinline int plan_cut_in_xdp(struct decision* decision) {
     const struct bier_router* self = decision ? at(&router, decision->generation) : NULL;
     /* The kernel holds the bare frame against each port's MTU. */
@@ -49,7 +48,7 @@ static __always_inline void write_ipv4_fragment(struct iphdr* ip, const struct i
 
 /*
  * Turns a bare frame into that fragment, with room for its headers. It writes those that follow the
- * BitString. Not static, so that the verifier checks it once.
+ * BitString.
  */
 __noinline int trim_to_fragment(struct xdp_md* context, const struct decision* decision,
                                 __u32 index) {

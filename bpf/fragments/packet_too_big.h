@@ -25,10 +25,7 @@ static __always_inline __s64 sum_from(struct __sk_buff* skb, __u32 offset,
     return sum;
 }
 
-/*
- * Turns an IPv6 packet into a Packet Too Big, and sends that back on `ifindex` with those MACs.
- * Not static, so that the verifier checks it once.
- */
+/* Turns an IPv6 packet into a Packet Too Big, and sends that back on `ifindex` with those MACs. */
 __noinline int report_too_big(struct __sk_buff* skb, const struct decision* decision, __u32 ifindex,
                               const struct bier_macs* macs) {
     union tc_scratch* scratch = at(&tc_scratch, 0);

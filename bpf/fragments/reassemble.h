@@ -90,8 +90,7 @@ static __always_inline int take_piece(void* context, enum via path, struct decis
     return is_built ? PIECE_COMPLETES : BIER_DROP_REWRITE_FAILED;
 }
 
-/* The first of the entries that the packet's ingress may use. Not static, for the verifier's sake.
- */
+/* The first of the entries that the packet's ingress may use. */
 __noinline int first_reassembly(const struct decision* decision) {
     struct arrival arrival;
     if (!decision || !reopen_generation(&arrival, decision->generation))
@@ -119,7 +118,6 @@ static __always_inline int take_fragment(void* context, enum via path, struct de
     return result;
 }
 
-/* Not static, so that the verifier checks each once, and each has the stack to itself. */
 __noinline int xdp_take_fragment(struct xdp_md* context, struct decision* decision) {
     return decision ? take_fragment(context, PATH_XDP, decision) : BIER_DROP_MISSING_TABLE;
 }

@@ -42,8 +42,7 @@ static long try_lock(__u32 attempt __attribute__((unused)), struct locking* lock
     return 1;
 }
 
-/* A bpf_spin_lock would allow no helper calls while it is held. Not static, for the verifier's
- * sake. */
+/* A bpf_spin_lock would allow no helper calls while it is held. */
 __noinline int lock_reassemblies(__u32 first) {
     struct bier_reassembly* guard = at(&reassemblies, first);
     if (!guard)
@@ -67,7 +66,7 @@ static __always_inline bool has_expired(const struct bier_reassembly* entry, __u
 
 /*
  * Among the `size` entries from `first`: that of the decision's fragment. A new one takes the place
- * of a finished one, or else of the oldest. Not static, so that the verifier checks it once.
+ * of a finished one, or else of the oldest.
  */
 __noinline int find_reassembly(const struct decision* decision, __u32 first, __u32 size) {
     if (!decision)
@@ -111,7 +110,7 @@ __noinline int find_reassembly(const struct decision* decision, __u32 first, __u
     return (int)chosen;
 }
 
-/* Why the entry cannot take the piece, or BIER_DROP_NONE. Not static, for the verifier's sake. */
+/* Why the entry cannot take the piece, or BIER_DROP_NONE. */
 __noinline int judge_piece(const struct bier_reassembly* entry, const struct piece* piece) {
     if (!entry || !piece || entry->state == BIER_REASSEMBLY_SPOILED)
         return BIER_DROP_FRAGMENT_OVERLAP;

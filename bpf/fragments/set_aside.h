@@ -16,7 +16,6 @@ struct window {
 
 BIER_MAP(set_aside, BPF_MAP_TYPE_PERCPU_ARRAY, WINDOWS, struct window);
 
-/* Each of these two is not static, so that the verifier checks it once. */
 __noinline int set_payload_aside(struct __sk_buff* skb, __u32 offset, __u32 length) {
 #pragma nounroll
     for (__u32 index = 0; index < WINDOWS && index * WINDOW_STEP < length; index++) {

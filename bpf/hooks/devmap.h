@@ -9,8 +9,7 @@
 #include "hooks/xmit.h"
 #include "state/count.h"
 
-/* Not static, so that whole packets pay only for the test that leads here. Returns its length, or
- * 0. */
+/* Returns its length, or 0. Whole packets pay only for the test that leads here. */
 __noinline int make_fragment(struct xdp_md* context, const struct decision* decision,
                              const struct copy* copy, const struct bier_output* output) {
     if (!decision || !copy || !output)

@@ -96,9 +96,8 @@ static __always_inline int make_ready(struct __sk_buff* skb, __u32 link_length, 
 }
 
 /*
- * `origin` is the ifindex of the packet's port, and may have BIER_MARK_FROM_HOST. Not static, so
- * that it has the stack to itself and the verifier checks the sending once. It looks the decision
- * up itself, as Linux 6.1 takes no map key out of a function's argument.
+ * `origin` is the ifindex of the packet's port, and may have BIER_MARK_FROM_HOST. It looks the
+ * decision up itself, as Linux 6.1 takes no map key out of a function's argument.
  */
 __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 origin) {
     const __u32 ifindex = origin & ~BIER_MARK_FROM_HOST;

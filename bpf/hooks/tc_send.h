@@ -1,4 +1,4 @@
-/* Sends a decision's copies from tc, one clone at a time. */
+/* Sends the copies from tc, which rewrites the packet and clones it once for each. */
 #pragma once
 
 #include "forwarding/replicate.h"
@@ -28,7 +28,7 @@ static __always_inline bool store_bier(struct __sk_buff* skb, const struct decis
            store(skb, ETH_HLEN + ahead + decision->header.skipped, &scratch->outer[ahead], length);
 }
 
-/* For an access port's copy beyond its MTU. Not static, so that the verifier checks it once. */
+/* For an access port's copy beyond its MTU. */
 __noinline int send_large_copy(struct __sk_buff* skb, const struct bier_output* output,
                                __u32 generation) {
     const struct bier_router* self = at(&router, generation);
@@ -72,7 +72,6 @@ static long send_copy(__u32 index, struct sending* sending) {
     return 0;
 }
 
-/* Not static, so that the verifier checks it once. */
 __noinline int send_listed_copies(struct __sk_buff* skb, struct decision* decision) {
     if (!decision)
         return 0;
@@ -88,7 +87,7 @@ static long send_set(__u32 set, struct sending* sending) {
     return 0;
 }
 
-/* The packet has room for its outer header, unless it is for the encryptor. */
+/* The packet has room for its outer header, unless it is for the xfrm interface. */
 static __always_inline bool load_fragment(struct __sk_buff* skb, struct decision* decision,
                                           __u32 index, bool is_bare) {
     const __u32 offset = ETH_HLEN + (is_bare ? 0U : decision->header.overhead);
@@ -112,7 +111,7 @@ static long send_fragment_to_set(__u32 index, struct sending* sending) {
     if (!is_bare)
         return send_set(index % sets, sending);
     if (index % sets == 0)
-        hand_to_encryptor(sending->skb, decision);
+        hand_to_xfrm(sending->skb, decision);
     return 0;
 }
 
@@ -158,7 +157,6 @@ static __always_inline bool decapsulate(struct __sk_buff* skb, const struct deci
     return resize(skb, -(int)growth(decision), decision->payload.ethertype);
 }
 
-/* Each of these two is not static, so that the verifier checks it once. */
 __noinline int send_as_ingress(struct __sk_buff* skb, struct decision* decision) {
     if (!decision)
         return false;
@@ -181,7 +179,7 @@ __noinline int send_as_ingress(struct __sk_buff* skb, struct decision* decision)
     if (is_ip && decision->route.flow.spi) {
         decision->route.forwards = false; /* its BIFTs count it when it comes back */
         if (!is_cut) {
-            hand_to_encryptor(skb, decision);
+            hand_to_xfrm(skb, decision);
             return true;
         }
     } else if ((is_cut && !trim(skb, IPV6_LEAST_MTU)) || !encapsulate(skb, decision) ||

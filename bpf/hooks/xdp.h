@@ -135,7 +135,6 @@ static __always_inline enum bier_event why_tc(struct decision* decision) {
     return BIER_EVENT_NONE;
 }
 
-/* Not static, so that the verifier checks it once and not for each way through the parser. */
 __noinline int xdp_replicate(struct xdp_md* context, struct decision* decision) {
     if (!decision)
         return XDP_PASS;

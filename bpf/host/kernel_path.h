@@ -54,10 +54,7 @@ static __always_inline bool hand_to_kernel(struct __sk_buff* skb, const struct d
     return true;
 }
 
-/*
- * Leaves a copy on bierctl-in, for the sockets of the daemon, `ping` and `trace`. Not
- * static, so that the verifier checks it once.
- */
+/* Leaves a copy on bierctl-in, for the sockets of the daemon, `ping` and `trace`. */
 __noinline int hand_to_processes(struct __sk_buff* skb, struct decision* decision) {
     const struct bier_router* self = decision ? at(&router, decision->generation) : NULL;
     if (!self || !decision)
@@ -80,7 +77,7 @@ __noinline int hand_to_processes(struct __sk_buff* skb, struct decision* decisio
 }
 
 /* The kernel's policy for the xfrm interface encrypts the payload, or drops it. */
-static __always_inline void hand_to_encryptor(struct __sk_buff* skb, struct decision* decision) {
+static __always_inline void hand_to_xfrm(struct __sk_buff* skb, struct decision* decision) {
     const struct bier_router* self = at(&router, decision->generation);
     if (!self || bpf_clone_redirect(skb, self->encryptor_ifindex, 0))
         add_fault(decision, BIER_DROP_SEND_FAILED);

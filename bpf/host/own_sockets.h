@@ -34,7 +34,6 @@ static __always_inline bool is_for_client(void* context, enum via path, __u32 st
     return is_client;
 }
 
-/* Not static, so that the verifier checks each once. */
 __noinline int xdp_is_for_client(struct xdp_md* context) {
     return is_for_client(context, PATH_XDP, ETH_HLEN);
 }

@@ -10,7 +10,7 @@
 /*
  * Linux reassembles IPv4 whatever interface the fragments come on, so of two copies of a datagram
  * one would be lost. Each interface's copy therefore gets an Identification of its own. A second
- * call undoes that. Not static, so that the verifier checks it once.
+ * call undoes that.
  */
 __noinline int flip_identification(struct __sk_buff* skb, __u32 ifindex) {
     struct iphdr ip __attribute__((aligned(8)));
@@ -40,7 +40,7 @@ static __always_inline void loop_in(struct __sk_buff* skb, __u32 ifindex) {
 
 /*
  * For a host group: to each interface that it is joined on, but for the host interface and the
- * packet's own. Not static, so that the verifier checks it once.
+ * packet's own.
  */
 __noinline int loop_to_joined_links(struct __sk_buff* skb, const struct bier_stream* stream) {
     if (!stream)
@@ -76,7 +76,7 @@ static __always_inline void restore_ttl(struct __sk_buff* skb) {
 
 /*
  * tc ingress on the host interface. The mark leads the reverse-path filter to a route through this
- * interface. Not static, so that it has the stack to itself.
+ * interface.
  */
 __noinline int receive_on_host(struct __sk_buff* skb, __u32 generation, __u32 has_host_groups) {
     struct multicast packet = {};

@@ -70,10 +70,7 @@ static __always_inline void send_on_access_port(struct __sk_buff* skb,
     }
 }
 
-/*
- * For an IP packet that was made on this machine. Returns a tc action.
- * Not static, so that it has the stack to itself.
- */
+/* For an IP packet that was made on this machine. Returns a tc action. */
 __noinline int catch_multicast(struct __sk_buff* skb, __u32 generation) {
     struct arrival leaving;
     /* A tagged one has passed its VLAN interface's hook. */

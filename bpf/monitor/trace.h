@@ -1,6 +1,6 @@
 /*
  * Events for `bierctl monitor`. While none runs, a packet pays one test of a byte, and so does each
- * copy. The functions are not static, so that the verifier checks each once.
+ * copy.
  */
 #pragma once
 

@@ -24,7 +24,7 @@ static __always_inline bool matches_payload(const struct bier_monitor* wanted,
            (is_any(&wanted->source) || same_address(&wanted->source, &ipv6->source));
 }
 
-/* `start` is what find_in_capture() gives. Not static, so that it has its own stack. */
+/* `start` is what find_in_capture() gives. */
 __noinline int matches_filter(const struct bier_monitor* wanted, const struct capture* capture,
                               __u32 start) {
     if (!wanted || !capture)

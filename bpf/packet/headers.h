@@ -72,7 +72,6 @@ static __always_inline int walk_headers(void* context, enum via path, __u32 star
     return -BIER_DROP_TOO_MANY_HEADERS;
 }
 
-/* Not static, so that the verifier checks each once and keeps nothing of its branches. */
 __noinline int xdp_walk_headers(struct xdp_md* context, __u32 start, __u32 option_type) {
     return walk_headers(context, PATH_XDP, start, option_type);
 }

@@ -1,4 +1,4 @@
-/* The multicast packet or frame that BIER carries. */
+/* Checks the multicast packet or frame that BIER carries, and notes what its delivery needs. */
 #pragma once
 
 #include <linux/udp.h>

@@ -47,7 +47,6 @@ static __always_inline bool store(struct __sk_buff* skb, __u32 offset, const voi
 /*
  * Sets the frame's ethertype and skb->protocol. No helper does that on Linux 6.1, but the kernel
  * reads the ethertype anew when it takes out a VLAN tag that was in the frame's bytes.
- * Not static, so that the verifier checks it once.
  */
 __noinline int set_protocol(struct __sk_buff* skb, __u32 protocol) {
     const __be16 ethertype = (__be16)protocol;

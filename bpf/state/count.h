@@ -1,4 +1,4 @@
-/* Counting. Bytes are those of the packet without the link's header. */
+/* Counts packets, copies and drops. Bytes are those of the packet without the link's header. */
 #pragma once
 
 #include "forwarding/groups.h"

@@ -35,10 +35,7 @@ static __always_inline __u32 read_ipv6_multicast(const struct bier_ipv6* ip, con
     return ip->next_header == IPPROTO_UDP ? sizeof(*ip) : 0;
 }
 
-/*
- * Returns whether it is IGMP, MLD, or for a routable group. `start` is where its IP header is.
- * Not static, so that the verifier checks it once.
- */
+/* Returns whether it is IGMP, MLD, or for a routable group. `start` is where its IP header is. */
 __noinline int read_multicast_at(struct __sk_buff* skb, __u32 start, struct multicast* packet) {
     union tc_scratch* scratch = at(&tc_scratch, 0);
     if (!packet || !scratch)
@@ -57,7 +54,7 @@ __noinline int read_multicast_at(struct __sk_buff* skb, __u32 start, struct mult
     return packet->is_routable || packet->is_report;
 }
 
-/* Streams whose hashes collide take turns in one place. Not static, for the verifier's sake. */
+/* Streams whose hashes collide take turns in one place. */
 __noinline int note_stream(const struct bier_stream* stream, __u32 ifindex, __u32 fate) {
     if (!stream || (fate == BIER_STREAM_DELIVERED && !stream->port))
         return 0;
@@ -74,13 +71,13 @@ __noinline int note_stream(const struct bier_stream* stream, __u32 ifindex, __u3
     return 0;
 }
 
-/* For a packet that has not been read yet. Not static, so that it has the stack to itself. */
+/* For a packet that has not been read yet. */
 __noinline int note_packet(struct __sk_buff* skb, __u32 start, __u32 ifindex, __u32 fate) {
     struct multicast packet = {};
     return read_multicast_at(skb, start, &packet) && note_stream(&packet.stream, ifindex, fate);
 }
 
-/* For a payload that is too big for that access port. Not static, for the verifier's sake. */
+/* For a payload that is too big for that access port. */
 __noinline int note_too_big(const struct decision* decision, __u32 ifindex) {
     struct bier_stream* entry = at(&recent_streams, bier_mix(ifindex) % BIER_RECENT_STREAMS);
     if (!decision || !entry)

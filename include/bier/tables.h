@@ -72,7 +72,7 @@ enum {
 };
 
 /*
- * Values of skb->mark. On the finisher, the mark is otherwise the ifindex of the packet's port.
+ * Values of skb->mark. On bierctl-in, the mark is otherwise the ifindex of the packet's port.
  * BIER_MARK_DELIVERED keeps clear of the bits that Kubernetes, Calico and Tailscale test.
  */
 #define BIER_MARK_DELIVERED 0xb1U       /* for this machine's stack, and not to be routed again */
@@ -105,8 +105,8 @@ struct bier_router {
     struct bier_address block_mask;
     __u32 ecmp_seed;
     __u32 port_multiplier;   /* makes bier_port_slot() free of collisions */
-    __u32 finisher_ifindex;  /* the veth that completes checksums and cuts up GSO packets */
-    __u32 finished_ifindex;  /* its far end */
+    __u32 finisher_ifindex;  /* bierctl-in, where the kernel completes checksums and GSO */
+    __u32 finished_ifindex;  /* bierctl-out, its peer */
     __u32 encryptor_ifindex; /* the xfrm interface, if a flow needs it */
     __u32 icmp_rate;         /* a second, of errors taken and of Packet Too Big sent */
     __u8 option_type;

@@ -1,4 +1,4 @@
-// IP and MAC addresses.
+// IP and MAC addresses, and prefixes. One type holds an address of either IP version.
 #pragma once
 
 #include <array>

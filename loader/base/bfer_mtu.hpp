@@ -1,4 +1,5 @@
-// What a router knows of the way to each BFER, and tells its neighbours.
+// The MTU on the way to each egress router (BFER), which a router learns from its neighbours and
+// passes on to them.
 #pragma once
 
 #include <vector>

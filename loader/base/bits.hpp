@@ -1,4 +1,5 @@
-// Where a BFR-id lives in a BitString (RFC 8279 section 3), and the ids made from that.
+// BIER numbers each edge router with a BFR-id, and gives it one bit in the BitString of one set
+// (RFC 8279 section 3). These functions convert between the number and the bit.
 #pragma once
 
 #include <bit>

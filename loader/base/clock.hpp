@@ -1,4 +1,4 @@
-// The programs stamp events with the time since boot.
+// Reads the kernel's clocks, and turns the BPF programs' time since boot into the time of day.
 #pragma once
 
 #include <chrono>

@@ -1,4 +1,5 @@
-// Ethernet Segment Identifiers (RFC 7432 section 5).
+// An Ethernet Segment Identifier (ESI) names a site that has links to several routers (RFC 7432
+// section 5).
 #pragma once
 
 #include <array>

@@ -1,4 +1,4 @@
-// Numbers that must not be mixed up.
+// A distinct type for each kind of number, so that the compiler refuses one in place of another.
 #pragma once
 
 #include <cstdint>

@@ -1,4 +1,4 @@
-// Users' text in messages and tables.
+// Quotes and measures text that users have written, so that it is safe in messages and tables.
 #pragma once
 
 #include <cstdint>

@@ -1,6 +1,7 @@
 // The commands. Each prints its data to stdout, and throws if it fails.
 #pragma once
 
+#include "cli/commands.hpp"
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -70,5 +71,7 @@ void run_down();
 std::vector<std::string> show_topics();
 std::vector<std::string> monitor_events();
 std::vector<std::string> drop_reasons();
+
+void watch_counters(const Options& options);
 
 } // namespace bier::cli

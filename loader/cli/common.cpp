@@ -4,10 +4,8 @@
 #include <array>
 #include <climits>
 
-#include <nlohmann/json.hpp>
 #include <unistd.h>
 
-#include "base/text.hpp"
 #include "config/load.hpp"
 
 namespace bier::cli {
@@ -30,9 +28,9 @@ RouterIndex node_in(const Domain& domain, const Options& options) {
     return options.node.empty() ? this_host(domain) : domain.index_of(options.node);
 }
 
-Plan load_plan(const Options& options) {
+routing::Plan load_plan(const Options& options) {
     const Domain domain = config::load_domain(options.file);
-    return make_plan(domain, node_in(domain, options));
+    return routing::make_plan(domain, node_in(domain, options));
 }
 
 void print_json(const Json& json) {

@@ -1,4 +1,4 @@
-// What several commands share.
+// Helpers that several commands share, for reading the domain file and printing results.
 #pragma once
 
 #include <nlohmann/json.hpp>
@@ -14,7 +14,7 @@ using Json = nlohmann::ordered_json;
 // The one that the options name, or else this host.
 RouterIndex node_in(const Domain& domain, const Options& options);
 // For the file and node that the options name.
-Plan load_plan(const Options& options);
+routing::Plan load_plan(const Options& options);
 
 void print_json(const Json& json);
 // One of a stream.

@@ -158,7 +158,7 @@ void describe(CLI::App& app, Options& options, std::string& netns) {
 int run(const std::string& command, const Options& options, const std::string& netns) {
     const bool needs_router = command != "check" && command != "plan" && command != "explain";
     if (needs_router && !netns.empty()) {
-        require_privileges();
+        router::require_privileges();
         net::enter_netns(net::open_netns(netns));
     }
     const std::map<std::string_view, bool (*)(const Options&)> verdicts{

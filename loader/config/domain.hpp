@@ -1,4 +1,5 @@
-// A valid domain file, with every default filled in and every name resolved.
+// The domain is the set of routers that speak BIER to each other. These types hold a valid domain
+// file, with every default filled in and every name resolved.
 #pragma once
 
 #include <map>
@@ -176,7 +177,7 @@ struct Settings {
 struct Domain {
     Settings settings;
     IgpSettings igp;
-    std::optional<ListenerSettings> learning; // with `membership: auto`
+    std::optional<ListenerSettings> auto_membership;
     Oam oam;
     std::vector<SubDomain> sub_domains{SubDomain{}};
     std::vector<Service> services; // by name
@@ -201,9 +202,9 @@ struct Domain {
 };
 
 // The interfaces that a router creates for itself; bpf/host/kernel_path.h says why.
-inline constexpr std::string_view finisher_name = "bierctl-in";
-inline constexpr std::string_view finished_name = "bierctl-out";
-inline constexpr std::string_view encryptor_name = "bierctl-esp";
+inline constexpr std::string_view veth_in_name = "bierctl-in";
+inline constexpr std::string_view veth_out_name = "bierctl-out";
+inline constexpr std::string_view xfrm_name = "bierctl-esp";
 // The veth pair between this machine's isisd and the daemon.
 inline constexpr std::string_view isisd_name = "bierctl-isis";
 inline constexpr std::string_view leaf_name = "bierctl-leaf";

@@ -1,4 +1,4 @@
-// The character encoding of a domain file.
+// Detects a domain file's character encoding, and converts the file to UTF-8.
 #pragma once
 
 #include <string>

@@ -29,7 +29,7 @@ Domain read_domain(const Reader& reader, const Node& root) {
 
     Domain domain;
     domain.settings = read_settings(reader, keys);
-    domain.learning = read_listener_settings(reader, keys);
+    domain.auto_membership = read_listener_settings(reader, keys);
     domain.oam = read_oam(reader, keys.optional("oam"));
     domain.igp = read_igp(reader, keys.optional("igp"));
     const std::vector<Field> sub_domains =

@@ -1,4 +1,4 @@
-// Typed values out of YAML nodes. What does not fit is reported, and comes back as nothing.
+// Reads typed values out of YAML nodes. A bad value is reported, and comes back empty.
 #pragma once
 
 #include <initializer_list>

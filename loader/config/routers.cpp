@@ -149,8 +149,8 @@ private:
             reader_.report(field,
                            "{} is not an interface name: 1 to 15 bytes, without space, /, : or %",
                            quote(*name));
-        else if (*name == "lo" || *name == finisher_name || *name == finished_name ||
-                 *name == encryptor_name || name->starts_with(host_peer_stem))
+        else if (*name == "lo" || *name == veth_in_name || *name == veth_out_name ||
+                 *name == xfrm_name || name->starts_with(host_peer_stem))
             reader_.report(field, "interface {} cannot be a port", quote(*name));
         else if (const auto line = line_of_earlier(interfaces_, *name, field))
             reader_.report(field, "duplicate interface {}; it is also on line {}", quote(*name),

@@ -46,19 +46,19 @@ std::optional<ListenerSettings> read_listener_settings(const Reader& reader, con
     const Mapping own =
         reader.mapping(field, {"query-interval", "last-member-ms", "refresh-interval",
                                "join-upstream", "max-groups", "max-sources", "max-report-rate"});
-    ListenerSettings learning;
+    ListenerSettings auto_membership;
     const auto read = [&](std::string_view key, std::uint32_t least, std::uint32_t most,
                           std::uint32_t& value) {
         value = reader.integer<std::uint32_t>(own.optional(key), least, most).value_or(value);
     };
-    read("query-interval", 1, 3600, learning.query_interval);
-    read("last-member-ms", 100, 10'000, learning.last_member_ms);
-    read("refresh-interval", 1, 3600, learning.refresh_interval);
-    read("max-groups", 1, BIER_MAX_GROUP_ENTRIES, learning.max_groups);
-    read("max-sources", 0, BIER_MAX_GROUP_ENTRIES, learning.max_sources);
-    read("max-report-rate", 1, 10'000'000, learning.max_report_rate);
-    learning.joins_upstream = reader.boolean(own.optional("join-upstream")).value_or(true);
-    return learning;
+    read("query-interval", 1, 3600, auto_membership.query_interval);
+    read("last-member-ms", 100, 10'000, auto_membership.last_member_ms);
+    read("refresh-interval", 1, 3600, auto_membership.refresh_interval);
+    read("max-groups", 1, BIER_MAX_GROUP_ENTRIES, auto_membership.max_groups);
+    read("max-sources", 0, BIER_MAX_GROUP_ENTRIES, auto_membership.max_sources);
+    read("max-report-rate", 1, 10'000'000, auto_membership.max_report_rate);
+    auto_membership.joins_upstream = reader.boolean(own.optional("join-upstream")).value_or(true);
+    return auto_membership;
 }
 
 Oam read_oam(const Reader& reader, const Field& field) {

@@ -1,4 +1,5 @@
-// The file's settings for multihoming, and for the IGP that carries its signals.
+// The file's settings for sites with several routers (multihoming), and for the routing protocol
+// (IGP) by which those routers find each other.
 #pragma once
 
 #include <chrono>

@@ -1,4 +1,4 @@
-// Values that several sections of the file have.
+// Readers for the values that occur in several sections of the domain file.
 #pragma once
 
 #include "config/domain.hpp"

@@ -7,7 +7,6 @@
 
 #include <yaml.h>
 
-#include "base/owned.hpp"
 #include "base/text.hpp"
 #include "config/encoding.hpp"
 #include "config/limits.hpp"

@@ -5,6 +5,7 @@
 #include <span>
 #include <string_view>
 
+#include "base/owned.hpp"
 #include "config/problem.hpp"
 
 namespace bier::config {
@@ -20,13 +21,9 @@ struct Node {
 };
 
 // Stops at the first syntax error, or as soon as the text passes one of limits.hpp.
-class Document {
+class Document : NonMovable {
 public:
     Document(std::string_view utf8, Problems& problems);
-    Document(const Document&) = delete;
-    Document& operator=(const Document&) = delete;
-    Document(Document&&) = delete;
-    Document& operator=(Document&&) = delete;
     ~Document();
 
     [[nodiscard]] const Node& root() const { return *root_; }

@@ -24,10 +24,10 @@ CarrierWatch::CarrierWatch(const kernel::Datapath& datapath, std::chrono::micros
     thread_ = std::jthread([this](const std::stop_token& stop) { poll_until(stop); });
 }
 
-void CarrierWatch::watch(net::Netlink& netlink, const std::vector<Port>& ports,
-                         const CounterSlots& slots) {
+void CarrierWatch::watch(net::Netlink& netlink, const std::vector<routing::Port>& ports,
+                         const routing::CounterSlots& slots) {
     std::vector<Watched> fresh;
-    for (const Port& port : ports) {
+    for (const routing::Port& port : ports) {
         Watched& one = fresh.emplace_back();
         one.name = port.name;
         one.ifindex = port.ifindex;

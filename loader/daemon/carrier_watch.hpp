@@ -1,4 +1,5 @@
-// Tells the programs of a lost carrier, from a thread that never waits for new tables.
+// Tells the BPF programs at once when a port loses its carrier, so that they use backup routes. It
+// has a thread of its own, and so never waits for new tables.
 #pragma once
 
 #include <condition_variable>
@@ -19,7 +20,8 @@ public:
     CarrierWatch(const kernel::Datapath& datapath, std::chrono::microseconds interval);
 
     // For the ports that the tables now send on. One that has its carrier is in use again.
-    void watch(net::Netlink& netlink, const std::vector<Port>& ports, const CounterSlots& slots);
+    void watch(net::Netlink& netlink, const std::vector<routing::Port>& ports,
+               const routing::CounterSlots& slots);
     void note_loss(IfIndex ifindex);
 
     // Readable when take_losses() has something.
@@ -30,7 +32,7 @@ private:
     struct Watched {
         std::string name;
         IfIndex ifindex{};
-        CounterSlot slot{};
+        routing::CounterSlot slot{};
         net::CarrierCount count;
         std::optional<std::uint32_t> losses;
         bool has_failed = false;

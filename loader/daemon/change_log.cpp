@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "base/text.hpp"
-#include "kernel/icmp_log.hpp"
+#include "kernel/recent.hpp"
 #include "router/machine.hpp"
 #include "routing/plan/election.hpp"
 #include "routing/plan/mtus.hpp"
@@ -13,18 +13,19 @@
 namespace bier::daemon {
 namespace {
 
-std::string state_of(const Port& port) {
+std::string state_of(const routing::Port& port) {
     if (!port.is_up)
         return "is down";
     return fmt::format("is up, MTU {}, {}: {}", port.mtu,
                        port.receives_xdp && port.sends_xdp ? "xdp" : "tc", port.reason);
 }
 
-std::string state_of(const Reachability& neighbor, const std::vector<Port>& ports) {
+std::string state_of(const routing::Reachability& neighbor,
+                     const std::vector<routing::Port>& ports) {
     std::vector<std::string> hops;
     hops.reserve(neighbor.next_hops.size());
-    for (const NextHop& hop : neighbor.next_hops) {
-        const Port& port = port_of(hop, ports);
+    for (const routing::NextHop& hop : neighbor.next_hops) {
+        const routing::Port& port = port_of(hop, ports);
         hops.push_back(
             fmt::format("{} ({}) on {}", hop.gateway.text(), hop.mac.text(), quote(port.name)));
         if (hop.learned.size != 0 && hop.learned.size < port.mtu)
@@ -33,12 +34,12 @@ std::string state_of(const Reachability& neighbor, const std::vector<Port>& port
     return fmt::format("is reached through {}", fmt::join(hops, ", "));
 }
 
-std::string state_of(const Segment& segment, const Plan& plan) {
+std::string state_of(const routing::Segment& segment, const routing::Plan& plan) {
     if (!segment.esi)
         return fmt::format("the segment on {} waits for {}", quote(segment.port),
                            esi_origin_names.at(number(segment.origin)));
     std::vector<std::string> names;
-    for (const Member& member : segment.members)
+    for (const routing::Member& member : segment.members)
         if (member.is_eligible)
             names.push_back(quote(member.name));
     return fmt::format(
@@ -49,7 +50,7 @@ std::string state_of(const Segment& segment, const Plan& plan) {
 
 } // namespace
 
-void ChangeLog::note(const Plan& plan, const Facts& facts) {
+void ChangeLog::note(const routing::Plan& plan, const routing::Facts& facts) {
     std::map<std::string, std::string> states;
     const auto tell = [&](runtime::Priority priority, const std::string& key,
                           const std::string& line) {
@@ -57,17 +58,18 @@ void ChangeLog::note(const Plan& plan, const Facts& facts) {
             write_log(priority, line);
         states[key] = line;
     };
-    for (const Port& port : facts.ports)
+    for (const routing::Port& port : facts.ports)
         tell(port.is_up ? runtime::Priority::info : runtime::Priority::warning, "port " + port.name,
              fmt::format("interface {} {}", quote(port.name), state_of(port)));
     for (std::size_t i = 0; i < plan.neighbors.size(); i++)
-        if (const Neighbor& neighbor = plan.neighbors[i]; !facts.neighbors[i].next_hops.empty())
+        if (const routing::Neighbor& neighbor = plan.neighbors[i];
+            !facts.neighbors[i].next_hops.empty())
             tell(runtime::Priority::info, "neighbor " + neighbor.bfr_prefix.text(),
                  fmt::format("neighbour {} {}", quote(neighbor.name),
                              state_of(facts.neighbors[i], facts.ports)));
-    for (const Segment& segment : facts.segments)
+    for (const routing::Segment& segment : facts.segments)
         tell(runtime::Priority::info, "segment " + segment.port, state_of(segment, plan));
-    for (const std::string& warning : warnings_for(plan, facts))
+    for (const std::string& warning : router::warnings_for(plan, facts))
         tell(runtime::Priority::warning, warning, warning);
     states_ = std::move(states);
 
@@ -86,8 +88,8 @@ void ChangeLog::note_icmp_errors(const kernel::Datapath& datapath) {
     for (const bier_icmp_error& error : errors)
         if (last_icmp_error_ && error.sequence > *last_icmp_error_)
             log(runtime::Priority::warning, "{} reports on a packet to {}: {}",
-                from_wire(error.reporter).text(), from_wire(error.destination).text(),
-                kernel::describe(error));
+                routing::from_wire(error.reporter).text(),
+                routing::from_wire(error.destination).text(), kernel::describe(error));
     last_icmp_error_ = errors.empty() ? 0 : errors.back().sequence;
 }
 

@@ -1,4 +1,4 @@
-// Logs what has changed about the router since it last looked.
+// Compares the router's ports and neighbours with their last state, and logs each change.
 #pragma once
 
 #include "kernel/datapath.hpp"
@@ -9,7 +9,7 @@ namespace bier::daemon {
 
 class ChangeLog {
 public:
-    void note(const Plan& plan, const Facts& facts);
+    void note(const routing::Plan& plan, const routing::Facts& facts);
     void note_icmp_errors(const kernel::Datapath& datapath);
 
 private:

@@ -60,7 +60,7 @@ std::string receive_message(const Fd& socket, std::chrono::seconds patience) {
 } // namespace
 
 std::string control_path() {
-    return fmt::format("{}/{}.sock", control_directory, netns_number());
+    return fmt::format("{}/{}.sock", control_directory, router::netns_number());
 }
 
 ControlReply ask_daemon(const ControlRequest& request) {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "base/fd.hpp"
+#include "base/owned.hpp"
 #include "protocols/control_message.hpp"
 
 namespace bier::daemon {
@@ -19,14 +20,10 @@ ControlReply ask_daemon(const ControlRequest& request);
 // Fails if the daemon does.
 std::string ask_for_status(const std::string& command);
 
-class ControlSocket {
+class ControlSocket : NonMovable {
 public:
     // For the process that holds the daemon's instance lock.
     ControlSocket();
-    ControlSocket(const ControlSocket&) = delete;
-    ControlSocket& operator=(const ControlSocket&) = delete;
-    ControlSocket(ControlSocket&&) = delete;
-    ControlSocket& operator=(ControlSocket&&) = delete;
     ~ControlSocket();
 
     [[nodiscard]] int fd() const { return socket_.get(); }

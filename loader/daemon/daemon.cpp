@@ -23,8 +23,8 @@ public:
           on_interrupt_(loop_, SIGINT, [this] { stop(); }),
           on_hangup_(loop_, SIGHUP, [this] { reload(); }) {
         // A command that finds the instance lock taken must find the socket too.
-        const Fd lock = lock_router(Access::write);
-        instance_lock_ = try_lock_instance(InstanceLock::daemon);
+        const Fd lock = lock_router(router::Access::write);
+        instance_lock_ = try_lock_instance(router::InstanceLock::daemon);
         if (!instance_lock_)
             fail("a daemon runs in this network namespace already; 'bierctl apply' updates it");
         control_ = std::make_unique<ControlSocket>();
@@ -51,7 +51,8 @@ public:
 private:
     std::vector<std::string> configure(const ControlRequest& request, Domain domain) {
         const RouterIndex node = domain.index_of(request.node);
-        auto warnings = updater_->configure({std::move(domain), node, path_choice(request.path)});
+        auto warnings =
+            updater_->configure({std::move(domain), node, router::path_choice(request.path)});
         log(runtime::Priority::info, "applied {} as router {}", request.file, quote(request.node));
         in_force_ = {request.command, request.file, request.node, request.path};
         return warnings;
@@ -80,9 +81,9 @@ private:
         loop_.stop();
         updater_->leave();
         updater_.reset();
-        const Fd lock = lock_router(Access::write);
+        const Fd lock = lock_router(router::Access::write);
         instance_lock_.reset();
-        remove_router();
+        router::remove_router();
         log(runtime::Priority::info, "removed the router");
         return {};
     }
@@ -124,8 +125,8 @@ private:
 } // namespace
 
 void run(const ControlRequest& first, Domain domain, const DaemonOptions& options) {
-    require_privileges();
-    require_kernel();
+    router::require_privileges();
+    router::require_kernel();
     std::ignore = std::signal(SIGPIPE, SIG_IGN); // the log's reader may go away
     Daemon(options).run(first, std::move(domain));
 }

@@ -46,8 +46,8 @@ private:
     std::map<std::string, prometheus::MetricFamily> families_;
 };
 
-void add_ports(const State& state, Families& families) {
-    for (const Port& port : state.manifest.ports) {
+void add_ports(const router::State& state, Families& families) {
+    for (const routing::Port& port : state.manifest.ports) {
         const Labels name{{"interface", port.name}};
         const auto on = [&](const char* path) { return Labels{name[0], {"path", path}}; };
         const auto& [rx_xdp, rx_tc, tx_xdp, tx_tc] = state.counters.ports.at(port.name);
@@ -63,14 +63,14 @@ void add_ports(const State& state, Families& families) {
     }
 }
 
-void add_neighbors(const State& state, Families& families) {
+void add_neighbors(const router::State& state, Families& families) {
     std::map<std::string, bool> reachable;
     for (std::size_t i = 0; i < state.manifest.reachability.size(); i++)
         reachable.try_emplace(state.manifest.outline.neighbors.at(i).name, true).first->second &=
             !state.manifest.reachability[i].next_hops.empty();
     std::map<std::string, std::uint32_t> mtus;
     for (std::size_t i = 0; i < state.manifest.reachability.size(); i++)
-        for (const NextHop& hop : state.manifest.reachability[i].next_hops) {
+        for (const routing::NextHop& hop : state.manifest.reachability[i].next_hops) {
             std::uint32_t& least =
                 mtus.try_emplace(state.manifest.outline.neighbors[i].name, UINT16_MAX)
                     .first->second;
@@ -88,9 +88,9 @@ void add_neighbors(const State& state, Families& families) {
                  state.manifest.outline.withdrawn.size());
 }
 
-void add_segments(const State& state, Families& families) {
-    const Outline& outline = state.manifest.outline;
-    for (const Segment& segment : state.manifest.segments) {
+void add_segments(const router::State& state, Families& families) {
+    const routing::PlanOutline& outline = state.manifest.outline;
+    for (const routing::Segment& segment : state.manifest.segments) {
         const Labels name{{"interface", segment.port}};
         families.add("segment_members", "Routers that stand for election on a port's segment.",
                      name, eligible_in(segment).size());
@@ -101,13 +101,13 @@ void add_segments(const State& state, Families& families) {
     }
 }
 
-void add_traffic(const State& state, Families& families) {
+void add_traffic(const router::State& state, Families& families) {
     for (const auto& [name, counter] : state.counters.drops)
         families.add("dropped", "dropped", {{"reason", std::string(name)}}, counter);
     for (const auto& [name, counter] : state.counters.events)
         families.add("events_total", "Things worth counting that lose no packet.",
                      {{"event", std::string(name)}}, counter.packets);
-    for (const Bift& bift : state.bifts)
+    for (const routing::Bift& bift : state.bifts)
         families.add("bift", "forwarded by a BIFT",
                      {{"sub_domain", std::to_string(number(bift.sub_domain))},
                       {"bsl", std::to_string(number(bift.bsl))},
@@ -143,7 +143,7 @@ void add_listeners(const runtime::ListenerStatus& status, Families& families) {
 
 bool add_state(Families& families) {
     try {
-        const State state = read_state();
+        const router::State state = router::read_state();
         for (const auto part : {add_ports, add_neighbors, add_segments, add_traffic})
             part(state, families);
         return true;

@@ -3,11 +3,11 @@
 namespace bier::daemon {
 
 // RFC 8899 section 5.1.1 gives a probe at least a second.
-MtuWatch::MtuWatch(runtime::Loop& loop, LearnedMtus earlier, std::function<void()> on_news)
+MtuWatch::MtuWatch(runtime::Loop& loop, routing::LearnedMtus earlier, std::function<void()> on_news)
     : prober_(std::chrono::seconds(1), std::move(earlier)), on_news_(std::move(on_news)),
       on_packet_(loop, prober_.fd(), [this] { advance(); }), timer_(loop, [this] { advance(); }) {}
 
-void MtuWatch::follow(const Plan& plan, const Facts& facts) {
+void MtuWatch::follow(const routing::Plan& plan, const routing::Facts& facts) {
     prober_.follow(plan, facts.neighbors, facts.ports);
     BferMtus mtus = bfer_mtus(plan, facts.neighbors, facts.ports);
     // Without links nobody sends through this router, so the rest would only make work for all.

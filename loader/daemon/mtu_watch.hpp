@@ -1,4 +1,4 @@
-// Keeps the path prober going in the daemon's loop.
+// Runs the probes of each path's MTU on the daemon's event loop.
 #pragma once
 
 #include "probing/path_prober.hpp"
@@ -9,11 +9,11 @@ namespace bier::daemon {
 class MtuWatch {
 public:
     // Calls `on_news` whenever learned() has changed.
-    MtuWatch(runtime::Loop& loop, LearnedMtus earlier, std::function<void()> on_news);
+    MtuWatch(runtime::Loop& loop, routing::LearnedMtus earlier, std::function<void()> on_news);
 
     // After each new generation.
-    void follow(const Plan& plan, const Facts& facts);
-    [[nodiscard]] const LearnedMtus& learned() const { return prober_.learned(); }
+    void follow(const routing::Plan& plan, const routing::Facts& facts);
+    [[nodiscard]] const routing::LearnedMtus& learned() const { return prober_.learned(); }
 
 private:
     void advance();

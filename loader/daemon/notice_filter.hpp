@@ -1,4 +1,5 @@
-// Which of the kernel's notices can change a router's tables. A busy machine has many that cannot.
+// Picks out the netlink notifications that can change the router's tables. A busy machine has many
+// that cannot.
 #pragma once
 
 #include <set>

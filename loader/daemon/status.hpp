@@ -1,4 +1,4 @@
-// What `show` asks of the daemon, as JSON.
+// The state that only the daemon knows, as the JSON that it sends to `bierctl show`.
 #pragma once
 
 #include <string>

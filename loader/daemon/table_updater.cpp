@@ -5,7 +5,6 @@
 #include "base/clock.hpp"
 #include "base/text.hpp"
 #include "kernel/counters.hpp"
-#include "router/discover.hpp"
 #include "router/locks.hpp"
 #include "router/state.hpp"
 #include "runtime/log.hpp"
@@ -27,7 +26,7 @@ constexpr auto socket_poll = 100ms;
 TableUpdater::TableUpdater(runtime::Loop& loop, runtime::Statistics& statistics,
                            std::chrono::microseconds carrier_poll)
     : loop_(loop), statistics_(statistics), carrier_poll_(carrier_poll),
-      signals_(loop, statistics, [this] { mark_outdated({}, burst); }),
+      protocols_(loop, statistics, [this] { mark_outdated({}, burst); }),
       endpoint_(loop, statistics, [this] { follow_sockets(); }),
       on_notice_(loop, notifications_.fd(), [this] { take_notices(); }),
       update_timer_(loop, [this] { try_update(); }), review_timer_(loop, [this] { review(); }),
@@ -37,28 +36,29 @@ TableUpdater::TableUpdater(runtime::Loop& loop, runtime::Statistics& statistics,
       trim_timer_(loop, [] { malloc_trim(0); }) {}
 
 void TableUpdater::resume(const Configuration& configuration) {
-    std::optional<Published> running;
+    std::optional<router::Published> running;
     {
-        const Fd lock = lock_router(Access::read);
-        if (const auto datapath = find_datapath(netlink_))
-            running = read_published(*datapath);
+        const Fd lock = lock_router(router::Access::read);
+        if (const auto datapath = router::find_datapath(netlink_))
+            running = router::read_published(*datapath);
     }
     if (running)
-        signals_.resume(configuration.domain, configuration.node, running->manifest.segments);
+        protocols_.resume(configuration.domain, configuration.node, running->manifest.segments);
     mtus_ = std::make_unique<MtuWatch>(
         loop_,
         running ? learned_in(running->manifest.outline, running->manifest.reachability)
-                : LearnedMtus{},
+                : routing::LearnedMtus{},
         [this] { mark_outdated({}, burst); });
 }
 
 std::vector<std::string> TableUpdater::configure(Configuration configuration) {
     if (!has_started())
         resume(configuration);
-    signalling::Signals::Setup setup = signals_.prepare(configuration.domain, configuration.node);
+    signalling::ControlProtocols::Setup setup =
+        protocols_.prepare(configuration.domain, configuration.node);
     const auto exchange = [&] {
         std::swap(configuration_, configuration);
-        setup = signals_.adopt(std::move(setup));
+        setup = protocols_.adopt(std::move(setup));
         mark_outdated({true, true, true}, burst);
     };
     exchange();
@@ -70,7 +70,8 @@ std::vector<std::string> TableUpdater::configure(Configuration configuration) {
         throw;
     }
     review_timer_.set(first_review);
-    std::ranges::copy(warnings_for(plan_, installer_.facts()), std::back_inserter(warnings));
+    std::ranges::copy(router::warnings_for(plan_, installer_.facts()),
+                      std::back_inserter(warnings));
     return warnings;
 }
 
@@ -206,8 +207,8 @@ void TableUpdater::try_update() {
 }
 
 void TableUpdater::replan() {
-    if (signals_.has_news())
-        if (auto learned = signals_.learn(configuration_.domain, configuration_.node);
+    if (protocols_.has_news())
+        if (auto learned = protocols_.learn(configuration_.domain, configuration_.node);
             learned != learned_) {
             learned_ = std::move(learned);
             outdated_.plan = true;
@@ -218,42 +219,43 @@ void TableUpdater::replan() {
     }
     // Where IS-IS gives the links, its database tells who is gone, and all routers hear the same.
     if (outdated_.routes)
-        if (auto withdrawn = learned_ ? std::set<RouterIndex>{}
-                                      : find_withdrawn(netlink_, domain(), configuration_.node);
+        if (auto withdrawn = learned_
+                                 ? std::set<RouterIndex>{}
+                                 : router::find_withdrawn(netlink_, domain(), configuration_.node);
             withdrawn != withdrawn_) {
             withdrawn_ = std::move(withdrawn);
             outdated_.plan = true;
         }
     if (outdated_.plan)
-        plan_ = make_plan(domain(), configuration_.node, withdrawn_);
+        plan_ = routing::make_plan(domain(), configuration_.node, withdrawn_);
 }
 
 std::vector<std::string> TableUpdater::update(bool is_asked_for) {
     if (outdated_.plan && outdated_.ports)
         notice_filter_.watch_links(configuration_.domain, configuration_.node);
     replan();
-    Installer::InstallRequest request{is_asked_for, outdated_.plan, outdated_.ports,
-                                      outdated_.routes, settling_timer_.is_set()};
-    request.segments = signals_.segments(domain(), configuration_.node, withdrawn_);
+    router::Installer::InstallRequest request{is_asked_for, outdated_.plan, outdated_.ports,
+                                              outdated_.routes, settling_timer_.is_set()};
+    request.segments = protocols_.segments(domain(), configuration_.node, withdrawn_);
     request.mtus = mtus_->learned();
     // The other members wait for a withdrawal, so it goes ahead of the tables. A new file may fail.
     if (!is_asked_for)
-        signals_.advertise(configuration_.domain, configuration_.node);
+        protocols_.advertise(configuration_.domain, configuration_.node);
     std::vector<std::string> warnings = install(request);
     if (!has_started())
         start_watching();
     if (is_asked_for)
-        signals_.advertise(configuration_.domain, configuration_.node);
+        protocols_.advertise(configuration_.domain, configuration_.node);
     if (outdated_.ports)
         watch_carriers();
     outdated_ = {};
     return warnings;
 }
 
-std::vector<std::string> TableUpdater::install(const Installer::InstallRequest& request) {
-    const Fd lock = lock_router(Access::write);
+std::vector<std::string> TableUpdater::install(const router::Installer::InstallRequest& request) {
+    const Fd lock = lock_router(router::Access::write);
     const auto start = std::chrono::steady_clock::now();
-    Installer::Outcome outcome = installer_.install(plan_, configuration_.path, request);
+    router::Installer::Outcome outcome = installer_.install(plan_, configuration_.path, request);
     for (const std::string& warning : outcome.warnings)
         write_log(runtime::Priority::warning, warning);
     if (outcome.has_upgraded)
@@ -272,15 +274,15 @@ std::vector<std::string> TableUpdater::install(const Installer::InstallRequest& 
 }
 
 void TableUpdater::watch_carriers() {
-    std::vector<Port> ports = installer_.facts().ports;
-    std::erase_if(ports, [](const Port& port) { return port.is_access() || !port.is_up; });
+    std::vector<routing::Port> ports = installer_.facts().ports;
+    std::erase_if(ports, [](const routing::Port& port) { return port.is_access() || !port.is_up; });
     if (ports.size() < 2 || plan_.settings.fast_reroute == FastReroute::off)
         ports.clear();
     // The other members of a segment are waiting to hear of it, too.
     std::ranges::copy_if(
-        installer_.facts().ports, std::back_inserter(ports), [&](const Port& port) {
+        installer_.facts().ports, std::back_inserter(ports), [&](const routing::Port& port) {
             return port.is_up && plan_.igp != Protocol::none &&
-                   std::ranges::count(plan_.segments, port.name, &Segment::port) != 0;
+                   std::ranges::count(plan_.segments, port.name, &routing::Segment::port) != 0;
         });
     if (carriers_)
         carriers_->watch(netlink_, ports, installer_.slots());

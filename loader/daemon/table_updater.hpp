@@ -8,14 +8,14 @@
 #include "endpoint/endpoint.hpp"
 #include "router/installer.hpp"
 #include "runtime/loop.hpp"
-#include "signalling/signals.hpp"
+#include "signalling/control_protocols.hpp"
 
 namespace bier::daemon {
 
 struct Configuration {
     Domain domain;
     RouterIndex node{};
-    PathChoice path = PathChoice::automatic;
+    router::PathChoice path = router::PathChoice::automatic;
 };
 
 class TableUpdater {
@@ -26,7 +26,7 @@ public:
     // Returns warnings once the router forwards by it. If it fails, the old one stays in force.
     std::vector<std::string> configure(Configuration configuration);
     // Tells the other routers that this one is being removed.
-    void leave() { signals_.leave(); }
+    void leave() { protocols_.leave(); }
 
 private:
     // What has to be looked at again. Next hops always are.
@@ -58,7 +58,7 @@ private:
     void replan();
     std::vector<std::string> update(bool is_asked_for);
     void try_update();
-    std::vector<std::string> install(const Installer::InstallRequest& request);
+    std::vector<std::string> install(const router::Installer::InstallRequest& request);
     void watch_carriers();
 
     runtime::Loop& loop_;
@@ -66,12 +66,12 @@ private:
     std::chrono::microseconds carrier_poll_;
     net::Netlink netlink_;
     net::Notifications notifications_;
-    Installer installer_{Installer::Missing::waits};
+    router::Installer installer_{router::Installer::Missing::waits};
     Configuration configuration_;
     std::optional<Domain> learned_; // from the IGP, in place of the file's
     std::set<RouterIndex> withdrawn_;
-    Plan plan_;
-    signalling::Signals signals_;
+    routing::Plan plan_;
+    signalling::ControlProtocols protocols_;
     endpoint::Endpoint endpoint_;
     std::unique_ptr<MtuWatch> mtus_;
     NoticeFilter notice_filter_;

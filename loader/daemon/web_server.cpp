@@ -9,7 +9,6 @@
 #include <sys/eventfd.h>
 
 #include "base/error.hpp"
-#include "base/owned.hpp"
 #include "net/socket_address.hpp"
 #include "runtime/log.hpp"
 

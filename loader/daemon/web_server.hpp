@@ -1,4 +1,4 @@
-// Serves one page over HTTP, from a thread of its own.
+// A small HTTP server for the metrics page, with a thread of its own.
 #pragma once
 
 #include <functional>
@@ -8,6 +8,7 @@
 
 #include "base/address.hpp"
 #include "base/fd.hpp"
+#include "base/owned.hpp"
 
 struct evhttp_request;
 
@@ -21,7 +22,7 @@ struct ListenAddress {
     static std::optional<ListenAddress> parse(std::string_view text);
 };
 
-class WebServer {
+class WebServer : NonMovable {
 public:
     struct Page {
         std::string path;
@@ -30,10 +31,6 @@ public:
     };
 
     WebServer(const ListenAddress& where, Page page);
-    WebServer(const WebServer&) = delete;
-    WebServer& operator=(const WebServer&) = delete;
-    WebServer(WebServer&&) = delete;
-    WebServer& operator=(WebServer&&) = delete;
     ~WebServer();
 
 private:

@@ -1,4 +1,5 @@
-#include "doctor/deliveries.hpp"
+// Whether what the router hands to this machine's kernel gets as far as the sockets.
+#include "doctor/checks.hpp"
 
 #include <fmt/format.h>
 #include <linux/if_ether.h>
@@ -56,7 +57,7 @@ std::string accept_command(const kernel::Stream& stream, const std::string& inte
 
 class Deliveries {
 public:
-    Deliveries(const Plan& plan, const std::string& apply, Findings& findings)
+    Deliveries(const routing::Plan& plan, const std::string& apply, Findings& findings)
         : plan_(plan), apply_(apply), findings_(findings), all_(net::list_interfaces(netlink_)),
           joins_(net::read_joins()), sockets_(net::read_udp_sockets()) {}
 
@@ -70,7 +71,7 @@ public:
         }
         const net::Interface* host = net::named(all_, plan_.host_interface.value_or(""));
         for (const auto& [key, join] : joins_)
-            if (host != nullptr && is_stream_group(key.second) && !known.contains(key) &&
+            if (host != nullptr && router::is_stream_group(key.second) && !known.contains(key) &&
                 (key.first == host->ifindex ||
                  (key.first != loopback && contains(plan_.host_groups, key.second))))
                 guess(key.first, key.second, join);
@@ -88,7 +89,7 @@ private:
 
     // Nothing has come for that group yet, and the kernel does not tell which socket joined it. So
     // the firewall is blamed only if it would drop the packets of every socket that may have.
-    void guess(IfIndex ifindex, const Address& group, const Join& join) {
+    void guess(IfIndex ifindex, const Address& group, const SocketJoin& join) {
         std::set<std::uint16_t> ports;
         for (const net::UdpSocket& socket : sockets_)
             if (socket.could_receive(group))
@@ -118,16 +119,16 @@ private:
 
     net::ProbeFate probe(const kernel::Stream& stream) {
         const net::Interface* interface = interface_of(stream);
-        const net::Interface* finisher = net::named(all_, std::string(finisher_name));
+        const net::Interface* veth_in = net::named(all_, std::string(veth_in_name));
         if (probes_++ == 0)
             trace_ = net::FirewallTrace::open();
-        if (!trace_ || probes_ > most_probes || interface == nullptr || finisher == nullptr)
+        if (!trace_ || probes_ > most_probes || interface == nullptr || veth_in == nullptr)
             return {};
         // A macvlan would get a frame to the group's MAC address ahead of the firewall.
         const Mac to = has_others_listening(stream) ? interface->mac : Mac::of_group(stream.group);
         bier_probe start{{}, 0, number(stream.ifindex)};
         std::ranges::copy(to.octets, start.destination);
-        net::LinkSocket::marked(*finisher, 0, BIER_MARK_PROBE)
+        net::LinkSocket::marked(*veth_in, 0, BIER_MARK_PROBE)
             .send(protocols::Writer()
                       .put(std::bit_cast<std::array<std::uint8_t, sizeof(start)>>(start))
                       .u16(stream.group.is_ipv4() ? ETH_P_IP : ETH_P_IPV6)
@@ -180,7 +181,7 @@ private:
             findings_.push_back(std::move(finding));
     }
 
-    const Plan& plan_;
+    const routing::Plan& plan_;
     const std::string& apply_;
     Findings& findings_;
     net::Netlink netlink_;
@@ -193,8 +194,8 @@ private:
 
 } // namespace
 
-void check_deliveries(const Plan& plan, const kernel::Datapath& datapath, const std::string& apply,
-                      Findings& findings) {
+void check_deliveries(const routing::Plan& plan, const kernel::Datapath& datapath,
+                      const std::string& apply, Findings& findings) {
     // The programs of an earlier layout would not deliver a probe.
     if (datapath.find_map("recent_streams") != nullptr)
         Deliveries(plan, apply, findings).check(kernel::read_recent_streams(datapath));

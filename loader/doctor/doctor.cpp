@@ -6,29 +6,25 @@
 
 #include "base/error.hpp"
 #include "base/text.hpp"
-#include "doctor/deliveries.hpp"
-#include "doctor/group_routes.hpp"
-#include "doctor/losses.hpp"
-#include "doctor/sizes.hpp"
 #include "kernel/tc_hook.hpp"
 #include "net/sysctl.hpp"
-#include "router/discover.hpp"
 #include "router/next_hops.hpp"
 #include "router/ports.hpp"
 #include "router/preflight.hpp"
+#include "router/state.hpp"
 
 namespace bier::doctor {
 namespace {
 
 class Doctor {
 public:
-    explicit Doctor(const Plan& plan)
+    explicit Doctor(const routing::Plan& plan)
         : plan_(plan), all_(net::list_interfaces(netlink_)),
-          survey_(find_plan_interfaces(netlink_, plan)) {}
+          interfaces_(router::find_plan_interfaces(netlink_, plan)) {}
 
     std::vector<Finding> examine() {
         check_machine();
-        for (const auto& [name, problem] : survey_.problems) {
+        for (const auto& [name, problem] : interfaces_.problems) {
             const auto interface = net::find_interface(netlink_, name);
             add(loss, "interface", name, problem,
                 interface && interface->master
@@ -36,12 +32,12 @@ public:
                     : "");
         }
         for (const std::string& name : plan_.core)
-            check_port(name, Role::core, plan_.services.front());
-        for (const LocalService& service : plan_.services)
+            check_port(name, routing::Role::core, plan_.services.front());
+        for (const routing::LocalService& service : plan_.services)
             for (const std::string& name : service.access)
-                check_port(name, Role::access, service);
-        const std::vector<Reachability> neighbors =
-            NextHops().resolve(netlink_, plan_, ports_, true);
+                check_port(name, routing::Role::access, service);
+        const std::vector<routing::Reachability> neighbors =
+            router::NextHops().resolve(netlink_, plan_, ports_, true);
         check_neighbors(neighbors);
         check_mtus(plan_, ports_, neighbors, findings_);
         return std::move(findings_);
@@ -55,7 +51,7 @@ private:
     }
 
     void check_machine() {
-        if (!kernel_is_at_least(6, 1))
+        if (!router::kernel_is_at_least(6, 1))
             add(loss, "kernel", "", "the kernel is older than Linux 6.1", "");
         if (plan_.core.size() > 1 && net::read_sysctl("ipv6/conf/all/forwarding") == 0)
             add(advice, "forwarding", "",
@@ -64,12 +60,13 @@ private:
                 "sysctl -w net.ipv6.conf.all.forwarding=1");
     }
 
-    void check_port(const std::string& name, Role role, const LocalService& service) {
-        const auto found = survey_.usable.find(name);
-        if (found == survey_.usable.end())
+    void check_port(const std::string& name, routing::Role role,
+                    const routing::LocalService& service) {
+        const auto found = interfaces_.usable.find(name);
+        if (found == interfaces_.usable.end())
             return;
         const net::Interface& interface = found->second;
-        Port& port = ports_.emplace_back();
+        routing::Port& port = ports_.emplace_back();
         port.name = name;
         port.role = role;
         port.ifindex = interface.ifindex;
@@ -84,9 +81,9 @@ private:
             add(loss, "link", name, quote(name) + " has no carrier",
                 net::command_for_peer(netlink_, interface, "ip link set dev {} up"));
         if (kernel::ingress_qdisc(netlink_, interface.ifindex) == "ingress")
-            add(advice, "qdisc", name, lacks_clsact(name),
+            add(advice, "qdisc", name, router::lacks_clsact(name),
                 fmt::format("tc qdisc delete dev {} ingress", word));
-        check_xdp(name, interface, service.is_ethernet || carries_vlans(interface, all_));
+        check_xdp(name, interface, service.is_ethernet || router::carries_vlans(interface, all_));
     }
 
     void check_xdp(const std::string& name, const net::Interface& interface, bool needs_tags) {
@@ -114,7 +111,8 @@ private:
     }
 
     // Only the network's owner knows the way, so each fix has a word or two to be filled in.
-    [[nodiscard]] std::string route_fix(const Neighbor& neighbor, const Reachability& found) {
+    [[nodiscard]] std::string route_fix(const routing::Neighbor& neighbor,
+                                        const routing::Reachability& found) {
         const std::string address = neighbor.bfr_prefix.text();
         const net::Route route =
             net::RouteFinder(netlink_).find(neighbor.bfr_prefix, plan_.services.front().source);
@@ -122,37 +120,38 @@ private:
             return fmt::format("ip -6 route replace {} via GATEWAY dev {}", address,
                                plan_.core.size() == 1 ? shell_word(plan_.core[0]) : "INTERFACE");
         for (const net::Gateway& gateway : route.gateways)
-            if (const auto port = std::ranges::find(ports_, gateway.ifindex, &Port::ifindex);
-                port != ports_.end() &&
-                std::ranges::count(found.next_hops, gateway.address, &NextHop::gateway) == 0)
+            if (const auto port =
+                    std::ranges::find(ports_, gateway.ifindex, &routing::Port::ifindex);
+                port != ports_.end() && std::ranges::count(found.next_hops, gateway.address,
+                                                           &routing::NextHop::gateway) == 0)
                 return fmt::format("ip -6 neigh replace {} dev {} lladdr MAC",
                                    gateway.address.text(), shell_word(port->name));
         return "";
     }
 
-    void check_neighbors(const std::vector<Reachability>& found) {
+    void check_neighbors(const std::vector<routing::Reachability>& found) {
         for (std::size_t i = 0; i < found.size(); i++)
-            if (const Neighbor& neighbor = plan_.neighbors[i]; !found[i].problem.empty())
+            if (const routing::Neighbor& neighbor = plan_.neighbors[i]; !found[i].problem.empty())
                 add(found[i].next_hops.empty(), "next-hop", neighbor.name,
-                    problem_of(neighbor, found[i]),
+                    router::problem_of(neighbor, found[i]),
                     found[i].problem == net::link_is_down ? "" : route_fix(neighbor, found[i]));
     }
 
-    const Plan& plan_;
+    const routing::Plan& plan_;
     net::Netlink netlink_;
     std::vector<net::Interface> all_;
-    FoundInterfaces survey_;
-    std::vector<Port> ports_;
+    router::FoundInterfaces interfaces_;
+    std::vector<routing::Port> ports_;
     std::vector<Finding> findings_;
 };
 
 } // namespace
 
-Findings examine(const Plan& plan, const std::string& apply) {
-    require_privileges();
+Findings examine(const routing::Plan& plan, const std::string& apply) {
+    router::require_privileges();
     Findings findings = Doctor(plan).examine();
     net::Netlink netlink;
-    const auto datapath = find_datapath(netlink);
+    const auto datapath = router::find_datapath(netlink);
     if (!datapath)
         return findings;
     check_group_routes(plan, *datapath, apply, findings);

@@ -2,12 +2,12 @@
 // changed but the kernel's neighbour cache.
 #pragma once
 
-#include "doctor/finding.hpp"
+#include "doctor/checks.hpp"
 #include "routing/plan/plan.hpp"
 
 namespace bier::doctor {
 
 // `apply` is the command that applies the plan, for the findings that it mends.
-Findings examine(const Plan& plan, const std::string& apply);
+Findings examine(const routing::Plan& plan, const std::string& apply);
 
 } // namespace bier::doctor

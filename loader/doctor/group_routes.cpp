@@ -1,4 +1,5 @@
-#include "doctor/group_routes.hpp"
+// Whether the kernel leads this machine's programs to the host interface for the right groups.
+#include "doctor/checks.hpp"
 
 #include <fmt/format.h>
 
@@ -15,8 +16,8 @@ namespace {
 
 class GroupRoutes {
 public:
-    GroupRoutes(const Plan& plan, const kernel::Datapath& datapath, const std::string& apply,
-                Findings& findings)
+    GroupRoutes(const routing::Plan& plan, const kernel::Datapath& datapath,
+                const std::string& apply, Findings& findings)
         : plan_(plan), datapath_(datapath), apply_(apply), findings_(findings),
           all_(net::list_interfaces(netlink_)),
           host_(net::named(all_, plan.host_interface.value_or(""))) {}
@@ -63,7 +64,7 @@ private:
     }
 
     [[nodiscard]] bool is_access(IfIndex ifindex) const {
-        return std::ranges::any_of(plan_.services, [&](const LocalService& service) {
+        return std::ranges::any_of(plan_.services, [&](const routing::LocalService& service) {
             return std::ranges::any_of(service.access, [&](const std::string& name) {
                 const net::Interface* interface = net::named(all_, name);
                 return interface != nullptr && interface->ifindex == ifindex;
@@ -78,7 +79,7 @@ private:
             if (key.first != loopback && !is_access(key.first))
                 groups.insert(key.second);
         const auto table = kernel::GroupTable::of(datapath_);
-        for (const auto& [id, of_service] : table ? table->read() : Groups{})
+        for (const auto& [id, of_service] : table ? table->read() : routing::Groups{})
             for (const auto& [group, lists] : of_service)
                 if (is_of_service(id, ""))
                     groups.insert(group);
@@ -89,7 +90,7 @@ private:
         const Prefixes boundary = plan_.boundary_of(host_->name);
         std::vector<Address> unrouted;
         for (const Address& group : joined_groups())
-            if (is_stream_group(group) && !contains(plan_.host_groups, group) &&
+            if (router::is_stream_group(group) && !contains(plan_.host_groups, group) &&
                 !contains(boundary, group) && !leads_to_host(group))
                 unrouted.push_back(group);
         if (unrouted.empty())
@@ -110,13 +111,13 @@ private:
 
     // `apply` reads the sockets' joins once.
     void check_joins_without_daemon() {
-        if (is_instance_running(InstanceLock::daemon) || !datapath_.is_this_build())
+        if (is_instance_running(router::InstanceLock::daemon) || !datapath_.is_this_build())
             return;
-        const State state = read_state();
+        const router::State state = router::read_state();
         for (const auto& [key, join] : net::read_joins()) {
             const auto& [ifindex, group] = key;
             const auto interface = std::ranges::find(all_, ifindex, &net::Interface::ifindex);
-            if (interface == all_.end() || !is_stream_group(group) || ifindex == loopback ||
+            if (interface == all_.end() || !router::is_stream_group(group) || ifindex == loopback ||
                 &*interface == host_ ||
                 !(is_access(ifindex) || contains(plan_.host_groups, group)) ||
                 is_served(datapath_, state.manifest, ifindex, group))
@@ -131,7 +132,7 @@ private:
         }
     }
 
-    const Plan& plan_;
+    const routing::Plan& plan_;
     const kernel::Datapath& datapath_;
     const std::string& apply_;
     Findings& findings_;
@@ -142,7 +143,7 @@ private:
 
 } // namespace
 
-void check_group_routes(const Plan& plan, const kernel::Datapath& datapath,
+void check_group_routes(const routing::Plan& plan, const kernel::Datapath& datapath,
                         const std::string& apply, Findings& findings) {
     GroupRoutes(plan, datapath, apply, findings).check();
 }

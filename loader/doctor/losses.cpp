@@ -1,4 +1,5 @@
-#include "doctor/losses.hpp"
+// What a running router has lost of late.
+#include "doctor/checks.hpp"
 
 #include <thread>
 
@@ -106,7 +107,7 @@ std::string command_to_raise_ttl(const Address& group) {
         group.is_ipv4() ? "ip" : "ip6", group.text(), group.is_ipv4() ? "ttl" : "hoplimit");
 }
 
-Finding finding_for_size(const kernel::Stream& stream, const Port& port) {
+Finding finding_for_size(const kernel::Stream& stream, const routing::Port& port) {
     return {stream.age < ongoing, "access-mtu", port.name,
             fmt::format("{} has an MTU of {}, and {} s ago a packet{} needed one of {}; no router "
                         "may fragment it, so "
@@ -117,10 +118,11 @@ Finding finding_for_size(const kernel::Stream& stream, const Port& port) {
                         stream.length, port.mtu)};
 }
 
-Finding finding_for(const kernel::Stream& stream, const Port& port, const Plan& plan) {
+Finding finding_for(const kernel::Stream& stream, const routing::Port& port,
+                    const routing::Plan& plan) {
     if (stream.fate == BIER_STREAM_TOO_BIG)
         return finding_for_size(stream, port);
-    const bool is_own = port.role == Role::host;
+    const bool is_own = port.role == routing::Role::host;
     const bool for_ttl = stream.fate == BIER_STREAM_KEPT_FOR_TTL;
     Finding finding{
         stream.age < ongoing, for_ttl ? "ttl" : "source", port.name,
@@ -146,22 +148,23 @@ Finding finding_for(const kernel::Stream& stream, const Port& port, const Plan& 
 }
 
 // One finding for each port and cause, about the latest such stream.
-void check_kept_streams(const Plan& plan, const kernel::Datapath& datapath, Findings& findings) {
+void check_kept_streams(const routing::Plan& plan, const kernel::Datapath& datapath,
+                        Findings& findings) {
     std::vector<kernel::Stream> streams = kernel::read_recent_streams(datapath);
     std::erase_if(streams, [](const kernel::Stream& stream) {
         return stream.fate == BIER_STREAM_DELIVERED || stream.age > remembered;
     });
     if (streams.empty())
         return;
-    const std::vector<Port> ports = read_state().manifest.ports;
+    const std::vector<routing::Port> ports = router::read_state().manifest.ports;
     std::set<std::pair<IfIndex, bier_stream_fate>> told;
     for (const kernel::Stream& stream : streams) {
-        const auto port = std::ranges::find(ports, stream.ifindex, &Port::ifindex);
+        const auto port = std::ranges::find(ports, stream.ifindex, &routing::Port::ifindex);
         // The file or the port may have been mended since.
         if (port != ports.end() &&
             (stream.fate != BIER_STREAM_TOO_BIG || stream.length > port->mtu) &&
             !contains(plan.boundary_of(port->name), stream.group) &&
-            (port->role != Role::host || !contains(plan.host_groups, stream.group)) &&
+            (port->role != routing::Role::host || !contains(plan.host_groups, stream.group)) &&
             told.emplace(stream.ifindex, stream.fate).second)
             findings.push_back(finding_for(stream, *port, plan));
     }
@@ -169,7 +172,7 @@ void check_kept_streams(const Plan& plan, const kernel::Datapath& datapath, Find
 
 } // namespace
 
-void check_losses(const Plan& plan, const kernel::Datapath& datapath, Findings& findings) {
+void check_losses(const routing::Plan& plan, const kernel::Datapath& datapath, Findings& findings) {
     check_kept_streams(plan, datapath, findings);
     check_drops(datapath, findings);
 }

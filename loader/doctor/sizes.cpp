@@ -1,4 +1,5 @@
-#include "doctor/sizes.hpp"
+// Whether the sizes that the router sends are those that the network carries.
+#include "doctor/checks.hpp"
 
 #include <fmt/format.h>
 #include <netinet/icmp6.h>
@@ -6,8 +7,8 @@
 
 #include "base/clock.hpp"
 #include "base/text.hpp"
+#include "kernel/publish.hpp"
 #include "probing/path_prober.hpp"
-#include "router/discover.hpp"
 #include "router/state.hpp"
 
 namespace bier::doctor {
@@ -18,8 +19,8 @@ using namespace std::chrono_literals;
 constexpr auto probe_patience = 300ms;
 constexpr auto recent_error = 1min;
 
-LearnedMtus probe_once(const Plan& plan, const std::vector<Port>& ports,
-                       const std::vector<Reachability>& neighbors) {
+routing::LearnedMtus probe_once(const routing::Plan& plan, const std::vector<routing::Port>& ports,
+                                const std::vector<routing::Reachability>& neighbors) {
     probing::PathProber prober(probe_patience);
     prober.follow(plan, neighbors, ports);
     const auto deadline = probing::PathProber::Clock::now() + (probe_patience * 9);
@@ -34,16 +35,18 @@ LearnedMtus probe_once(const Plan& plan, const std::vector<Port>& ports,
     return prober.learned();
 }
 
-std::optional<State> running_state() {
+std::optional<router::State> running_state() {
     net::Netlink netlink;
-    const auto datapath = find_datapath(netlink);
-    return datapath && read_published(*datapath) ? std::optional(read_state()) : std::nullopt;
+    const auto datapath = router::find_datapath(netlink);
+    return datapath && kernel::read_manifest(*datapath) ? std::optional(router::read_state())
+                                                        : std::nullopt;
 }
 
 // `hop` has what the running router has learned, and `found` is what a probe has just shown.
-void check_path(const Plan& plan, const Neighbor& neighbor, const NextHop& hop, const Port& port,
-                const Mtu& found, bool is_running, Findings& findings) {
-    const Mtu used = ingress_mtu(hop, port, plan.settings);
+void check_path(const routing::Plan& plan, const routing::Neighbor& neighbor,
+                const routing::NextHop& hop, const routing::Port& port, const routing::Mtu& found,
+                bool is_running, Findings& findings) {
+    const routing::Mtu used = ingress_mtu(hop, port, plan.settings);
     const std::string path = fmt::format("the path to {} on {} carries {} bytes",
                                          quote(neighbor.name), quote(port.name), found.size);
     if (found.size < used.size)
@@ -56,8 +59,8 @@ void check_path(const Plan& plan, const Neighbor& neighbor, const NextHop& hop, 
                      : fmt::format("the daemon, 'bierctl run', learns this within 10 s; without "
                                    "it, set 'mtu: {}' in the file",
                                    found.size))});
-    else if (found.source == MtuSource::probe && found.size > used.size &&
-             used.source == MtuSource::route)
+    else if (found.source == routing::MtuSource::probe && found.size > used.size &&
+             used.source == routing::MtuSource::route)
         findings.push_back({advice, "mtu", neighbor.name,
                             fmt::format("{}, and its route has an MTU of {}; large packets would "
                                         "be faster without that limit",
@@ -65,16 +68,16 @@ void check_path(const Plan& plan, const Neighbor& neighbor, const NextHop& hop, 
 }
 
 // The file's `mtu` has to suit the whole domain, which `ping` can measure.
-void check_file_mtu(std::uint32_t mtu, const std::vector<Port>& ports, std::uint32_t passed,
-                    Findings& findings) {
-    for (const Port& port : ports)
-        if (port.role == Role::core && port.mtu < mtu)
+void check_file_mtu(std::uint32_t mtu, const std::vector<routing::Port>& ports,
+                    std::uint32_t passed, Findings& findings) {
+    for (const routing::Port& port : ports)
+        if (port.role == routing::Role::core && port.mtu < mtu)
             findings.push_back({loss, "mtu", port.name,
                                 fmt::format("{} has an MTU of {}, and the file's mtu is {}; lower "
                                             "that to {}, or leave it out",
                                             quote(port.name), port.mtu, mtu, port.mtu)});
-    const bool fills_more = std::ranges::any_of(ports, [&](const Port& port) {
-        return port.role == Role::access && port.mtu + BIER_IPV6_HEADER_LENGTH > mtu;
+    const bool fills_more = std::ranges::any_of(ports, [&](const routing::Port& port) {
+        return port.role == routing::Role::access && port.mtu + BIER_IPV6_HEADER_LENGTH > mtu;
     });
     if (passed > mtu && fills_more)
         findings.push_back(
@@ -86,18 +89,18 @@ void check_file_mtu(std::uint32_t mtu, const std::vector<Port>& ports, std::uint
 }
 
 // Probes take one way through a plain router, and a flow may take another.
-void check_reports(const State& state, Findings& findings) {
-    const Manifest& manifest = state.manifest;
+void check_reports(const router::State& state, Findings& findings) {
+    const router::Manifest& manifest = state.manifest;
     const auto now = read_clock(CLOCK_BOOTTIME);
     for (std::size_t i = 0; i < manifest.reachability.size(); i++) {
-        const Neighbor& neighbor = manifest.outline.neighbors.at(i);
+        const routing::Neighbor& neighbor = manifest.outline.neighbors.at(i);
         const auto is_unheeded = [&](const bier_icmp_error& error) {
             return error.type == ICMP6_PACKET_TOO_BIG &&
-                   from_wire(error.destination) == neighbor.bfr_prefix &&
+                   routing::from_wire(error.destination) == neighbor.bfr_prefix &&
                    now - std::chrono::nanoseconds(error.time) < recent_error &&
                    std::ranges::any_of(
                        manifest.reachability[i].next_hops,
-                       [&](const NextHop& hop) {
+                       [&](const routing::NextHop& hop) {
                            return manifest.mtu_of(hop).size > error.parameter;
                        });
         };
@@ -110,13 +113,13 @@ void check_reports(const State& state, Findings& findings) {
                 {loss, "mtu", neighbor.name,
                  fmt::format("{0} reports that packets to {1} may have only {2} bytes, which no "
                              "probe shows; set 'mtu: {2}' in the file",
-                             from_wire(error->reporter).text(), quote(neighbor.name),
+                             routing::from_wire(error->reporter).text(), quote(neighbor.name),
                              error->parameter)});
     }
 }
 
 // An egress that does not reassemble loses large datagrams, and only it could tell.
-void check_egresses(const Plan& plan, const State& state, Findings& findings) {
+void check_egresses(const routing::Plan& plan, const router::State& state, Findings& findings) {
     const auto has_fragmented = [](const kernel::NamedCounter& event) {
         return event.name == "outer-fragmented" && event.counter.packets != 0;
     };
@@ -125,10 +128,10 @@ void check_egresses(const Plan& plan, const State& state, Findings& findings) {
         std::ranges::none_of(state.counters.events, has_fragmented))
         return;
     std::set<std::pair<SubDomainId, BfrId>> receivers;
-    for (const IngressFlow& flow : plan.flows)
+    for (const routing::IngressFlow& flow : plan.flows)
         for (const BfrId id : flow.to)
             receivers.emplace(flow.sub_domain, id);
-    for (const Overlay& overlay : plan.overlays)
+    for (const routing::Overlay& overlay : plan.overlays)
         for (const BfrId id : overlay.routers)
             receivers.emplace(overlay.sub_domain, id);
     std::vector<BfrId> silent;
@@ -146,21 +149,21 @@ void check_egresses(const Plan& plan, const State& state, Findings& findings) {
 
 } // namespace
 
-void check_mtus(const Plan& plan, const std::vector<Port>& ports,
-                const std::vector<Reachability>& neighbors, Findings& findings) {
-    const LearnedMtus found = probe_once(plan, ports, neighbors);
-    const std::optional<State> state = running_state();
-    std::vector<Reachability> in_use = neighbors;
+void check_mtus(const routing::Plan& plan, const std::vector<routing::Port>& ports,
+                const std::vector<routing::Reachability>& neighbors, Findings& findings) {
+    const routing::LearnedMtus found = probe_once(plan, ports, neighbors);
+    const std::optional<router::State> state = running_state();
+    std::vector<routing::Reachability> in_use = neighbors;
     if (state)
         add_learned(learned_in(state->manifest.outline, state->manifest.reachability), plan,
                     in_use);
     std::optional<std::uint32_t> passed_everywhere;
     for (std::size_t i = 0; i < in_use.size(); i++)
-        for (const NextHop& hop : in_use[i].next_hops) {
+        for (const routing::NextHop& hop : in_use[i].next_hops) {
             const auto path =
                 found.paths.find({plan.neighbors[i].bfr_prefix, hop.ifindex, hop.gateway});
             const bool has_passed =
-                path != found.paths.end() && path->second.source == MtuSource::probe;
+                path != found.paths.end() && path->second.source == routing::MtuSource::probe;
             passed_everywhere = std::min(passed_everywhere.value_or(UINT16_MAX),
                                          has_passed ? path->second.size : 0);
             if (path != found.paths.end())

@@ -7,26 +7,28 @@
 namespace bier::endpoint {
 namespace {
 
-net::LinkSocket open_finisher() {
+net::LinkSocket open_own_veth() {
     net::Netlink netlink;
-    return net::LinkSocket::marked(net::get_interface(netlink, finisher_name), BIER_NOTE_ETHERTYPE,
-                                   number(net::get_interface(netlink, finished_name).ifindex));
+    return net::LinkSocket::marked(net::get_interface(netlink, veth_in_name), BIER_NOTE_ETHERTYPE,
+                                   number(net::get_interface(netlink, veth_out_name).ifindex));
 }
 
 } // namespace
 
-ControlPort::ControlPort(const Outline& outline, const std::vector<Bift>& bifts)
-    : socket_(open_finisher()) {
+ControlPort::ControlPort(const routing::PlanOutline& outline,
+                         const std::vector<routing::Bift>& bifts)
+    : socket_(open_own_veth()) {
     follow(outline, bifts);
 }
 
-void ControlPort::follow(const Outline& outline, const std::vector<Bift>& bifts) {
+void ControlPort::follow(const routing::PlanOutline& outline,
+                         const std::vector<routing::Bift>& bifts) {
     option_type_ = outline.settings.option_type;
     entrances_.clear();
-    for (const auto& [id, membership] : outline.sub_domains)
-        entrances_[id] = {membership.encapsulation, membership.bfr_prefix};
+    for (const auto& [id, local] : outline.sub_domains)
+        entrances_[id] = {local.encapsulation, local.bfr_prefix};
     bift_ids_.clear();
-    for (const Bift& bift : bifts)
+    for (const routing::Bift& bift : bifts)
         bift_ids_[{bift.sub_domain, bift.bsl, bift.si}] = bift.id;
 }
 

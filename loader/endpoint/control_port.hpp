@@ -1,5 +1,5 @@
-// How a process sends and gets BIER packets of its own. They go through the router's programs like
-// any other, and any number of processes may listen.
+// Lets a process send and receive BIER packets of its own, such as echo requests. They pass through
+// the router's BPF programs like any other, and any number of processes may listen.
 #pragma once
 
 #include <functional>
@@ -24,15 +24,15 @@ class ControlPort {
 public:
     struct Arrival {
         IfIndex ifindex{};
-        std::size_t service = 0; // into Outline::services
+        std::size_t service = 0; // into PlanOutline::services
         encapsulations::BierHeader header;
         protocols::Octets payload;
     };
 
     // For the router of the thread's network namespace.
-    ControlPort(const Outline& outline, const std::vector<Bift>& bifts);
+    ControlPort(const routing::PlanOutline& outline, const std::vector<routing::Bift>& bifts);
 
-    void follow(const Outline& outline, const std::vector<Bift>& bifts);
+    void follow(const routing::PlanOutline& outline, const std::vector<routing::Bift>& bifts);
     [[nodiscard]] int fd() const { return socket_.fd(); }
     [[nodiscard]] std::vector<Arrival> receive() const;
     // Since the last call, for want of room in the socket.

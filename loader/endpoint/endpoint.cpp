@@ -6,21 +6,22 @@
 
 namespace bier::endpoint {
 
-void Endpoint::follow(const Plan& plan, const Installer& installer, bool has_published) {
+void Endpoint::follow(const routing::Plan& plan, const router::Installer& installer,
+                      bool has_published) {
     installer_ = &installer;
     if (has_published) {
         tables_.reset();
-        outline_ = static_cast<const Outline&>(plan);
+        outline_ = static_cast<const routing::PlanOutline&>(plan);
     }
-    if (finisher_ != installer.facts().finisher) {
+    if (veth_in_ != installer.facts().veth_in) {
         auto port = std::make_unique<ControlPort>(plan, plan.bifts);
         on_packet_.emplace(loop_, port->fd(), [this] { receive(); });
         port_ = std::move(port);
-        finisher_ = installer.facts().finisher;
+        veth_in_ = installer.facts().veth_in;
     } else if (has_published) {
         port_->follow(plan, plan.bifts);
     }
-    if (!plan.learning) {
+    if (!plan.auto_membership) {
         listeners_.reset();
         const std::scoped_lock lock(statistics_.mutex);
         statistics_.listeners = {};
@@ -29,7 +30,7 @@ void Endpoint::follow(const Plan& plan, const Installer& installer, bool has_pub
     if (auto table = listeners_ ? std::nullopt : kernel::GroupTable::of(installer.datapath()))
         listeners_.emplace(loop_, statistics_, port_, std::move(*table), on_report_);
     if (listeners_)
-        listeners_->follow(*plan.learning, plan, installer.facts(), installer.slots(),
+        listeners_->follow(*plan.auto_membership, plan, installer.facts(), installer.slots(),
                            installer.local_joins());
 }
 

@@ -1,4 +1,5 @@
-// The daemon as the end of BIER packets: the echo responder, and automatic membership.
+// Takes the BIER packets that are meant for the daemon itself, and hands each to the echo responder
+// or to automatic membership.
 #pragma once
 
 #include "endpoint/listeners.hpp"
@@ -14,7 +15,7 @@ public:
         : loop_(loop), statistics_(statistics), on_report_(std::move(on_report)) {}
 
     // After each update. It keeps the reference to the installer.
-    void follow(const Plan& plan, const Installer& installer, bool has_published);
+    void follow(const routing::Plan& plan, const router::Installer& installer, bool has_published);
     // When the installer's local joins have changed.
     void follow_sockets();
 
@@ -24,9 +25,9 @@ private:
     runtime::Loop& loop_;
     runtime::Statistics& statistics_;
     std::function<void()> on_report_;
-    const Installer* installer_ = nullptr;
-    Outline outline_;
-    IfIndex finisher_{};
+    const router::Installer* installer_ = nullptr;
+    routing::PlanOutline outline_;
+    IfIndex veth_in_{};
     std::unique_ptr<ControlPort> port_;
     std::optional<runtime::OnReadable> on_packet_;
     std::optional<kernel::BiftReader> tables_; // opened by the first request of a generation

@@ -18,8 +18,8 @@ Address link_local_for(const Mac& mac) {
              f}};
 }
 
-joins::PortFacts facts_of(const Port& port, const Facts& facts, const Plan& plan,
-                          SubDomainId sub_domain,
+joins::PortFacts facts_of(const routing::Port& port, const routing::Facts& facts,
+                          const routing::Plan& plan, SubDomainId sub_domain,
                           const std::multimap<Address, IfIndex>& addresses) {
     joins::PortFacts result{{}, port.ifindex, port.is_up, {Address{}, link_local_for(port.mac)}, {},
                             {}};
@@ -28,11 +28,11 @@ joins::PortFacts facts_of(const Port& port, const Facts& facts, const Plan& plan
         if (ifindex == port.ifindex && !address.is_multicast() &&
             (address.is_ipv4() || !address.is_routable()))
             result.addresses.at(number(protocols::gmp::family_of(address))) = address;
-    const auto segment = std::ranges::find(facts.segments, port.name, &Segment::port);
+    const auto segment = std::ranges::find(facts.segments, port.name, &routing::Segment::port);
     if (segment == facts.segments.end())
         return result;
     result.esi = segment->esi;
-    for (const Member& member : segment->members)
+    for (const routing::Member& member : segment->members)
         if (member.address != plan.election_address() && member.bfr_ids.contains(sub_domain))
             result.members.push_back(member.bfr_ids.at(sub_domain));
     return result;
@@ -40,7 +40,8 @@ joins::PortFacts facts_of(const Port& port, const Facts& facts, const Plan& plan
 
 } // namespace
 
-Listeners::PortSocket::PortSocket(Listeners& owner, const Port& port, GroupsId of_service)
+Listeners::PortSocket::PortSocket(Listeners& owner, const routing::Port& port,
+                                  routing::GroupsId of_service)
     : service(of_service), ifindex(port.ifindex),
       socket(net::LinkSocket::for_group_management(port.ifindex, port.name, BIER_MARK_DELIVERED)),
       on_packet(owner.loop_, socket.fd(),
@@ -53,47 +54,49 @@ Listeners::Listeners(runtime::Loop& loop, runtime::Statistics& statistics,
       on_report_(std::move(on_report)), inherited_(table_.read()),
       timer_(loop, [this] { advance(); }) {}
 
-joins::ServiceGroups::Write Listeners::writer(GroupsId id) const {
-    return
-        [this, id](const Address& group, const OutgoingLists& before, const OutgoingLists& after) {
-            return table_.change(id, group, before, after);
-        };
+joins::ServiceGroups::Write Listeners::writer(routing::GroupsId id) const {
+    return [this, id](const Address& group, const routing::OutgoingLists& before,
+                      const routing::OutgoingLists& after) {
+        return table_.change(id, group, before, after);
+    };
 }
 
-void Listeners::follow(const ListenerSettings& settings, const Plan& plan, const Facts& facts,
-                       const CounterSlots& slots, const LocalJoins& joins) {
+void Listeners::follow(const ListenerSettings& settings, const routing::Plan& plan,
+                       const routing::Facts& facts, const routing::CounterSlots& slots,
+                       const router::LocalJoins& joins) {
     net::Netlink netlink;
     auto addresses = net::list_addresses(netlink);
     addresses.merge(net::list_addresses(netlink, AF_INET));
     const joins::Time now = steady_now();
     decltype(reach_) reach{{}, plan.withdrawn, facts.neighbors};
-    std::map<GroupsId, Service> services;
-    std::map<std::string, std::pair<const Port*, GroupsId>> ports;
-    for (const Overlay& overlay : plan.overlays) {
-        const LocalSubDomain& membership = plan.sub_domains.at(overlay.sub_domain);
-        const GroupsId id = groups_id(overlay.service, overlay.sub_domain, membership.bsls.front());
+    std::map<routing::GroupsId, Service> services;
+    std::map<std::string, std::pair<const routing::Port*, routing::GroupsId>> ports;
+    for (const routing::Overlay& overlay : plan.overlays) {
+        const routing::LocalSubDomain& local = plan.sub_domains.at(overlay.sub_domain);
+        const routing::GroupsId id =
+            routing::groups_id(overlay.service, overlay.sub_domain, local.bsls.front());
         joins::ServiceFacts known{overlay, {}, {}, {}};
-        for (const Port& port : facts.ports)
+        for (const routing::Port& port : facts.ports)
             if (port.is_access() && port.service == overlay.service) {
                 (known.ports[port.name] =
                      facts_of(port, facts, plan, overlay.sub_domain, addresses))
                     .slot = slots.ports.at(port.name);
                 ports[port.name] = {&port, id};
             }
-        std::ranges::copy(
-            std::ranges::equal_range(plan.flows, overlay.service, {},
-                                     [](const IngressFlow& flow) { return flow.key.service; }),
-            std::back_inserter(known.flows));
+        std::ranges::copy(std::ranges::equal_range(
+                              plan.flows, overlay.service, {},
+                              [](const routing::IngressFlow& flow) { return flow.key.service; }),
+                          std::back_inserter(known.flows));
         services.insert(services_.extract(id));
         Service& service = services[id];
         service.index = plan.service_index(overlay.service).value_or(0);
         service.envelope = {{},
                             overlay.sub_domain,
-                            membership.bsls.front(),
+                            local.bsls.front(),
                             plan.services.at(service.index).source,
-                            membership.bfr_id.value_or(BfrId{})};
-        if (membership.bfr_id)
-            known.origin = {overlay.sub_domain, *membership.bfr_id, service.envelope.source};
+                            local.bfr_id.value_or(BfrId{})};
+        if (local.bfr_id)
+            known.origin = {overlay.sub_domain, *local.bfr_id, service.envelope.source};
         service.groups.configure(settings, std::move(known), now);
         if (auto left = inherited_.extract(id))
             service.groups.resume(std::move(left.mapped()), now);
@@ -118,7 +121,7 @@ void Listeners::follow(const ListenerSettings& settings, const Plan& plan, const
     hear_sockets(joins);
 }
 
-void Listeners::hear_sockets(const LocalJoins& joins) {
+void Listeners::hear_sockets(const router::LocalJoins& joins) {
     for (auto& [id, service] : services_)
         service.groups.hear_kernel(joins.by_port());
     advance();

@@ -1,4 +1,5 @@
-// Automatic membership on its sockets and its map.
+// The I/O of automatic membership. It feeds loader/joins with the packets of the access ports and
+// of other routers, and writes the result into the kernel's table of groups.
 #pragma once
 
 #include <memory>
@@ -21,9 +22,10 @@ public:
               std::function<void()> on_report);
 
     // After each update of the tables, or of the ports' addresses.
-    void follow(const ListenerSettings& settings, const Plan& plan, const Facts& facts,
-                const CounterSlots& slots, const LocalJoins& joins);
-    void hear_sockets(const LocalJoins& joins);
+    void follow(const ListenerSettings& settings, const routing::Plan& plan,
+                const routing::Facts& facts, const routing::CounterSlots& slots,
+                const router::LocalJoins& joins);
+    void hear_sockets(const router::LocalJoins& joins);
     void hear_router(const ControlPort::Arrival& arrival);
     // Acts on all that has been heard.
     void advance();
@@ -31,14 +33,14 @@ public:
 private:
     struct Service {
         joins::ServiceGroups groups;
-        std::size_t index = 0; // into Outline::services
+        std::size_t index = 0; // into PlanOutline::services
         Envelope envelope;
     };
 
     struct PortSocket {
-        PortSocket(Listeners& owner, const Port& port, GroupsId service);
+        PortSocket(Listeners& owner, const routing::Port& port, routing::GroupsId service);
 
-        GroupsId service;
+        routing::GroupsId service;
         IfIndex ifindex;
         net::LinkSocket socket;
         runtime::OnReadable on_packet;
@@ -46,7 +48,7 @@ private:
 
     void hear_hosts(const std::string& port, const PortSocket& entry);
     void send(const Service& service, const joins::Output& output);
-    [[nodiscard]] joins::ServiceGroups::Write writer(GroupsId id) const;
+    [[nodiscard]] joins::ServiceGroups::Write writer(routing::GroupsId id) const;
     void publish_status();
 
     runtime::Loop& loop_;
@@ -54,11 +56,12 @@ private:
     const std::unique_ptr<ControlPort>& port_;
     kernel::GroupTable table_;
     std::function<void()> on_report_;
-    Groups inherited_; // from an earlier daemon, until the first follow()
-    std::map<GroupsId, Service> services_;
+    routing::Groups inherited_; // from an earlier daemon, until the first follow()
+    std::map<routing::GroupsId, Service> services_;
     std::map<std::string, PortSocket> sockets_;
     // When any of it changes, messages may have been lost.
-    std::tuple<std::vector<std::vector<BfrId>>, std::vector<std::string>, std::vector<Reachability>>
+    std::tuple<std::vector<std::vector<BfrId>>, std::vector<std::string>,
+               std::vector<routing::Reachability>>
         reach_;
     runtime::Timer timer_;
 };

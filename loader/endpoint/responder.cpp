@@ -50,7 +50,7 @@ echo::Code fault_of(const echo::Message& request, const echo::SiBitString& incom
 }
 
 void add_forwarding(const ControlPort::Arrival& arrival, const bier_bift& bift,
-                    const Outline& outline, const kernel::BiftReader& tables,
+                    const routing::PlanOutline& outline, const kernel::BiftReader& tables,
                     echo::Message& reply) {
     const std::vector<std::uint32_t> positions = arrival.header.positions();
     const std::size_t size = arrival.header.bitstring.size();
@@ -60,10 +60,10 @@ void add_forwarding(const ControlPort::Arrival& arrival, const bier_bift& bift,
     reply.code = copies.empty() ? echo::Code::no_entry : echo::Code::forwards;
     if (std::ranges::binary_search(positions, bift.own_position)) {
         reply.code = positions.size() == 1 ? echo::Code::only_bfer : echo::Code::one_of_several;
-        reply.bfer = bfr_id_at(SetId{bift.si}, bift.own_position, bsl_of(bift));
+        reply.bfer = bfr_id_at(SetId{bift.si}, bift.own_position, routing::bsl_of(bift));
     }
     for (const auto& [neighbor, output, theirs] : copies) {
-        const Address destination = from_wire(output.destination);
+        const Address destination = routing::from_wire(output.destination);
         reply.mappings.push_back({static_cast<std::uint16_t>(output.mtu),
                                   destination.is_multicast()
                                       ? outline.neighbors.at(number(neighbor)).bfr_prefix
@@ -79,7 +79,7 @@ void add_forwarding(const ControlPort::Arrival& arrival, const bier_bift& bift,
 
 } // namespace
 
-void respond(const ControlPort::Arrival& arrival, const Outline& outline,
+void respond(const ControlPort::Arrival& arrival, const routing::PlanOutline& outline,
              const kernel::BiftReader& tables, const ControlPort& port,
              runtime::Statistics& statistics) {
     const auto request = echo::decode(arrival.payload);
@@ -90,7 +90,7 @@ void respond(const ControlPort::Arrival& arrival, const Outline& outline,
     statistics.echo_requests++;
     if (!request || !bift || request->type != echo::Type::request ||
         request->mode != echo::ReplyMode::bier || arrival.header.bfir_id == BfrId{} ||
-        arrival.header.bitstring.size() * 8 != number(bsl_of(*bift)))
+        arrival.header.bitstring.size() * 8 != number(routing::bsl_of(*bift)))
         return;
     const echo::SiBitString incoming{SetId{bift->si}, SubDomainId{bift->sub_domain},
                                      arrival.header.bitstring};

@@ -8,7 +8,7 @@
 namespace bier::endpoint {
 
 // Passes over a reply, which is for `ping` or `trace`.
-void respond(const ControlPort::Arrival& arrival, const Outline& outline,
+void respond(const ControlPort::Arrival& arrival, const routing::PlanOutline& outline,
              const kernel::BiftReader& tables, const ControlPort& port,
              runtime::Statistics& statistics);
 

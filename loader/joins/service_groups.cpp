@@ -4,7 +4,7 @@ namespace bier::joins {
 namespace {
 
 template <typename Key, typename Wants>
-std::map<Key, Filter> filters_in(const OutgoingLists& lists, Wants wanting) {
+std::map<Key, Filter> filters_in(const routing::OutgoingLists& lists, Wants wanting) {
     std::map<Key, Filter> filters;
     for (const Key key : wanting(Address{}, lists.at(Address{})))
         filters[key].excludes = true;
@@ -20,9 +20,10 @@ std::map<Key, Filter> filters_in(const OutgoingLists& lists, Wants wanting) {
 }
 
 // (S,G) wins over (*,G), which comes first.
-const IngressFlow* flow_for(std::span<const IngressFlow> flows, const Address& source) {
-    const IngressFlow* found = nullptr;
-    for (const IngressFlow& flow : flows)
+const routing::IngressFlow* flow_for(std::span<const routing::IngressFlow> flows,
+                                     const Address& source) {
+    const routing::IngressFlow* found = nullptr;
+    for (const routing::IngressFlow& flow : flows)
         if (flow.key.source.value_or(source) == source)
             found = &flow;
     return found;
@@ -30,11 +31,11 @@ const IngressFlow* flow_for(std::span<const IngressFlow> flows, const Address& s
 
 std::vector<BfrId> routers_for(const ServiceFacts& facts, const Wanted& wanted,
                                const Address& group, const Address& source) {
-    const IngressFlow* flow = flow_for(facts.flows_of(group), source);
+    const routing::IngressFlow* flow = flow_for(facts.flows_of(group), source);
     // A joiner has no key for a group under ESP.
     if ((flow != nullptr && flow->sub_domain != facts.overlay.sub_domain) ||
         std::ranges::any_of(facts.flows_of(group),
-                            [](const IngressFlow& one) { return one.spi.has_value(); }))
+                            [](const routing::IngressFlow& one) { return one.spi.has_value(); }))
         return {};
     std::set<BfrId> routers;
     for (const auto& [router, filter] : wanted.routers)
@@ -45,7 +46,8 @@ std::vector<BfrId> routers_for(const ServiceFacts& facts, const Wanted& wanted,
     return {routers.begin(), routers.end()};
 }
 
-OutgoingLists lists_of(const ServiceFacts& facts, const Wanted& wanted, const Address& group) {
+routing::OutgoingLists lists_of(const ServiceFacts& facts, const Wanted& wanted,
+                                const Address& group) {
     const auto pinned = std::ranges::equal_range(facts.overlay.pinned, group, {}, &FlowKey::group);
     if (wanted.ports.empty() && wanted.routers.empty() && pinned.empty())
         return {};
@@ -56,12 +58,12 @@ OutgoingLists lists_of(const ServiceFacts& facts, const Wanted& wanted, const Ad
         sources.insert(filter.sources.begin(), filter.sources.end());
     for (const FlowKey& key : pinned)
         sources.insert(key.source.value_or(Address{}));
-    for (const IngressFlow& flow : facts.flows_of(group))
+    for (const routing::IngressFlow& flow : facts.flows_of(group))
         sources.insert(flow.key.source.value_or(Address{}));
 
-    OutgoingLists lists;
+    routing::OutgoingLists lists;
     for (const Address& source : sources) {
-        OutgoingList& outgoing = lists[source];
+        routing::OutgoingList& outgoing = lists[source];
         for (const auto& [slot, filter] : wanted.ports)
             if (filter.wants(source))
                 outgoing.ports.push_back(slot);
@@ -101,24 +103,27 @@ void ServiceGroups::review_all() {
         table.review(group);
     for (const FlowKey& key : context_->facts.overlay.pinned)
         table.review(key.group);
-    for (const IngressFlow& flow : context_->facts.flows)
+    for (const routing::IngressFlow& flow : context_->facts.flows)
         table.review(flow.key.group);
 }
 
-void ServiceGroups::resume(std::map<Address, OutgoingLists> written, Time now) {
+void ServiceGroups::resume(std::map<Address, routing::OutgoingLists> written, Time now) {
     written_ = std::move(written);
     for (const auto& [address, lists] : written_) {
         const Address& group = address;
-        const auto ports = [](const Address&, const OutgoingList& one) { return one.ports; };
+        const auto ports = [](const Address&, const routing::OutgoingList& one) {
+            return one.ports;
+        };
         // The receivers of the file's flows are in the entries without having joined.
-        const auto joined = [&](const Address& source, const OutgoingList& one) {
+        const auto joined = [&](const Address& source, const routing::OutgoingList& one) {
             std::vector<BfrId> routers = one.routers;
-            if (const IngressFlow* flow = flow_for(context_->facts.flows_of(group), source))
+            if (const routing::IngressFlow* flow =
+                    flow_for(context_->facts.flows_of(group), source))
                 std::erase_if(routers,
                               [&](BfrId id) { return std::ranges::binary_search(flow->to, id); });
             return routers;
         };
-        const Wanted wanted{filters_in<CounterSlot>(lists, ports),
+        const Wanted wanted{filters_in<routing::CounterSlot>(lists, ports),
                             filters_in<BfrId>(lists, joined)};
         for (const auto& source : sources_)
             source->resume(group, wanted, now);
@@ -141,7 +146,7 @@ bool ServiceGroups::hear_router(BfrId sender, Bytes packet, Time now) {
                                [&](auto& one) { return one->hear_router(sender, packet, now); });
 }
 
-void ServiceGroups::hear_kernel(const std::map<std::string, Joins>& by_port) {
+void ServiceGroups::hear_kernel(const std::map<std::string, SocketJoins>& by_port) {
     for (const auto& source : sources_)
         source->hear_kernel(by_port);
 }
@@ -151,8 +156,8 @@ void ServiceGroups::update(const Address& group, const Write& write) {
     for (const auto& [name, port] : context_->facts.ports)
         if (!port.is_up || contains(port.boundary, group))
             wanted.ports.erase(port.slot);
-    OutgoingLists lists = lists_of(context_->facts, wanted, group);
-    OutgoingLists& written = written_[group];
+    routing::OutgoingLists lists = lists_of(context_->facts, wanted, group);
+    routing::OutgoingLists& written = written_[group];
     if ((unwritten_.erase(group) != 0 || lists != written) && !write(group, written, lists))
         unwritten_.insert(group);
     if (lists.empty())

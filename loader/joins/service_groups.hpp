@@ -12,15 +12,16 @@ namespace bier::joins {
 class ServiceGroups {
 public:
     // Brings one group's entries from the first lists to the second. False if there is no room.
-    using Write = std::function<bool(const Address&, const OutgoingLists&, const OutgoingLists&)>;
+    using Write = std::function<bool(const Address&, const routing::OutgoingLists&,
+                                     const routing::OutgoingLists&)>;
 
     void configure(const ListenerSettings& settings, ServiceFacts facts, Time now);
     // These go to every source; JoinSource describes them.
-    void resume(std::map<Address, OutgoingLists> written, Time now);
+    void resume(std::map<Address, routing::OutgoingLists> written, Time now);
     void resynchronise(Time now);
     bool hear_port(const std::string& port, Bytes packet, Time now);
     bool hear_router(BfrId sender, Bytes packet, Time now);
-    void hear_kernel(const std::map<std::string, Joins>& by_port);
+    void hear_kernel(const std::map<std::string, SocketJoins>& by_port);
 
     // After any of those, and at next_event().
     Output advance(Time now, const Write& write);
@@ -35,7 +36,7 @@ private:
 
     std::unique_ptr<Context> context_ = std::make_unique<Context>();
     Sources sources_ = make_sources(*context_);
-    std::map<Address, OutgoingLists> written_;
+    std::map<Address, routing::OutgoingLists> written_;
     std::set<Address> unwritten_; // for want of room
     Time next_review_;
 };

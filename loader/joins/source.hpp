@@ -2,9 +2,8 @@
 // file in sources/ and an item in make_sources(). None does I/O or reads a clock.
 #pragma once
 
-#include <memory>
-
-#include "base/join.hpp"
+#include "base/owned.hpp"
+#include "base/socket_joins.hpp"
 #include "joins/table.hpp"
 #include "routing/plan/plan.hpp"
 #include "runtime/statistics.hpp"
@@ -17,7 +16,7 @@ using protocols::Bytes, protocols::Octets;
 inline constexpr std::size_t groups_at_once = 500;
 
 struct PortFacts {
-    CounterSlot slot{};
+    routing::CounterSlot slot{};
     IfIndex ifindex{};
     bool is_up = false;
     std::array<Address, 2> addresses{}; // by family
@@ -27,14 +26,14 @@ struct PortFacts {
 };
 
 struct ServiceFacts {
-    Overlay overlay;
+    routing::Overlay overlay;
     std::optional<gmp::Origin> origin; // none without a BFR-id
     std::map<std::string, PortFacts> ports;
-    std::vector<IngressFlow> flows; // of the file, by key
+    std::vector<routing::IngressFlow> flows; // of the file, by key
 
-    [[nodiscard]] std::span<const IngressFlow> flows_of(const Address& group) const {
-        return std::ranges::equal_range(flows, group, {},
-                                        [](const IngressFlow& flow) { return flow.key.group; });
+    [[nodiscard]] std::span<const routing::IngressFlow> flows_of(const Address& group) const {
+        return std::ranges::equal_range(
+            flows, group, {}, [](const routing::IngressFlow& flow) { return flow.key.group; });
     }
 };
 
@@ -54,11 +53,9 @@ struct Context {
 };
 
 // NOLINTBEGIN(readability-named-parameter): a source overrides only what it needs
-class JoinSource {
+class JoinSource : NonMovable {
 public:
     explicit JoinSource(Context& shared) : context(shared) {}
-    JoinSource(const JoinSource&) = delete;
-    JoinSource& operator=(const JoinSource&) = delete;
     virtual ~JoinSource() = default;
 
     // After the context's settings or facts have changed.
@@ -72,7 +69,7 @@ public:
     virtual bool hear_port(const std::string&, Bytes, Time) { return false; }
     virtual bool hear_router(BfrId, Bytes, Time) { return false; }
     // What this machine's sockets have joined, by port.
-    virtual void hear_kernel(const std::map<std::string, Joins>&) {}
+    virtual void hear_kernel(const std::map<std::string, SocketJoins>&) {}
 
     // Each round calls these three in order. announce() is for a source that passes joins on.
     virtual void run_timers(Time) {}

@@ -14,7 +14,8 @@ void JoinTable::report(const JoinSource* source, Receiver receiver, const Addres
     sizes_[receiver] -= is_joined();
     Report& known = reports[{receiver, source}];
     if (known.filter != report.filter || known.may_want_all != report.may_want_all)
-        (std::holds_alternative<CounterSlot>(receiver) ? joined_here_ : outdated_).insert(group);
+        (std::holds_alternative<routing::CounterSlot>(receiver) ? joined_here_ : outdated_)
+            .insert(group);
     known = std::move(report);
     if (known.filter.is_empty() && !known.may_want_all)
         reports.erase({receiver, source});
@@ -46,7 +47,7 @@ void JoinTable::expire(Time now) {
     withdraw_if([&](const Address&, Receiver, const Report& one) { return one.until < now; });
 }
 
-void JoinTable::review(CounterSlot port, bool is_gone) {
+void JoinTable::review(routing::CounterSlot port, bool is_gone) {
     withdraw_if([&](const Address& group, Receiver receiver, const Report&) {
         if (receiver == Receiver(port))
             review(group);
@@ -65,7 +66,7 @@ Wanted JoinTable::wanted(const Address& group) const {
     if (found == groups_.end())
         return wanted;
     for (const auto& [key, report] : found->second) {
-        const auto* port = std::get_if<CounterSlot>(&key.first);
+        const auto* port = std::get_if<routing::CounterSlot>(&key.first);
         const auto is_same = [&, &key = key](const auto& other) {
             return other.first.first == key.first;
         };
@@ -81,7 +82,7 @@ bool JoinTable::has_room_for(const Address& group) const {
     return groups_.size() < BIER_MAX_GROUP_ENTRIES || groups_.contains(group);
 }
 
-std::size_t JoinTable::groups_on(CounterSlot port) const {
+std::size_t JoinTable::groups_on(routing::CounterSlot port) const {
     return sizes_.contains(port) ? sizes_.at(port) : 0;
 }
 

@@ -15,7 +15,7 @@ using gmp::Filter, gmp::Time;
 class JoinSource;
 
 // One of this router's access ports, or another router.
-using Receiver = std::variant<CounterSlot, BfrId>;
+using Receiver = std::variant<routing::CounterSlot, BfrId>;
 
 struct Report {
     Filter filter{};           // an empty one withdraws the source's earlier report
@@ -25,7 +25,7 @@ struct Report {
 
 // Of one group.
 struct Wanted {
-    std::map<CounterSlot, Filter> ports;
+    std::map<routing::CounterSlot, Filter> ports;
     std::map<BfrId, Filter> routers;
 };
 
@@ -37,14 +37,14 @@ public:
                                   const Address& group) const;
     void expire(Time now);
     // For a port that has gone up or down, or with `is_gone`, out of the service.
-    void review(CounterSlot port, bool is_gone);
+    void review(routing::CounterSlot port, bool is_gone);
     // Has the group's entries worked out anew, though no report has changed.
     void review(const Address& group) { outdated_.insert(group); }
     void review_all();
 
     [[nodiscard]] Wanted wanted(const Address& group) const;
     [[nodiscard]] bool has_room_for(const Address& group) const;
-    [[nodiscard]] std::size_t groups_on(CounterSlot port) const;
+    [[nodiscard]] std::size_t groups_on(routing::CounterSlot port) const;
     [[nodiscard]] bool has_outdated() const { return !outdated_.empty() || !joined_here_.empty(); }
     // All that a port has changed, so that a join never waits long, and up to `most` others.
     std::set<Address> take_outdated(std::size_t most);

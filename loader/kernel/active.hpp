@@ -1,4 +1,5 @@
-// The map `active` in this process's memory, so that one field can change without the others.
+// The map `active` tells the BPF programs which tables to use. This maps it into the process's
+// memory, so that one field can change without the others.
 #pragma once
 
 #include <sys/mman.h>

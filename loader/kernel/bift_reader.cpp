@@ -52,7 +52,7 @@ std::vector<BiftReader::Copy> BiftReader::copies(const bier_bift& bift, std::uin
     const auto table = entry_at<bier_ecmp_table>(
         ecmp_tables_, bift.first_table + bier_pick_table(hash, bift.table_count));
     std::set<std::uint32_t> indexes;
-    for (const std::uint32_t position : positions_in(bits, bsl_of(bift)))
+    for (const std::uint32_t position : routing::positions_in(bits, routing::bsl_of(bift)))
         if (position != bift.own_position)
             indexes.insert(table.first_fbm + table.fbm_of_bit[position - 1]);
     std::vector<Copy> copies;
@@ -60,10 +60,10 @@ std::vector<BiftReader::Copy> BiftReader::copies(const bier_bift& bift, std::uin
         const bier_fbm primary = fbm_at(index);
         for (const bier_fbm& fbm :
              primary.output_count != 0 ? std::vector{primary} : stand_ins(table, index)) {
-            const bier_bitstring theirs = combined(bits, fbm.mask, std::bit_and());
-            if (fbm.output_count == 0 || !any_bit(theirs))
+            const bier_bitstring theirs = routing::combined(bits, fbm.mask, std::bit_and());
+            if (fbm.output_count == 0 || !routing::any_bit(theirs))
                 continue;
-            bits = combined(bits, theirs, std::bit_xor());
+            bits = routing::combined(bits, theirs, std::bit_xor());
             copies.push_back(
                 {NeighborIndex{fbm.neighbor},
                  entry_at<bier_output>(datapath_.map("outputs"),

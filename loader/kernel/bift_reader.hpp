@@ -1,4 +1,5 @@
-// What the maps would do with one packet. It reads only the entries that the packet would meet.
+// Looks up in the kernel's forwarding tables (BIFTs) where one packet would go. It reads only the
+// entries that the packet would meet.
 #pragma once
 
 #include "kernel/datapath.hpp"

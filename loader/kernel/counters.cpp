@@ -4,7 +4,7 @@
 
 #include "base/error.hpp"
 #include "bier/drops.h"
-#include "kernel/reassemblies.hpp"
+#include "kernel/recent.hpp"
 
 namespace bier::kernel {
 namespace {
@@ -59,20 +59,20 @@ auto by_key(const Slots& slots, std::vector<Value> (*sum)(const BpfMap&), const 
 }
 
 template <typename Value>
-void zero(const BpfMap& map, const std::vector<CounterSlot>& slots) {
+void zero(const BpfMap& map, const std::vector<routing::CounterSlot>& slots) {
     map.set_all(slots, std::vector<Value>(slots.size() * BpfMap::cpu_count()));
 }
 
 void prepare_pages(const Datapath& datapath, const BpfMap& pages, const char* name,
-                   const std::vector<CounterSlot>& fresh) {
-    std::map<std::uint32_t, std::vector<CounterSlot>> by_page;
-    for (const CounterSlot slot : fresh)
+                   const std::vector<routing::CounterSlot>& fresh) {
+    std::map<std::uint32_t, std::vector<routing::CounterSlot>> by_page;
+    for (const routing::CounterSlot slot : fresh)
         by_page[number(slot) / BIER_COUNTER_PAGE_SIZE].push_back(
-            CounterSlot{number(slot) % BIER_COUNTER_PAGE_SIZE});
+            routing::CounterSlot{number(slot) % BIER_COUNTER_PAGE_SIZE});
 
     constexpr std::size_t batch_size = 256; // of open files
     std::vector<BpfMap> created;
-    KeyedTable<std::uint32_t, int> batch;
+    routing::KeyedTable<std::uint32_t, int> batch;
     const auto flush = [&] {
         pages.set_all(batch.keys, batch.values);
         batch = {};
@@ -101,7 +101,7 @@ std::string_view name_of_drop(std::uint32_t reason) {
     return reason >= 1 && reason <= drop_names.size() ? drop_names.at(reason - 1) : "unknown";
 }
 
-Counters read_counters(const Datapath& datapath, const CounterSlots& slots) {
+Counters read_counters(const Datapath& datapath, const routing::CounterSlots& slots) {
     std::vector<NamedCounter> drops = by_name(drop_names, datapath.map("drop_counters"));
     auto& [name, missing] = drops.at(BIER_DROP_FRAGMENT_MISSING - 1);
     missing = missing + read_expired_reassemblies(datapath).counter;
@@ -120,17 +120,18 @@ Fd watch_redirects(const Datapath& datapath) {
                 "watch for frames that are lost after a redirect"));
 }
 
-void prepare_counters(const Datapath& datapath, const CounterSlots& slots,
-                      const CounterSlots& previous) {
+void prepare_counters(const Datapath& datapath, const routing::CounterSlots& slots,
+                      const routing::CounterSlots& previous) {
     zero<bier_port_counters>(datapath.map("port_counters"),
-                             fresh_slots(slots.ports, previous.ports));
-    zero<bier_counter>(datapath.map("lost_counters"), fresh_slots(slots.ports, previous.ports));
+                             routing::fresh_slots(slots.ports, previous.ports));
+    zero<bier_counter>(datapath.map("lost_counters"),
+                       routing::fresh_slots(slots.ports, previous.ports));
     zero<bier_counter>(datapath.map("nbr_counters"),
-                       fresh_slots(slots.neighbors, previous.neighbors));
+                       routing::fresh_slots(slots.neighbors, previous.neighbors));
     prepare_pages(datapath, datapath.map("bift_pages"), "bift_counters",
-                  fresh_slots(slots.bifts, previous.bifts));
+                  routing::fresh_slots(slots.bifts, previous.bifts));
     prepare_pages(datapath, datapath.map("flow_pages"), "flow_counters",
-                  fresh_slots(slots.flows, previous.flows));
+                  routing::fresh_slots(slots.flows, previous.flows));
 }
 
 } // namespace bier::kernel

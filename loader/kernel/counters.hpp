@@ -1,4 +1,4 @@
-// The per-CPU counters, summed.
+// Reads the packet counters, which the BPF programs keep for each CPU, and sums them.
 #pragma once
 
 #include "kernel/datapath.hpp"
@@ -28,13 +28,13 @@ struct Counters {
 // For an enum bier_drop.
 std::string_view name_of_drop(std::uint32_t reason);
 
-Counters read_counters(const Datapath& datapath, const CounterSlots& slots);
+Counters read_counters(const Datapath& datapath, const routing::CounterSlots& slots);
 
 // Has `lost-after-redirect` counted for as long as the descriptor is open. Several do no harm.
 Fd watch_redirects(const Datapath& datapath);
 
 // Makes room for the slots, and zeroes those that have a new owner.
-void prepare_counters(const Datapath& datapath, const CounterSlots& slots,
-                      const CounterSlots& previous);
+void prepare_counters(const Datapath& datapath, const routing::CounterSlots& slots,
+                      const routing::CounterSlots& previous);
 
 } // namespace bier::kernel

@@ -1,7 +1,6 @@
 #include "kernel/datapath.hpp"
 
 #include <algorithm>
-#include <array>
 
 #include <fcntl.h>
 

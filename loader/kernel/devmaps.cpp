@@ -21,7 +21,8 @@ BpfMap make_devmap(const std::vector<IfIndex>& ports, int program) {
 
 } // namespace
 
-void write_devmaps(const Datapath& datapath, std::uint32_t generation, const Tables& tables) {
+void write_devmaps(const Datapath& datapath, std::uint32_t generation,
+                   const routing::Tables& tables) {
     const BpfMap& index = datapath.map("fanouts");
     const BpfMap& outer = datapath.map("devmaps");
     const std::uint32_t base = generation * BIER_FANOUTS;
@@ -48,7 +49,7 @@ void write_devmaps(const Datapath& datapath, std::uint32_t generation, const Tab
         std::vector<BpfMap> maps;
         std::vector<std::uint32_t> slots;
         std::vector<int> fds;
-        for (const Devmap& devmap : batch) {
+        for (const routing::Devmap& devmap : batch) {
             slots.push_back(base + devmap.slot);
             fds.push_back(maps.emplace_back(make_devmap(devmap.ports, program)).fd());
         }

@@ -8,6 +8,7 @@ namespace bier::kernel {
 
 // Replaces all devmaps of a generation, and the fan-outs that index them.
 // Call it in the router's network namespace.
-void write_devmaps(const Datapath& datapath, std::uint32_t generation, const Tables& tables);
+void write_devmaps(const Datapath& datapath, std::uint32_t generation,
+                   const routing::Tables& tables);
 
 } // namespace bier::kernel

@@ -3,9 +3,10 @@
 namespace bier::kernel {
 namespace {
 
-bool has_key(const GroupEntries& entries, const bier_flow_key& key) {
+bool has_key(const routing::GroupEntries& entries, const bier_flow_key& key) {
     return std::ranges::any_of(entries.keys, [&](const bier_flow_key& one) {
-        return one.service == key.service && from_wire(one.source) == from_wire(key.source);
+        return one.service == key.service &&
+               routing::from_wire(one.source) == routing::from_wire(key.source);
     });
 }
 
@@ -17,10 +18,11 @@ std::optional<GroupTable> GroupTable::of(const Datapath& datapath) {
     return map ? std::optional(GroupTable(std::move(*map))) : std::nullopt;
 }
 
-bool GroupTable::change(GroupsId id, const Address& group, const OutgoingLists& before,
-                        const OutgoingLists& after) const {
-    const GroupEntries old = encode_group(id, group, before);
-    const GroupEntries wanted = encode_group(id, group, after);
+bool GroupTable::change(routing::GroupsId id, const Address& group,
+                        const routing::OutgoingLists& before,
+                        const routing::OutgoingLists& after) const {
+    const routing::GroupEntries old = encode_group(id, group, before);
+    const routing::GroupEntries wanted = encode_group(id, group, after);
     bool has_room = true;
     for (std::size_t i = 0; i < wanted.keys.size(); i++)
         has_room =
@@ -32,9 +34,9 @@ bool GroupTable::change(GroupsId id, const Address& group, const OutgoingLists& 
     return has_room;
 }
 
-Groups GroupTable::read() const {
+routing::Groups GroupTable::read() const {
     auto [keys, values] = map_.dump<bier_flow_key, bier_joiners>();
-    return decode_groups({std::move(keys), std::move(values)});
+    return routing::decode_groups({std::move(keys), std::move(values)});
 }
 
 void ensure_group_table(const Datapath& datapath) {

@@ -1,4 +1,5 @@
-// The map of automatic membership. One change to it is a system call or two, and no generation.
+// The BPF map of joined groups. Unlike the other tables it changes entry by entry, so that a join
+// takes only a system call or two.
 #pragma once
 
 #include "kernel/datapath.hpp"
@@ -12,9 +13,10 @@ public:
     static std::optional<GroupTable> of(const Datapath& datapath);
 
     // Returns false if the map is full. It then holds some of `before` and some of `after`.
-    [[nodiscard]] bool change(GroupsId id, const Address& group, const OutgoingLists& before,
-                              const OutgoingLists& after) const;
-    [[nodiscard]] Groups read() const;
+    [[nodiscard]] bool change(routing::GroupsId id, const Address& group,
+                              const routing::OutgoingLists& before,
+                              const routing::OutgoingLists& after) const;
+    [[nodiscard]] routing::Groups read() const;
 
 private:
     explicit GroupTable(BpfMap map) : map_(std::move(map)) {}

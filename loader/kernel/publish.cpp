@@ -81,7 +81,7 @@ public:
     }
 
     template <typename Key, typename Value>
-    void keyed(const InnerMapSpec& spec, const KeyedTable<Key, Value>& table) const {
+    void keyed(const InnerMapSpec& spec, const routing::KeyedTable<Key, Value>& table) const {
         const BpfMap map = datapath_.create_inner(spec, table.keys.size());
         map.set_all(table.keys, table.values);
         outer(datapath_, spec).set(generation_, map.fd());
@@ -89,7 +89,7 @@ public:
 
     template <typename Key>
     void members(const InnerMapSpec& spec, const std::vector<Key>& keys) const {
-        keyed(spec, KeyedTable<Key, __u32>{keys, std::vector<__u32>(keys.size(), 1)});
+        keyed(spec, routing::KeyedTable<Key, __u32>{keys, std::vector<__u32>(keys.size(), 1)});
     }
 
     // The maps that hold both generations, one after the other.
@@ -107,8 +107,8 @@ public:
     }
 
     template <typename Hot, typename Key, typename Value, typename SlotOf>
-    void hot(std::string_view name, std::uint32_t size, const KeyedTable<Key, Value>& table,
-             SlotOf slot_of) const {
+    void hot(std::string_view name, std::uint32_t size,
+             const routing::KeyedTable<Key, Value>& table, SlotOf slot_of) const {
         std::vector<Hot> slots(size);
         for (std::size_t i = table.keys.size(); i-- > 0;) {
             const auto key = std::bit_cast<decltype(Hot::key)>(table.keys[i]);
@@ -122,7 +122,7 @@ private:
     std::uint32_t generation_;
 };
 
-void write_hot_maps(const GenerationWriter& write, const Tables& tables) {
+void write_hot_maps(const GenerationWriter& write, const routing::Tables& tables) {
     write.hot("hot_ecmp_tables", BIER_HOT_TABLES, tables.ecmp_tables);
     write.hot("hot_fbms", BIER_HOT_FBMS, tables.fbms);
     write.hot("hot_flow_sets", BIER_HOT_SETS, tables.flow_sets);
@@ -142,7 +142,7 @@ std::vector<bier_text> in_chunks(std::string_view text) {
 }
 
 template <typename Key, typename Value>
-KeyedTable<Key, Value> read_inner(const Datapath& datapath, const InnerMapSpec& spec) {
+routing::KeyedTable<Key, Value> read_inner(const Datapath& datapath, const InnerMapSpec& spec) {
     const auto map = outer(datapath, spec).inner(datapath.active_generation());
     if (!map)
         return {};
@@ -152,8 +152,8 @@ KeyedTable<Key, Value> read_inner(const Datapath& datapath, const InnerMapSpec& 
 
 } // namespace
 
-void publish(const Datapath& datapath, const Tables& tables, const CounterSlots& previous,
-             std::string_view manifest) {
+void publish(const Datapath& datapath, const routing::Tables& tables,
+             const routing::CounterSlots& previous, std::string_view manifest) {
     const Active active(datapath);
     const std::uint32_t spare = 1 - active->generation;
     const GenerationWriter write(datapath, spare);
@@ -227,8 +227,8 @@ std::uint32_t manifest_id(const Datapath& datapath) {
         .value_or(0);
 }
 
-Tables read_tables(const Datapath& datapath) {
-    Tables tables;
+routing::Tables read_tables(const Datapath& datapath) {
+    routing::Tables tables;
     tables.bifts = read_inner<BiftId, bier_bift>(datapath, bifts);
     tables.ecmp_tables = read_inner<__u32, bier_ecmp_table>(datapath, ecmp_tables).values;
     tables.fbms = read_inner<__u32, bier_fbm>(datapath, fbms).values;

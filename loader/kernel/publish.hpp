@@ -1,4 +1,4 @@
-// Puts tables into the kernel, and reads them back.
+// Writes a new generation of tables into the BPF maps and switches to it, or reads one back.
 #pragma once
 
 #include "kernel/datapath.hpp"
@@ -8,8 +8,8 @@ namespace bier::kernel {
 
 // Fills the spare generation and switches to it. If it fails, the active one is untouched.
 // `previous` are the slots of the active generation.
-void publish(const Datapath& datapath, const Tables& tables, const CounterSlots& previous,
-             std::string_view manifest);
+void publish(const Datapath& datapath, const routing::Tables& tables,
+             const routing::CounterSlots& previous, std::string_view manifest);
 
 // Returns once all programs that are running have ended.
 void wait_for_packets(const Datapath& datapath);
@@ -24,6 +24,6 @@ std::optional<std::string> read_manifest(const Datapath& datapath);
 std::uint32_t manifest_id(const Datapath& datapath);
 
 // The active generation's BIFTs, backups and flows.
-Tables read_tables(const Datapath& datapath);
+routing::Tables read_tables(const Datapath& datapath);
 
 } // namespace bier::kernel

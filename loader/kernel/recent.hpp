@@ -1,4 +1,5 @@
-// What the programs remember of the latest packets. A router of layout 3 or earlier has none of it.
+// Reads what the BPF programs remember of the latest streams, drops and ICMP errors. A router of
+// layout 3 or earlier has only the errors.
 #pragma once
 
 #include <chrono>
@@ -25,5 +26,18 @@ std::vector<Stream> read_recent_streams(const Datapath& datapath);
 
 // By reason, for each that has had one: how long ago the last drop was.
 std::map<std::string_view, std::chrono::seconds> read_drop_ages(const Datapath& datapath);
+
+// Payloads that never became whole. The programs count one only when they need its entry again.
+struct ExpiredReassemblies {
+    bier_counter counter{};
+    std::chrono::nanoseconds latest{}; // when the last one's time ran out, by CLOCK_MONOTONIC
+};
+
+ExpiredReassemblies read_expired_reassemblies(const Datapath& datapath);
+
+// The latest ICMPv6 errors about this router's packets, oldest first.
+std::vector<bier_icmp_error> read_icmp_log(const Datapath& datapath);
+
+std::string describe(const bier_icmp_error& error);
 
 } // namespace bier::kernel

@@ -1,4 +1,5 @@
-// The router's filters on an interface's tc hooks.
+// Attaches the router's BPF programs to an interface's traffic control (tc) hooks, and removes
+// them.
 #pragma once
 
 #include "base/fd.hpp"

@@ -1,24 +1,21 @@
-// The ring through which the programs report packets to one monitor.
+// The ring buffer through which the BPF programs report packets to `bierctl monitor`.
 #pragma once
 
 #include <chrono>
 #include <functional>
 
+#include "base/owned.hpp"
 #include "bier/monitor.h"
 #include "kernel/active.hpp"
 
 namespace bier::kernel {
 
-class TraceRing {
+class TraceRing : NonMovable {
 public:
     using Handler = std::function<void(const bier_trace&, std::span<const std::uint8_t> frame)>;
 
     // The programs stay silent until renew().
     TraceRing(Datapath datapath, Handler handler);
-    TraceRing(const TraceRing&) = delete;
-    TraceRing& operator=(const TraceRing&) = delete;
-    TraceRing(TraceRing&&) = delete;
-    TraceRing& operator=(TraceRing&&) = delete;
     ~TraceRing();
 
     // Has them report what `wanted` matches for the next few seconds.

@@ -1,8 +1,9 @@
-// The router's program on an interface's native XDP hook, through libxdp.
+// Attaches the router's XDP program in an interface's driver, through libxdp, and removes it.
 #pragma once
 
 #include <xdp/libxdp.h>
 
+#include "base/owned.hpp"
 #include "kernel/datapath.hpp"
 #include "kernel/private_files.hpp"
 #include "net/interfaces.hpp"
@@ -30,13 +31,9 @@ void replace_xdp(const net::Interface& interface, int old_program, int new_progr
 void remove_stray_pins(const Datapath& datapath);
 
 // Loads the program when the first interface needs it.
-class XdpAttacher {
+class XdpAttacher : NonMovable {
 public:
     explicit XdpAttacher(const Datapath& datapath) : datapath_(&datapath) {}
-    XdpAttacher(const XdpAttacher&) = delete;
-    XdpAttacher& operator=(const XdpAttacher&) = delete;
-    XdpAttacher(XdpAttacher&&) = delete;
-    XdpAttacher& operator=(XdpAttacher&&) = delete;
     ~XdpAttacher();
 
     // Returns why it could not. Ask why_occupied() first. It never takes generic mode.

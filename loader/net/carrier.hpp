@@ -1,4 +1,5 @@
-// Netlink holds back news of a lost carrier for up to a second. sysfs tells at once, without locks.
+// Reads whether an interface has a carrier. Netlink holds that news back for up to a second, but
+// sysfs tells at once and without locks.
 #pragma once
 
 #include <optional>

@@ -1,4 +1,4 @@
-// Drivers and offloads, for interfaces of the thread's network namespace.
+// Asks for an interface's driver and switches its offloads, as ethtool does.
 #pragma once
 
 #include <string>

@@ -1,4 +1,4 @@
-// The routes and the rule that lead to the host interface.
+// Sets the kernel's routes and policy rule that lead programs' multicast to the host interface.
 #pragma once
 
 #include "base/address.hpp"

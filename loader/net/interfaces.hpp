@@ -1,4 +1,4 @@
-// Network interfaces and their addresses.
+// Lists, creates and changes network interfaces and their addresses, over netlink.
 #pragma once
 
 #include <map>

@@ -108,10 +108,9 @@ LinkSocket::LinkSocket(IfIndex ifindex, std::string name, int type, std::uint16_
 LinkSocket::LinkSocket(const Interface& interface, const std::vector<Mac>& groups)
     : LinkSocket(interface.ifindex, interface.name, SOCK_RAW, ETH_P_ALL, filter_for(groups)) {
     for (const Mac& group : groups) {
-        packet_mreq membership{
-            static_cast<int>(interface.ifindex), PACKET_MR_MULTICAST, ETH_ALEN, {}};
-        std::ranges::copy(group.octets, membership.mr_address);
-        set(SOL_PACKET, PACKET_ADD_MEMBERSHIP, membership);
+        packet_mreq local{static_cast<int>(interface.ifindex), PACKET_MR_MULTICAST, ETH_ALEN, {}};
+        std::ranges::copy(group.octets, local.mr_address);
+        set(SOL_PACKET, PACKET_ADD_MEMBERSHIP, local);
     }
 }
 

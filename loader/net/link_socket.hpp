@@ -1,4 +1,4 @@
-// Frames of a control protocol, on a packet socket.
+// A packet socket that sends and receives one protocol's frames, past the kernel's IP stack.
 #pragma once
 
 #include <linux/filter.h>

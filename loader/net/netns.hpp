@@ -1,10 +1,11 @@
-// Network namespaces.
+// Opens network namespaces, and moves a thread into one for a while.
 #pragma once
 
 #include <optional>
 #include <string>
 
 #include "base/fd.hpp"
+#include "base/owned.hpp"
 #include "net/netlink.hpp"
 
 namespace bier::net {
@@ -20,13 +21,9 @@ void enter_netns(const Fd& netns);
 std::optional<std::string> find_netns(Netlink& netlink, int id);
 
 // Keeps the thread in another namespace while it lives.
-class NetnsVisit {
+class NetnsVisit : NonMovable {
 public:
     explicit NetnsVisit(const Fd& netns) : home_(current_netns()) { enter_netns(netns); }
-    NetnsVisit(const NetnsVisit&) = delete;
-    NetnsVisit& operator=(const NetnsVisit&) = delete;
-    NetnsVisit(NetnsVisit&&) = delete;
-    NetnsVisit& operator=(NetnsVisit&&) = delete;
     ~NetnsVisit();
 
 private:

@@ -86,10 +86,10 @@ std::map<GroupOnInterface, std::vector<SourceUsers>> read_sources() {
 }
 
 // Where the counts leave a doubt, this errs toward more sources.
-Join join_of(std::uint32_t users, const std::vector<SourceUsers>& sources) {
+SocketJoin join_of(std::uint32_t users, const std::vector<SourceUsers>& sources) {
     std::uint32_t most_including = 0;
     std::uint32_t all_including = 0;
-    Join join{.excludes = false};
+    SocketJoin join{.excludes = false};
     for (const SourceUsers& one : sources) {
         most_including = std::max(most_including, one.including);
         all_including += one.including;

@@ -5,11 +5,11 @@
 #include <vector>
 
 #include "base/ids.hpp"
-#include "base/join.hpp"
+#include "base/socket_joins.hpp"
 
 namespace bier::net {
 
-using InterfaceJoins = std::map<std::pair<IfIndex, Address>, Join>;
+using InterfaceJoins = std::map<std::pair<IfIndex, Address>, SocketJoin>;
 
 // Link-local groups, and those that the kernel has joined for itself, are among them.
 InterfaceJoins read_joins();

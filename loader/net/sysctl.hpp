@@ -1,4 +1,4 @@
-// Settings under /proc/sys/net, of the thread's network namespace.
+// Reads and writes settings under /proc/sys/net, in the thread's network namespace.
 #pragma once
 
 #include <fstream>

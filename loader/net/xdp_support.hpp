@@ -1,4 +1,4 @@
-// Whether XDP works on an interface. Each returns why not, or nothing if it does.
+// Tests whether XDP works on an interface. Each function returns why not, or nothing if it does.
 #pragma once
 
 #include "net/interfaces.hpp"

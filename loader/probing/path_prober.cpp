@@ -16,38 +16,40 @@ constexpr auto between_greetings = 100ms;
 
 } // namespace
 
-PathProber::PathProber(Clock::duration patience, LearnedMtus learned)
+PathProber::PathProber(Clock::duration patience, routing::LearnedMtus learned)
     : patience_(patience), socket_(net::LinkSocket::for_echoes(protocols::probe_identifier)),
       learned_(std::move(learned)) {}
 
-PathProber::Path PathProber::make_path(const PathKey& key, std::uint32_t ceiling) {
+PathProber::Path PathProber::make_path(const routing::PathKey& key, std::uint32_t ceiling) {
     Path path{{ceiling, ceiling, MtuSearch::Basis::none},
               std::uint64_t{random_()} << 32 | random_()};
     if (const auto known = learned_.paths.find(key); known != learned_.paths.end())
         path.search = {ceiling, known->second.size,
-                       known->second.source == MtuSource::probe ? MtuSearch::Basis::probe
-                                                                : MtuSearch::Basis::packet_too_big};
+                       known->second.source == routing::MtuSource::probe
+                           ? MtuSearch::Basis::probe
+                           : MtuSearch::Basis::packet_too_big};
     return path;
 }
 
-void PathProber::follow(const Plan& plan, const std::vector<Reachability>& neighbors,
-                        const std::vector<Port>& ports) {
+void PathProber::follow(const routing::Plan& plan,
+                        const std::vector<routing::Reachability>& neighbors,
+                        const std::vector<routing::Port>& ports) {
     source_ = plan.services.front().source;
     bfr_prefixes_ = plan.bfr_prefixes();
     routers_.clear();
     for (const auto& [address, service] : plan.sources)
         routers_.insert(address);
     core_.clear();
-    for (const Port& port : ports)
-        if (port.role == Role::core)
+    for (const routing::Port& port : ports)
+        if (port.role == routing::Role::core)
             core_.insert(port.ifindex);
 
-    std::map<PathKey, Path> paths;
+    std::map<routing::PathKey, Path> paths;
     std::set<Address> wanted;
     for (std::size_t i = 0; i < neighbors.size(); i++) {
         wanted.insert(plan.neighbors.at(i).bfr_prefix);
-        for (const NextHop& hop : neighbors[i].next_hops) {
-            const PathKey key{plan.neighbors[i].bfr_prefix, hop.ifindex, hop.gateway};
+        for (const routing::NextHop& hop : neighbors[i].next_hops) {
+            const routing::PathKey key{plan.neighbors[i].bfr_prefix, hop.ifindex, hop.gateway};
             const std::uint32_t ceiling =
                 std::min<std::uint32_t>(port_of(hop, ports).mtu, UINT16_MAX);
             const auto old = paths_.find(key);
@@ -76,7 +78,7 @@ void PathProber::report(const BferMtus& mtus) {
     version_ = random_();
 }
 
-std::ranges::subrange<std::map<PathKey, PathProber::Path>::iterator>
+std::ranges::subrange<std::map<routing::PathKey, PathProber::Path>::iterator>
 PathProber::paths_to(const Address& bfr_prefix) {
     const auto first = paths_.lower_bound({bfr_prefix, {}, {}});
     return {first, std::find_if(first, paths_.end(), [&](const auto& entry) {
@@ -84,7 +86,7 @@ PathProber::paths_to(const Address& bfr_prefix) {
             })};
 }
 
-void PathProber::send(const PathKey& key, const Path& path, std::uint32_t size) const {
+void PathProber::send(const routing::PathKey& key, const Path& path, std::uint32_t size) const {
     socket_.send_to(key.ifindex, path.mac,
                     protocols::encode_probe({MtuProbe::Kind::probe, source_, key.bfr_prefix,
                                              static_cast<std::uint16_t>(size), path.nonce, version_,
@@ -104,9 +106,9 @@ void PathProber::answer(const net::LinkSocket::Arrival& arrival, const MtuProbe&
         path.wants_greeting = path.wants_greeting || path.version != probe.version;
 }
 
-void PathProber::take(const PathKey& key, Path& path, const MtuProbe& message) {
+void PathProber::take(const routing::PathKey& key, Path& path, const MtuProbe& message) {
     if (message.kind == MtuProbe::Kind::other_too_big) {
-        path.is_in_doubt = path.is_in_doubt || message.mtu < path.search.mtu();
+        path.needs_probe = path.needs_probe || message.mtu < path.search.mtu();
         return;
     }
     if (message.nonce != path.nonce)
@@ -116,7 +118,7 @@ void PathProber::take(const PathKey& key, Path& path, const MtuProbe& message) {
             send(key, path, message.mtu);
     } else {
         // A neighbour that was silent has come to life.
-        path.is_in_doubt = path.is_in_doubt || (!path.search.is_running() &&
+        path.needs_probe = path.needs_probe || (!path.search.is_running() &&
                                                 path.search.basis() == MtuSearch::Basis::none);
         path.search.note_passed(message.size);
     }
@@ -129,14 +131,14 @@ void PathProber::take(const PathKey& key, Path& path, const MtuProbe& message) {
     known = message.mtus;
 }
 
-void PathProber::note(const PathKey& key, const Path& path) {
+void PathProber::note(const routing::PathKey& key, const Path& path) {
     if (path.search.basis() == MtuSearch::Basis::none) {
         has_news_ = learned_.paths.erase(key) != 0 || has_news_;
         return;
     }
-    const Mtu mtu{path.search.mtu(), path.search.basis() == MtuSearch::Basis::probe
-                                         ? MtuSource::probe
-                                         : MtuSource::packet_too_big};
+    const routing::Mtu mtu{path.search.mtu(), path.search.basis() == MtuSearch::Basis::probe
+                                                  ? routing::MtuSource::probe
+                                                  : routing::MtuSource::packet_too_big};
     has_news_ = std::exchange(learned_.paths[key], mtu) != mtu || has_news_;
 }
 
@@ -156,13 +158,13 @@ void PathProber::receive() {
     }
 }
 
-PathProber::Clock::time_point PathProber::advance(const PathKey& key, Path& path,
+PathProber::Clock::time_point PathProber::advance(const routing::PathKey& key, Path& path,
                                                   Clock::time_point now) {
     const Clock::duration rest = std::max<Clock::duration>(
         confirmation, confirmation_per_path * static_cast<int>(paths_.size()));
     // `due` is when the last round's time is up, even if its answers have ended the search.
     const auto next = [&] {
-        return path.search.is_running() || path.is_in_doubt ? path.due
+        return path.search.is_running() || path.needs_probe ? path.due
                                                             : path.due + rest - patience_;
     };
     if (next() <= now) {
@@ -172,7 +174,7 @@ PathProber::Clock::time_point PathProber::advance(const PathKey& key, Path& path
             path.growth_due = now + (rest * confirmations_per_growth);
         for (const std::uint32_t size : is_new ? path.search.begin(may_grow) : path.search.go_on())
             send(key, path, size);
-        path.is_in_doubt = path.is_in_doubt && !is_new;
+        path.needs_probe = path.needs_probe && !is_new;
         path.due = now + patience_;
         note(key, path);
     }

@@ -1,4 +1,5 @@
-// Learns the MTU of each route to each neighbour, and what the neighbours know of the way on.
+// Sends probes to learn the MTU of each route to each neighbour. Their answers also tell the MTUs
+// from that neighbour onward.
 #pragma once
 
 #include <chrono>
@@ -16,11 +17,11 @@ public:
     using Clock = std::chrono::steady_clock;
 
     // Probes get `patience` to be answered. It carries on from what was learned before.
-    explicit PathProber(Clock::duration patience, LearnedMtus learned = {});
+    explicit PathProber(Clock::duration patience, routing::LearnedMtus learned = {});
 
     // `neighbors` are as the plan's.
-    void follow(const Plan& plan, const std::vector<Reachability>& neighbors,
-                const std::vector<Port>& ports);
+    void follow(const routing::Plan& plan, const std::vector<routing::Reachability>& neighbors,
+                const std::vector<routing::Port>& ports);
     // From now on it answers other routers' probes, with these.
     void report(const BferMtus& mtus);
 
@@ -30,7 +31,7 @@ public:
     Clock::time_point advance();
 
     [[nodiscard]] bool is_searching() const;
-    [[nodiscard]] const LearnedMtus& learned() const { return learned_; }
+    [[nodiscard]] const routing::LearnedMtus& learned() const { return learned_; }
     // Whether learned() has changed since the last call.
     bool take_news() { return std::exchange(has_news_, false); }
 
@@ -44,16 +45,16 @@ private:
         Clock::time_point greeted{};
         std::optional<std::uint32_t> version{}; // of the last report
         bool wants_greeting = false; // a probe outside its searches, to pass on or ask for news
-        bool is_in_doubt = false;    // Packet Too Big has come about another packet
+        bool needs_probe = false;    // Packet Too Big has come about another packet
     };
 
-    Path make_path(const PathKey& key, std::uint32_t ceiling);
-    Clock::time_point advance(const PathKey& key, Path& path, Clock::time_point now);
-    void send(const PathKey& key, const Path& path, std::uint32_t size) const;
+    Path make_path(const routing::PathKey& key, std::uint32_t ceiling);
+    Clock::time_point advance(const routing::PathKey& key, Path& path, Clock::time_point now);
+    void send(const routing::PathKey& key, const Path& path, std::uint32_t size) const;
     void answer(const net::LinkSocket::Arrival& arrival, const protocols::MtuProbe& probe);
-    void take(const PathKey& key, Path& path, const protocols::MtuProbe& message);
-    void note(const PathKey& key, const Path& path);
-    [[nodiscard]] std::ranges::subrange<std::map<PathKey, Path>::iterator>
+    void take(const routing::PathKey& key, Path& path, const protocols::MtuProbe& message);
+    void note(const routing::PathKey& key, const Path& path);
+    [[nodiscard]] std::ranges::subrange<std::map<routing::PathKey, Path>::iterator>
     paths_to(const Address& bfr_prefix);
 
     Clock::duration patience_;
@@ -63,10 +64,10 @@ private:
     std::vector<Address> bfr_prefixes_;
     std::set<Address> routers_; // by their source addresses
     std::set<IfIndex> core_;
-    std::map<PathKey, Path> paths_;
+    std::map<routing::PathKey, Path> paths_;
     std::optional<BferMtus> report_;
     std::uint32_t version_ = 0;
-    LearnedMtus learned_;
+    routing::LearnedMtus learned_;
     bool has_news_ = false;
 };
 

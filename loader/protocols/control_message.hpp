@@ -1,4 +1,4 @@
-// What commands and the daemon say to each other: fields of text, each ended by a zero.
+// The messages between a command and the daemon: fields of text, each ended by a zero.
 #pragma once
 
 #include <string>

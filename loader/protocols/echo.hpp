@@ -1,4 +1,5 @@
-// BIER echo requests and replies (draft-ietf-bier-ping section 3).
+// Reads and writes BIER's echo requests and replies, which `ping` and `trace` use (draft-ietf-bier-
+// ping section 3).
 #pragma once
 
 #include <chrono>

@@ -1,5 +1,5 @@
-// The group management protocols, IGMP (RFC 3376) and MLD (RFC 3810), as one. Each message is a
-// whole IP packet.
+// Hosts join multicast groups by IGMP (RFC 3376) or, in IPv6, by MLD (RFC 3810). This reads and
+// writes both as one group management protocol. Each message is a whole IP packet.
 #pragma once
 
 #include <chrono>

@@ -1,4 +1,4 @@
-// The checksums of IP, and whole UDP packets.
+// Computes IP checksums, and builds whole UDP packets.
 #pragma once
 
 #include "protocols/octets.hpp"

@@ -1,4 +1,4 @@
-// One point-to-point adjacency, by the three-way handshake of RFC 5303.
+// Forms and keeps one point-to-point IS-IS adjacency, by the three-way handshake of RFC 5303.
 #pragma once
 
 #include <chrono>

@@ -1,5 +1,5 @@
-// What an LSP says, as far as BIER needs it: RFC 5305, 5308 and 5120, and the BIER Info of RFC
-// 8401.
+// Reads and writes the parts of an IS-IS link state PDU (LSP) that BIER needs: RFC 5305, 5308 and
+// 5120, and the BIER Info of RFC 8401.
 #pragma once
 
 #include "base/esi.hpp"

@@ -1,5 +1,5 @@
-// An IS-IS leaf: one adjacency, its own LSPs with the overload bit, and the database that flooding
-// brings. It does no I/O, and reads no clock.
+// Just enough of an IS-IS router to advertise BIER and read the others' advertisements: one
+// adjacency, its own LSPs with the overload bit, and the database. It does no I/O.
 #pragma once
 
 #include <map>

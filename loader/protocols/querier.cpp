@@ -10,7 +10,8 @@ constexpr int own_robustness = 2;
 } // namespace
 
 int Querier::robustness() const {
-    return rival_ && rival_->robustness != 0 ? rival_->robustness : own_robustness;
+    return other_querier_ && other_querier_->robustness != 0 ? other_querier_->robustness
+                                                             : own_robustness;
 }
 
 std::chrono::milliseconds Querier::response_interval() const {
@@ -19,8 +20,9 @@ std::chrono::milliseconds Querier::response_interval() const {
 }
 
 std::chrono::milliseconds Querier::membership_interval() const {
-    const auto interval =
-        rival_ && rival_->interval != 0s ? rival_->interval : timers_.query_interval;
+    const auto interval = other_querier_ && other_querier_->interval != 0s
+                              ? other_querier_->interval
+                              : timers_.query_interval;
     return (robustness() * interval) + response_interval();
 }
 
@@ -37,7 +39,7 @@ void Querier::configure(const Timers& timers, const Address& address) {
 }
 
 void Querier::start(Time now) {
-    rival_.reset();
+    other_querier_.reset();
     next_general_ = now;
     startup_queries_ = own_robustness;
 }
@@ -48,7 +50,7 @@ void Querier::edit(const Address& address, Work work) {
     const auto [place, is_new] = groups_.try_emplace(address);
     Group& group = place->second;
     wakes_.erase({group.wake, address});
-    allowance_.groups -= is_new ? 1 : 0;
+    quota_.groups -= is_new ? 1 : 0;
     work(group);
     bool has_queries = group.queries > 0;
     group.wake = group.expiry != never ? group.expiry : Time::max();
@@ -58,8 +60,8 @@ void Querier::edit(const Address& address, Work work) {
             group.wake = std::min(group.wake, state.expiry);
     }
     if (group.wake == Time::max()) {
-        allowance_.groups++;
-        allowance_.sources += std::ssize(group.sources);
+        quota_.groups++;
+        quota_.sources += std::ssize(group.sources);
         groups_.erase(place);
     } else {
         group.wake = has_queries ? std::min(group.wake, group.next_query) : group.wake;
@@ -73,10 +75,10 @@ void Querier::set_sources(const Sources& sources, Time expiry, bool only_new, Gr
     for (const Address& source : sources)
         if (const auto known = group.sources.find(source); known != group.sources.end()) {
             known->second.expiry = only_new ? known->second.expiry : expiry;
-        } else if (allowance_.sources <= 0 || group.sources.size() >= max_sources_in_group) {
-            allowance_.refused_sources++;
+        } else if (quota_.sources <= 0 || group.sources.size() >= max_sources_in_group) {
+            quota_.refused_sources++;
         } else {
-            allowance_.sources--;
+            quota_.sources--;
             group.sources[source].expiry = expiry;
         }
 }
@@ -84,7 +86,7 @@ void Querier::set_sources(const Sources& sources, Time expiry, bool only_new, Gr
 // Q(G,X) for the sources being forwarded that are listed, or else for those that are not.
 void Querier::question_sources(const Sources& listed, bool those, Group& group, Time now) const {
     for (auto& [source, state] : group.sources)
-        if (!rival_ && listed.contains(source) == those &&
+        if (!other_querier_ && listed.contains(source) == those &&
             state.expiry > now + last_member_time()) {
             state = {now + last_member_time(), robustness()};
             group.next_query = now;
@@ -97,7 +99,7 @@ void Querier::apply(const Record& record, Group& group, Time now) {
     const Sources& listed = record.sources;
     const bool excludes = group.expiry != never;
     if (record.excludes()) {
-        allowance_.sources += static_cast<std::int64_t>(std::erase_if(
+        quota_.sources += static_cast<std::int64_t>(std::erase_if(
             group.sources, [&](const auto& one) { return !listed.contains(one.first); }));
         set_sources(listed,
                     excludes && record.change == Change::is_exclude ? renewed : group.expiry, true,
@@ -115,7 +117,7 @@ void Querier::apply(const Record& record, Group& group, Time now) {
     if (record.change != Change::to_include)
         return;
     question_sources(listed, false, group, now);
-    if (!rival_ && group.expiry > now + last_member_time()) {
+    if (!other_querier_ && group.expiry > now + last_member_time()) {
         group.expiry = now + last_member_time();
         group.queries = robustness();
         group.next_query = now;
@@ -126,8 +128,8 @@ void Querier::hear(const Record& record, Version version, Time now) {
     if (!record.group.is_routable())
         return;
     const bool is_join = record.excludes();
-    if (!groups_.contains(record.group) && allowance_.groups <= 0) {
-        allowance_.refused_groups += is_join || !record.sources.empty() ? 1U : 0U;
+    if (!groups_.contains(record.group) && quota_.groups <= 0) {
+        quota_.refused_groups += is_join || !record.sources.empty() ? 1U : 0U;
         return;
     }
     edit(record.group, [&](Group& group) {
@@ -147,10 +149,11 @@ void Querier::hear(const Query& query, const Message& message, Time now) {
     const Address& theirs = message.sender;
     // A snooping switch without an address asks only while no router does (RFC 4541 section 2.1.1).
     if (address_ == Address{} || (theirs != Address{} && theirs < address_)) {
-        if (!rival_ || theirs <= rival_->address || rival_->address == Address{})
-            rival_ = {theirs, message.version, {}, query.robustness, query.interval};
-        if (theirs == rival_->address)
-            rival_->until = now + membership_interval() - (response_interval() / 2);
+        if (!other_querier_ || theirs <= other_querier_->address ||
+            other_querier_->address == Address{})
+            other_querier_ = {theirs, message.version, {}, query.robustness, query.interval};
+        if (theirs == other_querier_->address)
+            other_querier_->until = now + membership_interval() - (response_interval() / 2);
     }
     if (query.suppresses || !groups_.contains(query.group))
         return;
@@ -193,17 +196,17 @@ void Querier::expire(Group& group, Time now) {
     for (auto& [source, state] : group.sources)
         state.expiry = state.expiry > now ? state.expiry : never;
     if (group.expiry == never)
-        allowance_.sources += static_cast<std::int64_t>(std::erase_if(
+        quota_.sources += static_cast<std::int64_t>(std::erase_if(
             group.sources, [](const auto& one) { return one.second.expiry == never; }));
 }
 
 std::vector<Query> Querier::advance(Time now) {
     std::vector<Query> queries;
-    if (rival_ && rival_->until <= now) {
-        rival_.reset();
+    if (other_querier_ && other_querier_->until <= now) {
+        other_querier_.reset();
         next_general_ = now;
     }
-    if (!rival_ && next_general_ <= now) {
+    if (!other_querier_ && next_general_ <= now) {
         // The first asks for quick answers, as nothing is forwarded until they come.
         const auto response = startup_queries_ == own_robustness
                                   ? std::min<std::chrono::milliseconds>(1s, response_interval())
@@ -225,7 +228,7 @@ std::vector<Query> Querier::advance(Time now) {
 }
 
 Time Querier::next_event() const {
-    return std::min(rival_ ? rival_->until : next_general_,
+    return std::min(other_querier_ ? other_querier_->until : next_general_,
                     wakes_.empty() ? Time::max() : wakes_.begin()->first);
 }
 

@@ -26,7 +26,7 @@ public:
     // The work of each change to a group grows with these.
     static constexpr std::size_t max_sources_in_group = 64;
 
-    explicit Querier(Quota& allowance) : allowance_(allowance) {}
+    explicit Querier(Quota& quota) : quota_(quota) {}
 
     // `address` is all zeros if the port has none. It then gives way to any other querier.
     void configure(const Timers& timers, const Address& address);
@@ -53,7 +53,9 @@ public:
         std::chrono::seconds interval{};
     };
     // The one that has won the election, unless this one has.
-    [[nodiscard]] const std::optional<OtherQuerier>& rival() const { return rival_; }
+    [[nodiscard]] const std::optional<OtherQuerier>& other_querier() const {
+        return other_querier_;
+    }
     [[nodiscard]] const Address& address() const { return address_; }
 
 private:
@@ -89,10 +91,10 @@ private:
     void send_queries(const Address& address, Group& group, Time now,
                       std::vector<Query>& queries) const;
 
-    Quota& allowance_;
+    Quota& quota_;
     Timers timers_;
     Address address_;
-    std::optional<OtherQuerier> rival_;
+    std::optional<OtherQuerier> other_querier_;
     Time next_general_ = Time::max();
     int startup_queries_ = 0;
     std::map<Address, Group> groups_;

@@ -1,4 +1,4 @@
-// An ESI from what a site's own device says of itself, in LACP or LLDP.
+// Derives a site's Ethernet Segment Identifier from the LACP or LLDP frames of its own device.
 #pragma once
 
 #include "base/esi.hpp"

@@ -4,12 +4,12 @@
 
 #include "base/text.hpp"
 #include "kernel/active.hpp"
-#include "router/discover.hpp"
 #include "router/installer.hpp"
 #include "router/locks.hpp"
 #include "router/own_veths.hpp"
+#include "router/state.hpp"
 
-namespace bier {
+namespace bier::router {
 namespace {
 
 Fd lock_without_daemon() {
@@ -20,12 +20,14 @@ Fd lock_without_daemon() {
     return lock;
 }
 
-std::vector<std::string> install_once(Installer& installer, const Plan& plan, PathChoice choice) {
+std::vector<std::string> install_once(Installer& installer, const routing::Plan& plan,
+                                      PathChoice choice) {
     if (plan.igp != Protocol::none ||
-        std::ranges::any_of(plan.segments, [](const Segment& segment) { return !segment.esi; }))
+        std::ranges::any_of(plan.segments,
+                            [](const routing::Segment& segment) { return !segment.esi; }))
         fail("router {} learns from {}, which needs the daemon; start it with 'bierctl run'",
              quote(plan.node), plan.igp != Protocol::none ? "an IGP" : "LACP or LLDP");
-    if (plan.learning)
+    if (plan.auto_membership)
         fail("'membership: auto' needs the daemon; start it with 'bierctl run'");
     const std::vector<std::string> late = installer.install(plan, choice, {}).warnings;
     // A daemon that was killed may have left some.
@@ -37,13 +39,14 @@ std::vector<std::string> install_once(Installer& installer, const Plan& plan, Pa
 
 } // namespace
 
-std::vector<std::string> apply(const Plan& plan, PathChoice choice) {
-    std::promise<Plan> made;
+std::vector<std::string> apply(const routing::Plan& plan, PathChoice choice) {
+    std::promise<routing::Plan> made;
     made.set_value(plan);
-    return bier::apply(made.get_future().share(), choice);
+    return router::apply(made.get_future().share(), choice);
 }
 
-std::vector<std::string> apply(const std::shared_future<Plan>& planning, PathChoice choice) {
+std::vector<std::string> apply(const std::shared_future<routing::Plan>& planning,
+                               PathChoice choice) {
     try {
         const Fd lock = lock_without_daemon();
         require_kernel();
@@ -66,7 +69,7 @@ bool remove_router() {
     const auto datapath = find_datapath(netlink);
     if (datapath)
         Changes(*datapath, netlink).undo_unwanted();
-    return remove_finisher(netlink) || datapath.has_value();
+    return remove_own_veth(netlink) || datapath.has_value();
 }
 
-} // namespace bier
+} // namespace bier::router

@@ -12,11 +12,11 @@
 #include "net/routes.hpp"
 #include "routing/tables/tables.hpp"
 
-namespace bier {
+namespace bier::router {
 namespace {
 
 bier_change to_key(const Change& change) {
-    bier_change key{change.kind, number(change.ifindex), to_wire(change.address), {}};
+    bier_change key{change.kind, number(change.ifindex), routing::to_wire(change.address), {}};
     change.name.copy(key.name, sizeof(key.name) - 1);
     if (change.kind == BIER_CHANGE_HOST_ROUTE)
         key.prefix_length = change.prefix_length;
@@ -24,7 +24,7 @@ bier_change to_key(const Change& change) {
 }
 
 Change from_key(const bier_change& key) {
-    Change change{key.kind, IfIndex{key.ifindex}, from_wire(key.address)};
+    Change change{key.kind, IfIndex{key.ifindex}, routing::from_wire(key.address)};
     if (key.kind == BIER_CHANGE_HOST_ROUTE)
         change.prefix_length = key.prefix_length;
     else
@@ -128,4 +128,4 @@ void Changes::undo(const Change& change) {
     }
 }
 
-} // namespace bier
+} // namespace bier::router

@@ -1,5 +1,5 @@
-// What `apply` has done to the machine. Each change is written to a map before it is made, so that
-// a later command can undo it whenever this one ends.
+// The record of what `apply` has done to the machine. Each change is written to a map before it is
+// made, so that `down` can undo it even if `apply` was killed.
 #pragma once
 
 #include <functional>
@@ -9,7 +9,7 @@
 #include "kernel/datapath.hpp"
 #include "net/interfaces.hpp"
 
-namespace bier {
+namespace bier::router {
 
 struct Change {
     bier_change_kind kind{};
@@ -55,4 +55,4 @@ private:
     std::set<Change> made_;
 };
 
-} // namespace bier
+} // namespace bier::router

@@ -7,7 +7,7 @@
 #include "net/host_routes.hpp"
 #include "net/sysctl.hpp"
 
-namespace bier {
+namespace bier::router {
 namespace {
 
 Prefix ipv4_prefix(const std::array<std::uint8_t, 4>& octets, unsigned length) {
@@ -24,8 +24,8 @@ Address link_local_for(BfrId id) {
 
 class HostSetup {
 public:
-    HostSetup(const Plan& plan, net::Netlink& netlink, Changes& changes, PortMaker& maker,
-              Facts& facts)
+    HostSetup(const routing::Plan& plan, net::Netlink& netlink, Changes& changes, PortMaker& maker,
+              routing::Facts& facts)
         : plan_(plan), netlink_(netlink), changes_(changes), maker_(maker), facts_(facts),
           host_(net::get_interface(netlink, facts.ports.back().name)),
           addresses_(net::describe_addresses(netlink)),
@@ -72,8 +72,8 @@ private:
                               reverse_path_filter_ == 1 ? 2 : 0);
     }
 
-    [[nodiscard]] const Port* port_on(IfIndex ifindex) const {
-        const auto port = std::ranges::find(facts_.ports, ifindex, &Port::ifindex);
+    [[nodiscard]] const routing::Port* port_on(IfIndex ifindex) const {
+        const auto port = std::ranges::find(facts_.ports, ifindex, &routing::Port::ifindex);
         return port != facts_.ports.end() ? &*port : nullptr;
     }
 
@@ -81,7 +81,7 @@ private:
     [[nodiscard]] net::InterfaceAddress choose_source(int family) const {
         const std::vector<Address> bfr_prefixes = plan_.bfr_prefixes();
         const auto rank = [&](const net::InterfaceAddress& one) {
-            const Port* port = port_on(one.ifindex);
+            const routing::Port* port = port_on(one.ifindex);
             return std::tuple(one.ifindex != host_.ifindex, one.is_deprecated,
                               port == nullptr || port->is_access(), one.ifindex == loopback,
                               std::ranges::count(bfr_prefixes, one.address), one.is_secondary);
@@ -114,7 +114,7 @@ private:
 
     // And not in a VPN.
     [[nodiscard]] bool is_in_main_table(IfIndex ifindex) const {
-        const Port* port = port_on(ifindex);
+        const routing::Port* port = port_on(ifindex);
         const std::vector<net::Interface>& all = maker_.interfaces();
         const auto interface = std::ranges::find(all, ifindex, &net::Interface::ifindex);
         return (port == nullptr || port->service.empty()) &&
@@ -138,7 +138,7 @@ private:
         maker_.attach_tc_egress(host_);
         facts_.host_links.push_back({host_.ifindex, {}, host_.mac});
         for (const net::Interface& interface : maker_.interfaces()) {
-            const Port* port = port_on(interface.ifindex);
+            const routing::Port* port = port_on(interface.ifindex);
             if (interface.ifindex == host_.ifindex || interface.name.starts_with("bierctl-") ||
                 !is_in_main_table(interface.ifindex) ||
                 (port == nullptr && !has_source(interface.ifindex)))
@@ -154,11 +154,11 @@ private:
         }
     }
 
-    const Plan& plan_;
+    const routing::Plan& plan_;
     net::Netlink& netlink_;
     Changes& changes_;
     PortMaker& maker_;
-    Facts& facts_;
+    routing::Facts& facts_;
     net::Interface host_;
     std::vector<net::InterfaceAddress> addresses_;
     int reverse_path_filter_;
@@ -166,9 +166,9 @@ private:
 
 } // namespace
 
-void prepare_host(const Plan& plan, net::Netlink& netlink, Changes& changes, PortMaker& maker,
-                  Facts& facts) {
+void prepare_host(const routing::Plan& plan, net::Netlink& netlink, Changes& changes,
+                  PortMaker& maker, routing::Facts& facts) {
     HostSetup(plan, netlink, changes, maker, facts).prepare();
 }
 
-} // namespace bier
+} // namespace bier::router

@@ -3,11 +3,11 @@
 
 #include "router/ports.hpp"
 
-namespace bier {
+namespace bier::router {
 
 // For a plan with a host interface, which is the last of the facts' ports. Fills in the facts about
 // the host.
-void prepare_host(const Plan& plan, net::Netlink& netlink, Changes& changes, PortMaker& maker,
-                  Facts& facts);
+void prepare_host(const routing::Plan& plan, net::Netlink& netlink, Changes& changes,
+                  PortMaker& maker, routing::Facts& facts);
 
-} // namespace bier
+} // namespace bier::router

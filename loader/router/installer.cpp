@@ -3,14 +3,13 @@
 #include "kernel/active.hpp"
 #include "kernel/publish.hpp"
 #include "kernel/trace_ring.hpp"
-#include "router/discover.hpp"
 #include "router/locks.hpp"
 #include "router/own_veths.hpp"
 #include "router/state.hpp"
 #include "router/takeover.hpp"
 #include "routing/tables/compile.hpp"
 
-namespace bier {
+namespace bier::router {
 
 void Installer::open() {
     if (datapath_)
@@ -24,14 +23,15 @@ void Installer::open() {
     is_running_ = found.has_value();
 }
 
-Facts Installer::observe(const Plan& plan, const FoundInterfaces& survey, PathChoice choice,
-                         const InstallRequest& request, Changes& changes) {
+routing::Facts Installer::observe(const routing::Plan& plan, const FoundInterfaces& interfaces,
+                                  PathChoice choice, const InstallRequest& request,
+                                  Changes& changes) {
     if (request.is_asked_for)
         refusals_.clear();
-    Facts facts = facts_;
+    routing::Facts facts = facts_;
     if (request.checks_ports) {
         PortMaker maker(*datapath_, netlink_, changes, choice, refusals_);
-        facts = prepare_machine(plan, survey, *datapath_, netlink_, changes, maker);
+        facts = prepare_machine(plan, interfaces, *datapath_, netlink_, changes, maker);
     }
     if (request.is_asked_for)
         await_carrier(netlink_, facts.ports);
@@ -41,14 +41,15 @@ Facts Installer::observe(const Plan& plan, const FoundInterfaces& survey, PathCh
     add_learned(request.mtus, plan, facts.neighbors);
     facts.segments = request.segments.value_or(plan.segments);
     // It matters only to the backups of a neighbour that has no route.
-    facts.is_settling =
-        request.is_settling && !std::ranges::all_of(facts.neighbors, &Reachability::has_route);
+    facts.is_settling = request.is_settling &&
+                        !std::ranges::all_of(facts.neighbors, &routing::Reachability::has_route);
     return facts;
 }
 
-CounterSlots Installer::switch_tables(const Plan& plan, const Facts& facts) {
-    Tables tables = compile(plan, facts, slots_);
-    Manifest manifest{static_cast<const Outline&>(plan),
+routing::CounterSlots Installer::switch_tables(const routing::Plan& plan,
+                                               const routing::Facts& facts) {
+    routing::Tables tables = compile(plan, facts, slots_);
+    Manifest manifest{static_cast<const routing::PlanOutline&>(plan),
                       facts.neighbors,
                       facts.ports,
                       tables.slots.ports,
@@ -64,21 +65,21 @@ CounterSlots Installer::switch_tables(const Plan& plan, const Facts& facts) {
     return std::move(tables.slots);
 }
 
-Installer::Outcome Installer::install(const Plan& plan, PathChoice choice,
+Installer::Outcome Installer::install(const routing::Plan& plan, PathChoice choice,
                                       const InstallRequest& request) {
-    const FoundInterfaces survey =
+    const FoundInterfaces interfaces =
         request.checks_ports ? find_plan_interfaces(netlink_, plan) : FoundInterfaces{};
     if (missing_ == Missing::fails)
-        require_all(survey, plan);
+        require_all(interfaces, plan);
     open();
     const bool was_running = std::exchange(is_running_, true);
     Changes changes(*datapath_, netlink_);
     Outcome outcome;
     outcome.has_upgraded = kernel::Active(*datapath_)->switches.holds_xdp != 0;
     try {
-        Facts facts = observe(plan, survey, choice, request, changes);
+        routing::Facts facts = observe(plan, interfaces, choice, request, changes);
         if (request.has_new_plan || facts != facts_) {
-            CounterSlots slots = switch_tables(plan, facts);
+            routing::CounterSlots slots = switch_tables(plan, facts);
             if (outcome.has_upgraded)
                 take_over(*datapath_, netlink_, changes);
             slots_ = std::move(slots);
@@ -89,7 +90,7 @@ Installer::Outcome Installer::install(const Plan& plan, PathChoice choice,
         try {
             changes.roll_back();
             if (!was_running)
-                remove_finisher(netlink_);
+                remove_own_veth(netlink_);
         } catch (const std::exception& second) {
             fail("{}; and then {}", cause.what(), second.what());
         }
@@ -114,4 +115,4 @@ Installer::Outcome Installer::install(const Plan& plan, PathChoice choice,
     return outcome;
 }
 
-} // namespace bier
+} // namespace bier::router

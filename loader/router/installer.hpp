@@ -1,4 +1,5 @@
-// Brings the router of the thread's network namespace to a plan, once or again and again.
+// Makes the machine match a plan: it loads the programs, prepares the ports and publishes the
+// tables. `apply` does that once, and the daemon after every change.
 #pragma once
 
 #include "router/local_joins.hpp"
@@ -7,7 +8,7 @@
 #include "routing/plan/mtus.hpp"
 #include "routing/tables/counter_slots.hpp"
 
-namespace bier {
+namespace bier::router {
 
 class Installer {
 public:
@@ -21,8 +22,8 @@ public:
         bool checks_ports = true;
         bool checks_routes = true;
         bool is_settling = false;
-        std::optional<std::vector<Segment>> segments{}; // unless they are the plan's
-        LearnedMtus mtus{};
+        std::optional<std::vector<routing::Segment>> segments{}; // unless they are the plan's
+        routing::LearnedMtus mtus{};
     };
 
     struct Outcome {
@@ -39,31 +40,31 @@ public:
 
     // The caller holds the lock. If it fails, the machine is as it was, and a running router
     // forwards by its old tables.
-    Outcome install(const Plan& plan, PathChoice choice, const InstallRequest& request);
+    Outcome install(const routing::Plan& plan, PathChoice choice, const InstallRequest& request);
 
     // All that follow are for after the first install(). This one returns whether the joins of this
     // machine's sockets have changed, and needs no lock.
     bool follow_sockets() { return local_joins_.refresh(*datapath_); }
     [[nodiscard]] const LocalJoins& local_joins() const { return local_joins_; }
     [[nodiscard]] const kernel::Datapath& datapath() const { return *datapath_; }
-    [[nodiscard]] const Facts& facts() const { return facts_; }
-    [[nodiscard]] const CounterSlots& slots() const { return slots_; }
+    [[nodiscard]] const routing::Facts& facts() const { return facts_; }
+    [[nodiscard]] const routing::CounterSlots& slots() const { return slots_; }
     NextHops& next_hops() { return next_hops_; }
 
 private:
-    Facts observe(const Plan& plan, const FoundInterfaces& survey, PathChoice choice,
-                  const InstallRequest& request, Changes& changes);
-    CounterSlots switch_tables(const Plan& plan, const Facts& facts);
+    routing::Facts observe(const routing::Plan& plan, const FoundInterfaces& interfaces,
+                           PathChoice choice, const InstallRequest& request, Changes& changes);
+    routing::CounterSlots switch_tables(const routing::Plan& plan, const routing::Facts& facts);
 
     Missing missing_;
     net::Netlink netlink_;
     std::unique_ptr<kernel::Datapath> datapath_;
     bool is_running_ = false;
-    Facts facts_;
-    CounterSlots slots_;
+    routing::Facts facts_;
+    routing::CounterSlots slots_;
     NextHops next_hops_;
     LocalJoins local_joins_;
     XdpRefusals refusals_;
 };
 
-} // namespace bier
+} // namespace bier::router

@@ -2,12 +2,12 @@
 
 #include "kernel/active.hpp"
 
-namespace bier {
+namespace bier::router {
 namespace {
 
 // Makes a hash map hold just that table, or as much as fits. An entry that stays is never absent.
 template <typename Key, typename Value>
-void reconcile(const kernel::BpfMap& map, KeyedTable<Key, Value> table) {
+void reconcile(const kernel::BpfMap& map, routing::KeyedTable<Key, Value> table) {
     using Octets = std::array<std::uint8_t, sizeof(Key)>;
     table.keys.resize(std::min<std::size_t>(table.keys.size(), BIER_MAX_LOCAL_JOINS));
     std::set<Octets> wanted;
@@ -19,7 +19,7 @@ void reconcile(const kernel::BpfMap& map, KeyedTable<Key, Value> table) {
     map.set_all(table.keys, table.values);
 }
 
-bier_port_join port_join(CounterSlot slot, const Mac& mac) {
+bier_port_join port_join(routing::CounterSlot slot, const Mac& mac) {
     bier_port_join key{static_cast<__u16>(slot), {}};
     std::ranges::copy(mac.octets, key.mac);
     return key;
@@ -36,30 +36,31 @@ bool is_stream_group(const Address& group) {
 
 bool is_served(const kernel::Datapath& datapath, const Manifest& manifest, IfIndex ifindex,
                const Address& group) {
-    const auto links = datapath.map("host_joins").find<bier_host_join>(to_wire(group));
+    const auto links = datapath.map("host_joins").find<bier_host_join>(routing::to_wire(group));
     if (links && std::ranges::count(links->ifindex, number(ifindex)) != 0)
         return true;
-    const auto port = std::ranges::find(manifest.ports, ifindex, &Port::ifindex);
+    const auto port = std::ranges::find(manifest.ports, ifindex, &routing::Port::ifindex);
     return port != manifest.ports.end() &&
            datapath.map("port_joins")
                .find<__u32>(port_join(manifest.port_slots.at(port->name), Mac::of_group(group)));
 }
 
-LocalJoins::LocalJoins(const Plan& plan, const Facts& facts, const CounterSlots& slots)
+LocalJoins::LocalJoins(const routing::Plan& plan, const routing::Facts& facts,
+                       const routing::CounterSlots& slots)
     : host_ifindex_(facts.host_interface), host_name_(plan.host_interface.value_or("")),
       host_groups_(plan.host_groups) {
-    for (const Port& port : facts.ports)
-        if (port.role == Role::access &&
+    for (const routing::Port& port : facts.ports)
+        if (port.role == routing::Role::access &&
             !plan.services.at(wire_service(plan, port.service)).is_ethernet)
             access_[port.ifindex] = {port.name, slots.ports.at(port.name)};
     // A program that joins on `lo` means to keep to its own machine.
-    for (const HostLink& link : facts.host_links)
+    for (const routing::HostLink& link : facts.host_links)
         if (link.ifindex != loopback)
             links_.insert(link.ifindex);
 }
 
-std::map<std::string, Joins> LocalJoins::sort_joins(Entries& entries) const {
-    std::map<std::string, Joins> by_port;
+std::map<std::string, SocketJoins> LocalJoins::sort_joins(Entries& entries) const {
+    std::map<std::string, SocketJoins> by_port;
     for (const auto& [key, join] : joins_) {
         const auto& [ifindex, group] = key;
         if (!is_stream_group(group))
@@ -68,7 +69,7 @@ std::map<std::string, Joins> LocalJoins::sort_joins(Entries& entries) const {
             by_port[host_name_].emplace(group, join);
         } else if (links_.contains(ifindex) && contains(host_groups_, group)) {
             // The host interface's own reports tell nothing of this one.
-            by_port[host_name_].emplace(group, join.may_want_all ? Join{} : join);
+            by_port[host_name_].emplace(group, join.may_want_all ? SocketJoin{} : join);
             entries.links[group].push_back(ifindex);
         } else if (const auto port = access_.find(ifindex); port != access_.end()) {
             by_port[port->second.name].emplace(group, join);
@@ -94,15 +95,15 @@ void LocalJoins::add_macvlans(Entries& entries) const {
 }
 
 void LocalJoins::write(const kernel::Datapath& datapath, const Entries& entries) {
-    KeyedTable<bier_port_join, __u32> ports;
+    routing::KeyedTable<bier_port_join, __u32> ports;
     for (const auto& [slot, mac] : entries.ports)
         ports.add(port_join(slot, mac), 1);
-    KeyedTable<bier_address, bier_host_join> links;
+    routing::KeyedTable<bier_address, bier_host_join> links;
     for (const auto& [group, interfaces] : entries.links) {
         bier_host_join join{};
         for (std::size_t i = 0; i < interfaces.size() && i < BIER_MAX_JOINED_LINKS; i++)
             join.ifindex[i] = number(interfaces[i]);
-        links.add(to_wire(group), join);
+        links.add(routing::to_wire(group), join);
     }
     reconcile(datapath.map("port_joins"), std::move(ports));
     reconcile(datapath.map("host_joins"), std::move(links));
@@ -118,7 +119,7 @@ bool LocalJoins::refresh(const kernel::Datapath& datapath) {
     joins_ = std::move(now);
 
     Entries entries;
-    const std::map<std::string, Joins> by_port = sort_joins(entries);
+    const std::map<std::string, SocketJoins> by_port = sort_joins(entries);
     if (!access_.empty())
         add_macvlans(entries);
     if (entries != written_) {
@@ -129,4 +130,4 @@ bool LocalJoins::refresh(const kernel::Datapath& datapath) {
     return std::exchange(by_port_, by_port) != by_port;
 }
 
-} // namespace bier
+} // namespace bier::router

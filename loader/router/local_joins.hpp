@@ -7,7 +7,7 @@
 #include "router/manifest.hpp"
 #include "routing/tables/tables.hpp"
 
-namespace bier {
+namespace bier::router {
 
 // Not link-local, and not one that the kernel or the router joins for itself.
 bool is_stream_group(const Address& group);
@@ -19,7 +19,8 @@ bool is_served(const kernel::Datapath& datapath, const Manifest& manifest, IfInd
 class LocalJoins {
 public:
     LocalJoins() = default;
-    LocalJoins(const Plan& plan, const Facts& facts, const CounterSlots& slots);
+    LocalJoins(const routing::Plan& plan, const routing::Facts& facts,
+               const routing::CounterSlots& slots);
 
     // Reads the kernel's lists, and brings the maps in line. Returns whether by_port() has changed.
     bool refresh(const kernel::Datapath& datapath);
@@ -27,22 +28,22 @@ public:
     void forget_maps() { written_.reset(); }
 
     // What the sockets have joined. A host group counts for the host interface, wherever it is.
-    [[nodiscard]] const std::map<std::string, Joins>& by_port() const { return by_port_; }
+    [[nodiscard]] const std::map<std::string, SocketJoins>& by_port() const { return by_port_; }
 
 private:
     struct AccessPort {
         std::string name;
-        CounterSlot slot{};
+        routing::CounterSlot slot{};
     };
 
     struct Entries {
-        std::set<std::pair<CounterSlot, Mac>> ports;
+        std::set<std::pair<routing::CounterSlot, Mac>> ports;
         std::map<Address, std::vector<IfIndex>> links;
 
         bool operator==(const Entries&) const = default;
     };
 
-    [[nodiscard]] std::map<std::string, Joins> sort_joins(Entries& entries) const;
+    [[nodiscard]] std::map<std::string, SocketJoins> sort_joins(Entries& entries) const;
     void add_macvlans(Entries& entries) const;
     static void write(const kernel::Datapath& datapath, const Entries& entries);
 
@@ -52,8 +53,8 @@ private:
     std::string host_name_;
     Prefixes host_groups_;
     net::InterfaceJoins joins_;
-    std::map<std::string, Joins> by_port_;
+    std::map<std::string, SocketJoins> by_port_;
     std::optional<Entries> written_;
 };
 
-} // namespace bier
+} // namespace bier::router

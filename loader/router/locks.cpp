@@ -6,7 +6,7 @@
 #include "base/error.hpp"
 #include "net/netns.hpp"
 
-namespace bier {
+namespace bier::router {
 namespace {
 
 // One empty file serves all namespaces: each locks the bytes that its own inode number leads to.
@@ -57,4 +57,4 @@ bool is_instance_running(InstanceLock instance) {
     return range.l_type != F_UNLCK;
 }
 
-} // namespace bier
+} // namespace bier::router

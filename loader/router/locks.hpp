@@ -1,4 +1,4 @@
-// Who uses the router of the thread's network namespace. A lock lasts as long as its descriptor.
+// Locks that keep two commands from changing one router at once. Each ends with its descriptor.
 #pragma once
 
 #include <cstdint>
@@ -6,7 +6,7 @@
 
 #include "base/fd.hpp"
 
-namespace bier {
+namespace bier::router {
 
 enum class Access : std::uint8_t { read, write };
 
@@ -23,4 +23,4 @@ bool is_instance_running(InstanceLock instance);
 // Tells the namespace from all others that exist.
 std::uint64_t netns_number();
 
-} // namespace bier
+} // namespace bier::router

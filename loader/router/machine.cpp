@@ -5,24 +5,26 @@
 
 #include "base/error.hpp"
 #include "base/text.hpp"
-#include "router/encryptor.hpp"
 #include "router/host_setup.hpp"
 #include "router/next_hops.hpp"
 #include "router/own_veths.hpp"
+#include "router/xfrm_interface.hpp"
 
-namespace bier {
+namespace bier::router {
 namespace {
 
 // The largest payload that leaves whole, so that local senders size their packets to fit. No egress
 // may fragment what they send with DF, so unless the file says more it has to fit an ordinary LAN
 // too.
-std::uint32_t host_interface_mtu(const Plan& plan, const std::vector<net::Interface>& ports) {
+std::uint32_t host_interface_mtu(const routing::Plan& plan,
+                                 const std::vector<net::Interface>& ports) {
     constexpr std::uint32_t least_for_ipv6 = 1280;
     constexpr std::uint32_t ordinary = 1500;
     std::uint32_t overhead = BIER_MAX_OVERHEAD;
-    for (const auto& [id, membership] : plan.sub_domains)
-        overhead = std::min(overhead, encapsulations::of(membership.encapsulation)
-                                          .overhead(std::ranges::min(membership.bsls)));
+    for (const auto& [id, local] : plan.sub_domains)
+        overhead = std::min(
+            overhead,
+            encapsulations::of(local.encapsulation).overhead(std::ranges::min(local.bsls)));
     std::uint32_t mtu = ports.empty() ? ordinary : least_for_ipv6;
     for (const net::Interface& port : ports) {
         const std::uint32_t core = std::min(port.mtu, plan.settings.mtu.value_or(UINT16_MAX));
@@ -34,7 +36,7 @@ std::uint32_t host_interface_mtu(const Plan& plan, const std::vector<net::Interf
 
 // The kernel would take a link-scope group for the port's link-local address, and send neighbour
 // discovery from it, unless a real one is older.
-std::set<Address> groups_to_join(const Plan& plan, IfIndex port,
+std::set<Address> groups_to_join(const routing::Plan& plan, IfIndex port,
                                  const std::multimap<Address, IfIndex>& present) {
     const auto is_link_local = [&](const auto& entry) {
         return entry.second == port && !entry.first.is_multicast() && !entry.first.is_routable();
@@ -43,7 +45,7 @@ std::set<Address> groups_to_join(const Plan& plan, IfIndex port,
     for (const auto& [id, local] : plan.sub_domains)
         for (const Address& group : encapsulations::of(local.encapsulation).groups)
             if (group.is_routable() ||
-                (std::ranges::count(plan.neighbors, group, &Neighbor::group) != 0 &&
+                (std::ranges::count(plan.neighbors, group, &routing::Neighbor::group) != 0 &&
                  std::ranges::any_of(present, is_link_local)))
                 groups.insert(group);
     return groups;
@@ -65,7 +67,8 @@ void ensure_bfr_prefix(const Address& address, bool is_present, net::Netlink& ne
 }
 
 // Returns the machine's unicast addresses, but for those that `apply` added and may take away.
-std::vector<Address> ensure_addresses(const Plan& plan, const std::vector<net::Interface>& core,
+std::vector<Address> ensure_addresses(const routing::Plan& plan,
+                                      const std::vector<net::Interface>& core,
                                       net::Netlink& netlink, Changes& changes) {
     const auto present = net::list_addresses(netlink);
     for (const Address& address : plan.bfr_prefixes())
@@ -88,17 +91,17 @@ std::vector<Address> ensure_addresses(const Plan& plan, const std::vector<net::I
 
 } // namespace
 
-Facts prepare_machine(const Plan& plan, const FoundInterfaces& survey,
-                      const kernel::Datapath& datapath, net::Netlink& netlink, Changes& changes,
-                      PortMaker& maker) {
+routing::Facts prepare_machine(const routing::Plan& plan, const FoundInterfaces& interfaces,
+                               const kernel::Datapath& datapath, net::Netlink& netlink,
+                               Changes& changes, PortMaker& maker) {
     std::vector<net::Interface> core;
     for (const std::string& name : plan.core)
-        if (survey.usable.contains(name))
-            core.push_back(survey.usable.at(name));
-    const Finisher finisher = ensure_finisher(netlink, datapath);
-    Facts facts;
-    facts.finisher = finisher.in;
-    facts.finished = finisher.out;
+        if (interfaces.usable.contains(name))
+            core.push_back(interfaces.usable.at(name));
+    const OwnVeth veth = ensure_own_veth(netlink, datapath);
+    routing::Facts facts;
+    facts.veth_in = veth.in;
+    facts.veth_out = veth.out;
     facts.addresses = ensure_addresses(plan, core, netlink, changes);
 
     if (plan.needs_leaf_pair)
@@ -109,42 +112,44 @@ Facts prepare_machine(const Plan& plan, const FoundInterfaces& survey,
         host_end = ensure_host_interface(netlink, changes, *plan.host_interface, mtu);
         host_end->mtu = mtu;
     }
-    if (std::ranges::any_of(plan.flows,
-                            [](const IngressFlow& flow) { return flow.spi.has_value(); })) {
-        maker.attach_tc_egress(net::get_interface(netlink, finisher_name));
-        facts.encryptor = ensure_encryptor(netlink, changes, finisher.in);
+    if (std::ranges::any_of(
+            plan.flows, [](const routing::IngressFlow& flow) { return flow.spi.has_value(); })) {
+        maker.attach_tc_egress(net::get_interface(netlink, veth_in_name));
+        facts.xfrm = ensure_xfrm_interface(netlink, changes, veth.in);
     }
-    const auto add = [&](const std::string& name, Role role, const LocalService& service) {
-        if (const auto found = survey.usable.find(name); found != survey.usable.end()) {
+    const auto add = [&](const std::string& name, routing::Role role,
+                         const routing::LocalService& service) {
+        if (const auto found = interfaces.usable.find(name); found != interfaces.usable.end()) {
             facts.ports.push_back(maker.make(name, role, found->second, service));
             return;
         }
-        Port& port = facts.absent.emplace_back();
+        routing::Port& port = facts.absent.emplace_back();
         port.name = name;
         port.role = role;
         port.service = service.name;
         port.is_up = false;
-        for (const auto& [of, problem] : survey.problems)
+        for (const auto& [of, problem] : interfaces.problems)
             if (of == name)
                 port.reason = problem;
     };
-    const LocalService& global = plan.services.front();
+    const routing::LocalService& global = plan.services.front();
     for (const std::string& name : plan.core)
-        add(name, Role::core, global);
-    for (const LocalService& service : plan.services)
+        add(name, routing::Role::core, global);
+    for (const routing::LocalService& service : plan.services)
         for (const std::string& name : service.access)
-            add(name, Role::access, service);
+            add(name, routing::Role::access, service);
     if (plan.host_interface && host_end) {
-        facts.ports.push_back(maker.make(*plan.host_interface, Role::host, *host_end, global));
+        facts.ports.push_back(
+            maker.make(*plan.host_interface, routing::Role::host, *host_end, global));
         prepare_host(plan, netlink, changes, maker, facts);
     }
     return facts;
 }
 
-void await_carrier(net::Netlink& netlink, std::vector<Port>& ports) {
+void await_carrier(net::Netlink& netlink, std::vector<routing::Port>& ports) {
     using namespace std::chrono_literals;
     const auto deadline = std::chrono::steady_clock::now() + 10s;
-    for (Port& port : ports)
+    for (routing::Port& port : ports)
         while (port.is_up && port.receives_xdp &&
                !net::find_interface(netlink, port.ifindex).value_or(net::Interface{}).is_up()) {
             port.is_up = std::chrono::steady_clock::now() < deadline;
@@ -152,18 +157,18 @@ void await_carrier(net::Netlink& netlink, std::vector<Port>& ports) {
         }
 }
 
-std::vector<std::string> warnings_for(const Plan& plan, const Facts& facts) {
+std::vector<std::string> warnings_for(const routing::Plan& plan, const routing::Facts& facts) {
     std::vector<std::string> warnings;
     warnings.reserve(facts.absent.size());
-    for (const Port& port : facts.absent)
+    for (const routing::Port& port : facts.absent)
         warnings.push_back(port.reason);
     for (std::size_t i = 0; i < plan.neighbors.size(); i++)
         if (!facts.neighbors[i].problem.empty())
             warnings.push_back(problem_of(plan.neighbors[i], facts.neighbors[i]));
-    for (const Port& port : facts.ports)
+    for (const routing::Port& port : facts.ports)
         if (!port.filters_icmp)
             warnings.push_back(lacks_clsact(port.name));
     return warnings;
 }
 
-} // namespace bier
+} // namespace bier::router

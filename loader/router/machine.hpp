@@ -4,17 +4,17 @@
 #include "router/ports.hpp"
 #include "router/preflight.hpp"
 
-namespace bier {
+namespace bier::router {
 
 // Only adds to the machine. The programs pass everything on a port until the tables name it.
 // Returns all facts but those about the neighbours.
-Facts prepare_machine(const Plan& plan, const FoundInterfaces& survey,
-                      const kernel::Datapath& datapath, net::Netlink& netlink, Changes& changes,
-                      PortMaker& maker);
+routing::Facts prepare_machine(const routing::Plan& plan, const FoundInterfaces& interfaces,
+                               const kernel::Datapath& datapath, net::Netlink& netlink,
+                               Changes& changes, PortMaker& maker);
 
 // Many drivers reset the link when XDP attaches. Waits a few seconds for those that had carrier.
-void await_carrier(net::Netlink& netlink, std::vector<Port>& ports);
+void await_carrier(net::Netlink& netlink, std::vector<routing::Port>& ports);
 
-std::vector<std::string> warnings_for(const Plan& plan, const Facts& facts);
+std::vector<std::string> warnings_for(const routing::Plan& plan, const routing::Facts& facts);
 
-} // namespace bier
+} // namespace bier::router

@@ -1,7 +1,5 @@
 #include "router/manifest.hpp"
 
-#include <array>
-
 #include <nlohmann/json.hpp>
 
 #include "base/error.hpp"
@@ -49,24 +47,31 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Settings, option_type, ttl, hop_
                                                 end_bier_block, trusted_sources, icmp_rate,
                                                 logs_icmp, fast_reroute, multihoming, host_groups,
                                                 local_groups, oversize)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(BferMtu, sub_domain, bfr_id, mtu, reassembles)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Esi, octets)
+
+namespace routing {
 WITH_BFR_PREFIX(LocalSubDomain, bsls, encapsulation, bfr_id, service, bfers)
 WITH_BFR_PREFIX(Neighbor, name, encapsulation, group, addressing)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(LocalService, name, is_ethernet, source, access)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Permit, name, source, router, sub_domain, bfr_ids)
 WITH_BFR_PREFIX(Tunnel, name, via)
-WITH_BFR_PREFIX(Outline, node, bfr_id, settings, sub_domains, neighbors, services, permits, tunnels,
-                withdrawn, group_boundaries)
+WITH_BFR_PREFIX(PlanOutline, node, bfr_id, settings, sub_domains, neighbors, services, permits,
+                tunnels, withdrawn, group_boundaries)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Mtu, size, source)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(BferMtu, sub_domain, bfr_id, mtu, reassembles)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(NextHop, ifindex, gateway, mac, mtu, learned)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Reachability, next_hops, uses_group, problem,
                                                 onward)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Port, name, role, service, ifindex, mac, mtu,
                                                 receives_xdp, sends_xdp, reason, vlan)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Esi, octets)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Member, name, address, bfr_ids, is_alive, is_eligible)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Segment, port, origin, esi, learned_from, is_open, members,
                                    former)
+} // namespace routing
+} // namespace bier
+
+namespace bier::router {
+
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Manifest, outline, reachability, ports, port_slots,
                                                 neighbor_slots, segments)
 // NOLINTEND(misc-use-internal-linkage, misc-const-correctness)
@@ -84,9 +89,4 @@ Manifest parse_manifest(const std::string& text) {
     }
 }
 
-std::string_view name_of(Role role) {
-    constexpr std::array<std::string_view, 3> names{"core", "access", "host"};
-    return names.at(number(role));
-}
-
-} // namespace bier
+} // namespace bier::router

@@ -10,9 +10,9 @@
 #include "base/text.hpp"
 #include "bier/tables.h"
 #include "net/interfaces.hpp"
-#include "net/probe.hpp"
+#include "net/on_link.hpp"
 
-namespace bier {
+namespace bier::router {
 namespace {
 
 using namespace std::chrono_literals;
@@ -23,9 +23,9 @@ constexpr auto patience = 4s;
 constexpr unsigned confirmed = NUD_REACHABLE | NUD_PERMANENT | NUD_NOARP;
 constexpr unsigned unconfirmed = NUD_STALE | NUD_DELAY | NUD_PROBE;
 
-const Port* core_port(const std::vector<Port>& ports, IfIndex ifindex) {
-    const auto port = std::ranges::find(ports, ifindex, &Port::ifindex);
-    return port != ports.end() && port->role == Role::core ? &*port : nullptr;
+const routing::Port* core_port(const std::vector<routing::Port>& ports, IfIndex ifindex) {
+    const auto port = std::ranges::find(ports, ifindex, &routing::Port::ifindex);
+    return port != ports.end() && port->role == routing::Role::core ? &*port : nullptr;
 }
 
 template <typename IsCore>
@@ -72,13 +72,14 @@ void NextHops::refresh_macs(net::Netlink& netlink) {
     }
 }
 
-Reachability NextHops::combine(net::Netlink& netlink, const net::Route& route,
-                               const std::vector<Port>& ports) const {
-    Reachability result{{}, false, route.problem, leads_through_core(route, [&](IfIndex ifindex) {
-                            return core_port(ports, ifindex) != nullptr;
-                        })};
+routing::Reachability NextHops::combine(net::Netlink& netlink, const net::Route& route,
+                                        const std::vector<routing::Port>& ports) const {
+    routing::Reachability result{
+        {}, false, route.problem, leads_through_core(route, [&](IfIndex ifindex) {
+            return core_port(ports, ifindex) != nullptr;
+        })};
     for (const net::Gateway& gateway : route.gateways) {
-        const Port* port = core_port(ports, gateway.ifindex);
+        const routing::Port* port = core_port(ports, gateway.ifindex);
         const auto mac = macs_.find(gateway);
         if (port == nullptr)
             result.problem = fmt::format(
@@ -102,10 +103,11 @@ Reachability NextHops::combine(net::Netlink& netlink, const net::Route& route,
 }
 
 // Draft -00 section 3.2: the group is for a neighbour that is adjacent and alone on its wire.
-void NextHops::choose_destinations(const Plan& plan, std::vector<Reachability>& neighbors) {
+void NextHops::choose_destinations(const routing::Plan& plan,
+                                   std::vector<routing::Reachability>& neighbors) {
     std::map<IfIndex, std::set<std::string>> behind;
     for (std::size_t i = 0; i < neighbors.size(); i++)
-        for (const NextHop& hop : neighbors[i].next_hops)
+        for (const routing::NextHop& hop : neighbors[i].next_hops)
             behind[hop.ifindex].insert(plan.neighbors[i].name);
     const auto way_to = [&](std::size_t i) {
         return std::pair(plan.neighbors[i].bfr_prefix, neighbors[i].next_hops);
@@ -116,8 +118,9 @@ void NextHops::choose_destinations(const Plan& plan, std::vector<Reachability>& 
         neighbors[i].uses_group = plan.neighbors[i].addressing == Addressing::multicast;
         if (plan.neighbors[i].addressing != Addressing::automatic ||
             neighbors[i].next_hops.empty() ||
-            std::ranges::any_of(neighbors[i].next_hops,
-                                [&](const NextHop& hop) { return behind[hop.ifindex].size() > 1; }))
+            std::ranges::any_of(neighbors[i].next_hops, [&](const routing::NextHop& hop) {
+                return behind[hop.ifindex].size() > 1;
+            }))
             continue;
         candidates.push_back(i);
         if (!is_distant_.contains(way_to(i)))
@@ -132,16 +135,18 @@ void NextHops::choose_destinations(const Plan& plan, std::vector<Reachability>& 
     }
 }
 
-std::vector<Reachability> NextHops::resolve(net::Netlink& netlink, const Plan& plan,
-                                            const std::vector<Port>& ports, bool waits) {
+std::vector<routing::Reachability> NextHops::resolve(net::Netlink& netlink,
+                                                     const routing::Plan& plan,
+                                                     const std::vector<routing::Port>& ports,
+                                                     bool waits) {
     net::RouteFinder finder(netlink);
     gateways_.clear();
-    for (const Neighbor& neighbor : plan.neighbors) {
+    for (const routing::Neighbor& neighbor : plan.neighbors) {
         if (!routes_.contains(neighbor.bfr_prefix))
             routes_.emplace(neighbor.bfr_prefix,
                             finder.find(neighbor.bfr_prefix, plan.services.front().source));
         for (const net::Gateway& gateway : routes_.at(neighbor.bfr_prefix).gateways)
-            if (const Port* port = core_port(ports, gateway.ifindex);
+            if (const routing::Port* port = core_port(ports, gateway.ifindex);
                 port && port->is_ethernet && port->is_up)
                 gateways_.insert(gateway);
     }
@@ -151,15 +156,15 @@ std::vector<Reachability> NextHops::resolve(net::Netlink& netlink, const Plan& p
     } else {
         refresh_macs(netlink);
     }
-    std::vector<Reachability> neighbors;
+    std::vector<routing::Reachability> neighbors;
     neighbors.reserve(plan.neighbors.size());
-    for (const Neighbor& neighbor : plan.neighbors)
+    for (const routing::Neighbor& neighbor : plan.neighbors)
         neighbors.push_back(combine(netlink, routes_.at(neighbor.bfr_prefix), ports));
     choose_destinations(plan, neighbors);
     return neighbors;
 }
 
-std::string problem_of(const Neighbor& neighbor, const Reachability& found) {
+std::string problem_of(const routing::Neighbor& neighbor, const routing::Reachability& found) {
     return fmt::format("neighbour {} is {}: {}", quote(neighbor.name),
                        found.next_hops.empty() ? "unreachable" : "short of a route", found.problem);
 }
@@ -181,4 +186,4 @@ std::set<RouterIndex> find_withdrawn(net::Netlink& netlink, const Domain& domain
     return withdrawn;
 }
 
-} // namespace bier
+} // namespace bier::router

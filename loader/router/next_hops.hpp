@@ -1,4 +1,4 @@
-// The ports and MAC addresses that lead to each neighbour.
+// Finds the ports and MAC addresses that lead to each neighbour, from the kernel's own tables.
 #pragma once
 
 #include <set>
@@ -7,14 +7,14 @@
 #include "routing/plan/facts.hpp"
 #include "routing/plan/plan.hpp"
 
-namespace bier {
+namespace bier::router {
 
 class NextHops {
 public:
     // XDP cannot wait for neighbour discovery. With `waits`, this does, for a few seconds at most.
     // Without, it has the kernel confirm what is stale, and answers with what is known so far.
-    std::vector<Reachability> resolve(net::Netlink& netlink, const Plan& plan,
-                                      const std::vector<Port>& ports, bool waits);
+    std::vector<routing::Reachability> resolve(net::Netlink& netlink, const routing::Plan& plan,
+                                               const std::vector<routing::Port>& ports, bool waits);
 
     [[nodiscard]] bool depends_on(const net::Gateway& gateway) const {
         return gateways_.contains(gateway);
@@ -27,20 +27,21 @@ public:
 private:
     void await_macs(net::Netlink& netlink);
     void refresh_macs(net::Netlink& netlink);
-    Reachability combine(net::Netlink& netlink, const net::Route& route,
-                         const std::vector<Port>& ports) const;
-    void choose_destinations(const Plan& plan, std::vector<Reachability>& neighbors);
+    routing::Reachability combine(net::Netlink& netlink, const net::Route& route,
+                                  const std::vector<routing::Port>& ports) const;
+    void choose_destinations(const routing::Plan& plan,
+                             std::vector<routing::Reachability>& neighbors);
 
     std::map<Address, net::Route> routes_;
     std::set<net::Gateway> gateways_;
     std::map<net::Gateway, Mac> macs_; // kept while the kernel asks again
-    std::map<std::pair<Address, std::vector<NextHop>>, bool> is_distant_;
+    std::map<std::pair<Address, std::vector<routing::NextHop>>, bool> is_distant_;
 };
 
 // For one whose `problem` is not empty.
-std::string problem_of(const Neighbor& neighbor, const Reachability& found);
+std::string problem_of(const routing::Neighbor& neighbor, const routing::Reachability& found);
 
 // The routers to which no route leads through the core, whether it is up or down.
 std::set<RouterIndex> find_withdrawn(net::Netlink& netlink, const Domain& domain, RouterIndex node);
 
-} // namespace bier
+} // namespace bier::router

@@ -13,7 +13,7 @@
 #include "net/sysctl.hpp"
 #include "router/preflight.hpp"
 
-namespace bier {
+namespace bier::router {
 namespace {
 
 // isisd takes no IPv6 neighbour on a circuit without a link-local address.
@@ -31,9 +31,9 @@ void await_and_demote(net::Netlink& netlink, const net::Interface& interface) {
     net::demote_ipv6_groups(netlink, interface.ifindex);
 }
 
-bool is_finisher(net::Netlink& netlink, const net::Interface& interface) {
+bool is_own_veth(net::Netlink& netlink, const net::Interface& interface) {
     const auto peer = net::peer_of(netlink, interface);
-    return peer && peer->name == finished_name;
+    return peer && peer->name == veth_out_name;
 }
 
 // While one host interface replaces another, both exist.
@@ -46,14 +46,14 @@ std::string free_host_peer_name(net::Netlink& netlink) {
 
 } // namespace
 
-Finisher ensure_finisher(net::Netlink& netlink, const kernel::Datapath& datapath) {
-    if (!net::find_interface(netlink, finisher_name))
-        net::add_veth(netlink, {std::string(finisher_name), {}}, {std::string(finished_name), {}},
+OwnVeth ensure_own_veth(net::Netlink& netlink, const kernel::Datapath& datapath) {
+    if (!net::find_interface(netlink, veth_in_name))
+        net::add_veth(netlink, {std::string(veth_in_name), {}}, {std::string(veth_out_name), {}},
                       UINT16_MAX);
-    const net::Interface in = net::get_interface(netlink, finisher_name);
-    if (!is_finisher(netlink, in))
+    const net::Interface in = net::get_interface(netlink, veth_in_name);
+    if (!is_own_veth(netlink, in))
         fail("interface {} exists, and bierctl needs that name", quote(in.name));
-    const net::Interface out = net::get_interface(netlink, finished_name);
+    const net::Interface out = net::get_interface(netlink, veth_out_name);
     if (kernel::ingress_qdisc(netlink, out.ifindex).empty())
         kernel::add_clsact(out);
     if (!kernel::find_tc_program(out.ifindex))
@@ -67,9 +67,9 @@ Finisher ensure_finisher(net::Netlink& netlink, const kernel::Datapath& datapath
     return {in.ifindex, out.ifindex};
 }
 
-bool remove_finisher(net::Netlink& netlink) {
-    const auto in = net::find_interface(netlink, finisher_name);
-    if (!in || !is_finisher(netlink, *in))
+bool remove_own_veth(net::Netlink& netlink) {
+    const auto in = net::find_interface(netlink, veth_in_name);
+    if (!in || !is_own_veth(netlink, *in))
         return false;
     net::delete_interface(netlink, *in);
     return true;
@@ -131,4 +131,4 @@ void set_host_interface_mtu(net::Netlink& netlink, const std::string& name, std:
         net::set_mtu(netlink, *peer, mtu);
 }
 
-} // namespace bier
+} // namespace bier::router

@@ -3,9 +3,9 @@
 
 #include "router/changes.hpp"
 
-namespace bier {
+namespace bier::router {
 
-struct Finisher {
+struct OwnVeth {
     IfIndex in{};
     IfIndex out{};
 };
@@ -13,9 +13,9 @@ struct Finisher {
 // The pair without offloads through which the tc program has the kernel finish a packet. Its far
 // end always carries that program, which is where commands find the router's state. It is the
 // first thing made and the last removed, so it is not among the Changes.
-Finisher ensure_finisher(net::Netlink& netlink, const kernel::Datapath& datapath);
+OwnVeth ensure_own_veth(net::Netlink& netlink, const kernel::Datapath& datapath);
 // Returns whether there was one.
-bool remove_finisher(net::Netlink& netlink);
+bool remove_own_veth(net::Netlink& netlink);
 
 // Returns the router's end. A new pair gets `mtu`.
 net::Interface ensure_host_interface(net::Netlink& netlink, Changes& changes,
@@ -27,4 +27,4 @@ void ensure_leaf_pair(net::Netlink& netlink, Changes& changes);
 // zebra may hear of an address ahead of its new interface, and then forgets it.
 void repeat_leaf_address(net::Netlink& netlink);
 
-} // namespace bier
+} // namespace bier::router

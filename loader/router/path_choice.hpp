@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <string_view>
 
-namespace bier {
+namespace bier::router {
 
 enum class PathChoice : std::uint8_t { automatic, tc };
 
@@ -13,4 +13,4 @@ constexpr PathChoice path_choice(std::string_view option) {
     return option == "tc" ? PathChoice::tc : PathChoice::automatic;
 }
 
-} // namespace bier
+} // namespace bier::router

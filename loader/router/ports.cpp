@@ -8,7 +8,7 @@
 #include "kernel/tc_hook.hpp"
 #include "net/ethtool.hpp"
 
-namespace bier {
+namespace bier::router {
 
 std::string lacks_clsact(const std::string& port) {
     return quote(port) + " has an ingress qdisc in place of clsact, so the kernel's ICMP errors "
@@ -26,9 +26,10 @@ PortMaker::PortMaker(const kernel::Datapath& datapath, net::Netlink& netlink, Ch
     : datapath_(datapath), netlink_(netlink), changes_(changes), choice_(choice), xdp_(datapath),
       refusals_(refusals), all_(net::list_interfaces(netlink)) {}
 
-Port PortMaker::make(const std::string& name, Role role, const net::Interface& interface,
-                     const LocalService& service) {
-    Port port;
+routing::Port PortMaker::make(const std::string& name, routing::Role role,
+                              const net::Interface& interface,
+                              const routing::LocalService& service) {
+    routing::Port port;
     port.name = name;
     port.role = role;
     port.service = service.name;
@@ -47,7 +48,7 @@ Port PortMaker::make(const std::string& name, Role role, const net::Interface& i
     port.sees_offloads =
         port.is_access() && (!interface.kind.empty() || driver == "virtio_net" || driver == "vif");
 
-    if (role == Role::access)
+    if (role == routing::Role::access)
         changes_.ensure({BIER_CHANGE_ALLMULTI, interface.ifindex},
                         (interface.flags & IFF_ALLMULTI) != 0,
                         [&] { net::set_flags(netlink_, interface, IFF_ALLMULTI, true); });
@@ -102,7 +103,7 @@ std::optional<net::Obstacle> PortMaker::attach_xdp(const net::Interface& interfa
     return net::Obstacle{*refusal};
 }
 
-void PortMaker::choose_path(const net::Interface& interface, bool needs_tags, Port& port) {
+void PortMaker::choose_path(const net::Interface& interface, bool needs_tags, routing::Port& port) {
     auto why_not = choice_ == PathChoice::tc
                        ? net::Obstacle{"--path tc was given"}
                        : net::why_no_xdp_receive(netlink_, interface, needs_tags);
@@ -110,7 +111,7 @@ void PortMaker::choose_path(const net::Interface& interface, bool needs_tags, Po
         why_not = net::why_no_native_xdp(interface);
     // XDP on a container's veth would turn off the container's segmentation offloads, and would
     // only pass its unfinished packets on to tc. Between two routers, one has to attach first.
-    if (!why_not && interface.kind == "veth" && port.role == Role::access)
+    if (!why_not && interface.kind == "veth" && port.role == routing::Role::access)
         why_not = net::why_no_xdp_send(netlink_, interface);
     if (!why_not)
         why_not = attach_xdp(interface);
@@ -127,4 +128,4 @@ void PortMaker::choose_path(const net::Interface& interface, bool needs_tags, Po
         port.reason = "native XDP, alone on the port";
 }
 
-} // namespace bier
+} // namespace bier::router

@@ -8,7 +8,7 @@
 #include "routing/plan/facts.hpp"
 #include "routing/plan/plan.hpp"
 
-namespace bier {
+namespace bier::router {
 
 // Why the driver refused XDP, by interface and MTU. To try again may reset its link each time.
 using XdpRefusals = std::map<std::pair<IfIndex, std::uint32_t>, std::string>;
@@ -24,8 +24,8 @@ public:
               PathChoice choice, XdpRefusals& refusals);
 
     // `name` is the one in the domain file.
-    Port make(const std::string& name, Role role, const net::Interface& interface,
-              const LocalService& service);
+    routing::Port make(const std::string& name, routing::Role role, const net::Interface& interface,
+                       const routing::LocalService& service);
     void attach_tc_ingress(const net::Interface& interface);
     // Returns false where someone's `ingress` qdisc leaves no egress hook.
     bool attach_tc_egress(const net::Interface& interface);
@@ -35,7 +35,7 @@ private:
     // Returns its kind.
     std::string ensure_qdisc(const net::Interface& interface);
     std::optional<net::Obstacle> attach_xdp(const net::Interface& interface);
-    void choose_path(const net::Interface& interface, bool needs_tags, Port& port);
+    void choose_path(const net::Interface& interface, bool needs_tags, routing::Port& port);
 
     const kernel::Datapath& datapath_;
     net::Netlink& netlink_;
@@ -46,4 +46,4 @@ private:
     std::vector<net::Interface> all_;
 };
 
-} // namespace bier
+} // namespace bier::router

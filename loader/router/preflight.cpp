@@ -13,7 +13,7 @@
 #include "base/error.hpp"
 #include "base/text.hpp"
 
-namespace bier {
+namespace bier::router {
 namespace {
 
 std::string kernel_release() {
@@ -46,8 +46,8 @@ void require_kernel() {
         fail("kernel {} is too old: this needs Linux 6.1 or later", kernel_release());
 }
 
-FoundInterfaces find_plan_interfaces(net::Netlink& netlink, const Plan& plan) {
-    FoundInterfaces survey;
+FoundInterfaces find_plan_interfaces(net::Netlink& netlink, const routing::Plan& plan) {
+    FoundInterfaces interfaces;
     std::map<IfIndex, std::string> seen;
     const auto check = [&](const std::string& name, bool needs_ethernet) {
         const auto interface = net::find_interface(netlink, name);
@@ -65,31 +65,31 @@ FoundInterfaces find_plan_interfaces(net::Netlink& netlink, const Plan& plan) {
             problem = fmt::format("{} and {} name the same interface",
                                   quote(seen.at(interface->ifindex)), quote(name));
         else
-            survey.usable.emplace(name, *interface);
+            interfaces.usable.emplace(name, *interface);
         if (!problem.empty())
-            survey.problems.emplace_back(name, std::move(problem));
+            interfaces.problems.emplace_back(name, std::move(problem));
     };
     const bool needs_macs = std::ranges::any_of(plan.sub_domains, [](const auto& one) {
         return !encapsulations::of(one.second.encapsulation).has_addresses;
     });
     for (const std::string& name : plan.core)
         check(name, needs_macs);
-    for (const LocalService& service : plan.services)
+    for (const routing::LocalService& service : plan.services)
         for (const std::string& name : service.access)
             check(name, service.is_ethernet);
-    if (survey.usable.empty() && survey.problems.empty() && !plan.host_interface)
+    if (interfaces.usable.empty() && interfaces.problems.empty() && !plan.host_interface)
         fail("router {} lists no interfaces; give it core, access or host-interface",
              quote(plan.node));
-    return survey;
+    return interfaces;
 }
 
-void require_all(const FoundInterfaces& survey, const Plan& plan) {
+void require_all(const FoundInterfaces& interfaces, const routing::Plan& plan) {
     std::vector<std::string> causes;
-    causes.reserve(survey.problems.size());
-    for (const auto& [name, problem] : survey.problems)
+    causes.reserve(interfaces.problems.size());
+    for (const auto& [name, problem] : interfaces.problems)
         causes.push_back(problem);
     if (!causes.empty())
         fail("router {}: {}", quote(plan.node), fmt::join(causes, "; "));
 }
 
-} // namespace bier
+} // namespace bier::router

@@ -1,10 +1,10 @@
-// Checks that run before anything is changed.
+// Checks the privileges, the kernel and the interfaces before `apply` changes anything.
 #pragma once
 
 #include "net/interfaces.hpp"
 #include "routing/plan/plan.hpp"
 
-namespace bier {
+namespace bier::router {
 
 // Fails without the privileges that managing a router takes.
 void require_privileges();
@@ -18,7 +18,7 @@ struct FoundInterfaces {
 };
 
 // Fails if the plan lists none.
-FoundInterfaces find_plan_interfaces(net::Netlink& netlink, const Plan& plan);
-void require_all(const FoundInterfaces& survey, const Plan& plan);
+FoundInterfaces find_plan_interfaces(net::Netlink& netlink, const routing::Plan& plan);
+void require_all(const FoundInterfaces& interfaces, const routing::Plan& plan);
 
-} // namespace bier
+} // namespace bier::router

@@ -1,16 +1,15 @@
 #include "router/state.hpp"
 
 #include "base/error.hpp"
-#include "kernel/icmp_log.hpp"
 #include "kernel/publish.hpp"
+#include "kernel/recent.hpp"
 #include "kernel/tc_hook.hpp"
 #include "kernel/xdp_hook.hpp"
-#include "router/discover.hpp"
 #include "router/locks.hpp"
 #include "router/preflight.hpp"
 #include "routing/tables/decode.hpp"
 
-namespace bier {
+namespace bier::router {
 namespace {
 
 [[noreturn]] void fail_without_router() {
@@ -18,7 +17,7 @@ namespace {
 }
 
 // Says so if someone has undone what the manifest remembers.
-void check_port(const std::optional<net::Interface>& interface, Port& port) {
+void check_port(const std::optional<net::Interface>& interface, routing::Port& port) {
     port.is_up = interface && interface->is_up();
     if (port.ifindex == IfIndex{}) // the daemon waits for it
         return;
@@ -69,11 +68,12 @@ State read_state() {
     state.flows = decode_flows(published->tables, state.manifest.outline);
     const auto& [keys, flows] = published->tables.flows;
     for (std::size_t i = 0; i < keys.size(); i++)
-        state.max_payloads[from_wire(keys[i], state.manifest.outline)] = flows[i].max_payload;
+        state.max_payloads[routing::from_wire(keys[i], state.manifest.outline)] =
+            flows[i].max_payload;
     state.icmp_log = kernel::read_icmp_log(datapath);
     state.counters = kernel::read_counters(datapath, published->tables.slots);
     const bier_active active = datapath.active();
-    for (Port& port : state.manifest.ports) {
+    for (routing::Port& port : state.manifest.ports) {
         const auto interface =
             port.ifindex != IfIndex{} ? net::find_interface(netlink, port.ifindex) : std::nullopt;
         if (active.port_failed[number(state.manifest.port_slots.at(port.name))] != 0)
@@ -84,4 +84,15 @@ State read_state() {
     return state;
 }
 
-} // namespace bier
+std::optional<kernel::Datapath> find_datapath(net::Netlink& netlink) {
+    if (const auto anchor = net::find_interface(netlink, veth_out_name))
+        if (auto program = kernel::find_tc_program(anchor->ifindex))
+            return kernel::Datapath::of(std::move(*program));
+    // Someone may have deleted that veth under a running router.
+    for (const net::Interface& interface : net::list_interfaces(netlink))
+        if (auto program = kernel::find_tc_program(interface.ifindex))
+            return kernel::Datapath::of(std::move(*program));
+    return std::nullopt;
+}
+
+} // namespace bier::router

@@ -1,15 +1,16 @@
-// The running router of the thread's network namespace, as the kernel has it.
+// Finds the running router of the thread's network namespace, and reads its state from the kernel.
 #pragma once
 
 #include "kernel/counters.hpp"
+#include "kernel/datapath.hpp"
 #include "net/netlink.hpp"
 #include "router/manifest.hpp"
 
-namespace bier {
+namespace bier::router {
 
 struct Published {
     Manifest manifest;
-    Tables tables; // the BIFTs and flows, and all counter slots
+    routing::Tables tables; // the BIFTs and flows, and all counter slots
 };
 
 // Nothing if no generation was ever published.
@@ -17,9 +18,9 @@ std::optional<Published> read_published(const kernel::Datapath& datapath);
 
 struct State {
     Manifest manifest;
-    std::vector<Bift> bifts;
-    Backups backups;
-    std::vector<IngressFlow> flows;
+    std::vector<routing::Bift> bifts;
+    routing::Backups backups;
+    std::vector<routing::IngressFlow> flows;
     std::map<FlowKey, std::uint32_t> max_payloads;
     kernel::Counters counters;
     std::vector<bier_icmp_error> icmp_log;
@@ -33,4 +34,6 @@ struct State {
 kernel::Datapath open_router(net::Netlink& netlink);
 State read_state();
 
-} // namespace bier
+std::optional<kernel::Datapath> find_datapath(net::Netlink& netlink);
+
+} // namespace bier::router

@@ -10,7 +10,7 @@
 #include "kernel/tc_hook.hpp"
 #include "kernel/xdp_hook.hpp"
 
-namespace bier {
+namespace bier::router {
 namespace {
 
 class ProgramSwap {
@@ -69,7 +69,7 @@ void take_over(const kernel::Datapath& datapath, net::Netlink& netlink, const Ch
     ProgramSwap takeover(datapath);
     try {
         // First, as commands find the router by it: from here on, the next `apply` carries on.
-        takeover.replace_tc(net::get_interface(netlink, finished_name), kernel::Hook::ingress);
+        takeover.replace_tc(net::get_interface(netlink, veth_out_name), kernel::Hook::ingress);
         for (const Change& change : changes.recorded()) {
             const bool is_tc =
                 change.kind == BIER_CHANGE_TC || change.kind == BIER_CHANGE_TC_EGRESS;
@@ -100,4 +100,4 @@ void finish_takeover(const kernel::Datapath& datapath, net::Netlink& netlink,
     kernel::Active(datapath)->switches.holds_xdp = 0;
 }
 
-} // namespace bier
+} // namespace bier::router

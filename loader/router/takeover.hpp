@@ -3,7 +3,7 @@
 
 #include "router/changes.hpp"
 
-namespace bier {
+namespace bier::router {
 
 // Replaces every other build's program by this datapath's, whose tables must be ready. Each packet
 // meets one or the other. If it fails, the old programs are back.
@@ -13,4 +13,4 @@ void take_over(const kernel::Datapath& datapath, net::Netlink& netlink, const Ch
 void finish_takeover(const kernel::Datapath& datapath, net::Netlink& netlink,
                      const Changes& changes);
 
-} // namespace bier
+} // namespace bier::router

@@ -32,16 +32,10 @@ private:
 };
 
 // Calls its handler for as long as it lives. The handler must not destroy it.
-class Source {
+class Source : NonMovable {
 public:
-    Source(const Source&) = delete;
-    Source& operator=(const Source&) = delete;
-    Source(Source&&) = delete;
-    Source& operator=(Source&&) = delete;
-
 protected:
     Source(Loop& loop, std::function<void()> handler) : loop_(loop), handler_(std::move(handler)) {}
-    ~Source() = default;
 
     template <typename... Details>
     static int dispatch(sd_event_source* source, Details... /*unused*/) {

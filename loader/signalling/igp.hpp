@@ -1,10 +1,11 @@
-// What the daemon asks of an IGP, whichever it is.
+// The daemon's interface to the network's routing protocol (IGP), whether that is IS-IS or OSPF.
 #pragma once
 
 #include <functional>
 #include <memory>
 #include <set>
 
+#include "base/owned.hpp"
 #include "config/domain.hpp"
 #include "runtime/loop.hpp"
 #include "runtime/statistics.hpp"
@@ -28,7 +29,7 @@ struct IgpView {
     std::set<std::string> problems;
 };
 
-class Igp {
+class Igp : NonMovable {
 public:
     // What all of them are given. `changed` is called when view() may give something new.
     struct Context {
@@ -37,11 +38,6 @@ public:
         std::function<void()> changed;
     };
 
-    Igp() = default;
-    Igp(const Igp&) = delete;
-    Igp& operator=(const Igp&) = delete;
-    Igp(Igp&&) = delete;
-    Igp& operator=(Igp&&) = delete;
     virtual ~Igp() = default;
 
     virtual void advertise(const Domain& file, RouterIndex node, const std::set<Esi>& esis) = 0;

@@ -85,7 +85,7 @@ private:
             lonely_ticks_ = socket_ && !neighbor_ ? lonely_ticks_ + 1 : 0;
             if (name_ == leaf_name && std::has_single_bit(lonely_ticks_)) {
                 net::Netlink netlink;
-                repeat_leaf_address(netlink);
+                router::repeat_leaf_address(netlink);
             }
         } catch (const Error& error) {
             complaints_.add("IS-IS", {error.what()});

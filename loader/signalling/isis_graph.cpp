@@ -1,7 +1,5 @@
 #include "signalling/isis_graph.hpp"
 
-#include <functional>
-
 namespace bier::signalling {
 
 namespace isis = protocols::isis;

@@ -29,7 +29,7 @@ struct IsisGraph {
     distances(RouterIndex root, const std::function<bool(RouterIndex)>& stops) const;
 
     std::vector<Node> nodes; // by id
-    Graph edges;
+    routing::Graph edges;
 };
 
 } // namespace bier::signalling

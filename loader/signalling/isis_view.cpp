@@ -251,7 +251,7 @@ private:
 } // namespace
 
 SystemId system_id_of(const Router& router) {
-    const bier_address address = to_wire(router.bfr_prefix);
+    const bier_address address = routing::to_wire(router.bfr_prefix);
     return router.leaf.system_id.value_or(isis::as_id<SystemId>(
         protocols::Writer().u8(0xb1).number(bier_hash_address(&address, 0), 5).take()));
 }

@@ -1,4 +1,5 @@
-// Between the domain file and the IS-IS database. Neither direction does any I/O.
+// Turns the domain file into this router's IS-IS advertisements, and the IS-IS database back into a
+// domain. It does no I/O.
 #pragma once
 
 #include "protocols/isis_speaker.hpp"

@@ -25,7 +25,7 @@ std::string router_id_text(ospf::RouterId id) {
 std::vector<ospf::BierClaim> own_claims(const Domain& file, RouterIndex node,
                                         const std::set<Esi>& esis) {
     std::vector<ospf::BierClaim> claims;
-    for (const auto& [sub_domain, bfr_id] : member_of(file, file.router(node)).bfr_ids)
+    for (const auto& [sub_domain, bfr_id] : routing::member_of(file, file.router(node)).bfr_ids)
         claims.push_back({sub_domain, bfr_id});
     if (!claims.empty())
         claims[0].esis.assign(esis.begin(), esis.end());
@@ -35,7 +35,7 @@ std::vector<ospf::BierClaim> own_claims(const Domain& file, RouterIndex node,
 IgpView view_of(const ospf::Session& session, const Domain& file, RouterIndex node) {
     std::map<std::pair<SubDomainId, BfrId>, RouterIndex> owners;
     for (std::uint32_t i = 0; i < file.routers.size(); i++)
-        for (const auto& [sub_domain, bfr_id] : member_of(file, file.routers[i]).bfr_ids)
+        for (const auto& [sub_domain, bfr_id] : routing::member_of(file, file.routers[i]).bfr_ids)
             owners[{sub_domain, bfr_id}] = RouterIndex{i};
 
     IgpView view;

@@ -1,4 +1,5 @@
-// Between the domain file and the LSAs of OSPF. Neither direction does any I/O.
+// Turns the domain file into this router's OSPF advertisements (LSAs), and reads those of the
+// others. It does no I/O.
 #pragma once
 
 #include "protocols/ospf_session.hpp"

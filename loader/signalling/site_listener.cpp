@@ -30,8 +30,8 @@ SiteListener::PortSocket::PortSocket(SiteListener& owner, const EsiSource& wish,
              {wish.second == EsiOrigin::lacp ? protocols::lacp_group : protocols::lldp_group}),
       on_frame(owner.loop_, socket.fd(), [this, &owner, wish] { owner.receive(wish, socket); }) {}
 
-void SiteListener::resume(const std::vector<Segment>& running) {
-    for (const Segment& segment : running)
+void SiteListener::resume(const std::vector<routing::Segment>& running) {
+    for (const routing::Segment& segment : running)
         if (segment.esi && segment.origin != EsiOrigin::file)
             heard_[{segment.port, segment.origin}] = *segment.esi;
 }

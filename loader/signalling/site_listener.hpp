@@ -19,7 +19,7 @@ public:
 
     // The next frame may be half a minute away, so a new daemon goes on with what the last one
     // heard.
-    void resume(const std::vector<Segment>& running);
+    void resume(const std::vector<routing::Segment>& running);
 
     // `all` are the machine's interfaces. A port forgets its ESI while no link under it is up.
     void listen(const Router& self, const std::vector<net::Interface>& all);

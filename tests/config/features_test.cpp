@@ -41,10 +41,10 @@ TEST_CASE("End.BIER is allocated from a block or a locator") {
 }
 
 TEST_CASE("BIFT-ids follow BSL-SD-SI or IBU-SI or the file") {
-    const Plan plan = make_plan(domain_of(every_feature), RouterIndex{0});
+    const routing::Plan plan = routing::make_plan(domain_of(every_feature), RouterIndex{0});
     std::vector<std::uint32_t> ids;
     ids.reserve(plan.bifts.size());
-    for (const Bift& bift : plan.bifts)
+    for (const routing::Bift& bift : plan.bifts)
         ids.push_back(number(bift.id));
     CHECK(ids == std::vector<std::uint32_t>{0x30000, 0x500, 0x501, 0x30200});
     CHECK(plan.bifts[2].sent_as.begin()->second == BiftId{12});
@@ -113,5 +113,5 @@ TEST_CASE("the examples in the manual are valid") {
     const Domain huawei =
         domain_of(example_in_docs("sub-domains.md", "Peering with a Huawei router"));
     CHECK(huawei.settings.option_type == 0x7a);
-    CHECK(make_plan(huawei, RouterIndex{0}).bifts.at(0).id == BiftId{196608});
+    CHECK(routing::make_plan(huawei, RouterIndex{0}).bifts.at(0).id == BiftId{196608});
 }

@@ -55,8 +55,8 @@ std::set<std::size_t> served(const lab::Lab& lab) {
     return whole;
 }
 
-State state_at(const lab::Lab& lab, const std::string& node) {
-    return lab.node(node).run(read_state);
+router::State state_at(const lab::Lab& lab, const std::string& node) {
+    return lab.node(node).run(router::read_state);
 }
 
 struct Footprint {
@@ -89,7 +89,7 @@ std::set<__u32> inner_maps_of(const lab::Namespace& netns) {
 }
 
 Footprint footprint_of(const lab::Namespace& netns) {
-    const Fd lock = netns.run([] { return lock_router(Access::write); });
+    const Fd lock = netns.run([] { return lock_router(router::Access::write); });
     Footprint footprint;
     footprint.descriptors = SIZE_MAX;
     // The daemon's poll of the sockets takes no lock, and has a file open for a moment.
@@ -141,8 +141,9 @@ TEST_CASE("the daemons follow FRR round a failed link and a stopped router", "[s
     lab::Lab lab(domain_of(two_paths), {.taps = true, .igp = igp});
     REQUIRE(lab.start_daemons(two_paths).empty());
     const auto next_hops = [&](const std::string& neighbor) {
-        const Manifest manifest = state_at(lab, "in").manifest;
-        const auto found = std::ranges::find(manifest.outline.neighbors, neighbor, &Neighbor::name);
+        const router::Manifest manifest = state_at(lab, "in").manifest;
+        const auto found =
+            std::ranges::find(manifest.outline.neighbors, neighbor, &routing::Neighbor::name);
         return manifest.reachability
             .at(static_cast<std::size_t>(found - manifest.outline.neighbors.begin()))
             .next_hops;
@@ -157,12 +158,12 @@ TEST_CASE("the daemons follow FRR round a failed link and a stopped router", "[s
     lab.set_link("in", "upper", false);
     const IfIndex to_lower = next_hops("lower").at(0).ifindex;
     CHECK(eventually([&] {
-        const std::vector<NextHop> hops = next_hops("upper");
+        const std::vector<routing::NextHop> hops = next_hops("upper");
         return hops.size() == 1 && hops[0].ifindex == to_lower;
     }));
     lab.set_link("in", "upper", true);
     CHECK(eventually([&] {
-        const std::vector<NextHop> hops = next_hops("upper");
+        const std::vector<routing::NextHop> hops = next_hops("upper");
         return hops.size() == 1 && hops[0].ifindex != to_lower;
     }));
 
@@ -235,7 +236,7 @@ TEST_CASE("a soak of link and route flaps on Abilene ends as it began", "[slow]"
         INFO(router.name);
         const lab::Namespace& netns = lab.node(router.name);
         CHECK(state_at(lab, router.name).bifts ==
-              make_plan(lab.domain(), lab.domain().index_of(router.name)).bifts);
+              routing::make_plan(lab.domain(), lab.domain().index_of(router.name)).bifts);
         CHECK(state_at(lab, router.name).failed_ports.empty());
         CHECK(footprint_of(netns) == before[router.name].first);
         // The allocator's own ups and downs are far below what a leak in each update would add.

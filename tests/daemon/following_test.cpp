@@ -213,7 +213,7 @@ TEST_CASE("a lost carrier moves traffic to the backup before any new tables") {
     std::this_thread::sleep_for(std::chrono::milliseconds(1200)); // past the daemon's first review
     {
         // The daemon cannot publish while this is held.
-        const Fd lock = router.netns().run([] { return lock_router(Access::read); });
+        const Fd lock = router.netns().run([] { return lock_router(router::Access::read); });
         set_carrier("down");
         REQUIRE(eventually([&] { return datapath.active().switches.has_failed_port != 0; }));
         router.expect(router.arriving("core0", packet), merged);

@@ -67,7 +67,9 @@ std::uint64_t sent_on(const lab::Lab& lab, const std::string& router, const std:
 
 TEST_CASE("traffic starts with a join and stops with the leave") {
     const lab::Lab lab(domain_of(joinable));
-    REQUIRE(lab.start_daemons(joinable, GENERATE(PathChoice::automatic, PathChoice::tc)).empty());
+    REQUIRE(
+        lab.start_daemons(joinable, GENERATE(router::PathChoice::automatic, router::PathChoice::tc))
+            .empty());
     for (const char* name : {"239.1.1.1", "ff3e::1"}) {
         INFO(name);
         const Address group = address(name);

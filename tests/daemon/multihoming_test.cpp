@@ -95,7 +95,7 @@ lab::NumberedTraffic stream_to_sites(const lab::Lab& lab) {
 TEST_CASE("figure 1 from the file alone delivers each packet once and never back") {
     const lab::Lab lab(domain_of(
         figure_1(GENERATE("multihoming: {election: modulo}", "multihoming: {election: hrw}"))));
-    REQUIRE(lab.start(GENERATE(PathChoice::automatic, PathChoice::tc)).empty());
+    REQUIRE(lab.start(GENERATE(router::PathChoice::automatic, router::PathChoice::tc)).empty());
     check_all_ways(lab);
 }
 

@@ -11,7 +11,7 @@ using namespace bier::test;
 namespace {
 
 // A segment routing header with that many segments.
-Octets routing(unsigned next_header, unsigned segments, unsigned left = 0) {
+Octets routing_header(unsigned next_header, unsigned segments, unsigned left = 0) {
     return big_endian(next_header, 1) + big_endian(segments * 2UL, 1) + big_endian(4, 1) +
            big_endian(left, 1) + big_endian(segments - 1, 1) + Octets(3) +
            Octets(segments * 16UL, 0x22);
@@ -32,9 +32,9 @@ Bier behind(unsigned first_header, const Octets& headers, Bier packet) {
 TEST_CASE("the option may stand behind a Routing header with no segments left") {
     const TestRouter router(small_domain, BOTH_PATHS);
     const std::vector<std::pair<unsigned, Octets>> chains{
-        {43, routing(60, 1)},
-        {43, routing(60, 31)},
-        {0, padding_only(60) + padding_only(43) + routing(60, 2)}};
+        {43, routing_header(60, 1)},
+        {43, routing_header(60, 31)},
+        {0, padding_only(60) + padding_only(43) + routing_header(60, 2)}};
     const Frames delivered{router.delivered("acc0", {}), router.delivered("acc1", {})};
     for (const auto& [first, headers] : chains) {
         const Bier packet = behind(first, headers, {.bits = {2, 3}});
@@ -45,7 +45,7 @@ TEST_CASE("the option may stand behind a Routing header with no segments left") 
     }
     router.check_path();
 
-    const Bier both = behind(43, routing(60, 1), {.bits = {3, 9}});
+    const Bier both = behind(43, routing_header(60, 1), {.bits = {3, 9}});
     router.expect(router.arriving("core0", both),
                   {delivered[0], delivered[1], router.to("c", "core2", both.forwarded({3}))});
     CHECK(router.drops().empty());
@@ -57,20 +57,23 @@ TEST_CASE("a header chain that is wrong or too long is dropped") {
         router.expect_drop(router.arriving("core0", behind(first, headers, {.bits = {2, 9}})),
                            reason);
     };
-    expect(43, routing(60, 2, 1), "segments-left");
+    expect(43, routing_header(60, 2, 1), "segments-left");
     expect(0, {}, "option-in-hop-by-hop");
     expect(0, from_hex("3c00 00 0100 7001 00"), "option-in-hop-by-hop");
-    expect(43, routing(0, 1) + padding_only(60), "bad-header-order");
+    expect(43, routing_header(0, 1) + padding_only(60), "bad-header-order");
     expect(44, from_hex("3c00 0000 00000001"), "no-bier-option");
     expect(60, padding_only(60), "no-bier-option");
-    expect(43, routing(60, 32), "too-many-headers");
-    expect(43, routing(43, 1) + routing(43, 1) + routing(43, 1) + routing(60, 1),
+    expect(43, routing_header(60, 32), "too-many-headers");
+    expect(43,
+           routing_header(43, 1) + routing_header(43, 1) + routing_header(43, 1) +
+               routing_header(60, 1),
            "too-many-headers");
     expect(0, from_hex("3c03") + Octets(30), "too-many-headers");
     router.expect_drop(
-        router.arriving("core0", {.bits = {2}, .payload_type = 43, .payload = routing(4, 1)}),
+        router.arriving("core0",
+                        {.bits = {2}, .payload_type = 43, .payload = routing_header(4, 1)}),
         "bad-header-order");
-    Frame cut = router.arriving("core0", behind(43, routing(60, 4), {.bits = {2}}));
+    Frame cut = router.arriving("core0", behind(43, routing_header(60, 4), {.bits = {2}}));
     cut.octets.resize(14 + 40 + 30);
     router.expect_drop(cut, "truncated");
     router.check_path();
@@ -90,8 +93,9 @@ TEST_CASE("transit leaves Fragment and AH and ESP alone and the egress hands the
         return got;
     };
     const auto send = [&](unsigned next_header, const Octets& payload) {
-        const Bier packet = behind(
-            43, routing(60, 1), {.bits = {3, 9}, .payload_type = next_header, .payload = payload});
+        const Bier packet =
+            behind(43, routing_header(60, 1),
+                   {.bits = {3, 9}, .payload_type = next_header, .payload = payload});
         router.expect(router.arriving("core0", packet),
                       {router.to("c", "core2", packet.forwarded({3}))});
     };
@@ -121,7 +125,7 @@ TEST_CASE(
 
     const Bier packet{.bits = {2, 9}, .destination = address("2001:db8:e::9")};
     router.expect_drop(router.arriving("core0", packet), "ordinary-address");
-    router.expect_drop(router.arriving("acc0", behind(43, routing(60, 1), packet)),
+    router.expect_drop(router.arriving("acc0", behind(43, routing_header(60, 1), packet)),
                        "ordinary-address");
 
     Bier for_c{.bits = {2, 9}, .destination = address("2001:db8:b::3")};

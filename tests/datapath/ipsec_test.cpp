@@ -54,7 +54,7 @@ flows:
   - {service: red, group: 239.1.1.1, from: a, to: [b, c], esp-spi: 0x1000}
   - {service: red, group: "ff3e::1", from: a, to: [b, c], esp-spi: 0x1001})"),
                  {.taps = true});
-    REQUIRE(lab.start(GENERATE(PathChoice::automatic, PathChoice::tc)).empty());
+    REQUIRE(lab.start(GENERATE(router::PathChoice::automatic, router::PathChoice::tc)).empty());
     const std::string secret = "nobody in the core may read this";
     const Octets secret_octets(secret.begin(), secret.end());
 

@@ -174,7 +174,7 @@ TEST_CASE("the machine's own programs send and receive on the host interface") {
     start(lab, path);
     check_sockets(lab, "a", 1360);
     CHECK(nonzero(lab.node("a"), "drops").empty());
-    if (kernel_is_at_least(6, 11))
+    if (router::kernel_is_at_least(6, 11))
         check_clean(lab, path);
 }
 

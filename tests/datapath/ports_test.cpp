@@ -9,7 +9,7 @@
 #include "kernel/xdp_hook.hpp"
 #include "lab/plumbing.hpp"
 #include "other.skel.h"
-#include "router/discover.hpp"
+#include "router/state.hpp"
 #include "support/test_router.hpp"
 
 using namespace bier;
@@ -270,7 +270,7 @@ TEST_CASE("the devmap program leaves the frames of other programs alone") {
     const TestRouter router(small_domain, "tc");
     const OtherProgram other(router, "acc0", false);
     router.netns().configure([&](net::Netlink& netlink) {
-        if (const auto datapath = find_datapath(netlink))
+        if (const auto datapath = router::find_datapath(netlink))
             other.redirect_to("core1", datapath->program(kernel::copy_program_name));
     });
     const Frame frame = router.arriving("acc0", {.bits = {2}});

@@ -10,7 +10,7 @@ namespace {
 
 void fail_ports(const TestRouter& router, const std::set<std::string>& names) {
     std::vector<bool> failed(BIER_PORT_COUNTERS);
-    for (const auto& [name, slot] : router.netns().run(read_state).manifest.port_slots)
+    for (const auto& [name, slot] : router.netns().run(router::read_state).manifest.port_slots)
         failed[number(slot)] = names.contains(name);
     kernel::Active(datapath_of(router.netns())).set_failed_ports(failed);
 }
@@ -108,7 +108,8 @@ TEST_CASE("a port that fails while a packet is on its way doubles no bit", "[slo
     const TestRouter router(
         replaced(meshed("[b, c], {between: [a, d], metric: 15}"), "to: [b, d]", "to: [d, b]"));
     const kernel::Active active(datapath_of(router.netns()));
-    const auto slot = number(router.netns().run(read_state).manifest.port_slots.at("core1"));
+    const auto slot =
+        number(router.netns().run(router::read_state).manifest.port_slots.at("core1"));
     active->switches.has_failed_port = 1;
     const std::jthread flapping([&](const std::stop_token& stop) {
         while (!stop.stop_requested())

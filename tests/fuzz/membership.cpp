@@ -48,7 +48,7 @@ void run_membership(Bytes input, gmp::Family family) {
     const ListenerSettings settings{.max_groups = 8, .max_sources = 70};
     const joins::PortFacts first{
         {}, IfIndex{1}, true, {address("10.0.0.5"), address("fe80::5")}, Esi{{1}}, {BfrId{2}}};
-    const joins::PortFacts second{CounterSlot{1}, IfIndex{2}, true, {}, {}, {}};
+    const joins::PortFacts second{routing::CounterSlot{1}, IfIndex{2}, true, {}, {}, {}};
     gmp::Time now{std::chrono::hours(1)};
     joins::ServiceGroups groups;
     groups.configure(settings,
@@ -57,12 +57,12 @@ void run_membership(Bytes input, gmp::Family family) {
                       {{"first", first}, {"second", second}},
                       {}},
                      now);
-    std::map<Address, OutgoingLists> table;
+    std::map<Address, routing::OutgoingLists> table;
     runtime::ListenerStatus status;
     const auto advance = [&] {
         const auto output =
-            groups.advance(now, [&](const Address& group, const OutgoingLists& before,
-                                    const OutgoingLists& after) {
+            groups.advance(now, [&](const Address& group, const routing::OutgoingLists& before,
+                                    const routing::OutgoingLists& after) {
                 ensure(group.is_multicast() && std::exchange(table[group], after) == before);
                 return true;
             });

@@ -14,9 +14,10 @@ void ensure(bool holds, std::source_location where) {
 
 void build_tables(const Domain& domain, RouterIndex node) {
     try {
-        const Plan plan = make_plan(domain, node);
-        Facts facts;
-        const auto add_port = [&](const std::string& name, Role role, const std::string& service) {
+        const routing::Plan plan = routing::make_plan(domain, node);
+        routing::Facts facts;
+        const auto add_port = [&](const std::string& name, routing::Role role,
+                                  const std::string& service) {
             Port& port = facts.ports.emplace_back();
             port.name = name;
             port.role = role;
@@ -24,10 +25,10 @@ void build_tables(const Domain& domain, RouterIndex node) {
             port.ifindex = static_cast<IfIndex>(facts.ports.size());
             port.mtu = 1500;
         };
-        add_port("core/0", Role::core, "");
-        for (const LocalService& service : plan.services)
+        add_port("core/0", routing::Role::core, "");
+        for (const routing::LocalService& service : plan.services)
             for (const std::string& name : service.access)
-                add_port(name, Role::access, service.name);
+                add_port(name, routing::Role::access, service.name);
         facts.neighbors.assign(plan.neighbors.size(), {{{IfIndex{1}, {}, {}, 0}}, false, ""});
         facts.segments = plan.segments;
         compile(plan, facts);

@@ -103,8 +103,9 @@ void check_random_network(unsigned seed) {
         options.plain_routers = {{"plain", "r1", "r2"}};
     const lab::Lab lab(domain_of(file), options);
     INFO("seed " << seed << "\n" << file << network.cables);
-    REQUIRE(
-        lab.start_daemons(file, seed % 3 == 2 ? PathChoice::tc : PathChoice::automatic).empty());
+    REQUIRE(lab.start_daemons(file, seed % 3 == 2 ? router::PathChoice::tc
+                                                  : router::PathChoice::automatic)
+                .empty());
 
     // The last group's sender clears DF.
     for (const std::string group : {"239.1.1.1", "ff1e::101", "239.2.2.2"}) {

@@ -35,9 +35,9 @@ std::pair<int, Json> probe(const lab::Lab& lab, lab::Command arguments) {
 
 // Changes the F-BM that serves a position, in the running router's first BIFT and behind its back.
 void plant(const lab::Namespace& netns, unsigned position,
-           const std::function<void(bier_fbm&, const Tables&)>& change) {
+           const std::function<void(bier_fbm&, const routing::Tables&)>& change) {
     const kernel::Datapath datapath = datapath_of(netns);
-    const Tables tables = kernel::read_tables(datapath);
+    const routing::Tables tables = kernel::read_tables(datapath);
     const bier_ecmp_table& table = tables.ecmp_tables.at(0);
     const std::uint32_t index = table.first_fbm + table.fbm_of_bit[position - 1];
     bier_fbm fbm = tables.fbms.at(index);
@@ -162,7 +162,8 @@ TEST_CASE("ping reports each router and trace draws the tree in every encapsulat
     for (unsigned entropy = 0; entropy < 8; entropy++) {
         const auto [traced, tree] =
             probe(lab, {"trace", "end", "--entropy", std::to_string(entropy), "--timeout", "10"});
-        const Tree planned = trace_tree(lab.domain(), lab.domain().flows[0], entropy);
+        const routing::Tree planned =
+            routing::trace_tree(lab.domain(), lab.domain().flows[0], entropy);
         CHECK(traced == 0);
         REQUIRE(tree["hops"].size() == planned.branches.size());
         for (std::size_t i = 0; i < planned.branches.size(); i++)
@@ -189,22 +190,24 @@ TEST_CASE("trace names the router at which a planted table loses a bit", "[slow]
     REQUIRE(lab.start_daemons(file).empty());
     Json lost{{"router", "join"}, {"bfr-ids", {5}}, {"sent-to", nullptr}};
     SECTION("no route") {
-        plant(lab.node("join"), 5, [](bier_fbm& fbm, const Tables&) { fbm.output_count = 0; });
+        plant(lab.node("join"), 5,
+              [](bier_fbm& fbm, const routing::Tables&) { fbm.output_count = 0; });
         lost["reason"] = "no-route";
     }
     SECTION("a BIFT-id that the neighbour lacks") {
-        plant(lab.node("join"), 5, [](bier_fbm& fbm, const Tables&) { fbm.bift_id = 99; });
+        plant(lab.node("join"), 5, [](bier_fbm& fbm, const routing::Tables&) { fbm.bift_id = 99; });
         lost.update({{"reason", "no-answer"}, {"sent-to", "2001:db8::5"}});
     }
     SECTION("the way back") {
-        plant(lab.node("join"), 5, [](bier_fbm& fbm, const Tables& tables) {
+        plant(lab.node("join"), 5, [](bier_fbm& fbm, const routing::Tables& tables) {
             fbm.first_output = tables.fbms.at(tables.ecmp_tables[0].fbm_of_bit[0]).first_output;
         });
         lost.update({{"reason", "loop"}, {"sent-to", "upper"}});
     }
     SECTION("a silent router ahead of it") {
         lab::stop_service(lab.node("upper"), "bierctl", SIGTERM);
-        plant(lab.node("join"), 5, [](bier_fbm& fbm, const Tables&) { fbm.output_count = 0; });
+        plant(lab.node("join"), 5,
+              [](bier_fbm& fbm, const routing::Tables&) { fbm.output_count = 0; });
         lost["reason"] = "no-route";
     }
     const auto [traced, tree] = probe(lab, {"trace", "all"});

@@ -44,8 +44,8 @@ struct Lan {
         return querier.filter(the_group);
     }
 
-    Quota allowance{100, 100};
-    Querier querier{allowance};
+    Quota quota{100, 100};
+    Querier querier{quota};
 };
 
 std::vector<Message> messages_in(const std::string& path) {
@@ -70,7 +70,7 @@ public:
         routers.at(i).configure({.query_interval = 3600},
                                 {{"", {}, {static_cast<BfrId>(2 - i)}, {}},
                                  Origin{{}, own, address("2001:db8::1")},
-                                 {{"lan", {CounterSlot{7}, {}, true, {}, {}, {}}}},
+                                 {{"lan", {routing::CounterSlot{7}, {}, true, {}, {}, {}}}},
                                  {}},
                                 now_);
         routers.at(i).resume(tables.at(i), now_);
@@ -91,14 +91,15 @@ public:
     }
 
     std::array<joins::ServiceGroups, 2> routers;
-    std::array<std::map<Address, OutgoingLists>, 2> tables;
+    std::array<std::map<Address, routing::OutgoingLists>, 2> tables;
     std::size_t writes = 0;
     bool is_cut = false;
     bool is_full = false;
 
 private:
     joins::ServiceGroups::Write writer(std::size_t i) {
-        return [this, i](const Address& group, const OutgoingLists&, const OutgoingLists& after) {
+        return [this, i](const Address& group, const routing::OutgoingLists&,
+                         const routing::OutgoingLists& after) {
             writes++;
             if (after.empty())
                 tables.at(i).erase(group);
@@ -179,7 +180,7 @@ TEST_CASE("each record changes a group as RFC 3376 section 6.4 has it") {
     CHECK(lan.at(start + 2100ms) == later);
     CHECK(lan.at(start + 259s) == later);
     CHECK(lan.at(start + 261s) == Filter{});
-    CHECK(lan.allowance.groups + lan.allowance.sources == 200);
+    CHECK(lan.quota.groups + lan.quota.sources == 200);
 }
 
 TEST_CASE("a leave is queried twice and another listener's answer keeps the group") {
@@ -247,7 +248,8 @@ TEST_CASE("a join upstream lets older hosts answer first") {
 TEST_CASE("the overlay heals after lost messages and a dead router") {
     Pair pair;
     pair.run(10s);
-    const OutgoingLists wanted{{Address{}, {}}, {*sources_of("a").begin(), {{}, {BfrId{2}}}}};
+    const routing::OutgoingLists wanted{{Address{}, {}},
+                                        {*sources_of("a").begin(), {{}, {BfrId{2}}}}};
     SECTION("its reports are lost") {
         pair.is_cut = true;
     }
@@ -283,7 +285,7 @@ TEST_CASE("a port wants all that any source of joins reports for it") {
     Pair pair;
     const auto wanted_from = [&](const char* source) {
         pair.run(1s);
-        const OutgoingLists& lists = pair.tables[0][the_group];
+        const routing::OutgoingLists& lists = pair.tables[0][the_group];
         const auto own = lists.find(*sources_of(source).begin());
         return !lists.empty() &&
                !(own != lists.end() ? own : lists.begin())->second.routers.empty();
@@ -306,12 +308,13 @@ TEST_CASE("a port wants all that any source of joins reports for it") {
 }
 
 TEST_CASE("a group's entries are read back as they were written") {
-    const GroupsId id = groups_id("red", SubDomainId{3}, Bsl{64});
-    const OutgoingLists lists{
-        {Address{}, {{CounterSlot{0}, CounterSlot{767}}, {BfrId{1}, BfrId{64}, BfrId{700}}}},
+    const routing::GroupsId id = routing::groups_id("red", SubDomainId{3}, Bsl{64});
+    const routing::OutgoingLists lists{
+        {Address{},
+         {{routing::CounterSlot{0}, routing::CounterSlot{767}}, {BfrId{1}, BfrId{64}, BfrId{700}}}},
         {address("10.0.0.1"), {{}, {BfrId{65}}, true}}};
-    const GroupEntries entries = encode_group(id, the_group, lists);
+    const routing::GroupEntries entries = encode_group(id, the_group, lists);
     CHECK(entries.keys.size() == 4);
-    CHECK(decode_groups(entries) == Groups{{id, {{the_group, lists}}}});
+    CHECK(decode_groups(entries) == routing::Groups{{id, {{the_group, lists}}}});
     CHECK((is_of_service(id, "red") && !is_of_service(id, "")));
 }

@@ -40,12 +40,14 @@ routers: {r1: {bfr-id: 1, end-bier: "2001:db8::1", isis: {system-id: 0000.0000.0
                                    {});
     }
 
-    [[nodiscard]] Plan plan() const { return make_plan(view().domain.value_or(Domain{}), {}); }
+    [[nodiscard]] routing::Plan plan() const {
+        return routing::make_plan(view().domain.value_or(Domain{}), {});
+    }
 
     [[nodiscard]] Ways ways() const {
         Ways ways;
-        for (const Plan made = plan(); const Bift& bift : made.bifts)
-            for (const BiftEntry& entry : bift.entries)
+        for (const routing::Plan made = plan(); const routing::Bift& bift : made.bifts)
+            for (const routing::BiftEntry& entry : bift.entries)
                 for (const NeighborIndex neighbor : entry.neighbors)
                     ways[number(entry.bfr_id)] += made.neighbors.at(number(neighbor)).name;
         return ways;

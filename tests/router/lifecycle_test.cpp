@@ -6,7 +6,7 @@
 #include <fmt/core.h>
 
 #include "kernel/active.hpp"
-#include "router/discover.hpp"
+#include "router/state.hpp"
 #include "support/running.hpp"
 
 using namespace bier;
@@ -203,7 +203,7 @@ TEST_CASE("down leaves what someone added later") {
 TEST_CASE("a router with another map layout is left alone") {
     const TestRouter router(small_domain);
     router.netns().configure([](net::Netlink& netlink) {
-        if (const auto datapath = find_datapath(netlink))
+        if (const auto datapath = router::find_datapath(netlink))
             kernel::Active(*datapath)->layout_version = 99;
     });
     for (const lab::Outcome& outcome : {router.try_apply(small_domain), down(router)}) {

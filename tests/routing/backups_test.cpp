@@ -49,10 +49,10 @@ TEST_CASE("no backup leads back through the router or through what it claims to 
     std::map<std::pair<bool, bool>, int> kinds;
     for (unsigned round = 0; round < 150; round++) {
         const Domain domain = ring_with_chords(3 + (round % 8), round % 5, 1 + (round % 4), random);
-        const Plan plan = make_plan(domain, domain.index_of("r0"));
+        const routing::Plan plan = routing::make_plan(domain, domain.index_of("r0"));
         for (const auto& [bift, groups] : plan.backups)
             for (const auto& [primary, choices, bfr_ids] : groups)
-                for (const Backup& backup : choices)
+                for (const routing::Backup& backup : choices)
                     for (const BfrId id : bfr_ids) {
                         const std::string bfer = fmt::format("r{}", number(id) - 1);
                         const std::string via = plan.neighbors.at(number(backup.via)).name;
@@ -78,12 +78,12 @@ TEST_CASE("with equal metrics every link of a ring has a backup for every BFER")
     std::mt19937 random(7490); // NOLINT(bugprone-random-generator-seed)
     for (unsigned size = 3; size <= 16; size++) {
         const Domain domain = ring_with_chords(size, size % 3, 1, random);
-        const Plan plan = make_plan(domain, domain.index_of("r0"));
+        const routing::Plan plan = routing::make_plan(domain, domain.index_of("r0"));
         std::set<std::pair<NeighborIndex, BfrId>> unprotected;
         for (const auto& [id, neighbors] : plan.bifts.at(0).entries)
             for (const NeighborIndex neighbor : neighbors)
                 unprotected.emplace(neighbor, id);
-        for (const BackupGroup& group : plan.backups.begin()->second)
+        for (const routing::BackupGroup& group : plan.backups.begin()->second)
             for (const BfrId id : group.bfr_ids)
                 unprotected.erase({group.primary, id});
         INFO(size << " routers");
@@ -106,7 +106,7 @@ TEST_CASE("paths round withdrawn routers are the shortest of the domain without 
                       });
         auto round_them = model_first_hops(without, "r0");
         auto usual = model_first_hops(domain, "r0");
-        const Plan plan = make_plan(domain, domain.index_of("r0"), withdrawn);
+        const routing::Plan plan = routing::make_plan(domain, domain.index_of("r0"), withdrawn);
         for (const auto& [id, neighbors] : plan.bifts.at(0).entries) {
             const std::string bfer = fmt::format("r{}", number(id) - 1);
             std::set<std::string> names;

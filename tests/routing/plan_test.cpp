@@ -15,9 +15,9 @@ namespace {
 using Choices = std::map<unsigned, std::set<std::string>>;
 
 Choices choices_at(const Domain& domain, const std::string& node) {
-    const Plan plan = make_plan(domain, domain.index_of(node));
+    const routing::Plan plan = routing::make_plan(domain, domain.index_of(node));
     Choices choices;
-    for (const Bift& bift : plan.bifts)
+    for (const routing::Bift& bift : plan.bifts)
         for (const auto& [bfr_id, neighbors] : bift.entries) {
             auto& names = choices[number(bfr_id)];
             if (bfr_id == bift.own)
@@ -84,7 +84,7 @@ TEST_CASE("the BIFTs agree with the outside vectors") {
     for (const auto& [name, node] : huawei->at("nodes").items())
         ids[name] = node.at("bfr_id");
     const Domain domain = domain_of_vector(ids, huawei->at("links"));
-    CHECK(number(make_plan(domain, domain.index_of("P")).bifts.at(0).id) ==
+    CHECK(number(routing::make_plan(domain, domain.index_of("P")).bifts.at(0).id) ==
           huawei->at("bift_id_base"));
 }
 
@@ -96,17 +96,17 @@ routers:
   p: {end-bier: "2001:db8::3"}
 )";
     CHECK(choices_at(domain_of(yaml), "a") == Choices{{1, {"a"}}, {2, {"b"}}});
-    CHECK(topology_warnings(domain_of(yaml)).empty());
+    CHECK(routing::topology_warnings(domain_of(yaml)).empty());
 
     const Domain apart = domain_of(yaml + "links: [[a, p]]");
     CHECK(choices_at(apart, "a") == Choices{{1, {"a"}}, {2, {}}});
-    CHECK(topology_warnings(apart) ==
+    CHECK(routing::topology_warnings(apart) ==
           std::vector<std::string>{"no links lead from router 'a' to router 'b'"});
 }
 
 TEST_CASE("65535 routers fill 256 sets") {
     const Domain domain = domain_of(tree_of(65535) + "sub-domains: [{id: 6}]");
-    const Plan plan = make_plan(domain, RouterIndex{0});
+    const routing::Plan plan = routing::make_plan(domain, RouterIndex{0});
     REQUIRE(plan.bifts.size() == 256);
     CHECK(number(plan.bifts[2].id) == 0x30602);
     CHECK(plan.bifts[1].entries.front().bfr_id == BfrId{257});
@@ -119,8 +119,8 @@ TEST_CASE("a router with more than 256 neighbours is refused") {
         const std::string yaml = tree_of(routers);
         return domain_of(yaml.substr(0, yaml.find("links:")));
     };
-    CHECK(make_plan(mesh(257), RouterIndex{0}).neighbors.size() == 256);
-    CHECK_THROWS_WITH(make_plan(mesh(258), RouterIndex{0}),
+    CHECK(routing::make_plan(mesh(257), RouterIndex{0}).neighbors.size() == 256);
+    CHECK_THROWS_WITH(routing::make_plan(mesh(258), RouterIndex{0}),
                       has_text("257 neighbours, and the limit is 256"));
-    CHECK(topology_warnings(mesh(258)).size() == 1);
+    CHECK(routing::topology_warnings(mesh(258)).size() == 1);
 }

@@ -43,7 +43,7 @@ routers:
   a: {end-bier: "2001:db8::1", host-interface: bier0, group-boundaries: {bier0: [224.0.3.0/24]}}
   b: {end-bier: "2001:db8::2"}
 )");
-    CHECK(texts_of(make_plan(domain, RouterIndex{0}).host_groups) ==
+    CHECK(texts_of(routing::make_plan(domain, RouterIndex{0}).host_groups) ==
           std::vector<std::string>{"224.0.1.0/24", "224.0.2.0/24", "ff13::/16", "ff18::/13"});
-    CHECK(make_plan(domain, RouterIndex{1}).host_groups.empty());
+    CHECK(routing::make_plan(domain, RouterIndex{1}).host_groups.empty());
 }

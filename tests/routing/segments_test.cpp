@@ -2,7 +2,7 @@
 #include <random>
 
 #include "routing/plan/election.hpp"
-#include "routing/plan/segment_keeper.hpp"
+#include "routing/plan/segment_timers.hpp"
 #include "support/catch.hpp"
 #include "support/figure_1.hpp"
 #include "support/files.hpp"
@@ -16,7 +16,7 @@ namespace {
 
 const Esi some_esi{{0x00, 0x11, 0x22, 0x33, 0x44, 0x55, 0x66, 0x77, 0x88, 0x99}};
 
-Member member_number(std::size_t i) {
+routing::Member member_number(std::size_t i) {
     return {std::to_string(i), address("2001:db8::" + std::to_string(i + 1)), {}};
 }
 
@@ -39,7 +39,7 @@ public:
     void advance() {
         now_ += step;
         for (std::size_t i = 0; i < size; i++) {
-            SegmentKeeper::SegmentStatus sighting{
+            routing::SegmentTimers::SegmentStatus status{
                 {"port", {}, some_esi, Protocol::isis, true, {}, {}}, is_up.at(i)};
             for (std::size_t from = 0; from < size; from++) {
                 auto& news = news_[{from, i}];
@@ -48,24 +48,24 @@ public:
                 if (news.empty() || news[0].first > now_ || !news[0].second)
                     continue;
                 if (from == i)
-                    sighting.is_heard = true;
+                    status.is_heard = true;
                 else
-                    sighting.segment.members.push_back(member_number(from));
+                    status.segment.members.push_back(member_number(from));
             }
-            const Segment segment =
-                keepers_.at(i).update(now_, settings_, member_number(i), {sighting}).at(0);
+            const routing::Segment segment =
+                keepers_.at(i).update(now_, settings_, member_number(i), {status}).at(0);
             if (std::exchange(views.at(i), segment) != segment)
                 won_.at(i) = forwarded_by(member_number(i).address, segment, settings_.election);
             announce(i, !keepers_.at(i).claims().empty());
         }
     }
 
-    [[nodiscard]] Tags forwarded(std::size_t i) const {
-        return is_up.at(i) && views.at(i).is_open ? won_.at(i) : Tags{};
+    [[nodiscard]] routing::Tags forwarded(std::size_t i) const {
+        return is_up.at(i) && views.at(i).is_open ? won_.at(i) : routing::Tags{};
     }
 
     std::array<bool, size> is_up{true, true, true};
-    std::array<Segment, size> views;
+    std::array<routing::Segment, size> views;
 
 private:
     void announce(std::size_t from, bool claims) {
@@ -76,10 +76,11 @@ private:
 
     Multihoming settings_;
     std::mt19937 random_;
-    SegmentKeeper::Time now_;
-    std::array<SegmentKeeper, size> keepers_;
-    std::array<Tags, size> won_;
-    std::map<std::pair<std::size_t, std::size_t>, std::deque<std::pair<SegmentKeeper::Time, bool>>>
+    routing::SegmentTimers::Time now_;
+    std::array<routing::SegmentTimers, size> keepers_;
+    std::array<routing::Tags, size> won_;
+    std::map<std::pair<std::size_t, std::size_t>,
+             std::deque<std::pair<routing::SegmentTimers::Time, bool>>>
         news_;
 };
 
@@ -88,25 +89,25 @@ private:
 TEST_CASE("the highest random weight is that of RFC 8584") {
     const std::vector<Address> members = first_members(3);
     for (const auto& [tag, weights, winner] :
-         std::vector<std::tuple<Tag, std::array<std::uint32_t, 3>, std::size_t>>{
-             {Tag{0}, {953842988, 754031707, 1326665022}, 2},
-             {Tag{1}, {2104092268, 440550555, 1729610878}, 0},
-             {Tag{100}, {1485600314, 2039061193, 998322880}, 1}}) {
+         std::vector<std::tuple<routing::Tag, std::array<std::uint32_t, 3>, std::size_t>>{
+             {routing::Tag{0}, {953842988, 754031707, 1326665022}, 2},
+             {routing::Tag{1}, {2104092268, 440550555, 1729610878}, 0},
+             {routing::Tag{100}, {1485600314, 2039061193, 998322880}, 1}}) {
         for (std::size_t i = 0; i < members.size(); i++)
             CHECK(hrw_weight(some_esi, tag, members[i]) == weights.at(i));
         CHECK(elect(Election::hrw, some_esi, tag, members) == members[winner]);
     }
     const std::vector tied{address("2001:db8:1::1"), address("2001:db8:2::1")};
-    CHECK(elect(Election::hrw, some_esi, Tag{7}, tied) == tied[0]);
+    CHECK(elect(Election::hrw, some_esi, routing::Tag{7}, tied) == tied[0]);
 }
 
 TEST_CASE("modulo counts the members by address") {
     const std::vector<Address> members = first_members(3);
-    CHECK(elect(Election::modulo, some_esi, Tag{999}, members) == members[0]);
-    CHECK(elect(Election::modulo, some_esi, Tag{1000}, members) == members[1]);
-    CHECK(elect(Election::modulo, some_esi, Tag{1001}, members) == members[2]);
+    CHECK(elect(Election::modulo, some_esi, routing::Tag{999}, members) == members[0]);
+    CHECK(elect(Election::modulo, some_esi, routing::Tag{1000}, members) == members[1]);
+    CHECK(elect(Election::modulo, some_esi, routing::Tag{1001}, members) == members[2]);
     const Domain domain = domain_of(replaced(figure_1(""), "2001:db8::1", "2001:db8::10"));
-    CHECK(segments_in_file(domain, RouterIndex{1}).at(0).members.back().name == "bfr1");
+    CHECK(routing::segments_in_file(domain, RouterIndex{1}).at(0).members.back().name == "bfr1");
 }
 
 TEST_CASE("ports may flap as they like and no two members forward one tag") {
@@ -124,7 +125,7 @@ TEST_CASE("ports may flap as they like and no two members forward one tag") {
                     if (site.is_up.at(i) && site.views.at(i).is_open && won.at(other).any())
                         REQUIRE(std::ranges::count(site.views.at(other).members,
                                                    member_number(i).address,
-                                                   &Member::address) == 1);
+                                                   &routing::Member::address) == 1);
         }
     };
     for (int flap = 0; flap < 25; flap++) {
@@ -142,7 +143,7 @@ TEST_CASE("a member's tags are taken over as soon as its withdrawal is heard") {
     Site site(GENERATE(Election::modulo, Election::hrw), 1);
     for (int i = 0; i < 60; i++)
         site.advance();
-    const Tags orphans = site.forwarded(1);
+    const routing::Tags orphans = site.forwarded(1);
     REQUIRE(orphans.any());
     site.is_up[1] = false;
     for (int i = 0; i < 6; i++)
@@ -151,8 +152,8 @@ TEST_CASE("a member's tags are taken over as soon as its withdrawal is heard") {
 }
 
 TEST_CASE("a flow that leaves out a member of a segment is warned of") {
-    CHECK(segment_warnings(domain_of(figure_1(""))).empty());
-    CHECK(segment_warnings(
+    CHECK(routing::segment_warnings(domain_of(figure_1(""))).empty());
+    CHECK(routing::segment_warnings(
               domain_of(figure_1("") + "  - {group: 239.1.1.1, from: bfr4, to: [bfr1, bfr3]}")) ==
           std::vector<std::string>{
               "flow (*, 239.1.1.1) goes to segment 00:00:00:00:00:00:00:00:00:01 "

@@ -41,10 +41,10 @@ Domain any_domain() {
 }
 
 // Neighbour i is behind port i modulo `ports`.
-Facts facts_for(const Plan& plan, unsigned ports) {
-    Facts facts;
+routing::Facts facts_for(const routing::Plan& plan, unsigned ports) {
+    routing::Facts facts;
     for (unsigned i = 0; i < ports; i++) {
-        Port& port = facts.ports.emplace_back();
+        routing::Port& port = facts.ports.emplace_back();
         port.name = fmt::format("eth{}", i);
         port.ifindex = IfIndex{2 + (i * 8192)};
         port.receives_xdp = port.sends_xdp = true;
@@ -59,7 +59,7 @@ class Network {
 public:
     explicit Network(const Domain& domain) : bsl_(domain.sub_domains[0].bsl) {
         for (std::uint32_t i = 0; i < domain.routers.size(); i++) {
-            const Plan plan = make_plan(domain, RouterIndex{i});
+            const routing::Plan plan = routing::make_plan(domain, RouterIndex{i});
             nodes_[plan.node] = {plan, compile(plan, facts_for(plan, 2))};
         }
     }
@@ -83,7 +83,7 @@ public:
         while (!ids.empty()) {
             const unsigned highest = *ids.rbegin();
             const bier_fbm& fbm = fbm_of(tables, highest, entropy);
-            for (const unsigned position : positions_in(fbm.mask, bsl_))
+            for (const unsigned position : routing::positions_in(fbm.mask, bsl_))
                 if (const unsigned id = highest - 1 - ((highest - 1) % number(bsl_)) + position;
                     ids.erase(id) != 0 && fbm.output_count != 0)
                     copies[plan.neighbors.at(fbm.neighbor).name].insert(id);
@@ -103,7 +103,7 @@ public:
     }
 
 private:
-    [[nodiscard]] const bier_fbm& fbm_of(const Tables& tables, unsigned id,
+    [[nodiscard]] const bier_fbm& fbm_of(const routing::Tables& tables, unsigned id,
                                          unsigned entropy) const {
         const auto bift =
             std::ranges::find(tables.bifts.values, (id - 1) / number(bsl_), &bier_bift::si);
@@ -112,7 +112,7 @@ private:
     }
 
     Bsl bsl_;
-    std::map<std::string, std::pair<Plan, Tables>> nodes_;
+    std::map<std::string, std::pair<routing::Plan, routing::Tables>> nodes_;
 };
 
 // Seeded, unless RC_PARAMS asks for something else.
@@ -122,7 +122,7 @@ bool holds(Property property) {
     return rc::check(property);
 }
 
-Plan star(unsigned neighbors) {
+routing::Plan star(unsigned neighbors) {
     Json ids;
     Json links;
     for (unsigned i = 1; i <= neighbors; i++) {
@@ -130,7 +130,7 @@ Plan star(unsigned neighbors) {
         links.push_back({"hub", fmt::format("n{}", i)});
     }
     const Domain domain = domain_of_vector(ids, links);
-    return make_plan(domain, domain.index_of("hub"));
+    return routing::make_plan(domain, domain.index_of("hub"));
 }
 
 } // namespace
@@ -138,11 +138,11 @@ Plan star(unsigned neighbors) {
 TEST_CASE("the tables hold exactly the shortest paths") {
     CHECK(holds([] {
         const Domain domain = any_domain();
-        const Plan plan = make_plan(domain, RouterIndex{0});
+        const routing::Plan plan = routing::make_plan(domain, RouterIndex{0});
         auto wanted = model_first_hops(domain, "r0");
         const auto bifts = decode_bifts(compile(plan, facts_for(plan, 3)), plan);
         RC_ASSERT(bifts == plan.bifts);
-        for (const Bift& bift : bifts)
+        for (const routing::Bift& bift : bifts)
             for (const auto& [bfr_id, neighbors] : bift.entries) {
                 std::set<std::string> names;
                 for (const NeighborIndex neighbor : neighbors)
@@ -186,7 +186,7 @@ TEST_CASE("flows come back from the tables as they went in") {
                 if (domain.routers[i].bfr_id && pick(0, 1) != 0)
                     flow.to.push_back(RouterIndex{i});
         }
-        const Plan plan = make_plan(domain, RouterIndex{0});
+        const routing::Plan plan = routing::make_plan(domain, RouterIndex{0});
         RC_ASSERT(decode_flows(compile(plan, facts_for(plan, 3)), plan) == plan.flows);
     }));
 }
@@ -194,9 +194,9 @@ TEST_CASE("flows come back from the tables as they went in") {
 TEST_CASE("there is a devmap for every combination while they are few") {
     const auto [neighbors, ports, combinations] = GENERATE(
         table<unsigned, unsigned, std::size_t>({{8, 8, 255}, {256, 1, 256}, {12, 3, 124}}));
-    const Plan plan = star(neighbors);
+    const routing::Plan plan = star(neighbors);
     std::set<std::multiset<IfIndex>> distinct;
-    for (const Devmap& devmap : compile(plan, facts_for(plan, ports)).devmaps) {
+    for (const routing::Devmap& devmap : compile(plan, facts_for(plan, ports)).devmaps) {
         CHECK(devmap.slot < BIER_EXACT_FANOUTS);
         distinct.emplace(devmap.ports.begin(), devmap.ports.end());
     }
@@ -204,12 +204,13 @@ TEST_CASE("there is a devmap for every combination while they are few") {
 }
 
 TEST_CASE("a thing keeps its counter and a new one never takes a live counter") {
-    const Plan before = star(3);
-    const CounterSlots old = compile(before, facts_for(before, 1)).slots;
-    Plan after = before;
+    const routing::Plan before = star(3);
+    const routing::CounterSlots old = compile(before, facts_for(before, 1)).slots;
+    routing::Plan after = before;
     after.neighbors[0].name = "new";
-    const CounterSlots slots = compile(after, facts_for(after, 1), old).slots;
+    const routing::CounterSlots slots = compile(after, facts_for(after, 1), old).slots;
     CHECK(slots.neighbors.at("n2") == old.neighbors.at("n2"));
-    CHECK(slots.neighbors.at("new") == CounterSlot{3});
-    CHECK(fresh_slots(slots.neighbors, old.neighbors) == std::vector{CounterSlot{3}});
+    CHECK(slots.neighbors.at("new") == routing::CounterSlot{3});
+    CHECK(routing::fresh_slots(slots.neighbors, old.neighbors) ==
+          std::vector{routing::CounterSlot{3}});
 }

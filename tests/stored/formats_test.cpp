@@ -31,12 +31,12 @@ TEST_CASE("a manifest of layout 1 opens whole and fits its domain file") {
         {"op": "add", "path": "/segments", "value": []},
         {"op": "add", "path": "/outline/tunnels", "value": []},
         {"op": "add", "path": "/outline/withdrawn", "value": []}])"));
-    Manifest manifest = parse_manifest(stored.dump());
+    router::Manifest manifest = router::parse_manifest(stored.dump());
     CHECK(Json::parse(serialize(manifest)) == upgraded);
 
-    const Plan plan = make_plan(
+    const routing::Plan plan = routing::make_plan(
         config::load_domain(BIER_SOURCE_DIR "/tests/stored/domain-version-1.yaml"), RouterIndex{0});
-    manifest.outline = static_cast<const Outline&>(plan);
+    manifest.outline = static_cast<const routing::PlanOutline&>(plan);
     CHECK(Json::parse(serialize(manifest)) == upgraded);
 }
 

@@ -1,3 +1,4 @@
+// The multihomed network in figure 1 of draft-hao-bier-active-active, as a domain file.
 #pragma once
 
 #include <string>

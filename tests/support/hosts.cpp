@@ -88,8 +88,8 @@ void Hosts::start() {
         lab::start_daemon((*this)[name], {file(), "--node", name});
     for (const std::string& name : routers_)
         REQUIRE(eventually([&] {
-            const Manifest manifest = (*this)[name].run(read_state).manifest;
-            return std::ranges::all_of(manifest.reachability, [](const Reachability& one) {
+            const router::Manifest manifest = (*this)[name].run(router::read_state).manifest;
+            return std::ranges::all_of(manifest.reachability, [](const routing::Reachability& one) {
                 return !one.next_hops.empty() && !one.onward.empty();
             });
         }));

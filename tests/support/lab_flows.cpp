@@ -7,7 +7,7 @@
 namespace bier::test {
 
 void start(lab::Lab& lab, const std::string& path) {
-    CHECK(lab.start(path == "tc" ? PathChoice::tc : PathChoice::automatic).empty());
+    CHECK(lab.start(path == "tc" ? router::PathChoice::tc : router::PathChoice::automatic).empty());
 }
 
 void add_flows(Domain& domain, const std::vector<std::pair<std::string, Datagrams>>& flows) {

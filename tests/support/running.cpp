@@ -31,7 +31,7 @@ void require_convergence(const lab::Lab& lab) {
 }
 
 kernel::Datapath datapath_of(const lab::Namespace& netns) {
-    return netns.configure(open_router);
+    return netns.configure(router::open_router);
 }
 
 std::string machine_state(const TestRouter& router) {

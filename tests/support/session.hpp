@@ -1,3 +1,4 @@
+// Starts Catch2 for either suite, and reads the tests' environment variables.
 #pragma once
 
 #include <string>

@@ -93,11 +93,11 @@ void restore(net::Netlink& netlink, const std::string& programs, const Json& sto
     std::ignore = kernel::xdp_state(IfIndex{1}); // finds the BPF file system for libxdp
     for (const auto& [name, was] : stored.at("interfaces").items()) {
         const net::Interface interface = net::get_interface(netlink, name);
-        if (name == finisher_name)
+        if (name == veth_in_name)
             continue;
         kernel::add_clsact(interface);
         kernel::attach_tc(interface, kernel::Hook::ingress, program("bier_tc"));
-        if (name == finished_name)
+        if (name == veth_out_name)
             continue;
         kernel::attach_tc(interface, kernel::Hook::egress, program("bier_tc_out"));
         REQUIRE(xdp_program__attach(xdp.get(), static_cast<int>(interface.ifindex), XDP_MODE_NATIVE,

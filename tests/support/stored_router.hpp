@@ -1,3 +1,4 @@
+// Routers of earlier releases, from the samples in tests/stored.
 #pragma once
 
 #include "support/test_router.hpp"

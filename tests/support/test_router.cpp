@@ -2,7 +2,7 @@
 
 #include "base/error.hpp"
 #include "kernel/counters.hpp"
-#include "router/discover.hpp"
+#include "router/state.hpp"
 
 namespace bier::test {
 namespace {
@@ -25,9 +25,9 @@ bool is_chatter(Octets frame) {
 }
 
 // Straight from the maps: under emulation, starting `bierctl show` takes half a second.
-kernel::Counters counters_of(const lab::Namespace& netns, const CounterSlots& slots) {
+kernel::Counters counters_of(const lab::Namespace& netns, const routing::CounterSlots& slots) {
     return netns.configure([&](net::Netlink& netlink) {
-        const auto datapath = find_datapath(netlink);
+        const auto datapath = router::find_datapath(netlink);
         if (!datapath)
             fail("no router runs in {}", netns.name());
         return kernel::read_counters(*datapath, slots);
@@ -69,9 +69,9 @@ Counts nonzero(const lab::Namespace& netns, const std::string& key) {
 }
 
 std::uint64_t packets_on(const lab::Namespace& netns, const std::string& path) {
-    CounterSlots all;
+    routing::CounterSlots all;
     for (std::uint32_t slot = 0; slot < BIER_PORT_COUNTERS; slot++)
-        all.ports[std::to_string(slot)] = CounterSlot{slot};
+        all.ports[std::to_string(slot)] = routing::CounterSlot{slot};
     std::uint64_t packets = 0;
     for (const auto& [slot, port] : counters_of(netns, all).ports)
         packets += path == "xdp" ? port.rx_xdp.packets + port.tx_xdp.packets

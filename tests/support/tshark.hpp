@@ -1,3 +1,4 @@
+// Has Wireshark's tshark read frames, as a judge that shares no code with the router.
 #pragma once
 
 #include "lab/process.hpp"

@@ -1,4 +1,5 @@
-// Contenders in turns, so that whatever slows the machine slows them all.
+// Measures the routers that are being compared in turns, so that whatever slows the machine slows
+// them all.
 #pragma once
 
 #include "benchmark/part.hpp"

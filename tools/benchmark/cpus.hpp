@@ -3,6 +3,7 @@
 
 #include <sched.h>
 
+#include "base/owned.hpp"
 #include "lab/namespace.hpp"
 
 namespace bier::bench {
@@ -13,13 +14,9 @@ enum class Cpu : std::uint16_t {};
 const std::vector<Cpu>& usable_cpus();
 
 // Keeps this thread on one CPU for a while.
-class Pinned {
+class Pinned : NonMovable {
 public:
     explicit Pinned(Cpu cpu);
-    Pinned(const Pinned&) = delete;
-    Pinned& operator=(const Pinned&) = delete;
-    Pinned(Pinned&&) = delete;
-    Pinned& operator=(Pinned&&) = delete;
     ~Pinned();
 
 private:

@@ -85,9 +85,9 @@ void await_many(const lab::Lab& lab, std::uint32_t count) {
 }
 
 void require_all_joined(const lab::Lab& lab, std::uint32_t count) {
-    const auto table = kernel::GroupTable::of(lab.node("in").configure(open_router));
+    const auto table = kernel::GroupTable::of(lab.node("in").configure(router::open_router));
     std::uint32_t held = 0;
-    for (const auto& [id, groups] : table ? table->read() : Groups{})
+    for (const auto& [id, groups] : table ? table->read() : routing::Groups{})
         for (const auto& [group, lists] : groups)
             held +=
                 group.wire()[0] == 238 && lists.at({}).routers == std::vector{BfrId{2}} ? 1U : 0U;

@@ -51,7 +51,7 @@ bool has_wrong_copies(const Json& report) {
 }
 
 int benchmark(Options options) {
-    require_privileges();
+    router::require_privileges();
     lab::hide_namespaces();
     catch_interrupts();
     if (!options.ratios.empty() || (!options.chart.empty() && !options.parts.empty()))

@@ -30,7 +30,7 @@ double daemon_mib(const lab::Namespace& netns) {
 }
 
 double maps_mib(const lab::Namespace& netns) {
-    const kernel::Datapath datapath = netns.configure(open_router);
+    const kernel::Datapath datapath = netns.configure(router::open_router);
     double bytes = 0;
     std::set<std::uint32_t> inner;
     for (const auto& [name, map] : datapath.maps()) {

@@ -136,7 +136,8 @@ public:
     }
 
     [[nodiscard]] Packet at_ingress() const {
-        const bier_flow_key key{to_wire(group_), to_wire(sending_host()), BIER_GLOBAL_SERVICE};
+        const bier_flow_key key{routing::to_wire(group_), routing::to_wire(sending_host()),
+                                BIER_GLOBAL_SERVICE};
         const Hop hop{own_address(),
                       {},
                       255,

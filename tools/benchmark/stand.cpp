@@ -16,15 +16,16 @@ using namespace std::chrono_literals;
 using Clock = std::chrono::steady_clock;
 
 // What the daemon would have written, had the receivers joined.
-void join_groups(const Setup& setup, const Installer& installer) {
+void join_groups(const Setup& setup, const router::Installer& installer) {
     const auto table = kernel::GroupTable::of(installer.datapath());
     for (std::uint32_t flow = 0; table && flow < setup.flows; flow++) {
-        OutgoingList outgoing;
+        routing::OutgoingList outgoing;
         if (setup.duty == Duty::ingress)
             outgoing.routers = receivers_of_flow(setup, flow);
         for (std::uint32_t i = 0; setup.duty == Duty::egress && i < setup.fanout; i++)
             outgoing.ports.push_back(installer.slots().ports.at(setup.out_port(i)));
-        if (!table->change(groups_id("", {}, setup.bsl), group_of(flow), {}, {{{}, outgoing}}))
+        if (!table->change(routing::groups_id("", {}, setup.bsl), group_of(flow), {},
+                           {{{}, outgoing}}))
             fail("there is no room for {} groups", setup.flows);
     }
 }
@@ -108,10 +109,11 @@ void Stand::start_router(const std::string& vpp_program, const PortMacs& macs) {
     }
     if (setup_.contender == Contender::xdp || setup_.contender == Contender::tc)
         rig_.router().run([&] {
-            Installer& installer = installer_.emplace(Installer::Missing::fails);
-            installer.install(
-                make_plan(domain_, RouterIndex{0}),
-                setup_.contender == Contender::tc ? PathChoice::tc : PathChoice::automatic, {});
+            router::Installer& installer = installer_.emplace(router::Installer::Missing::fails);
+            installer.install(routing::make_plan(domain_, RouterIndex{0}),
+                              setup_.contender == Contender::tc ? router::PathChoice::tc
+                                                                : router::PathChoice::automatic,
+                              {});
             join_groups(setup_, installer);
         });
     if (setup_.has_own_cpu)

@@ -1,4 +1,4 @@
-// One contender in one setup, between generators and sinks that check every copy.
+// Sets up one router to be measured, between packet generators and sinks that check every copy.
 #pragma once
 
 #include <chrono>
@@ -46,7 +46,7 @@ private:
     Domain domain_;
     lab::Rig rig_;
     std::deque<Lane> lanes_;
-    std::optional<Installer> installer_;
+    std::optional<router::Installer> installer_;
     std::optional<Vpp> vpp_;
 };
 

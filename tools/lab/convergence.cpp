@@ -8,21 +8,23 @@
 
 namespace bier::lab {
 
-std::vector<std::string> lacks_of(const Manifest& manifest, const Domain& domain) {
+std::vector<std::string> lacks_of(const router::Manifest& manifest, const Domain& domain) {
     std::vector<std::string> lacks;
-    const Outline& outline = manifest.outline;
+    const routing::PlanOutline& outline = manifest.outline;
     lacks.reserve(outline.withdrawn.size());
     for (const std::string& other : outline.withdrawn)
         lacks.push_back("no route to " + quote(other));
     for (const Router& other : domain.routers)
-        for (const auto& [sub_domain, membership] : outline.sub_domains)
-            if (const auto id = other.in(sub_domain).bfr_id; id && !membership.bfers.contains(*id))
+        for (const auto& [sub_domain, local] : outline.sub_domains)
+            if (const auto id = other.in(sub_domain).bfr_id; id && !local.bfers.contains(*id))
                 lacks.push_back("the IGP has not told of " + quote(other.name));
     for (std::size_t i = 0; i < manifest.reachability.size(); i++)
         if (!manifest.reachability[i].problem.empty())
-            lacks.push_back(problem_of(outline.neighbors[i], manifest.reachability[i]));
-    for (const Segment& wanted : segments_in_file(domain, domain.index_of(outline.node))) {
-        const auto segment = std::ranges::find(manifest.segments, wanted.port, &Segment::port);
+            lacks.push_back(router::problem_of(outline.neighbors[i], manifest.reachability[i]));
+    for (const routing::Segment& wanted :
+         routing::segments_in_file(domain, domain.index_of(outline.node))) {
+        const auto segment =
+            std::ranges::find(manifest.segments, wanted.port, &routing::Segment::port);
         if (wanted.esi &&
             (segment == manifest.segments.end() || !segment->is_open || !segment->former.empty() ||
              eligible_in(*segment) != eligible_in(wanted)))
@@ -31,14 +33,15 @@ std::vector<std::string> lacks_of(const Manifest& manifest, const Domain& domain
     return lacks;
 }
 
-std::vector<std::string> unlearned_mtus(const Manifest& manifest) {
+std::vector<std::string> unlearned_mtus(const router::Manifest& manifest) {
     std::vector<std::string> lacks;
     for (std::size_t i = 0; i < manifest.reachability.size(); i++)
-        if (const Reachability& neighbor = manifest.reachability[i];
+        if (const routing::Reachability& neighbor = manifest.reachability[i];
             neighbor.onward.empty() ||
-            std::ranges::any_of(
-                neighbor.next_hops,
-                [](const NextHop& hop) { return hop.learned.source != MtuSource::probe; }) ||
+            std::ranges::any_of(neighbor.next_hops,
+                                [](const routing::NextHop& hop) {
+                                    return hop.learned.source != routing::MtuSource::probe;
+                                }) ||
             (manifest.outline.settings.oversize != Oversize::refuse &&
              !std::ranges::all_of(neighbor.onward, &BferMtu::reassembles)))
             lacks.push_back("the MTUs by way of " + quote(manifest.outline.neighbors[i].name) +

@@ -1,3 +1,4 @@
+// Tells whether a lab's routers have learned all that they will, so that traffic can start.
 #pragma once
 
 #include "router/manifest.hpp"
@@ -5,9 +6,9 @@
 namespace bier::lab {
 
 // In what a running router still falls short of the whole domain, with all links and ports up.
-std::vector<std::string> lacks_of(const Manifest& manifest, const Domain& domain);
+std::vector<std::string> lacks_of(const router::Manifest& manifest, const Domain& domain);
 
 // For a domain in which every router runs the daemon.
-std::vector<std::string> unlearned_mtus(const Manifest& manifest);
+std::vector<std::string> unlearned_mtus(const router::Manifest& manifest);
 
 } // namespace bier::lab

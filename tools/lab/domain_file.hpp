@@ -1,3 +1,4 @@
+// Completes a domain file with the interfaces that the lab has chosen for its links.
 #pragma once
 
 #include "config/domain.hpp"

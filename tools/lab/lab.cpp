@@ -70,7 +70,7 @@ void start_daemon(const Namespace& netns, const Command& arguments) {
 
 Lab::Lab(Domain domain, LabOptions options)
     : options_(std::move(options)), wiring_(wire(std::move(domain), options_.plain_routers)) {
-    require_privileges();
+    router::require_privileges();
     options_.igp = igp_for(wiring_.domain, options_.igp);
     if (options_.igp != Igp::none)
         require_frr();
@@ -219,12 +219,12 @@ void Lab::add_routes(std::size_t from) {
     });
 }
 
-std::vector<std::string> Lab::start(PathChoice choice) const {
+std::vector<std::string> Lab::start(router::PathChoice choice) const {
     std::vector<std::string> warnings;
     for (std::uint32_t i = 0; i < domain().routers.size(); i++) {
         stop_if_interrupted();
         const Router& router = domain().routers[i];
-        const Plan plan = make_plan(domain(), RouterIndex{i});
+        const routing::Plan plan = routing::make_plan(domain(), RouterIndex{i});
         for (const std::string& warning :
              node(router.name).run([&] { return apply(plan, choice); }))
             warnings.push_back(router.name + ": " + warning);
@@ -233,7 +233,8 @@ std::vector<std::string> Lab::start(PathChoice choice) const {
     return warnings;
 }
 
-std::vector<std::string> Lab::start_daemons(const std::string& file, PathChoice choice) const {
+std::vector<std::string> Lab::start_daemons(const std::string& file,
+                                            router::PathChoice choice) const {
     const std::string text = with_core_interfaces(file, domain());
     for (const Router& router : domain().routers) {
         const std::string& name = router.name;
@@ -241,7 +242,7 @@ std::vector<std::string> Lab::start_daemons(const std::string& file, PathChoice 
         std::filesystem::create_directories(directory_of(node(name)));
         std::ofstream(path) << text;
         start_daemon(node(name), {path, "--node=" + name,
-                                  choice == PathChoice::tc ? "--path=tc" : "--path=auto"});
+                                  choice == router::PathChoice::tc ? "--path=tc" : "--path=auto"});
     }
     const std::vector<std::string> amiss = await_convergence();
     // News of an MTU may be on its way between two routers.
@@ -259,7 +260,8 @@ std::vector<std::string> Lab::await_all(const Lacks& lacks, int looks) const {
         stop_if_interrupted();
         std::vector<std::string> amiss;
         for (const Router& router : domain().routers)
-            for (const std::string& lack : lacks(node(router.name).run(read_state).manifest))
+            for (const std::string& lack :
+                 lacks(node(router.name).run(router::read_state).manifest))
                 amiss.push_back(router.name + ": " + lack);
         clean = amiss.empty() ? clean + 1 : 0;
         if (clean == looks || std::chrono::steady_clock::now() > deadline)
@@ -268,7 +270,8 @@ std::vector<std::string> Lab::await_all(const Lacks& lacks, int looks) const {
 }
 
 std::vector<std::string> Lab::await_convergence() const {
-    return await_all([&](const Manifest& manifest) { return lacks_of(manifest, domain()); }, 1);
+    return await_all([&](const router::Manifest& manifest) { return lacks_of(manifest, domain()); },
+                     1);
 }
 
 void Lab::set_link(const std::string& a, const std::string& b, bool on) const {

@@ -43,11 +43,12 @@ public:
     explicit Lab(Domain domain, LabOptions options = {});
 
     // Applies the domain on every router. Returns their warnings.
-    std::vector<std::string> start(PathChoice choice = PathChoice::automatic) const;
+    std::vector<std::string> start(router::PathChoice choice = router::PathChoice::automatic) const;
     // Starts `bierctl run` on every router, as the service "bierctl", and awaits convergence and
     // the MTUs. `file` is the text that the domain was read from.
-    std::vector<std::string> start_daemons(const std::string& file,
-                                           PathChoice choice = PathChoice::automatic) const;
+    std::vector<std::string>
+    start_daemons(const std::string& file,
+                  router::PathChoice choice = router::PathChoice::automatic) const;
     // For one that start_daemons() started, and that has ended since.
     void restart_daemon(const std::string& router) const;
     // Waits a minute at most until each router knows all others, reaches its neighbours, and has
@@ -67,7 +68,7 @@ public:
     [[nodiscard]] std::string tap(const std::string& node, const std::string& interface) const;
 
 private:
-    using Lacks = std::function<std::vector<std::string>(const Manifest&)>;
+    using Lacks = std::function<std::vector<std::string>(const router::Manifest&)>;
 
     // Until no router lacks anything, that many times in a row.
     std::vector<std::string> await_all(const Lacks& lacks, int looks) const;

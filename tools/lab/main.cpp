@@ -75,10 +75,10 @@ std::unique_ptr<Lab> build(Arguments& arguments) {
         arguments.lab.igp = arguments.igp == "isis" ? Igp::isis : Igp::ospf;
     const std::string file = config::read_domain_file(arguments.file);
     auto lab = std::make_unique<Lab>(config::parse_domain(file, arguments.file), arguments.lab);
-    const PathChoice path = path_choice(arguments.path);
+    const router::PathChoice path = router::path_choice(arguments.path);
     if (!arguments.no_apply)
         for (const std::string& warning : arguments.daemons || !arguments.igp.empty() ||
-                                                  lab->domain().learning ||
+                                                  lab->domain().auto_membership ||
                                                   lab->domain().igp.protocol != Protocol::none
                                               ? lab->start_daemons(file, path)
                                               : lab->start(path))
@@ -112,7 +112,7 @@ int dispatch(const std::string& command, Arguments& arguments) {
         fmt::print("{}\n", directory_of(chosen_node(arguments)));
         return 0;
     }
-    require_privileges();
+    router::require_privileges();
     if (command == "exec")
         exec(arguments);
     if (command == "run") {

@@ -45,8 +45,8 @@ void remove_name(const std::string& name) {
 
 void stop_router() {
     try {
-        down();
-    } catch (const DaemonRuns&) {
+        router::down();
+    } catch (const router::DaemonRuns&) {
         daemon::ask_daemon({"down"});
     }
 }

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "base/owned.hpp"
 #include "net/netns.hpp"
 
 namespace bier::lab {
@@ -37,13 +38,8 @@ private:
 };
 
 // Owns namespaces, and removes them together.
-class Namespaces {
+class Namespaces : NonMovable {
 public:
-    Namespaces() = default;
-    Namespaces(const Namespaces&) = delete;
-    Namespaces& operator=(const Namespaces&) = delete;
-    Namespaces(Namespaces&&) = delete;
-    Namespaces& operator=(Namespaces&&) = delete;
     ~Namespaces();
 
     // Fails if the name is taken. It starts with its loopback up and no reverse-path filter.

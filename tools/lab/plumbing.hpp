@@ -1,4 +1,4 @@
-// What a lab sets up in the kernel and a router never does.
+// Sets up the parts of a lab network that a router never touches, over netlink.
 #pragma once
 
 #include "lab/namespace.hpp"

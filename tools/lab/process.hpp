@@ -7,6 +7,7 @@
 #include <sys/types.h>
 
 #include "base/fd.hpp"
+#include "base/owned.hpp"
 
 namespace bier::lab {
 
@@ -19,15 +20,11 @@ struct Outcome {
 };
 
 // Starts in the thread's network namespace. It is killed if it is not waited for.
-class Process {
+class Process : NonMovable {
 public:
     enum class Output : std::uint8_t { inherit, capture };
 
     Process(const Command& command, Output output);
-    Process(const Process&) = delete;
-    Process& operator=(const Process&) = delete;
-    Process(Process&&) = delete;
-    Process& operator=(Process&&) = delete;
     ~Process();
 
     void signal(int number) const;

@@ -38,8 +38,9 @@ void show(const Lab& lab, const std::string& router, const std::string& topic) {
 }
 
 std::string name_of(const Domain& domain, const bier_address& address) {
-    const auto router = std::ranges::find(domain.routers, from_wire(address), &Router::bfr_prefix);
-    return router != domain.routers.end() ? router->name : from_wire(address).text();
+    const auto router =
+        std::ranges::find(domain.routers, routing::from_wire(address), &Router::bfr_prefix);
+    return router != domain.routers.end() ? router->name : routing::from_wire(address).text();
 }
 
 // The first BIERv6 packet that each tap saw.
@@ -81,7 +82,7 @@ void show_hops(const Lab& lab, const PacketSocket& wire) {
 
 bool used_only_xdp(const Lab& lab) {
     return std::ranges::all_of(lab.domain().routers, [&](const Router& router) {
-        const State state = lab.node(router.name).run(read_state);
+        const router::State state = lab.node(router.name).run(router::read_state);
         return std::ranges::all_of(state.counters.ports, [](const auto& port) {
             return port.second.rx_tc.packets + port.second.tx_tc.packets == 0;
         });
@@ -89,7 +90,7 @@ bool used_only_xdp(const Lab& lab) {
 }
 
 int demonstrate(const std::string& file) {
-    require_privileges();
+    router::require_privileges();
     hide_namespaces();
     catch_interrupts();
     heading("The network of draft-xie-bier-ipv6-encapsulation-08, section 4");

@@ -21,8 +21,9 @@ daemon::ControlRequest request_for(const Options& options, const Domain& domain,
 // Without privileges it cannot tell, and a fault of the file is then reported ahead of that.
 bool has_daemon() {
     try {
-        const Fd lock = lock_router(Access::read); // a daemon that is starting has no socket yet
-        return is_instance_running(InstanceLock::daemon);
+        const Fd lock =
+            lock_router(router::Access::read); // a daemon that is starting has no socket yet
+        return is_instance_running(router::InstanceLock::daemon);
     } catch (const Error&) {
         return false;
     }
@@ -43,15 +44,15 @@ void run_apply(const Options& options) {
     const auto parse = [&] { return config::parse_domain(contents, options.file); };
     const auto plan = [&] {
         const Domain domain = parse();
-        return make_plan(domain, node_in(domain, options));
+        return routing::make_plan(domain, node_in(domain, options));
     };
     try {
         if (!has_daemon()) {
-            print_warnings(
-                bier::apply(std::async(std::launch::async, plan), path_choice(options.path)));
+            print_warnings(router::apply(std::async(std::launch::async, plan),
+                                         router::path_choice(options.path)));
             return;
         }
-    } catch (const DaemonRuns&) { // NOLINT(bugprone-empty-catch): it has started meanwhile
+    } catch (const router::DaemonRuns&) { // NOLINT(bugprone-empty-catch): it has started meanwhile
     }
     const Domain domain = parse();
     if (tell_daemon(request_for(options, domain, std::move(contents))).build !=
@@ -70,9 +71,9 @@ void run_daemon(const Options& options) {
 
 void run_down() {
     try {
-        if (!down())
+        if (!router::down())
             print_warnings({"no router runs in this network namespace"});
-    } catch (const DaemonRuns&) {
+    } catch (const router::DaemonRuns&) {
         tell_daemon({"down"});
     }
 }

@@ -12,9 +12,9 @@ bool run_check(const Options& options) {
     std::vector<std::string> warnings;
     try {
         const Domain domain = config::load_domain(options.file);
-        warnings = topology_warnings(domain);
-        std::ranges::copy(segment_warnings(domain), std::back_inserter(warnings));
-        std::ranges::copy(flow_warnings(domain), std::back_inserter(warnings));
+        warnings = routing::topology_warnings(domain);
+        std::ranges::copy(routing::segment_warnings(domain), std::back_inserter(warnings));
+        std::ranges::copy(routing::flow_warnings(domain), std::back_inserter(warnings));
         print_warnings(warnings);
         if (!options.json)
             fmt::print("{}: valid: {}, {}, {}\n", options.file,

@@ -8,7 +8,7 @@
 namespace bier::cli {
 
 bool run_doctor(const Options& options) {
-    const Plan plan = load_plan(options);
+    const routing::Plan plan = load_plan(options);
     const doctor::Findings findings =
         doctor::examine(plan, fmt::format("bierctl apply {} --node {}", shell_word(options.file),
                                           shell_word(plan.node)));

@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
 #include "base/text.hpp"
-#include "cli/views/forwarding.hpp"
 #include "cli/views/tree_text.hpp"
+#include "cli/views/views.hpp"
 #include "config/load.hpp"
 #include "routing/tables/tree.hpp"
 
@@ -11,7 +11,7 @@ namespace {
 
 class TreeView {
 public:
-    TreeView(const Domain& domain, const Tree& tree) : domain_(domain), tree_(tree) {}
+    TreeView(const Domain& domain, const routing::Tree& tree) : domain_(domain), tree_(tree) {}
 
     [[nodiscard]] std::string heading() const {
         return fmt::format("Flow {} from {}, sub-domain {}, entropy {:#x}", tree_.flow.key.text(),
@@ -34,7 +34,7 @@ public:
         std::set<std::uint32_t> delivering;
         std::string edges;
         for (std::size_t i = 0; i < tree_.branches.size(); i++) {
-            const Branch& branch = tree_.branches[i];
+            const routing::Branch& branch = tree_.branches[i];
             labels.try_emplace(number(branch.router), name(i)).first->second += remarks(i, "\n");
             if (branch.delivers)
                 delivering.insert(number(branch.router));
@@ -60,7 +60,7 @@ public:
                      {"deliveries", Json::array()},
                      {"drops", Json::array()}});
         for (std::size_t i = 0; i < tree_.branches.size(); i++) {
-            const Branch& branch = tree_.branches[i];
+            const routing::Branch& branch = tree_.branches[i];
             if (i != 0)
                 json["copies"].push_back({{"from", name(branch.parent)},
                                           {"to", name(i)},
@@ -82,7 +82,7 @@ private:
     }
 
     [[nodiscard]] std::string remarks(std::size_t index, std::string_view gap) const {
-        const Branch& branch = tree_.branches[index];
+        const routing::Branch& branch = tree_.branches[index];
         std::string text;
         if (branch.delivers)
             text += fmt::format("{}delivers", gap);
@@ -105,7 +105,7 @@ private:
     }
 
     const Domain& domain_;
-    const Tree& tree_;
+    const routing::Tree& tree_;
 };
 
 } // namespace
@@ -115,11 +115,12 @@ void run_explain(const Options& options) {
     const RouterIndex ingress = node_in(domain, options);
     FlowKey packet{composed(options.service), Address::parse(options.group).value_or(Address{}),
                    Address::parse(options.source)};
-    const Flow flow = find_flow(domain, ingress, packet);
+    const Flow flow = routing::find_flow(domain, ingress, packet);
     if (!packet.source)
         packet.source = flow.key.source;
-    const Tree tree = trace_tree(
-        domain, flow, options.entropy ? *options.entropy : entropy_of(domain, ingress, packet));
+    const routing::Tree tree = routing::trace_tree(
+        domain, flow,
+        options.entropy ? *options.entropy : routing::entropy_of(domain, ingress, packet));
     if (tree.depends_on_entropy && !packet.source && !options.entropy)
         print_warnings({"the path depends on the sender; give --source or --entropy"});
     const TreeView view(domain, tree);

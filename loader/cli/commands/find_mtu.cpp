@@ -15,20 +15,19 @@ using Searches = std::map<BfrId, MtuSearch>;
 
 // Nothing larger would leave this router.
 std::uint32_t ceiling_for(const Prober& prober, BfrId target) {
-    const Manifest& manifest = prober.state().manifest;
+    const router::Manifest& manifest = prober.state().manifest;
     std::uint32_t ceiling = MtuSearch::base;
-    for (const Bift& bift : prober.state().bifts) {
-        const auto entry = std::ranges::find(bift.entries, target, &BiftEntry::bfr_id);
+    for (const routing::Bift& bift : prober.state().bifts) {
+        const auto entry = std::ranges::find(bift.entries, target, &routing::BiftEntry::bfr_id);
         if (bift.sub_domain != prober.sub_domain() || entry == bift.entries.end())
             continue;
         for (const NeighborIndex neighbor : entry->neighbors)
-            for (const NextHop& hop : manifest.reachability.at(number(neighbor)).next_hops)
+            for (const routing::NextHop& hop : manifest.reachability.at(number(neighbor)).next_hops)
                 ceiling = std::max(
                     ceiling,
                     transit_mtu(hop, port_of(hop, manifest.ports), manifest.outline.settings).size);
     }
-    return target == prober.membership().bfr_id ? Prober::max_size
-                                                : std::min(ceiling, Prober::max_size);
+    return target == prober.local().bfr_id ? Prober::max_size : std::min(ceiling, Prober::max_size);
 }
 
 bool is_any_running(const Searches& searches) {
@@ -73,8 +72,8 @@ bool run_find_mtu(const Options& options) {
     bool has_all = true;
     for (const auto& [id, one] : search(prober, options.timeout)) {
         const bool is_known = one.basis() == MtuSearch::Basis::probe && !one.is_running();
-        const std::string& name = prober.membership().bfers.at(id);
-        const std::uint16_t payload = payload_in(one.mtu(), prober.membership());
+        const std::string& name = prober.local().bfers.at(id);
+        const std::uint16_t payload = routing::payload_in(one.mtu(), prober.local());
         routers.push_back({{"bfr-id", id},
                            {"name", or_null(name)},
                            {"mtu", is_known ? Json(one.mtu()) : Json()},

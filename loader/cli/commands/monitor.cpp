@@ -18,8 +18,8 @@ using namespace std::chrono_literals;
 
 bier_monitor filter_for(const Options& options) {
     bier_monitor wanted{};
-    wanted.group = to_wire(Address::parse(options.group).value_or(Address{}));
-    wanted.source = to_wire(Address::parse(options.source).value_or(Address{}));
+    wanted.group = routing::to_wire(Address::parse(options.group).value_or(Address{}));
+    wanted.source = routing::to_wire(Address::parse(options.source).value_or(Address{}));
     wanted.rate = options.rate;
     wanted.capture = options.pcap.empty() ? BIER_HEADERS_CAPTURE : BIER_MAX_CAPTURE - 14;
     wanted.bfir_id = options.bfir_id;
@@ -68,8 +68,9 @@ public:
 
 private:
     TraceView read_names() {
-        const State state = read_state();
-        const auto port = std::ranges::find(state.manifest.ports, options_.interface, &Port::name);
+        const router::State state = router::read_state();
+        const auto port =
+            std::ranges::find(state.manifest.ports, options_.interface, &routing::Port::name);
         if (!options_.interface.empty() && port == state.manifest.ports.end())
             fail("the router has no port {}", quote(options_.interface));
         // While its interface is away, no packet must match.
@@ -83,12 +84,12 @@ private:
         if (ring_)
             ring_->renew(wanted_); // before a wait for the lock lets it run out
         {
-            const Fd lock = lock_router(Access::read);
+            const Fd lock = lock_router(router::Access::read);
             if (!instance_lock_)
-                instance_lock_ = try_lock_instance(InstanceLock::monitor);
+                instance_lock_ = try_lock_instance(router::InstanceLock::monitor);
             if (!instance_lock_)
                 fail("another monitor runs in this network namespace");
-            kernel::Datapath datapath = open_router(netlink_);
+            kernel::Datapath datapath = router::open_router(netlink_);
             if (datapath.active().layout_version < BIER_OLDEST_WATCHABLE_LAYOUT)
                 fail("the router runs the programs of another release; apply first");
             if (!ring_ || !ring_->datapath().owns(datapath.tc_program()))

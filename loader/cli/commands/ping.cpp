@@ -92,7 +92,7 @@ bool run_ping(const Options& options) {
     Json routers = Json::array();
     std::size_t silent = 0;
     for (const auto& [id, tally] : tallies) {
-        routers.push_back(tally_json(id, prober.membership().bfers.at(id), tally, sent));
+        routers.push_back(tally_json(id, prober.local().bfers.at(id), tally, sent));
         silent += tally.milliseconds.empty() ? 1U : 0U;
     }
     if (options.json)

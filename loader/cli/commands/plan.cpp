@@ -1,13 +1,12 @@
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
 
-#include "cli/views/backups.hpp"
-#include "cli/views/forwarding.hpp"
+#include "cli/views/views.hpp"
 
 namespace bier::cli {
 
 void run_plan(const Options& options) {
-    const Plan plan = load_plan(options);
+    const routing::Plan plan = load_plan(options);
     if (!options.json) {
         fmt::print("{}\n{}\n{}{}", identity_text(plan), bifts_text(plan.bifts, plan, {}),
                    plan.backups.empty() ? "" : backups_text(plan.backups, plan, {}) + "\n",
@@ -16,7 +15,7 @@ void run_plan(const Options& options) {
     }
     Json json = identity_json(plan);
     json["neighbors"] = Json::array();
-    for (const Neighbor& neighbor : plan.neighbors)
+    for (const routing::Neighbor& neighbor : plan.neighbors)
         json["neighbors"].push_back(
             {{"name", neighbor.name},
              {"end-bier", neighbor.bfr_prefix.text()},

@@ -26,14 +26,14 @@ std::pair<std::uint32_t, std::uint32_t> range_in(std::string_view text) {
 }
 
 // A router's name goes ahead of any other meaning.
-std::vector<BfrId> meant_by(const std::string& word, const LocalSubDomain& membership) {
+std::vector<BfrId> meant_by(const std::string& word, const routing::LocalSubDomain& local) {
     const std::string name = is_utf8(word) ? composed(word) : word;
     const auto [first, last] = range_in(word);
     std::vector<BfrId> ids;
-    for (const auto& [id, bfer] : membership.bfers) {
+    for (const auto& [id, bfer] : local.bfers) {
         if (!bfer.empty() && bfer == name)
             return {id};
-        if (word == "all" ? id != membership.bfr_id : number(id) >= first && number(id) <= last)
+        if (word == "all" ? id != local.bfr_id : number(id) >= first && number(id) <= last)
             ids.push_back(id);
     }
     return ids;
@@ -42,26 +42,26 @@ std::vector<BfrId> meant_by(const std::string& word, const LocalSubDomain& membe
 } // namespace
 
 Prober::Prober(const Options& options)
-    : state_(read_state()), port_(state_.manifest.outline, state_.bifts),
+    : state_(router::read_state()), port_(state_.manifest.outline, state_.bifts),
       handle_(std::random_device()()) {
-    const Outline& outline = state_.manifest.outline;
+    const routing::PlanOutline& outline = state_.manifest.outline;
     if (net::Netlink netlink;
-        open_router(netlink).active().layout_version < BIER_OLDEST_WATCHABLE_LAYOUT)
+        router::open_router(netlink).active().layout_version < BIER_OLDEST_WATCHABLE_LAYOUT)
         fail("the running router is of an earlier release; upgrade it with 'bierctl apply'");
     envelope_.sub_domain = options.sub_domain ? static_cast<SubDomainId>(*options.sub_domain)
                                               : outline.sub_domains.begin()->first;
     if (!outline.sub_domains.contains(sub_domain()))
         fail("the router has no sub-domain {}", number(sub_domain()));
-    envelope_.bfir_id = membership().bfr_id.value_or(BfrId{});
+    envelope_.bfir_id = local().bfr_id.value_or(BfrId{});
     if (envelope_.bfir_id == BfrId{})
         fail("router {} has no bfr-id in sub-domain {}, so no reply could reach it",
              quote(outline.node), number(sub_domain()));
-    envelope_.bsl = membership().bsls.front();
+    envelope_.bsl = local().bsls.front();
     envelope_.source = outline.services.front().source;
     envelope_.entropy = options.entropy.value_or(0);
     std::set<BfrId> targets;
     for (const std::string& word : options.targets) {
-        const std::vector<BfrId> ids = meant_by(word, membership());
+        const std::vector<BfrId> ids = meant_by(word, local());
         if (ids.empty())
             fail("{} stands for no router with a bfr-id in sub-domain {}", quote(word),
                  number(sub_domain()));
@@ -71,7 +71,7 @@ Prober::Prober(const Options& options)
     catch_interrupts();
 }
 
-const LocalSubDomain& Prober::membership() const {
+const routing::LocalSubDomain& Prober::local() const {
     return state_.manifest.outline.sub_domains.at(sub_domain());
 }
 
@@ -97,7 +97,7 @@ std::uint32_t Prober::send(const std::vector<BfrId>& to, std::optional<std::uint
 
 void Prober::set_size(std::uint32_t size) {
     const std::uint32_t overhead =
-        encapsulations::of(membership().encapsulation).overhead(envelope_.bsl);
+        encapsulations::of(local().encapsulation).overhead(envelope_.bsl);
     const echo::Message plain{
         .originals = {{{}, {}, protocols::Octets(number(envelope_.bsl) / 8)}}};
     if (const std::size_t least = overhead + echo::encode(plain).size();

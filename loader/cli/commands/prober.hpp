@@ -23,9 +23,9 @@ public:
     // Fails if a target is unknown, or this router has no BFR-id for replies to come to.
     explicit Prober(const Options& options);
 
-    [[nodiscard]] const State& state() const { return state_; }
+    [[nodiscard]] const router::State& state() const { return state_; }
     [[nodiscard]] SubDomainId sub_domain() const { return envelope_.sub_domain; }
-    [[nodiscard]] const LocalSubDomain& membership() const;
+    [[nodiscard]] const routing::LocalSubDomain& local() const;
     [[nodiscard]] const std::vector<BfrId>& targets() const { return targets_; }
 
     // Returns its sequence number. With a TTL, it asks for the next hops there.
@@ -36,7 +36,7 @@ public:
     std::vector<Reply> await(Clock::time_point deadline) const;
 
 private:
-    State state_;
+    router::State state_;
     endpoint::ControlPort port_;
     endpoint::Envelope envelope_;
     std::vector<BfrId> targets_;

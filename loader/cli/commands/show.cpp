@@ -3,27 +3,19 @@
 #include <fmt/format.h>
 #include <nlohmann/json.hpp>
 
-#include "cli/commands/watch.hpp"
-#include "cli/views/backups.hpp"
-#include "cli/views/counters.hpp"
-#include "cli/views/domain.hpp"
-#include "cli/views/forwarding.hpp"
-#include "cli/views/groups.hpp"
-#include "cli/views/icmp.hpp"
-#include "cli/views/ports.hpp"
-#include "cli/views/segments.hpp"
+#include "cli/views/views.hpp"
 
 namespace bier::cli {
 namespace {
 
-std::uint64_t dropped(const State& state) {
+std::uint64_t dropped(const router::State& state) {
     std::uint64_t packets = 0;
     for (const auto& [name, counter] : state.counters.drops)
         packets += counter.packets;
     return packets;
 }
 
-Json summary_json(const State& state) {
+Json summary_json(const router::State& state) {
     Json json = identity_json(state.manifest.outline);
     for (const auto part : {sub_domains_json, interfaces_json, neighbors_json})
         json.update(part(state));
@@ -34,13 +26,13 @@ Json summary_json(const State& state) {
     return json;
 }
 
-std::string following_text(const State& state) {
+std::string following_text(const router::State& state) {
     const std::vector<std::string>& withdrawn = state.manifest.outline.withdrawn;
     return fmt::format("{} follows the network{}{}.", state.has_daemon ? "The daemon" : "No daemon",
                        withdrawn.empty() ? "" : "; paths go round ", fmt::join(withdrawn, ", "));
 }
 
-std::string summary_text(const State& state) {
+std::string summary_text(const router::State& state) {
     return fmt::format("{}{}, {}, {}\n{}\n\n{}\n{}\n{}", identity_text(state.manifest.outline),
                        count_of(state.bifts.size(), "BIFT"), count_of(state.flows.size(), "flow"),
                        count_of(dropped(state), "drop"), following_text(state),
@@ -49,35 +41,35 @@ std::string summary_text(const State& state) {
 
 struct Topic {
     std::string_view name;
-    Json (*json)(const State&);
-    std::string (*text)(const State&);
+    Json (*json)(const router::State&);
+    std::string (*text)(const router::State&);
 };
 
 constexpr std::array topics{
     Topic{"bift",
-          [](const State& state) {
+          [](const router::State& state) {
               return Json{{"bifts", bifts_json(state.bifts, state.manifest.outline)}};
           },
-          [](const State& state) {
+          [](const router::State& state) {
               return bifts_text(state.bifts, state.manifest.outline,
                                 interfaces_by_neighbor(state.manifest));
           }},
     Topic{"backups",
-          [](const State& state) {
+          [](const router::State& state) {
               return Json{{"backups", backups_json(state.backups, state.manifest.outline,
                                                    failed_neighbors(state))}};
           },
-          [](const State& state) {
+          [](const router::State& state) {
               return backups_text(state.backups, state.manifest.outline, failed_neighbors(state));
           }},
     Topic{"neighbors", neighbors_json, neighbors_text},
     Topic{"interfaces", interfaces_json, interfaces_text},
     Topic{"flows",
-          [](const State& state) {
+          [](const router::State& state) {
               return Json{
                   {"flows", flows_json(state.flows, state.manifest.outline, state.max_payloads)}};
           },
-          [](const State& state) {
+          [](const router::State& state) {
               return flows_text(state.flows, state.manifest.outline, state.max_payloads);
           }},
     Topic{"groups", groups_json, groups_text},
@@ -106,7 +98,7 @@ void run_show(const Options& options) {
         return watch_counters(options);
     const auto* named = std::ranges::find(topics, options.topic, &Topic::name);
     const Topic topic = named != topics.end() ? *named : Topic{"", summary_json, summary_text};
-    const State state = read_state();
+    const router::State state = router::read_state();
     if (options.json)
         print_json(topic.json(state));
     else

@@ -30,11 +30,11 @@ struct Hop {
 class Tracer {
 public:
     explicit Tracer(const Options& options) : options_(options), prober_(options) {
-        const Outline& outline = prober_.state().manifest.outline;
-        hops_.push_back({0, outline.node, prober_.membership().bfr_prefix, 0, prober_.targets()});
+        const routing::PlanOutline& outline = prober_.state().manifest.outline;
+        hops_.push_back({0, outline.node, prober_.local().bfr_prefix, 0, prober_.targets()});
         for (const BfrId id : prober_.targets())
             holders_[id] = 0;
-        for (const Neighbor& neighbor : outline.neighbors)
+        for (const routing::Neighbor& neighbor : outline.neighbors)
             names_[neighbor.bfr_prefix] = neighbor.name;
     }
 

@@ -1,11 +1,11 @@
-#include "cli/commands/watch.hpp"
+// `show counters --watch`.
 
 #include <cmath>
 #include <thread>
 
 #include "base/error.hpp"
 #include "base/interrupt.hpp"
-#include "cli/views/counters.hpp"
+#include "cli/views/views.hpp"
 #include "router/preflight.hpp"
 
 namespace bier::cli {
@@ -48,7 +48,7 @@ public:
         }
     }
 
-    [[nodiscard]] State between(State now, const State& before) const {
+    [[nodiscard]] router::State between(router::State now, const router::State& before) const {
         turn(now.counters.drops, before.counters.drops);
         turn(now.counters.events, before.counters.events);
         turn(now.counters.ports, before.counters.ports);
@@ -66,7 +66,7 @@ private:
 
 Fd watch_redirects_if_possible() {
     net::Netlink netlink;
-    const kernel::Datapath datapath = open_router(netlink);
+    const kernel::Datapath datapath = router::open_router(netlink);
     try {
         if (datapath.is_this_build())
             return kernel::watch_redirects(datapath);
@@ -80,21 +80,21 @@ Fd watch_redirects_if_possible() {
 } // namespace
 
 void watch_counters(const Options& options) {
-    require_privileges();
+    router::require_privileges();
     catch_interrupts();
     const Fd redirects = watch_redirects_if_possible();
     const std::chrono::duration<double> interval(options.interval);
-    State before = read_state();
+    router::State before = router::read_state();
     auto then = Clock::now();
     for (std::uint64_t shown = 0; shown != options.count; shown++) {
         while (Clock::now() - then < interval && interruption() == 0)
             std::this_thread::sleep_for(std::chrono::milliseconds(5));
         if (interruption() != 0)
             return;
-        State now = read_state();
+        router::State now = router::read_state();
         const auto start = std::exchange(then, Clock::now());
         const double seconds = std::chrono::duration<double>(then - start).count();
-        const State rates = Rates(seconds).between(now, before);
+        const router::State rates = Rates(seconds).between(now, before);
         if (options.json)
             print_json_line({{"seconds", seconds},
                              {"rates", counters_json(rates)},

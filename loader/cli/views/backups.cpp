@@ -1,4 +1,5 @@
-#include "cli/views/backups.hpp"
+// The backups of fast reroute, as both `plan` and `show` print them.
+#include "cli/views/views.hpp"
 
 #include "cli/views/table.hpp"
 
@@ -16,12 +17,13 @@ struct BackupRow {
     auto operator<=>(const BackupRow&) const = default;
 };
 
-std::map<BackupRow, std::vector<BfrId>> rows_of(const Backups& backups, const Outline& outline,
+std::map<BackupRow, std::vector<BfrId>> rows_of(const routing::Backups& backups,
+                                                const routing::PlanOutline& outline,
                                                 const std::set<NeighborIndex>& failed) {
     std::map<BackupRow, std::vector<BfrId>> rows;
     for (const auto& [bift, groups] : backups)
         for (const auto& [primary, choices, bfr_ids] : groups) {
-            const Backup& best = choices.front();
+            const routing::Backup& best = choices.front();
             std::vector<BfrId>& ids =
                 rows[{bift, outline.neighbors.at(number(primary)).name,
                       outline.neighbors.at(number(best.via)).name,
@@ -35,7 +37,7 @@ std::map<BackupRow, std::vector<BfrId>> rows_of(const Backups& backups, const Ou
 
 } // namespace
 
-Json backups_json(const Backups& backups, const Outline& outline,
+Json backups_json(const routing::Backups& backups, const routing::PlanOutline& outline,
                   const std::set<NeighborIndex>& failed) {
     Json list = Json::array();
     for (const auto& [row, ids] : rows_of(backups, outline, failed))
@@ -49,7 +51,7 @@ Json backups_json(const Backups& backups, const Outline& outline,
     return list;
 }
 
-std::string backups_text(const Backups& backups, const Outline& outline,
+std::string backups_text(const routing::Backups& backups, const routing::PlanOutline& outline,
                          const std::set<NeighborIndex>& failed) {
     Table table({">BIFT-id", "Neighbor", "BFR-ids", "Backup", "Tunnel to", "Protects", "State"});
     for (const auto& [row, ids] : rows_of(backups, outline, failed))
@@ -58,12 +60,13 @@ std::string backups_text(const Backups& backups, const Outline& outline,
     return table.empty() ? "No neighbor has a backup.\n" : table.text();
 }
 
-std::set<NeighborIndex> failed_neighbors(const State& state) {
+std::set<NeighborIndex> failed_neighbors(const router::State& state) {
     std::set<NeighborIndex> failed;
     for (std::size_t i = 0; i < state.manifest.reachability.size(); i++)
-        if (std::ranges::all_of(state.manifest.reachability[i].next_hops, [&](const NextHop& hop) {
-                return state.failed_ports.contains(hop.ifindex);
-            }))
+        if (std::ranges::all_of(state.manifest.reachability[i].next_hops,
+                                [&](const routing::NextHop& hop) {
+                                    return state.failed_ports.contains(hop.ifindex);
+                                }))
             failed.insert(static_cast<NeighborIndex>(i));
     return failed;
 }

@@ -1,10 +1,10 @@
-#include "cli/views/counters.hpp"
+// `show counters`.
 
 #include <fmt/format.h>
 #include <nlohmann/json.hpp>
 
-#include "cli/views/forwarding.hpp"
 #include "cli/views/table.hpp"
+#include "cli/views/views.hpp"
 
 namespace bier::cli {
 namespace {
@@ -57,7 +57,7 @@ std::string nonzero_text(const std::string& heading,
 
 } // namespace
 
-Json counters_json(const State& state) {
+Json counters_json(const router::State& state) {
     const kernel::Counters& counters = state.counters;
     Json json{{"drops", by_name(counters.drops, &bier_counter::packets)},
               {"drop-bytes", by_name(counters.drops, &bier_counter::bytes)},
@@ -66,7 +66,7 @@ Json counters_json(const State& state) {
               {"neighbors", Json::array()},
               {"bifts", Json::array()},
               {"flows", Json::array()}};
-    for (const Port& port : state.manifest.ports) {
+    for (const routing::Port& port : state.manifest.ports) {
         const bier_port_counters& seen = counters.ports.at(port.name);
         json["interfaces"].push_back({{"name", port.name},
                                       {"rx", direction_json(seen.rx_xdp, seen.rx_tc)},
@@ -76,18 +76,18 @@ Json counters_json(const State& state) {
     }
     for (const auto& [name, counter] : counters.neighbors)
         json["neighbors"].push_back(with_counter({{"name", name}}, counter));
-    for (const Bift& bift : state.bifts)
+    for (const routing::Bift& bift : state.bifts)
         json["bifts"].push_back(with_counter(key_json(bift), counters.bifts.at(bift.id)));
     for (const auto& [flow, counter] : counters.flows)
         json["flows"].push_back(with_counter(key_json(flow), counter));
     return json;
 }
 
-std::string counters_text(const State& state) {
+std::string counters_text(const router::State& state) {
     const kernel::Counters& counters = state.counters;
     Table ports({"Interface", ">RX XDP", ">RX tc", ">RX bytes", ">TX XDP", ">TX tc", ">TX bytes",
                  ">Lost", ">Driver drops"});
-    for (const Port& port : state.manifest.ports) {
+    for (const routing::Port& port : state.manifest.ports) {
         const auto& [rx_xdp, rx_tc, tx_xdp, tx_tc] = counters.ports.at(port.name);
         ports.add({port.name, to_string(rx_xdp.packets), to_string(rx_tc.packets),
                    to_string((rx_xdp + rx_tc).bytes), to_string(tx_xdp.packets),
@@ -99,7 +99,7 @@ std::string counters_text(const State& state) {
     for (const auto& [name, counter] : counters.neighbors)
         neighbors.add(name, counter);
     CounterTable bifts("BIFT");
-    for (const Bift& bift : state.bifts)
+    for (const routing::Bift& bift : state.bifts)
         bifts.add(fmt::format("SD {}, BSL {}, SI {}", number(bift.sub_domain), number(bift.bsl),
                               number(bift.si)),
                   counters.bifts.at(bift.id));

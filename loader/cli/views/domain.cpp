@@ -1,4 +1,5 @@
-#include "cli/views/domain.hpp"
+// `show sub-domains`, `show services` and `show boundary`.
+#include "cli/views/views.hpp"
 
 #include <fmt/format.h>
 
@@ -8,24 +9,25 @@ namespace bier::cli {
 namespace {
 
 // What every route to a neighbour carries. Nothing if there is no route and no `mtu`.
-std::optional<std::uint32_t> max_payload(const Manifest& manifest,
-                                         const LocalSubDomain& membership) {
+std::optional<std::uint32_t> max_payload(const router::Manifest& manifest,
+                                         const routing::LocalSubDomain& local) {
     std::optional<std::uint32_t> least = manifest.outline.settings.mtu;
-    for (const Reachability& neighbor : manifest.reachability)
-        for (const NextHop& hop : neighbor.next_hops)
+    for (const routing::Reachability& neighbor : manifest.reachability)
+        for (const routing::NextHop& hop : neighbor.next_hops)
             least = std::min(least.value_or(UINT16_MAX), manifest.mtu_of(hop).size);
     if (!least)
         return std::nullopt;
-    return payload_in(*least, membership);
+    return payload_in(*least, local);
 }
 
-std::string type_of(const LocalService& service) {
+std::string type_of(const routing::LocalService& service) {
     return service.is_ethernet ? "ethernet" : "ip";
 }
 
-std::vector<std::string> ports_of(const Manifest& manifest, const LocalService& service) {
+std::vector<std::string> ports_of(const router::Manifest& manifest,
+                                  const routing::LocalService& service) {
     std::vector<std::string> names;
-    for (const Port& port : manifest.ports)
+    for (const routing::Port& port : manifest.ports)
         if (port.is_access() && port.service == service.name)
             names.push_back(port.name);
     return names;
@@ -38,42 +40,42 @@ std::string line_of(const std::string& label, const Prefixes& groups) {
 
 } // namespace
 
-Json sub_domains_json(const State& state) {
+Json sub_domains_json(const router::State& state) {
     Json list = Json::array();
-    for (const auto& [id, membership] : state.manifest.outline.sub_domains)
+    for (const auto& [id, local] : state.manifest.outline.sub_domains)
         list.push_back({{"id", id},
-                        {"encapsulation", encapsulations::of(membership.encapsulation).name},
-                        {"bsls", membership.bsls},
-                        {"bfr-id", or_null(membership.bfr_id)},
-                        {"end-bier", membership.bfr_prefix.text()},
-                        {"bfers", membership.bfers.size()},
-                        {"max-payload", or_null(max_payload(state.manifest, membership))}});
+                        {"encapsulation", encapsulations::of(local.encapsulation).name},
+                        {"bsls", local.bsls},
+                        {"bfr-id", or_null(local.bfr_id)},
+                        {"end-bier", local.bfr_prefix.text()},
+                        {"bfers", local.bfers.size()},
+                        {"max-payload", or_null(max_payload(state.manifest, local))}});
     return {{"sub-domains", list}, {"option-type", state.manifest.outline.settings.option_type}};
 }
 
-std::string sub_domains_text(const State& state) {
+std::string sub_domains_text(const router::State& state) {
     Table table({">Sub-domain", "Encapsulation", "Option type", "BSL", ">BFR-id", "End.BIER",
                  ">BFERs", ">Max payload"});
-    for (const auto& [id, membership] : state.manifest.outline.sub_domains) {
-        const auto& traits = encapsulations::of(membership.encapsulation);
+    for (const auto& [id, local] : state.manifest.outline.sub_domains) {
+        const auto& traits = encapsulations::of(local.encapsulation);
         std::vector<std::uint32_t> bsls;
-        std::ranges::transform(membership.bsls, std::back_inserter(bsls), number<Bsl>);
-        const auto payload = max_payload(state.manifest, membership);
+        std::ranges::transform(local.bsls, std::back_inserter(bsls), number<Bsl>);
+        const auto payload = max_payload(state.manifest, local);
         table.add({std::to_string(number(id)), std::string(traits.name),
                    traits.has_option_type
                        ? fmt::format("{:#04x}", state.manifest.outline.settings.option_type)
                        : "",
                    fmt::to_string(fmt::join(bsls, ", ")),
-                   membership.bfr_id ? std::to_string(number(*membership.bfr_id)) : "-",
-                   membership.bfr_prefix.text(), std::to_string(membership.bfers.size()),
+                   local.bfr_id ? std::to_string(number(*local.bfr_id)) : "-",
+                   local.bfr_prefix.text(), std::to_string(local.bfers.size()),
                    payload ? std::to_string(*payload) : "-"});
     }
     return table.text();
 }
 
-Json services_json(const State& state) {
+Json services_json(const router::State& state) {
     Json list = Json::array();
-    for (const LocalService& service : state.manifest.outline.services)
+    for (const routing::LocalService& service : state.manifest.outline.services)
         list.push_back({{"name", or_null(service.name)},
                         {"type", type_of(service)},
                         {"source", service.source.text()},
@@ -81,19 +83,19 @@ Json services_json(const State& state) {
     return {{"services", list}};
 }
 
-std::string services_text(const State& state) {
+std::string services_text(const router::State& state) {
     Table table({"Service", "Type", "Source", "Access"});
-    for (const LocalService& service : state.manifest.outline.services)
+    for (const routing::LocalService& service : state.manifest.outline.services)
         table.add({service.name.empty() ? "(global)" : service.name, type_of(service),
                    service.source.text(),
                    fmt::to_string(fmt::join(ports_of(state.manifest, service), ", "))});
     return table.text();
 }
 
-Json boundary_json(const State& state) {
+Json boundary_json(const router::State& state) {
     const Settings& settings = state.manifest.outline.settings;
     Json outside = Json::array();
-    for (const Permit& permit : state.manifest.outline.permits)
+    for (const routing::Permit& permit : state.manifest.outline.permits)
         outside.push_back({{"name", permit.name},
                            {"source", permit.source.text()},
                            {"router", permit.router},
@@ -111,12 +113,12 @@ Json boundary_json(const State& state) {
             {"group-boundaries", boundaries}};
 }
 
-std::string boundary_text(const State& state) {
+std::string boundary_text(const router::State& state) {
     const Settings& settings = state.manifest.outline.settings;
     std::vector<std::string> trusted = texts_of(settings.trusted_sources);
     trusted.insert(trusted.begin(), "the routers' sources");
     Table table({"Outside source", "Address", "Enters at", ">Sub-domain", "BFR-ids"});
-    for (const Permit& permit : state.manifest.outline.permits)
+    for (const routing::Permit& permit : state.manifest.outline.permits)
         table.add({permit.name, permit.source.text(), permit.router,
                    std::to_string(number(permit.sub_domain)),
                    permit.bfr_ids ? ranges_text(ids_in(*permit.bfr_ids)) : "all"});

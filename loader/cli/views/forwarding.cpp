@@ -1,4 +1,5 @@
-#include "cli/views/forwarding.hpp"
+// BIFTs and flows, as both `plan` and `show` print them.
+#include "cli/views/views.hpp"
 
 #include <fmt/format.h>
 #include <nlohmann/json.hpp>
@@ -10,7 +11,7 @@ namespace bier::cli {
 namespace {
 
 // Empty for a static BFR-id.
-std::string bfer_name(const Outline& outline, SubDomainId sub_domain, BfrId id) {
+std::string bfer_name(const routing::PlanOutline& outline, SubDomainId sub_domain, BfrId id) {
     const auto& bfers = outline.sub_domains.at(sub_domain).bfers;
     const auto found = bfers.find(id);
     return found != bfers.end() ? found->second : "";
@@ -21,7 +22,7 @@ struct Receivers {
     std::vector<BfrId> unnamed;
 };
 
-Receivers receivers_of(const IngressFlow& flow, const Outline& outline) {
+Receivers receivers_of(const routing::IngressFlow& flow, const routing::PlanOutline& outline) {
     Receivers receivers;
     for (const BfrId id : flow.to)
         if (std::string name = bfer_name(outline, flow.sub_domain, id); !name.empty())
@@ -34,7 +35,7 @@ Receivers receivers_of(const IngressFlow& flow, const Outline& outline) {
 // A hexadecimal number as wide as the set's highest BFR-id needs, with position 1 on the right.
 class Mask {
 public:
-    explicit Mask(const Bift& bift) : bsl_(bift.bsl) {
+    explicit Mask(const routing::Bift& bift) : bsl_(bift.bsl) {
         if (!bift.entries.empty())
             nibbles_.resize((position_of(bift.entries.back().bfr_id, bsl_) + 3) / 4);
     }
@@ -55,7 +56,7 @@ private:
 };
 
 // As in RFC 8279 figure 6: all that a neighbour leads to, whichever table the entropy picks.
-std::map<NeighborIndex, std::string> fbms_of(const Bift& bift) {
+std::map<NeighborIndex, std::string> fbms_of(const routing::Bift& bift) {
     std::map<NeighborIndex, Mask> masks;
     for (const auto& [bfr_id, neighbors] : bift.entries)
         for (const NeighborIndex neighbor : neighbors)
@@ -66,7 +67,7 @@ std::map<NeighborIndex, std::string> fbms_of(const Bift& bift) {
     return texts;
 }
 
-std::string bift_text(const Bift& bift, const Outline& outline,
+std::string bift_text(const routing::Bift& bift, const routing::PlanOutline& outline,
                       const std::vector<std::string>& interfaces) {
     Table table({">BFR-id", "BFER", "F-BM", "BFR-NBR", "End.BIER", "Interface", ">Its BIFT-id"});
     const auto fbms = fbms_of(bift);
@@ -80,7 +81,7 @@ std::string bift_text(const Bift& bift, const Outline& outline,
         else if (neighbors.empty())
             table.add({id, bfer, "-", "(no path)"});
         for (const NeighborIndex index : neighbors) {
-            const Neighbor& neighbor = outline.neighbors.at(number(index));
+            const routing::Neighbor& neighbor = outline.neighbors.at(number(index));
             const auto theirs = bift.sent_as.find(index);
             table.add({std::exchange(id, ""), std::exchange(bfer, ""), fbms.at(index),
                        neighbor.name, neighbor.bfr_prefix.text(),
@@ -95,21 +96,21 @@ std::string bift_text(const Bift& bift, const Outline& outline,
 
 } // namespace
 
-Json identity_json(const Outline& outline) {
+Json identity_json(const routing::PlanOutline& outline) {
     return {{"node", outline.node},
             {"bfr-id", or_null(outline.bfr_id)},
             {"end-bier", outline.bfr_prefix.text()},
             {"source", outline.services.front().source.text()}};
 }
 
-std::string identity_text(const Outline& outline) {
+std::string identity_text(const routing::PlanOutline& outline) {
     return fmt::format("Router {}, {}, End.BIER {}, source {}\n", outline.node,
                        outline.bfr_id ? fmt::format("BFR-id {}", number(*outline.bfr_id))
                                       : "no BFR-id",
                        outline.bfr_prefix.text(), outline.services.front().source.text());
 }
 
-Json key_json(const Bift& bift) {
+Json key_json(const routing::Bift& bift) {
     return {
         {"sub-domain", bift.sub_domain}, {"bsl", bift.bsl}, {"si", bift.si}, {"bift-id", bift.id}};
 }
@@ -120,9 +121,9 @@ Json key_json(const FlowKey& flow) {
             {"service", or_null(flow.service)}};
 }
 
-Json bifts_json(const std::vector<Bift>& bifts, const Outline& outline) {
+Json bifts_json(const std::vector<routing::Bift>& bifts, const routing::PlanOutline& outline) {
     Json list = Json::array();
-    for (const Bift& bift : bifts) {
+    for (const routing::Bift& bift : bifts) {
         Json entries = Json::array();
         for (const auto& [bfr_id, neighbors] : bift.entries) {
             Json choices = bfr_id == bift.own ? Json::array({outline.node}) : Json::array();
@@ -141,18 +142,18 @@ Json bifts_json(const std::vector<Bift>& bifts, const Outline& outline) {
     return list;
 }
 
-std::string bifts_text(const std::vector<Bift>& bifts, const Outline& outline,
+std::string bifts_text(const std::vector<routing::Bift>& bifts, const routing::PlanOutline& outline,
                        const std::vector<std::string>& interfaces) {
     std::string text;
-    for (const Bift& bift : bifts)
+    for (const routing::Bift& bift : bifts)
         text += (text.empty() ? "" : "\n") + bift_text(bift, outline, interfaces);
     return text.empty() ? "No router has a BFR-id.\n" : text;
 }
 
-Json flows_json(const std::vector<IngressFlow>& flows, const Outline& outline,
+Json flows_json(const std::vector<routing::IngressFlow>& flows, const routing::PlanOutline& outline,
                 const MaxPayloads& limits) {
     Json list = Json::array();
-    for (const IngressFlow& flow : flows) {
+    for (const routing::IngressFlow& flow : flows) {
         const auto [names, unnamed] = receivers_of(flow, outline);
         Json& item = list.emplace_back(key_json(flow.key));
         item["sub-domain"] = flow.sub_domain;
@@ -165,10 +166,10 @@ Json flows_json(const std::vector<IngressFlow>& flows, const Outline& outline,
     return list;
 }
 
-std::string flows_text(const std::vector<IngressFlow>& flows, const Outline& outline,
-                       const MaxPayloads& limits) {
+std::string flows_text(const std::vector<routing::IngressFlow>& flows,
+                       const routing::PlanOutline& outline, const MaxPayloads& limits) {
     Table table({"Service", "Group", "Source", ">Sub-domain", ">Max payload", "ESP SPI", "To"});
-    for (const IngressFlow& flow : flows) {
+    for (const routing::IngressFlow& flow : flows) {
         auto [names, unnamed] = receivers_of(flow, outline);
         if (!unnamed.empty())
             names.push_back("BFR-ids " + ranges_text(unnamed));

@@ -1,9 +1,9 @@
-#include "cli/views/groups.hpp"
+// What automatic membership has learned, and the queriers that learn it.
 
 #include <fmt/format.h>
 
-#include "cli/views/forwarding.hpp"
 #include "cli/views/table.hpp"
+#include "cli/views/views.hpp"
 #include "daemon/control.hpp"
 #include "kernel/group_table.hpp"
 
@@ -16,24 +16,24 @@ std::string word_or(const Json& value, const char* otherwise) {
 
 } // namespace
 
-Json groups_json(const State& state) {
+Json groups_json(const router::State& state) {
     net::Netlink netlink;
-    const auto table = kernel::GroupTable::of(open_router(netlink));
-    std::map<CounterSlot, std::string> names;
+    const auto table = kernel::GroupTable::of(router::open_router(netlink));
+    std::map<routing::CounterSlot, std::string> names;
     for (const auto& [name, slot] : state.manifest.port_slots)
         names[slot] = name;
     Json list = Json::array();
-    const auto add = [&](const FlowKey& key, const OutgoingList& outgoing) {
+    const auto add = [&](const FlowKey& key, const routing::OutgoingList& outgoing) {
         std::set<std::string> ports;
-        for (const CounterSlot slot : outgoing.ports)
+        for (const routing::CounterSlot slot : outgoing.ports)
             ports.insert(names[slot]);
         list.emplace_back(key_json(key))
             .update({{"interfaces", ports},
                      {"to-bfr-ids", outgoing.routers},
                      {"static", outgoing.is_pinned}});
     };
-    const Groups all = table ? table->read() : Groups{};
-    for (const LocalService& service : state.manifest.outline.services)
+    const routing::Groups all = table ? table->read() : routing::Groups{};
+    for (const routing::LocalService& service : state.manifest.outline.services)
         for (const auto& [id, groups] : all) {
             if (!is_of_service(id, service.name))
                 continue;
@@ -41,13 +41,13 @@ Json groups_json(const State& state) {
                 for (const auto& [source, outgoing] : lists)
                     if (source != Address{})
                         add({service.name, group, source}, outgoing);
-                    else if (outgoing != OutgoingList{})
+                    else if (outgoing != routing::OutgoingList{})
                         add({service.name, group}, outgoing);
         }
     return {{"groups", list}};
 }
 
-std::string groups_text(const State& state) {
+std::string groups_text(const router::State& state) {
     Table table({"Service", "Group", "Source", "Listeners on", "To BFR-ids"});
     for (const Json shown = groups_json(state); const Json& entry : shown["groups"])
         table.add(
@@ -60,12 +60,12 @@ std::string groups_text(const State& state) {
     return table.empty() ? "No group has been joined.\n" : table.text();
 }
 
-Json queriers_json(const State& state) {
+Json queriers_json(const router::State& state) {
     return state.has_daemon ? Json::parse(daemon::ask_for_status("queriers"))
                             : Json{{"queriers", Json::array()}, {"unwritten-groups", 0}};
 }
 
-std::string queriers_text(const State& state) {
+std::string queriers_text(const router::State& state) {
     const Json shown = queriers_json(state);
     Table table({"Interface", "IGMP querier", "MLD querier", ">Groups", ">Sources",
                  ">Refused groups", ">Refused sources", ">Refused reports"});

@@ -22,14 +22,14 @@ std::string name_in(const std::map<Key, std::string>& names, Key key) {
 
 } // namespace
 
-TraceView::TraceView(const State& state)
+TraceView::TraceView(const router::State& state)
     : option_type_(state.manifest.outline.settings.option_type) {
-    const Outline& outline = state.manifest.outline;
-    for (const Port& port : state.manifest.ports)
+    const routing::PlanOutline& outline = state.manifest.outline;
+    for (const routing::Port& port : state.manifest.ports)
         ports_[port.ifindex] = port.name;
     for (const auto& [name, slot] : state.manifest.neighbor_slots)
         neighbors_[slot] = name;
-    for (const Bift& bift : state.bifts) {
+    for (const routing::Bift& bift : state.bifts) {
         const auto note = [&](NeighborIndex neighbor, BiftId id) {
             sets_.try_emplace({outline.neighbors.at(number(neighbor)).name, id}, bift.si);
         };
@@ -37,7 +37,7 @@ TraceView::TraceView(const State& state)
         for (const auto& [neighbor, id] : bift.sent_as)
             note(neighbor, id);
         if (const auto groups = state.backups.find(bift.id); groups != state.backups.end())
-            for (const BackupGroup& group : groups->second)
+            for (const routing::BackupGroup& group : groups->second)
                 note(group.choices.front().via, group.choices.front().bift_id);
     }
 }
@@ -51,9 +51,10 @@ std::optional<SetId> TraceView::set_of(const std::string& neighbor, BiftId id) c
 
 Json TraceView::json(const bier_trace& trace, std::span<const std::uint8_t> frame) const {
     const auto [bier, payload, contents] = encapsulations::decode_frame(frame, option_type_);
-    const std::string neighbor = trace.kind == BIER_TRACE_COPY
-                                     ? name_in(neighbors_, CounterSlot{trace.neighbor_counter})
-                                     : "";
+    const std::string neighbor =
+        trace.kind == BIER_TRACE_COPY
+            ? name_in(neighbors_, routing::CounterSlot{trace.neighbor_counter})
+            : "";
     Json event{{"time", time_text(wall_time_of(trace.time))},
                {"packet", trace.packet},
                {"event", trace_kinds.at(static_cast<std::size_t>(std::countr_zero(trace.kind)))},

@@ -1,4 +1,4 @@
-// One event of `monitor`, with names in place of the programs' numbers.
+// Formats one packet event of `bierctl monitor`, with names in place of the BPF programs' numbers.
 #pragma once
 
 #include "bier/monitor.h"
@@ -13,7 +13,7 @@ inline constexpr std::array<std::string_view, 4> trace_kinds{"received", "copy",
 
 class TraceView {
 public:
-    explicit TraceView(const State& state);
+    explicit TraceView(const router::State& state);
 
     [[nodiscard]] Json json(const bier_trace& trace, std::span<const std::uint8_t> frame) const;
     // From what json() gave.
@@ -24,7 +24,7 @@ private:
 
     std::uint8_t option_type_;
     std::map<IfIndex, std::string> ports_;
-    std::map<CounterSlot, std::string> neighbors_;
+    std::map<routing::CounterSlot, std::string> neighbors_;
     // By who knows the BIFT by that id: a neighbour, or with an empty name, this router.
     std::map<std::pair<std::string, BiftId>, SetId> sets_;
 };

@@ -1,4 +1,5 @@
-#include "cli/views/ports.hpp"
+// `show interfaces` and `show neighbors`.
+#include "cli/views/views.hpp"
 
 #include <set>
 
@@ -15,22 +16,22 @@ std::string path_name(bool xdp) {
 }
 
 // Empty for the usual: the BFR-prefix.
-std::string sent_to(const Neighbor& neighbor, bool uses_group) {
+std::string sent_to(const routing::Neighbor& neighbor, bool uses_group) {
     if (!encapsulations::of(neighbor.encapsulation).has_addresses)
         return "MAC alone";
     return uses_group ? neighbor.group.text() : "";
 }
 
-std::string port_name(const Manifest& manifest, IfIndex ifindex) {
-    const auto port = std::ranges::find(manifest.ports, ifindex, &Port::ifindex);
+std::string port_name(const router::Manifest& manifest, IfIndex ifindex) {
+    const auto port = std::ranges::find(manifest.ports, ifindex, &routing::Port::ifindex);
     return port != manifest.ports.end() ? port->name : "?";
 }
 
 } // namespace
 
-Json interfaces_json(const State& state) {
+Json interfaces_json(const router::State& state) {
     Json list = Json::array();
-    for (const Port& port : state.manifest.ports)
+    for (const routing::Port& port : state.manifest.ports)
         list.push_back({{"name", port.name},
                         {"role", name_of(port.role)},
                         {"service", or_null(port.service)},
@@ -43,9 +44,9 @@ Json interfaces_json(const State& state) {
     return {{"interfaces", list}};
 }
 
-std::string interfaces_text(const State& state) {
+std::string interfaces_text(const router::State& state) {
     Table table({"Interface", "Role", "Service", "State", ">MTU", "Path", "Why"});
-    for (const Port& port : state.manifest.ports)
+    for (const routing::Port& port : state.manifest.ports)
         table.add({port.name, std::string(name_of(port.role)), port.service,
                    port.is_up ? "up" : "down", std::to_string(port.mtu),
                    port.receives_xdp == port.sends_xdp
@@ -56,14 +57,14 @@ std::string interfaces_text(const State& state) {
     return table.text();
 }
 
-Json neighbors_json(const State& state) {
-    const Manifest& manifest = state.manifest;
+Json neighbors_json(const router::State& state) {
+    const router::Manifest& manifest = state.manifest;
     Json list = Json::array();
     for (std::size_t i = 0; i < manifest.outline.neighbors.size(); i++) {
         const auto& [next_hops, uses_group, problem, has_route, onward] =
             manifest.reachability.at(i);
         Json hops = Json::array();
-        for (const NextHop& hop : next_hops)
+        for (const routing::NextHop& hop : next_hops)
             hops.push_back({{"interface", port_name(manifest, hop.ifindex)},
                             {"via", hop.gateway.text()},
                             {"mac", hop.mac.text()},
@@ -82,8 +83,8 @@ Json neighbors_json(const State& state) {
     return {{"neighbors", list}};
 }
 
-std::string neighbors_text(const State& state) {
-    const Manifest& manifest = state.manifest;
+std::string neighbors_text(const router::State& state) {
+    const router::Manifest& manifest = state.manifest;
     Table table({"Neighbor", "End.BIER", "Interface", "Via", "MAC", "Sent to", ">MTU", "Known by",
                  "State"});
     for (std::size_t i = 0; i < manifest.outline.neighbors.size(); i++) {
@@ -91,7 +92,7 @@ std::string neighbors_text(const State& state) {
             manifest.reachability.at(i);
         std::string name = manifest.outline.neighbors[i].name;
         std::string bfr_prefix = manifest.outline.neighbors[i].bfr_prefix.text();
-        for (const NextHop& hop : next_hops)
+        for (const routing::NextHop& hop : next_hops)
             table.add({std::exchange(name, ""), std::exchange(bfr_prefix, ""),
                        port_name(manifest, hop.ifindex), hop.gateway.text(), hop.mac.text(),
                        sent_to(manifest.outline.neighbors[i], uses_group),
@@ -103,11 +104,11 @@ std::string neighbors_text(const State& state) {
     return table.empty() ? "No neighbors.\n" : table.text();
 }
 
-std::vector<std::string> interfaces_by_neighbor(const Manifest& manifest) {
+std::vector<std::string> interfaces_by_neighbor(const router::Manifest& manifest) {
     std::vector<std::string> result;
-    for (const Reachability& neighbor : manifest.reachability) {
+    for (const routing::Reachability& neighbor : manifest.reachability) {
         std::set<std::string> names;
-        for (const NextHop& hop : neighbor.next_hops)
+        for (const routing::NextHop& hop : neighbor.next_hops)
             names.insert(port_name(manifest, hop.ifindex));
         result.push_back(names.empty() ? "(unreachable)" : fmt::to_string(fmt::join(names, ", ")));
     }

@@ -1,4 +1,5 @@
-#include "cli/views/segments.hpp"
+// `show segments` and `show igp`.
+#include "cli/views/views.hpp"
 
 #include <fmt/format.h>
 
@@ -9,7 +10,7 @@
 namespace bier::cli {
 namespace {
 
-std::string_view state_name(const Segment& segment, const Port& port) {
+std::string_view state_name(const routing::Segment& segment, const routing::Port& port) {
     if (!port.is_up)
         return "down";
     if (!segment.esi)
@@ -17,15 +18,15 @@ std::string_view state_name(const Segment& segment, const Port& port) {
     return segment.is_open ? "open" : "joining";
 }
 
-std::string_view state_name(const Member& member) {
+std::string_view state_name(const routing::Member& member) {
     if (!member.is_alive)
         return "unreachable";
     return member.is_eligible ? "eligible" : "waiting";
 }
 
-std::vector<unsigned> tags_of(const Member& member, const Segment& segment, Election election,
-                              std::optional<Tag> fixed) {
-    const Tags won = forwarded_by(member.address, segment, election);
+std::vector<unsigned> tags_of(const routing::Member& member, const routing::Segment& segment,
+                              Election election, std::optional<routing::Tag> fixed) {
+    const routing::Tags won = forwarded_by(member.address, segment, election);
     std::vector<unsigned> tags;
     for (unsigned tag = 0; tag < won.size(); tag++)
         if (won[tag] && (!fixed || tag == number(*fixed)))
@@ -47,18 +48,19 @@ std::string share_text(const Json& segment, const Json& member) {
 
 } // namespace
 
-Json segments_json(const State& state) {
-    const Outline& outline = state.manifest.outline;
+Json segments_json(const router::State& state) {
+    const routing::PlanOutline& outline = state.manifest.outline;
     const Multihoming& settings = outline.settings.multihoming;
     Json list = Json::array();
-    for (const Segment& segment : state.manifest.segments) {
-        const Port& port = *std::ranges::find(state.manifest.ports, segment.port, &Port::name);
+    for (const routing::Segment& segment : state.manifest.segments) {
+        const routing::Port& port =
+            *std::ranges::find(state.manifest.ports, segment.port, &routing::Port::name);
         const auto fixed = fixed_tag(
             settings.carving, port,
             outline.services.at(outline.service_index(port.service).value_or(0)).is_ethernet);
         const std::string esi = segment.esi ? segment.esi->text() : "";
         Json members = Json::array();
-        for (const Member& member : segment.members)
+        for (const routing::Member& member : segment.members)
             members.push_back(
                 {{"name", member.name},
                  {"address", member.address.text()},
@@ -79,7 +81,7 @@ Json segments_json(const State& state) {
     return {{"segments", list}};
 }
 
-std::string segments_text(const State& state) {
+std::string segments_text(const router::State& state) {
     std::string text;
     for (const Json shown = segments_json(state); const Json& segment : shown["segments"]) {
         const auto word = [&](const char* key) { return segment[key].get<std::string>(); };
@@ -98,12 +100,12 @@ std::string segments_text(const State& state) {
     return text.empty() ? "No port is on a segment.\n" : text;
 }
 
-Json igp_json(const State& state) {
+Json igp_json(const router::State& state) {
     return state.has_daemon ? Json::parse(daemon::ask_for_status("igp"))
                             : Json{{"protocol", nullptr}};
 }
 
-std::string igp_text(const State& state) {
+std::string igp_text(const router::State& state) {
     const Json igp = igp_json(state);
     if (igp["protocol"].is_null())
         return "No IGP is in use.\n";

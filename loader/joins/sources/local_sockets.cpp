@@ -9,9 +9,9 @@ class LocalSockets : public JoinSource {
 public:
     using JoinSource::JoinSource;
 
-    void hear_kernel(const std::map<std::string, Joins>& by_port) override {
+    void hear_kernel(const std::map<std::string, SocketJoins>& by_port) override {
         // Those that are not listed again stay empty, which withdraws them.
-        std::map<std::pair<CounterSlot, Address>, Report> reports;
+        std::map<std::pair<routing::CounterSlot, Address>, Report> reports;
         for (const auto& key : std::exchange(reported_, {}))
             reports.try_emplace(key);
         refused_.clear();
@@ -40,7 +40,7 @@ public:
     }
 
 private:
-    std::vector<std::pair<CounterSlot, Address>> reported_;
+    std::vector<std::pair<routing::CounterSlot, Address>> reported_;
     std::map<std::string, std::size_t> refused_;
 };
 

@@ -3,8 +3,8 @@
 namespace bier::joins {
 
 void QuerierPort::configure(const ListenerSettings& settings, const PortFacts& facts, Time now) {
-    allowance_.groups += std::int64_t{settings.max_groups} - settings_.max_groups;
-    allowance_.sources += std::int64_t{settings.max_sources} - settings_.max_sources;
+    quota_.groups += std::int64_t{settings.max_groups} - settings_.max_groups;
+    quota_.sources += std::int64_t{settings.max_sources} - settings_.max_sources;
     settings_ = settings;
     const bool has_come_up = facts.is_up && (!facts_.is_up || facts.ifindex != facts_.ifindex);
     facts_ = facts;
@@ -21,7 +21,7 @@ void QuerierPort::configure(const ListenerSettings& settings, const PortFacts& f
 
 // A snooping switch sends all multicast to the querier, and to anyone else only what it joins.
 void QuerierPort::follow_election(Side& side) {
-    if (!side.querier.rival() || !settings_.joins_upstream) {
+    if (!side.querier.other_querier() || !settings_.joins_upstream) {
         side.upstream.reset();
     } else if (!side.upstream) {
         side.upstream.emplace();
@@ -96,8 +96,8 @@ std::vector<gmp::Message> QuerierPort::take_reports(Time now, std::size_t most) 
     std::vector<gmp::Message> messages;
     for (const gmp::Family family : gmp::families) {
         Side& own = side(family);
-        if (const auto& rival = own.querier.rival(); rival && own.upstream)
-            std::ranges::move(gmp::pack({family, rival->version, own.querier.address()},
+        if (const auto& other_querier = own.querier.other_querier(); other_querier && own.upstream)
+            std::ranges::move(gmp::pack({family, other_querier->version, own.querier.address()},
                                         own.upstream->take(now, most)),
                               std::back_inserter(messages));
     }
@@ -115,13 +115,14 @@ Time QuerierPort::next_event() const {
 void QuerierPort::add_status(runtime::PortStatus& status) const {
     for (const gmp::Family family : gmp::families) {
         const gmp::Querier& querier = side(family).querier;
-        const auto& rival = querier.rival();
-        status.queriers.at(number(family)) = rival ? rival->address : querier.address();
-        status.is_querier.at(number(family)) = !rival;
+        const auto& other_querier = querier.other_querier();
+        status.queriers.at(number(family)) =
+            other_querier ? other_querier->address : querier.address();
+        status.is_querier.at(number(family)) = !other_querier;
     }
-    status.sources = static_cast<std::uint64_t>(settings_.max_sources - allowance_.sources);
-    status.refused_groups += allowance_.refused_groups;
-    status.refused_sources = allowance_.refused_sources;
+    status.sources = static_cast<std::uint64_t>(settings_.max_sources - quota_.sources);
+    status.refused_groups += quota_.refused_groups;
+    status.refused_sources = quota_.refused_sources;
     status.refused_reports = refused_reports_;
 }
 

@@ -7,13 +7,8 @@
 
 namespace bier::joins {
 
-class QuerierPort {
+class QuerierPort : NonMovable {
 public:
-    QuerierPort() = default;
-    QuerierPort(const QuerierPort&) = delete;
-    QuerierPort& operator=(const QuerierPort&) = delete;
-    ~QuerierPort() = default;
-
     void configure(const ListenerSettings& settings, const PortFacts& facts, Time now);
     [[nodiscard]] const PortFacts& facts() const { return facts_; }
 
@@ -49,8 +44,8 @@ private:
 
     ListenerSettings settings_;
     PortFacts facts_;
-    gmp::Quota allowance_{settings_.max_groups, settings_.max_sources};
-    std::array<Side, 2> sides_{Side{gmp::Querier(allowance_)}, Side{gmp::Querier(allowance_)}};
+    gmp::Quota quota_{settings_.max_groups, settings_.max_sources};
+    std::array<Side, 2> sides_{Side{gmp::Querier(quota_)}, Side{gmp::Querier(quota_)}};
     Time paid_until_; // for the reports so far, at the port's rate
     std::uint64_t refused_reports_ = 0;
     bool has_new_querier_ = false;

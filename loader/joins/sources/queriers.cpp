@@ -71,7 +71,7 @@ public:
                     others.add(filter);
             for (const auto& [router, filter] : wanted.routers)
                 others.add(filter);
-            for (const IngressFlow& flow : context.facts.flows_of(group))
+            for (const routing::IngressFlow& flow : context.facts.flows_of(group))
                 others.add(flow.key.source ? Filter{false, {*flow.key.source}} : Filter{true});
             port.want(group, std::move(others));
         }

@@ -4,7 +4,7 @@
 
 #include "bier/tables.h"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 constexpr std::size_t max_alternates = 8;
@@ -103,4 +103,4 @@ std::vector<Alternate> Alternates::find(RouterIndex primary, RouterIndex destina
     return found;
 }
 
-} // namespace bier
+} // namespace bier::routing

@@ -1,9 +1,10 @@
-// Loop-free alternates: neighbours (RFC 5286), and routers beyond them (RFC 7490 and RFC 8102).
+// Finds a backup path that cannot loop when a neighbour fails: through another neighbour (RFC
+// 5286), or by a tunnel to a router beyond it (RFC 7490 and RFC 8102).
 #pragma once
 
 #include "routing/paths/graph.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 struct Alternate {
     RouterIndex via{};                    // a neighbour
@@ -40,4 +41,4 @@ private:
     std::map<RouterIndex, std::vector<Alternate>> tunnels_;
 };
 
-} // namespace bier
+} // namespace bier::routing

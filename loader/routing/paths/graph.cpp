@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <queue>
 
-namespace bier {
+namespace bier::routing {
 
 Graph graph_of(const Domain& domain, std::size_t sub_domain,
                const std::set<RouterIndex>& left_out) {
@@ -72,4 +72,4 @@ std::vector<std::size_t> components_of(const Graph& graph, std::optional<RouterI
     return component;
 }
 
-} // namespace bier
+} // namespace bier::routing

@@ -1,11 +1,11 @@
-// The domain's links, and distances over them.
+// The domain's links as a graph, and the shortest distances over it.
 #pragma once
 
 #include <set>
 
 #include "config/domain.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 struct Edge {
     RouterIndex to{};
@@ -32,4 +32,4 @@ Distances distances_from(const Graph& graph, RouterIndex root);
 // Gives two routers the same number if a path joins them that does not pass `without`.
 std::vector<std::size_t> components_of(const Graph& graph, std::optional<RouterIndex> without = {});
 
-} // namespace bier
+} // namespace bier::routing

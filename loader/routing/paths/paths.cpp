@@ -1,6 +1,6 @@
 #include "routing/paths/paths.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 Paths::Paths(const Domain& domain, std::size_t sub_domain, RouterIndex root,
              const std::set<RouterIndex>& withdrawn) {
@@ -25,4 +25,4 @@ std::vector<Alternate> Paths::alternates(RouterIndex primary, RouterIndex destin
     return alternates_.at(goes_round(destination) ? 1 : 0).find(primary, destination, can_tunnel);
 }
 
-} // namespace bier
+} // namespace bier::routing

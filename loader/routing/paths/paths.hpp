@@ -1,10 +1,10 @@
-// One router's paths to all others, round those that the network has withdrawn.
+// One router's paths to all others. They avoid the routers to which the network has no route.
 #pragma once
 
 #include "routing/paths/alternates.hpp"
 #include "routing/paths/shortest_paths.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 class Paths {
 public:
@@ -30,4 +30,4 @@ private:
     std::vector<Alternates> alternates_; // for whole_, and then for round_
 };
 
-} // namespace bier
+} // namespace bier::routing

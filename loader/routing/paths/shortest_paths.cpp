@@ -6,7 +6,7 @@
 #include "base/error.hpp"
 #include "base/text.hpp"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 std::string too_many(const Router& router, std::size_t neighbors) {
@@ -99,4 +99,4 @@ std::vector<std::string> topology_warnings(const Domain& domain) {
     return warnings;
 }
 
-} // namespace bier
+} // namespace bier::routing

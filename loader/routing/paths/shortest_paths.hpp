@@ -6,7 +6,7 @@
 #include "bier/tables.h"
 #include "routing/paths/graph.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 // Members of FirstHops::adjacent.
 using HopSet = std::bitset<BIER_MAX_NEIGHBORS>;
@@ -28,4 +28,4 @@ std::vector<HopSet> first_hops_in(const Graph& graph, RouterIndex root,
 // What is legal in a file but will not work as its author hopes.
 std::vector<std::string> topology_warnings(const Domain& domain);
 
-} // namespace bier
+} // namespace bier::routing

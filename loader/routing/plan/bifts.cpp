@@ -4,7 +4,7 @@
 
 #include "routing/paths/paths.hpp"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 // A packet to the group reaches every router on the wire. One with more links than core interfaces
@@ -42,18 +42,18 @@ public:
     void use(Paths paths) { paths_ = std::move(paths); }
 
     void add(const SubDomain& sub_domain) {
-        LocalSubDomain& membership = plan_.sub_domains[sub_domain.id];
+        LocalSubDomain& local = plan_.sub_domains[sub_domain.id];
         const Identity& own = self_.in(sub_domain.id);
-        membership.bsls.push_back(sub_domain.bsl);
-        membership.encapsulation = sub_domain.encapsulation;
-        membership.bfr_id = own.bfr_id;
-        membership.bfr_prefix = own.bfr_prefix;
+        local.bsls.push_back(sub_domain.bsl);
+        local.encapsulation = sub_domain.encapsulation;
+        local.bfr_id = own.bfr_id;
+        local.bfr_prefix = own.bfr_prefix;
         if (const Service* owner = domain_.owner_of(sub_domain.id))
-            membership.service = owner->name;
+            local.service = owner->name;
 
         const BiftIds ids = own.bift_ids_for(sub_domain);
         const std::size_t first = plan_.bifts.size();
-        for (BiftEntry& entry : make_birt(sub_domain, membership)) {
+        for (BiftEntry& entry : make_birt(sub_domain, local)) {
             const SetId si = set_of(entry.bfr_id, sub_domain.bsl);
             if (plan_.bifts.size() == first || plan_.bifts.back().si != si)
                 plan_.bifts.push_back(
@@ -92,7 +92,7 @@ private:
     }
 
     // The BIRT of RFC 8279 section 6.3.
-    std::vector<BiftEntry> make_birt(const SubDomain& sub_domain, LocalSubDomain& membership) {
+    std::vector<BiftEntry> make_birt(const SubDomain& sub_domain, LocalSubDomain& local) {
         owners_.clear();
         HopSet used;
         for (std::uint32_t i = 0; i < domain_.routers.size(); i++) {
@@ -100,7 +100,7 @@ private:
             const Identity& identity = domain_.routers[i].in(sub_domain.id);
             const auto note = [&](BfrId id, const std::string& name) {
                 owners_.emplace(id, owner);
-                membership.bfers.emplace(id, name);
+                local.bfers.emplace(id, name);
                 // A withdrawn neighbour stays one, and so keeps its counter.
                 used |= paths_.toward(owner) | paths_.usually_toward(owner);
             };
@@ -198,4 +198,4 @@ void plan_bifts(const Domain& domain, RouterIndex node, const std::set<RouterInd
     });
 }
 
-} // namespace bier
+} // namespace bier::routing

@@ -3,10 +3,10 @@
 
 #include "routing/plan/plan.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 // Fills in the plan's sub-domains, neighbours, BIFTs and backups.
 void plan_bifts(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn,
                 Plan& plan);
 
-} // namespace bier
+} // namespace bier::routing

@@ -4,7 +4,7 @@
 
 #include <zlib.h>
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 constexpr std::uint32_t low_31_bits = 0x7fffffff;
@@ -78,4 +78,4 @@ std::optional<Tag> fixed_tag(Carving carving, const Port& port, bool takes_frame
     return std::nullopt;
 }
 
-} // namespace bier
+} // namespace bier::routing

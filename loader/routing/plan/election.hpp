@@ -1,11 +1,11 @@
-// Designated-forwarder election: by modulo (RFC 7432 section 8.5) and by weight (RFC 8584 section
-// 3).
+// Elects the one router that delivers a packet to a site with several, the designated forwarder: by
+// modulo (RFC 7432 section 8.5) or by weight (RFC 8584 section 3).
 #pragma once
 
 #include "routing/plan/facts.hpp"
 #include "routing/plan/segment.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 std::uint32_t hrw_weight(const Esi& esi, Tag tag, const Address& member);
 
@@ -21,4 +21,4 @@ Tags forwarded_by(const Address& member, const Segment& segment, Election electi
 // The one tag of all traffic on the port; or nothing where each packet has its own.
 std::optional<Tag> fixed_tag(Carving carving, const Port& port, bool takes_frames);
 
-} // namespace bier
+} // namespace bier::routing

@@ -1,4 +1,5 @@
-// What was observed of the machine, as far as the tables depend on it.
+// What the tables need to know beside the plan: the machine's ports, addresses and routes, as last
+// observed.
 #pragma once
 
 #include <string>
@@ -7,9 +8,14 @@
 #include "base/bfer_mtu.hpp"
 #include "routing/plan/segment.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 enum class Role : std::uint8_t { core, access, host };
+
+inline std::string_view name_of(Role role) {
+    constexpr std::array<std::string_view, 3> names{"core", "access", "host"};
+    return names.at(number(role));
+}
 
 struct Port {
     std::string name;
@@ -81,12 +87,12 @@ struct Facts {
     std::vector<Segment> segments;
     std::vector<HostLink> host_links;
     IfIndex host_interface{}; // the end that programs use
-    IfIndex encryptor{};
-    IfIndex finisher{};
-    IfIndex finished{};
+    IfIndex xfrm{};
+    IfIndex veth_in{};
+    IfIndex veth_out{};
     bool is_settling = false; // a core port has just failed, and the IGP may not have caught up
 
     bool operator==(const Facts&) const = default;
 };
 
-} // namespace bier
+} // namespace bier::routing

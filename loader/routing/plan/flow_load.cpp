@@ -7,7 +7,7 @@
 #include "bier/tables.h"
 #include "config/limits.hpp"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 constexpr std::size_t max_flows = BIER_COUNTER_PAGES * BIER_COUNTER_PAGE_SIZE / BIER_GENERATIONS;
@@ -61,4 +61,4 @@ std::vector<std::string> flow_warnings(const Domain& domain) {
     return warnings;
 }
 
-} // namespace bier
+} // namespace bier::routing

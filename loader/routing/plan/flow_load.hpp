@@ -1,9 +1,9 @@
-// Whether an ingress can hold its flows. That is known before their receivers are spelt out.
+// Checks that an ingress's flows fit its tables, before the work of listing their receivers.
 #pragma once
 
 #include "config/domain.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 // Fails if the router is past a limit.
 void require_room_for_flows(const Domain& domain, RouterIndex node);
@@ -11,4 +11,4 @@ void require_room_for_flows(const Domain& domain, RouterIndex node);
 // One for each router that is.
 std::vector<std::string> flow_warnings(const Domain& domain);
 
-} // namespace bier
+} // namespace bier::routing

@@ -6,7 +6,7 @@
 #include "base/error.hpp"
 #include "bier/tables.h"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 // While no neighbour of an entry has a route, the first of its backups that has one.
@@ -22,7 +22,7 @@ std::vector<NeighborIndex> carriers_of(const Plan& plan, const Bift& bift, const
         return carriers;
     for (const BackupGroup& group : groups->second)
         if (std::ranges::count(entry.neighbors, group.primary) != 0 &&
-            std::ranges::find(group.bfr_ids, entry.bfr_id) != group.bfr_ids.end())
+            std::ranges::binary_search(group.bfr_ids, entry.bfr_id))
             if (const auto backup = std::ranges::find_if(group.choices, is_reached, &Backup::via);
                 backup != group.choices.end())
                 carriers.push_back(backup->via);
@@ -45,7 +45,7 @@ std::vector<std::uint16_t> least_mtus(const Settings& settings,
 
 } // namespace
 
-void add_learned(const LearnedMtus& learned, const Outline& outline,
+void add_learned(const LearnedMtus& learned, const PlanOutline& outline,
                  std::vector<Reachability>& neighbors) {
     for (std::size_t i = 0; i < neighbors.size(); i++) {
         const Address& bfr_prefix = outline.neighbors.at(i).bfr_prefix;
@@ -58,7 +58,7 @@ void add_learned(const LearnedMtus& learned, const Outline& outline,
     }
 }
 
-LearnedMtus learned_in(const Outline& outline, const std::vector<Reachability>& neighbors) {
+LearnedMtus learned_in(const PlanOutline& outline, const std::vector<Reachability>& neighbors) {
     LearnedMtus learned;
     for (std::size_t i = 0; i < neighbors.size(); i++) {
         const Address& bfr_prefix = outline.neighbors.at(i).bfr_prefix;
@@ -97,9 +97,9 @@ std::string_view name_of(MtuSource source) {
     return names.at(number(source));
 }
 
-std::uint16_t payload_in(std::uint32_t mtu, const LocalSubDomain& membership) {
+std::uint16_t payload_in(std::uint32_t mtu, const LocalSubDomain& local) {
     const std::uint32_t overhead =
-        encapsulations::of(membership.encapsulation).overhead(membership.bsls.front());
+        encapsulations::of(local.encapsulation).overhead(local.bsls.front());
     return static_cast<std::uint16_t>(
         std::min<std::uint32_t>(mtu - std::min(mtu, overhead), BIER_MAX_PAYLOAD));
 }
@@ -116,8 +116,8 @@ BferMtus bfer_mtus(const Plan& plan, const std::vector<Reachability>& neighbors,
     };
     BferMtus list;
     for (const Bift& bift : plan.bifts) {
-        const LocalSubDomain& membership = plan.sub_domains.at(bift.sub_domain);
-        if (bift.bsl != membership.bsls.front())
+        const LocalSubDomain& local = plan.sub_domains.at(bift.sub_domain);
+        if (bift.bsl != local.bsls.front())
             continue;
         for (const BiftEntry& entry : bift.entries) {
             BferMtu way{bift.sub_domain, entry.bfr_id, UINT16_MAX,
@@ -132,4 +132,4 @@ BferMtus bfer_mtus(const Plan& plan, const std::vector<Reachability>& neighbors,
     return list;
 }
 
-} // namespace bier
+} // namespace bier::routing

@@ -4,7 +4,7 @@
 #include "routing/plan/facts.hpp"
 #include "routing/plan/plan.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 // One route to a neighbour.
 struct PathKey {
@@ -23,9 +23,9 @@ struct LearnedMtus {
 };
 
 // `neighbors` are as the outline's, here and below.
-void add_learned(const LearnedMtus& learned, const Outline& outline,
+void add_learned(const LearnedMtus& learned, const PlanOutline& outline,
                  std::vector<Reachability>& neighbors);
-LearnedMtus learned_in(const Outline& outline, const std::vector<Reachability>& neighbors);
+LearnedMtus learned_in(const PlanOutline& outline, const std::vector<Reachability>& neighbors);
 
 const Port& port_of(const NextHop& hop, const std::vector<Port>& ports);
 // Beyond it, a copy is dropped. The file's `mtu` binds only an ingress.
@@ -33,10 +33,10 @@ Mtu transit_mtu(const NextHop& hop, const Port& port, const Settings& settings);
 Mtu ingress_mtu(const NextHop& hop, const Port& port, const Settings& settings);
 std::string_view name_of(MtuSource source);
 // What is left of it behind the header that an ingress adds.
-std::uint16_t payload_in(std::uint32_t mtu, const LocalSubDomain& membership);
+std::uint16_t payload_in(std::uint32_t mtu, const LocalSubDomain& local);
 
 // For this router and each BFER that it reaches, over every route that the entropy may pick.
 BferMtus bfer_mtus(const Plan& plan, const std::vector<Reachability>& neighbors,
                    const std::vector<Port>& ports);
 
-} // namespace bier
+} // namespace bier::routing

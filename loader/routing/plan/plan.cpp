@@ -5,7 +5,7 @@
 #include "routing/plan/bifts.hpp"
 #include "routing/plan/flow_load.hpp"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 void plan_services(const Domain& domain, RouterIndex node, Plan& plan) {
@@ -40,10 +40,9 @@ void plan_flows(const Domain& domain, RouterIndex node, Plan& plan) {
     // With IS-IS, a flow may name any BFR-id, whether a router has it now or not.
     for (IngressFlow& flow :
          plan.igp == Protocol::isis ? std::span(plan.flows) : std::span<IngressFlow>()) {
-        const LocalSubDomain& membership = plan.sub_domains.at(flow.sub_domain);
-        std::erase_if(flow.to, [&](BfrId id) {
-            return id == membership.bfr_id || !membership.bfers.contains(id);
-        });
+        const LocalSubDomain& local = plan.sub_domains.at(flow.sub_domain);
+        std::erase_if(flow.to,
+                      [&](BfrId id) { return id == local.bfr_id || !local.bfers.contains(id); });
     }
     std::ranges::sort(plan.flows, {}, &IngressFlow::key);
 }
@@ -54,9 +53,9 @@ Overlay plan_overlay(const Domain& domain, RouterIndex node, const Service& serv
                     service.sub_domain,
                     ingress_of(domain, flood_of(domain, service, node)).to,
                     {}};
-    const LocalSubDomain& membership = plan.sub_domains.at(service.sub_domain);
-    for (const auto& [id, name] : membership.bfers)
-        if (service.name.empty() && !name.empty() && id != membership.bfr_id)
+    const LocalSubDomain& local = plan.sub_domains.at(service.sub_domain);
+    for (const auto& [id, name] : local.bfers)
+        if (service.name.empty() && !name.empty() && id != local.bfr_id)
             overlay.routers.push_back(id);
     for (const Flow& flow : domain.flows) {
         const auto own = plan.sub_domains.at(flow.sub_domain).bfr_id;
@@ -84,22 +83,22 @@ void plan_overlays(const Domain& domain, RouterIndex node, Plan& plan) {
 
 } // namespace
 
-Prefixes Outline::boundary_of(const std::string& port) const {
+Prefixes PlanOutline::boundary_of(const std::string& port) const {
     Prefixes groups = settings.local_groups;
     if (const auto own = group_boundaries.find(port); own != group_boundaries.end())
         std::ranges::copy(own->second, std::back_inserter(groups));
     return groups;
 }
 
-std::vector<Address> Outline::bfr_prefixes() const {
+std::vector<Address> PlanOutline::bfr_prefixes() const {
     std::vector<Address> addresses;
-    for (const auto& [id, membership] : sub_domains)
-        if (std::ranges::count(addresses, membership.bfr_prefix) == 0)
-            addresses.push_back(membership.bfr_prefix);
+    for (const auto& [id, local] : sub_domains)
+        if (std::ranges::count(addresses, local.bfr_prefix) == 0)
+            addresses.push_back(local.bfr_prefix);
     return addresses;
 }
 
-std::optional<std::size_t> Outline::service_index(std::string_view name) const {
+std::optional<std::size_t> PlanOutline::service_index(std::string_view name) const {
     const auto found = std::ranges::lower_bound(services, name, {}, &LocalService::name);
     if (found == services.end() || found->name != name)
         return std::nullopt;
@@ -150,12 +149,12 @@ Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterInde
     plan_services(domain, node, plan);
     plan_flows(domain, node, plan);
     plan.oam = domain.oam;
-    plan.learning = domain.learning;
-    if (plan.learning)
+    plan.auto_membership = domain.auto_membership;
+    if (plan.auto_membership)
         plan_overlays(domain, node, plan);
     for (const auto& [name, source, router, sub_domain, bfr_ids] : domain.outside_sources)
         plan.permits.push_back({name, source, domain.router(router).name, sub_domain, bfr_ids});
     return plan;
 }
 
-} // namespace bier
+} // namespace bier::routing

@@ -1,11 +1,12 @@
-// One router's share of the domain: all that follows from the file alone.
+// A plan is what one router is to do: its neighbours, forwarding tables and flows. It follows from
+// the domain file alone, and says nothing of this machine's routes or MAC addresses.
 #pragma once
 
 #include <set>
 
 #include "routing/plan/segment.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 // A router stands here once for each address and encapsulation that it is reached with.
 struct Neighbor {
@@ -60,7 +61,7 @@ struct Backup {
 struct BackupGroup {
     NeighborIndex primary{};
     std::vector<Backup> choices; // the best first
-    std::vector<BfrId> bfr_ids;
+    std::vector<BfrId> bfr_ids;  // sorted
 };
 
 using Backups = std::map<BiftId, std::vector<BackupGroup>>;
@@ -100,7 +101,7 @@ struct Permit {
 };
 
 // What `show` needs of a plan beside the tables, too.
-struct Outline {
+struct PlanOutline {
     std::string node;
     std::optional<BfrId> bfr_id;
     Address bfr_prefix;
@@ -133,7 +134,7 @@ struct Overlay {
     bool operator==(const Overlay&) const = default;
 };
 
-struct Plan : Outline {
+struct Plan : PlanOutline {
     std::vector<std::string> core;
     std::optional<std::string> host_interface;
     Prefixes
@@ -143,7 +144,7 @@ struct Plan : Outline {
     std::vector<Segment> segments; // as far as the file tells
     Protocol igp = Protocol::none;
     bool needs_leaf_pair = false;
-    std::optional<ListenerSettings> learning;
+    std::optional<ListenerSettings> auto_membership;
     std::vector<Overlay> overlays;
     Oam oam;
     std::vector<IngressFlow> flows; // by key
@@ -163,4 +164,4 @@ Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterInde
 Flow flood_of(const Domain& domain, const Service& service, RouterIndex node);
 IngressFlow ingress_of(const Domain& domain, const Flow& flow);
 
-} // namespace bier
+} // namespace bier::routing

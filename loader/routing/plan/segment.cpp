@@ -6,7 +6,7 @@
 #include "base/error.hpp"
 #include "base/text.hpp"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 std::map<Esi, std::set<RouterIndex>> members_in_file(const Domain& domain) {
@@ -82,4 +82,4 @@ std::vector<std::string> segment_warnings(const Domain& domain) {
     return warnings;
 }
 
-} // namespace bier
+} // namespace bier::routing

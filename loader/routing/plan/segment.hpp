@@ -1,4 +1,5 @@
-// An Ethernet segment as one of its routers knows it, and who forwards what onto it.
+// An Ethernet segment is a site with links to several routers. This is what one of them knows of
+// it, and which of them delivers which packets.
 #pragma once
 
 #include <bitset>
@@ -6,7 +7,7 @@
 #include "bier/tables.h"
 #include "config/domain.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 // What an election is held for: a VLAN id, or 12 bits of a group or of a service's name.
 enum class Tag : std::uint16_t {};
@@ -43,4 +44,4 @@ std::vector<Segment> segments_in_file(const Domain& domain, RouterIndex node);
 // What is legal in a file but will not work as its author hopes.
 std::vector<std::string> segment_warnings(const Domain& domain);
 
-} // namespace bier
+} // namespace bier::routing

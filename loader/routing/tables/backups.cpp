@@ -1,8 +1,9 @@
-#include "routing/tables/backups.hpp"
+// The rows of fast reroute (draft-ietf-bier-frr).
+#include "routing/tables/steps.hpp"
 
 #include <set>
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 class BackupCompiler {
@@ -151,4 +152,4 @@ void add_backups(const Plan& plan, const Facts& facts, const std::vector<OutputR
         compiler.add(plan.bifts[i], tables.bifts.values.at(i));
 }
 
-} // namespace bier
+} // namespace bier::routing

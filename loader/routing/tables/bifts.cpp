@@ -4,7 +4,7 @@
 
 #include "bier/hash.h"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 using Choices = std::vector<NeighborIndex>;
@@ -54,7 +54,7 @@ void add_table(const Bift& bift, std::size_t index, const std::vector<Choices>& 
 
 } // namespace
 
-void add_bift(const Outline& outline, const Bift& bift, const std::vector<OutputRange>& routes,
+void add_bift(const PlanOutline& outline, const Bift& bift, const std::vector<OutputRange>& routes,
               Tables& tables) {
     bier_bift entry{};
     std::vector<Choices> by_bit(number(bift.bsl));
@@ -62,12 +62,12 @@ void add_bift(const Outline& outline, const Bift& bift, const std::vector<Output
         by_bit[position_of(bfr_id, bift.bsl) - 1] = usable(neighbors, routes);
     if (bift.own)
         entry.own_position = static_cast<__u16>(position_of(*bift.own, bift.bsl));
-    const LocalSubDomain& membership = outline.sub_domains.at(bift.sub_domain);
+    const LocalSubDomain& local = outline.sub_domains.at(bift.sub_domain);
     const std::vector<Address> bfr_prefixes = outline.bfr_prefixes();
-    entry.end_bier = static_cast<__u16>(std::ranges::find(bfr_prefixes, membership.bfr_prefix) -
+    entry.end_bier = static_cast<__u16>(std::ranges::find(bfr_prefixes, local.bfr_prefix) -
                                         bfr_prefixes.begin() + 1);
-    entry.service = wire_service(outline, membership.service);
-    entry.encapsulation = static_cast<__u8>(membership.encapsulation);
+    entry.service = wire_service(outline, local.service);
+    entry.encapsulation = static_cast<__u8>(local.encapsulation);
     entry.first_table = static_cast<__u32>(tables.ecmp_tables.size());
     entry.table_count = static_cast<__u16>(count_tables(by_bit));
     entry.counter = number(tables.slots.bifts.at(bift.id));
@@ -80,7 +80,7 @@ void add_bift(const Outline& outline, const Bift& bift, const std::vector<Output
     tables.bifts.add(bift.id, entry);
 }
 
-std::uint32_t ecmp_seed_of(const Outline& outline) {
+std::uint32_t ecmp_seed_of(const PlanOutline& outline) {
     const bier_address own = to_wire(outline.bfr_prefix);
     return static_cast<__u32>(bier_hash_address(&own, 0));
 }
@@ -90,4 +90,4 @@ const bier_fbm& fbm_for(const Tables& tables, const bier_bift& bift, std::uint32
     return fbm_in(tables, bift, bier_pick_table(path_hash, bift.table_count), position);
 }
 
-} // namespace bier
+} // namespace bier::routing

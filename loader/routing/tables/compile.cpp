@@ -5,23 +5,18 @@
 #include "base/error.hpp"
 #include "bier/hash.h"
 #include "routing/plan/mtus.hpp"
-#include "routing/tables/backups.hpp"
-#include "routing/tables/fanouts.hpp"
-#include "routing/tables/filters.hpp"
-#include "routing/tables/flows.hpp"
-#include "routing/tables/hosts.hpp"
-#include "routing/tables/segments.hpp"
+#include "routing/tables/steps.hpp"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 // Tries multipliers until no two ports share a slot, so that a lookup never probes.
-std::uint32_t find_port_multiplier(const std::vector<Port>& ports, IfIndex finished) {
+std::uint32_t find_port_multiplier(const std::vector<Port>& ports, IfIndex veth_out) {
     constexpr std::uint64_t attempts = 10'000'000;
     for (std::uint64_t attempt = 1; attempt <= attempts; attempt++) {
         const auto multiplier = static_cast<std::uint32_t>(bier_mix(attempt)) | 1U;
         std::bitset<BIER_PORT_INDEX_SIZE> taken;
-        taken.set(bier_port_slot(number(finished), multiplier));
+        taken.set(bier_port_slot(number(veth_out), multiplier));
         const bool is_perfect = std::ranges::all_of(ports, [&](const Port& port) {
             auto slot = taken[bier_port_slot(number(port.ifindex), multiplier)];
             return static_cast<bool>(slot.flip());
@@ -39,16 +34,16 @@ __u16 wire_mtu(const Port& port) {
 void add_router(const Plan& plan, const Facts& facts, Tables& tables) {
     bier_router& router = tables.router;
     router.ecmp_seed = ecmp_seed_of(plan);
-    router.port_multiplier = find_port_multiplier(facts.ports, facts.finished);
-    router.finisher_ifindex = number(facts.finisher);
-    router.finished_ifindex = number(facts.finished);
-    router.encryptor_ifindex = number(facts.encryptor);
+    router.port_multiplier = find_port_multiplier(facts.ports, facts.veth_out);
+    router.finisher_ifindex = number(facts.veth_in);
+    router.finished_ifindex = number(facts.veth_out);
+    router.encryptor_ifindex = number(facts.xfrm);
     router.icmp_rate = plan.settings.icmp_rate;
     router.logs_icmp = plan.settings.logs_icmp;
     router.option_type = plan.settings.option_type;
     router.ttl = plan.settings.ttl;
     router.hop_limit = plan.settings.hop_limit;
-    router.learns_groups = plan.learning.has_value();
+    router.learns_groups = plan.auto_membership.has_value();
     router.oam_rate = plan.oam.responds ? plan.oam.rate : 0;
     for (const auto& [id, local] : plan.sub_domains)
         if (const auto flag = encapsulations::of(local.encapsulation).flag)
@@ -81,10 +76,10 @@ bier_output output_on(const Port& port, const Tables& tables) {
 
 void add_ports(const Plan& plan, const Facts& facts, Tables& tables) {
     tables.ports.resize(BIER_PORT_INDEX_SIZE);
-    // The router's own processes send by the finisher, as if it were a core port without counters.
+    // The router's own processes send by bierctl-in, as if it were a core port without counters.
     bier_port& own =
-        tables.ports[bier_port_slot(number(facts.finished), tables.router.port_multiplier)];
-    own.ifindex = number(facts.finished);
+        tables.ports[bier_port_slot(number(facts.veth_out), tables.router.port_multiplier)];
+    own.ifindex = number(facts.veth_out);
     own.index = BIER_MAX_PORTS;
     own.counter = BIER_PORT_COUNTERS;
     own.is_ethernet = 1;
@@ -184,4 +179,4 @@ Tables compile(const Plan& plan, const Facts& facts, const CounterSlots& previou
     return tables;
 }
 
-} // namespace bier
+} // namespace bier::routing

@@ -5,9 +5,9 @@
 #include "routing/plan/plan.hpp"
 #include "routing/tables/tables.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 // Does no I/O: the same inputs give the same tables. `previous` is that of the running router.
 Tables compile(const Plan& plan, const Facts& facts, const CounterSlots& previous = {});
 
-} // namespace bier
+} // namespace bier::routing

@@ -1,4 +1,5 @@
-// Which counter belongs to what. A thing keeps its counter for as long as it is configured.
+// Gives each port, neighbour, BIFT and flow a place in the counter maps, which it keeps for as long
+// as it is configured.
 #pragma once
 
 #include <algorithm>
@@ -7,7 +8,7 @@
 
 #include "config/domain.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 enum class CounterSlot : std::uint32_t {};
 
@@ -85,4 +86,4 @@ std::vector<CounterSlot> fresh_slots(const Slots& slots, const Slots& previous) 
     return fresh;
 }
 
-} // namespace bier
+} // namespace bier::routing

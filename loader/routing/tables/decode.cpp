@@ -2,10 +2,11 @@
 
 #include <set>
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
-Bift decode_bift(const Tables& tables, BiftId id, const bier_bift& stored, const Outline& outline) {
+Bift decode_bift(const Tables& tables, BiftId id, const bier_bift& stored,
+                 const PlanOutline& outline) {
     Bift bift{SubDomainId{stored.sub_domain}, bsl_of(stored), SetId{stored.si}, id, {}, {}, {}};
     if (stored.own_position != 0)
         bift.own = bfr_id_at(bift.si, stored.own_position, bift.bsl);
@@ -61,7 +62,7 @@ Backups decode_backups(const Tables& tables) {
     return backups;
 }
 
-std::vector<Bift> decode_bifts(const Tables& tables, const Outline& outline) {
+std::vector<Bift> decode_bifts(const Tables& tables, const PlanOutline& outline) {
     std::vector<Bift> bifts;
     bifts.reserve(tables.bifts.keys.size());
     for (std::size_t i = 0; i < tables.bifts.keys.size(); i++)
@@ -71,7 +72,7 @@ std::vector<Bift> decode_bifts(const Tables& tables, const Outline& outline) {
     return bifts;
 }
 
-std::vector<IngressFlow> decode_flows(const Tables& tables, const Outline& outline) {
+std::vector<IngressFlow> decode_flows(const Tables& tables, const PlanOutline& outline) {
     std::vector<IngressFlow> flows;
     for (std::size_t i = 0; i < tables.flows.keys.size(); i++) {
         const bier_flow& stored = tables.flows.values[i];
@@ -89,7 +90,7 @@ std::vector<IngressFlow> decode_flows(const Tables& tables, const Outline& outli
     return flows;
 }
 
-void decode_slots(const Tables& tables, const Outline& outline, CounterSlots& slots) {
+void decode_slots(const Tables& tables, const PlanOutline& outline, CounterSlots& slots) {
     for (std::size_t i = 0; i < tables.bifts.keys.size(); i++)
         slots.bifts[tables.bifts.keys[i]] = CounterSlot{tables.bifts.values[i].counter};
     std::vector<FlowSlots::Entry> flows;
@@ -100,4 +101,4 @@ void decode_slots(const Tables& tables, const Outline& outline, CounterSlots& sl
     slots.flows = {flows.begin(), flows.end()};
 }
 
-} // namespace bier
+} // namespace bier::routing

@@ -1,11 +1,11 @@
-#include "routing/tables/fanouts.hpp"
+// XDP can only broadcast to a whole devmap, so each combination of copies needs one of its own.
+#include "routing/tables/steps.hpp"
 
 #include <set>
 
 #include "bier/hash.h"
-#include "routing/tables/bifts.hpp"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 // Each devmap and each of its entries costs a system call in every `apply`.
@@ -348,4 +348,4 @@ void add_fanouts(const std::vector<Port>& ports, Tables& tables) {
     FanoutBuilder(ports, tables).build();
 }
 
-} // namespace bier
+} // namespace bier::routing

@@ -1,6 +1,7 @@
-#include "routing/tables/filters.hpp"
+// The tables by which the programs let a BIER packet in.
+#include "routing/tables/steps.hpp"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 void add_own_addresses(const Plan& plan, const Facts& facts, Tables& tables) {
@@ -11,10 +12,10 @@ void add_own_addresses(const Plan& plan, const Facts& facts, Tables& tables) {
     for (std::size_t i = 0; i < bfr_prefixes.size(); i++)
         own[bfr_prefixes[i]] = {static_cast<__u16>(i + 1), 1, 0};
     // An address that the machine had anyway may be what its own connections use.
-    for (const auto& [id, membership] : plan.sub_domains)
-        if (encapsulations::of(membership.encapsulation).reserves_address &&
-            std::ranges::count(facts.addresses, membership.bfr_prefix) == 0)
-            own[membership.bfr_prefix].is_bfr_prefix = 0;
+    for (const auto& [id, local] : plan.sub_domains)
+        if (encapsulations::of(local.encapsulation).reserves_address &&
+            std::ranges::count(facts.addresses, local.bfr_prefix) == 0)
+            own[local.bfr_prefix].is_bfr_prefix = 0;
     for (const LocalService& service : plan.services)
         own[service.source].is_source = 1;
     for (const auto& [address, entry] : own)
@@ -83,4 +84,4 @@ void add_filters(const Plan& plan, const Facts& facts, Tables& tables) {
     }
 }
 
-} // namespace bier
+} // namespace bier::routing

@@ -1,10 +1,11 @@
-#include "routing/tables/flows.hpp"
+// The tables by which an ingress turns a multicast group into BitStrings.
+#include "routing/tables/steps.hpp"
 
 #include "base/error.hpp"
 #include "routing/plan/mtus.hpp"
 #include "routing/tables/groups.hpp"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 class FlowCompiler {
@@ -38,10 +39,10 @@ public:
 
     // A packet takes the set of its joiners' SI from these, and the bits from its group's entry.
     void add(const Overlay& overlay) {
-        const LocalSubDomain& membership = plan_.sub_domains.at(overlay.sub_domain);
+        const LocalSubDomain& local = plan_.sub_domains.at(overlay.sub_domain);
         bier_service& service = tables_.services.at(wire_service(plan_, overlay.service));
-        service.groups_id = static_cast<__u64>(
-            groups_id(overlay.service, overlay.sub_domain, membership.bsls.front()));
+        service.groups_id =
+            static_cast<__u64>(groups_id(overlay.service, overlay.sub_domain, local.bsls.front()));
         service.joined = add_sets({{}, overlay.sub_domain, overlay.routers, {}});
         service.joined.counter = no_counter;
         tables_.flow_sets.resize(service.joined.first_set);
@@ -66,19 +67,19 @@ private:
 
     // Without its bits. One that cannot be reached limits nothing.
     [[nodiscard]] bier_limit limit_of(SubDomainId sub_domain, BfrId receiver) const {
-        const LocalSubDomain& membership = plan_.sub_domains.at(sub_domain);
+        const LocalSubDomain& local = plan_.sub_domains.at(sub_domain);
         const Settings& settings = plan_.settings;
         const BferMtu* way = entry_for(mtus_, sub_domain, receiver);
         const bool is_reached = way != nullptr && way->bfr_id == receiver;
         bier_limit limit{};
-        limit.si = static_cast<__u8>(set_of(receiver, membership.bsls.front()));
+        limit.si = static_cast<__u8>(set_of(receiver, local.bsls.front()));
         limit.max_payload =
-            payload_in(is_reached ? way->mtu : settings.mtu.value_or(UINT16_MAX), membership);
+            payload_in(is_reached ? way->mtu : settings.mtu.value_or(UINT16_MAX), local);
         limit.fragments = settings.oversize == Oversize::fragment;
         if (is_reached && settings.oversize == Oversize::automatic) {
             // `mtu` and a static BFR-id are how a file allows for other vendors' routers.
-            const auto name = membership.bfers.find(receiver);
-            const bool is_listed = name != membership.bfers.end() && !name->second.empty();
+            const auto name = local.bfers.find(receiver);
+            const bool is_listed = name != local.bfers.end() && !name->second.empty();
             limit.reports = !is_listed || !way->reassembles;
             limit.fragments = is_listed && (way->reassembles || !settings.mtu);
         }
@@ -106,16 +107,16 @@ private:
     }
 
     bier_flow add_sets(const IngressFlow& flow) {
-        const LocalSubDomain& membership = plan_.sub_domains.at(flow.sub_domain);
-        const Bsl bsl = membership.bsls.front();
+        const LocalSubDomain& local = plan_.sub_domains.at(flow.sub_domain);
+        const Bsl bsl = local.bsls.front();
         bier_flow entry{};
         entry.first_set = static_cast<__u32>(tables_.flow_sets.size());
-        entry.bfir_id = static_cast<__u16>(membership.bfr_id.value_or(BfrId{}));
-        entry.encapsulation = static_cast<__u8>(membership.encapsulation);
+        entry.bfir_id = static_cast<__u16>(local.bfr_id.value_or(BfrId{}));
+        entry.encapsulation = static_cast<__u8>(local.encapsulation);
         entry.words = words_in(bsl);
         entry.bsl_code = bsl_code(bsl);
         entry.sub_domain = static_cast<__u8>(flow.sub_domain);
-        entry.max_payload = payload_in(plan_.settings.mtu.value_or(UINT16_MAX), membership);
+        entry.max_payload = payload_in(plan_.settings.mtu.value_or(UINT16_MAX), local);
         for (const BfrId receiver : flow.to) {
             const SetId si = set_of(receiver, bsl);
             if (entry.set_count == 0 || SetId{tables_.flow_sets.back().bift.si} != si) {
@@ -143,6 +144,11 @@ private:
 } // namespace
 
 void add_flows(const Plan& plan, const Facts& facts, Tables& tables) {
+    for (const FlowKey& group : plan.protected_groups)
+        tables.protected_groups.push_back(to_wire(group, plan));
+    tables.router.has_protected_groups = !tables.protected_groups.empty();
+    if (plan.flows.empty() && plan.overlays.empty())
+        return;
     tables.flows.keys.reserve(plan.flows.size());
     tables.flows.values.reserve(plan.flows.size());
     FlowCompiler compiler(plan, facts, tables);
@@ -150,9 +156,6 @@ void add_flows(const Plan& plan, const Facts& facts, Tables& tables) {
         compiler.add(flow);
     for (const Overlay& overlay : plan.overlays)
         compiler.add(overlay);
-    for (const FlowKey& group : plan.protected_groups)
-        tables.protected_groups.push_back(to_wire(group, plan));
-    tables.router.has_protected_groups = !tables.protected_groups.empty();
 }
 
-} // namespace bier
+} // namespace bier::routing

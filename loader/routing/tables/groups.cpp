@@ -4,7 +4,7 @@
 
 #include "bier/hash.h"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 // From the low end of a key's `service`: the page, the BSL's code, the sub-domain, the name's hash.
@@ -87,4 +87,4 @@ Groups decode_groups(const GroupEntries& entries) {
     return groups;
 }
 
-} // namespace bier
+} // namespace bier::routing

@@ -1,9 +1,9 @@
-// The entries of automatic membership, which change one at a time and outlive generations.
+// Encodes who has joined a group as entries of the BPF map of groups, and decodes them again.
 #pragma once
 
 #include "routing/tables/tables.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 // Who gets the packets of one group from one source, as PIM's outgoing interface list says.
 struct OutgoingList {
@@ -31,4 +31,4 @@ GroupEntries encode_group(GroupsId id, const Address& group, const OutgoingLists
 using Groups = std::map<GroupsId, std::map<Address, OutgoingLists>>;
 Groups decode_groups(const GroupEntries& entries);
 
-} // namespace bier
+} // namespace bier::routing

@@ -1,6 +1,7 @@
-#include "routing/tables/hosts.hpp"
+// The tables of host groups and of group boundaries.
+#include "routing/tables/steps.hpp"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 void add_ranges(std::uint32_t list, const Prefixes& groups, Tables& tables) {
@@ -40,4 +41,4 @@ void add_host_tables(const Plan& plan, const Facts& facts, Tables& tables) {
     }
 }
 
-} // namespace bier
+} // namespace bier::routing

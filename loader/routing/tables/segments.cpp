@@ -1,9 +1,10 @@
-#include "routing/tables/segments.hpp"
+// The tables by which an egress knows whether it forwards onto a multihomed segment.
+#include "routing/tables/steps.hpp"
 
 #include "bier/hash.h"
 #include "routing/plan/election.hpp"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 bier_segment entry_for(const Plan& plan, const Segment& segment, const Port& port,
@@ -46,4 +47,4 @@ void add_segments(const Plan& plan, const Facts& facts, Tables& tables) {
     }
 }
 
-} // namespace bier
+} // namespace bier::routing

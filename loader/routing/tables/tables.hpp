@@ -1,4 +1,5 @@
-// One generation of the maps, in the layout that the programs read.
+// The contents of the BPF maps, in the layout that the programs read. One such set is a generation,
+// and each change publishes a new one.
 #pragma once
 
 #include <algorithm>
@@ -9,7 +10,7 @@
 #include "routing/plan/plan.hpp"
 #include "routing/tables/counter_slots.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 template <typename Key, typename Value>
 struct KeyedTable {
@@ -62,16 +63,16 @@ inline Address from_wire(const bier_address& address) {
     return {std::bit_cast<decltype(Address::octets)>(address)};
 }
 
-inline __u16 wire_service(const Outline& outline, std::string_view name) {
+inline __u16 wire_service(const PlanOutline& outline, std::string_view name) {
     return static_cast<__u16>(outline.service_index(name).value_or(BIER_NO_SERVICE));
 }
 
-inline bier_flow_key to_wire(const FlowKey& key, const Outline& outline) {
+inline bier_flow_key to_wire(const FlowKey& key, const PlanOutline& outline) {
     return {to_wire(key.group), to_wire(key.source.value_or(Address{})),
             wire_service(outline, key.service)};
 }
 
-inline FlowKey from_wire(const bier_flow_key& key, const Outline& outline) {
+inline FlowKey from_wire(const bier_flow_key& key, const PlanOutline& outline) {
     const Address source = from_wire(key.source);
     return {outline.services.at(key.service).name, from_wire(key.group),
             source == Address{} ? std::nullopt : std::optional(source)};
@@ -108,4 +109,4 @@ inline std::vector<std::uint32_t> positions_in(const bier_bitstring& bits, Bsl b
     return positions_of(std::span(bits.octet).first(number(bsl) / 8));
 }
 
-} // namespace bier
+} // namespace bier::routing

@@ -5,7 +5,7 @@
 #include "bier/hash.h"
 #include "routing/tables/bifts.hpp"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 // Builds each router's real tables, so that it picks among equal paths as the router does.
@@ -150,4 +150,4 @@ Tree trace_tree(const Domain& domain, const Flow& flow, std::uint32_t entropy) {
     return tree;
 }
 
-} // namespace bier
+} // namespace bier::routing

@@ -1,9 +1,9 @@
-// The replication tree of one flow, with every router and link up.
+// Works out the routers that one flow's copies pass, with every router and link up, for `explain`.
 #pragma once
 
 #include "config/domain.hpp"
 
-namespace bier {
+namespace bier::routing {
 
 struct Branch {
     std::size_t parent = 0; // the index of the branch that brought the packet; 0 for the root too
@@ -31,4 +31,4 @@ std::uint32_t entropy_of(const Domain& domain, RouterIndex ingress, const FlowKe
 
 Tree trace_tree(const Domain& domain, const Flow& flow, std::uint32_t entropy);
 
-} // namespace bier
+} // namespace bier::routing

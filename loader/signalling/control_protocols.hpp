@@ -1,25 +1,27 @@
-// All that the daemon learns from other routers and from its sites, and what it tells them.
+// Runs the IGP, LACP and LLDP for the daemon, and gives it the domain and the segments that follow
+// from them.
 #pragma once
 
-#include "routing/plan/segment_keeper.hpp"
+#include "routing/plan/segment_timers.hpp"
 #include "signalling/igp.hpp"
 #include "signalling/site_listener.hpp"
 
 namespace bier::signalling {
 
-class Signals {
+class ControlProtocols {
 public:
     // `changed` is called when learn() or segments() may give something new.
-    Signals(runtime::Loop& loop, runtime::Statistics& statistics, std::function<void()> changed);
+    ControlProtocols(runtime::Loop& loop, runtime::Statistics& statistics,
+                     std::function<void()> changed);
 
     // For a daemon that finds a router running. Waits a few seconds at most for the IGP's database,
     // as tables without it would interrupt the traffic.
-    void resume(const Domain& file, RouterIndex node, const std::vector<Segment>& running);
+    void resume(const Domain& file, RouterIndex node, const std::vector<routing::Segment>& running);
 
     // What a file needs. It keeps the IGP's session unless that has to change.
     struct Setup {
         std::shared_ptr<Igp> igp;
-        SegmentKeeper keeper;
+        routing::SegmentTimers timers;
         std::tuple<IgpSettings, std::optional<SystemId>, std::optional<std::string>, std::string,
                    std::string>
             terms;
@@ -32,8 +34,8 @@ public:
     // The domain to plan by, if that is not the file's.
     std::optional<Domain> learn(const Domain& file, RouterIndex node);
     // `domain` is what learn() gave, or else the file.
-    std::vector<Segment> segments(const Domain& domain, RouterIndex node,
-                                  const std::set<RouterIndex>& withdrawn);
+    std::vector<routing::Segment> segments(const Domain& domain, RouterIndex node,
+                                           const std::set<RouterIndex>& withdrawn);
     // Tells the IGP what the last segments() has this router claim.
     void advertise(const Domain& file, RouterIndex node);
     void leave();

@@ -7,9 +7,9 @@
 
 #include "routing/plan/segment.hpp"
 
-namespace bier {
+namespace bier::routing {
 
-class SegmentKeeper {
+class SegmentTimers {
 public:
     using Time = std::chrono::steady_clock::time_point;
 
@@ -24,7 +24,7 @@ public:
 
     // `self` is not alive while it is cut off from the other routers.
     std::vector<Segment> update(Time now, const Multihoming& settings, const Member& self,
-                                const std::vector<SegmentStatus>& sightings);
+                                const std::vector<SegmentStatus>& statuses);
 
     // What this router is to advertise, since the last update.
     [[nodiscard]] std::set<Esi> claims() const;
@@ -53,4 +53,4 @@ private:
     std::optional<Time> next_change_;
 };
 
-} // namespace bier
+} // namespace bier::routing

@@ -1,4 +1,5 @@
-// What the sockets of this machine have joined.
+// The multicast groups and sources that this machine's sockets have joined, as the kernel lists
+// them.
 #pragma once
 
 #include <map>
@@ -9,17 +10,17 @@
 namespace bier {
 
 // The sources that an interface wants of one group (RFC 9776 section 3.2).
-struct Join {
+struct SocketJoin {
     bool excludes = true;
     std::set<Address> sources{};
     // The kernel counts sockets and sources apart. So two sockets with a source each look just like
     // one with both sources and another that wants all.
     bool may_want_all = false;
 
-    bool operator==(const Join&) const = default;
+    bool operator==(const SocketJoin&) const = default;
 };
 
 // By group, with an item for each interface.
-using Joins = std::multimap<Address, Join>;
+using SocketJoins = std::multimap<Address, SocketJoin>;
 
 } // namespace bier

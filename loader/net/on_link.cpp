@@ -1,4 +1,4 @@
-#include "net/probe.hpp"
+#include "net/on_link.hpp"
 
 #include <chrono>
 

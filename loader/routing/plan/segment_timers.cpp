@@ -1,10 +1,10 @@
-#include "routing/plan/segment_keeper.hpp"
+#include "routing/plan/segment_timers.hpp"
 
 #include <algorithm>
 
 #include "routing/plan/election.hpp"
 
-namespace bier {
+namespace bier::routing {
 namespace {
 
 using std::chrono::milliseconds;
@@ -15,7 +15,7 @@ constexpr std::chrono::seconds least_absence(1);
 
 } // namespace
 
-void SegmentKeeper::resume(const std::vector<Segment>& running) {
+void SegmentTimers::resume(const std::vector<Segment>& running) {
     for (const Segment& segment : running) {
         if (!segment.esi)
             continue;
@@ -30,13 +30,13 @@ void SegmentKeeper::resume(const std::vector<Segment>& running) {
     }
 }
 
-bool SegmentKeeper::has_come(Time time) {
+bool SegmentTimers::has_come(Time time) {
     if (time > now_)
         next_change_ = std::min(next_change_.value_or(time), time);
     return time <= now_;
 }
 
-void SegmentKeeper::update_claim(Memory& memory, bool is_up, bool is_heard) {
+void SegmentTimers::update_claim(Memory& memory, bool is_up, bool is_heard) {
     if (!memory.is_claimed && is_heard && !memory.is_new)
         memory.quiet_until = now_ + least_absence;
     if (memory.is_claimed && !is_up)
@@ -48,7 +48,7 @@ void SegmentKeeper::update_claim(Memory& memory, bool is_up, bool is_heard) {
         memory.heard_since = now_;
 }
 
-void SegmentKeeper::hold_election(Memory& memory, const Member& self, Segment& segment) {
+void SegmentTimers::hold_election(Memory& memory, const Member& self, Segment& segment) {
     const bool is_signalled = segment.learned_from != Protocol::none;
     const milliseconds hold(is_signalled ? settings_.hold_ms : 0);
     std::map<Address, Time> alive_since;
@@ -82,16 +82,16 @@ void SegmentKeeper::hold_election(Memory& memory, const Member& self, Segment& s
         segment.former.push_back(candidates);
 }
 
-std::vector<Segment> SegmentKeeper::update(Time now, const Multihoming& settings,
+std::vector<Segment> SegmentTimers::update(Time now, const Multihoming& settings,
                                            const Member& self,
-                                           const std::vector<SegmentStatus>& sightings) {
+                                           const std::vector<SegmentStatus>& statuses) {
     now_ = now;
     settings_ = settings;
     next_change_.reset();
     std::vector<Segment> segments;
     std::set<Esi> present;
-    for (const SegmentStatus& sighting : sightings) {
-        Segment& segment = segments.emplace_back(sighting.segment);
+    for (const SegmentStatus& status : statuses) {
+        Segment& segment = segments.emplace_back(status.segment);
         segment.is_open = false;
         if (!segment.esi)
             continue;
@@ -102,7 +102,7 @@ std::vector<Segment> SegmentKeeper::update(Time now, const Multihoming& settings
         if (segment.learned_from == Protocol::none)
             memory.heard_since = Time::min();
         else
-            update_claim(memory, sighting.is_up, sighting.is_heard);
+            update_claim(memory, status.is_up, status.is_heard);
         if (memory.heard_since) {
             segment.is_open = has_come(*memory.heard_since + milliseconds(settings.handover_ms));
             segment.members.push_back(self);
@@ -116,7 +116,7 @@ std::vector<Segment> SegmentKeeper::update(Time now, const Multihoming& settings
     return segments;
 }
 
-std::set<Esi> SegmentKeeper::claims() const {
+std::set<Esi> SegmentTimers::claims() const {
     std::set<Esi> claimed;
     for (const auto& [esi, memory] : memories_)
         if (memory.is_claimed)
@@ -124,4 +124,4 @@ std::set<Esi> SegmentKeeper::claims() const {
     return claimed;
 }
 
-} // namespace bier
+} // namespace bier::routing

@@ -1,4 +1,4 @@
-#include "signalling/signals.hpp"
+#include "signalling/control_protocols.hpp"
 
 #include "runtime/log.hpp"
 #include "signalling/isis_view.hpp"
@@ -9,10 +9,11 @@ namespace {
 constexpr std::chrono::seconds resume_patience(10);
 
 // A claim is for the whole segment, so each of its services needs a port that is up.
-std::set<Esi> esis_out_of_reach(const Router& self,
-                                const std::vector<SegmentKeeper::SegmentStatus>& sightings) {
+std::set<Esi>
+esis_out_of_reach(const Router& self,
+                  const std::vector<routing::SegmentTimers::SegmentStatus>& statuses) {
     std::map<std::pair<Esi, std::string>, bool> served;
-    for (const auto& [segment, is_up, is_heard] : sightings)
+    for (const auto& [segment, is_up, is_heard] : statuses)
         if (segment.esi)
             served[{*segment.esi, self.service_of(segment.port)}] |= is_up;
     std::set<Esi> unserved;
@@ -24,13 +25,14 @@ std::set<Esi> esis_out_of_reach(const Router& self,
 
 } // namespace
 
-Signals::Signals(runtime::Loop& loop, runtime::Statistics& statistics,
-                 std::function<void()> changed)
+ControlProtocols::ControlProtocols(runtime::Loop& loop, runtime::Statistics& statistics,
+                                   std::function<void()> changed)
     : loop_(loop), statistics_(statistics), changed_(std::move(changed)),
       sites_(loop, statistics, changed_), timer_(loop, changed_) {}
 
-void Signals::resume(const Domain& file, RouterIndex node, const std::vector<Segment>& running) {
-    setup_.keeper.resume(running);
+void ControlProtocols::resume(const Domain& file, RouterIndex node,
+                              const std::vector<routing::Segment>& running) {
+    setup_.timers.resume(running);
     sites_.resume(running);
     adopt(prepare(file, node, true));
     if (setup_.igp &&
@@ -38,10 +40,11 @@ void Signals::resume(const Domain& file, RouterIndex node, const std::vector<Seg
         log(runtime::Priority::warning, "the IGP's database has not come; going on without it");
 }
 
-Signals::Setup Signals::prepare(const Domain& file, RouterIndex node, bool resumes) {
+ControlProtocols::Setup ControlProtocols::prepare(const Domain& file, RouterIndex node,
+                                                  bool resumes) {
     const IgpSettings& igp = file.igp;
     Setup setup{
-        {}, setup_.keeper, {igp, {}, {}, read_key(igp.key_file), read_key(igp.hello_key_file)}};
+        {}, setup_.timers, {igp, {}, {}, read_key(igp.key_file), read_key(igp.hello_key_file)}};
     if (igp.protocol == Protocol::isis) {
         own_lsp(file, node, {});
         std::get<1>(setup.terms) = system_id_of(file.router(node));
@@ -60,13 +63,13 @@ Signals::Setup Signals::prepare(const Domain& file, RouterIndex node, bool resum
     return setup;
 }
 
-Signals::Setup Signals::adopt(Setup setup) {
+ControlProtocols::Setup ControlProtocols::adopt(Setup setup) {
     has_news_ = true;
     statistics_.protocol = std::get<0>(setup.terms).protocol;
     return std::exchange(setup_, std::move(setup));
 }
 
-std::optional<Domain> Signals::learn(const Domain& file, RouterIndex node) {
+std::optional<Domain> ControlProtocols::learn(const Domain& file, RouterIndex node) {
     IgpView view = setup_.igp ? setup_.igp->view(file, node) : IgpView{};
     has_news_ = false;
     for (const std::string& problem : view.problems)
@@ -77,7 +80,7 @@ std::optional<Domain> Signals::learn(const Domain& file, RouterIndex node) {
     return std::exchange(view_.domain, std::nullopt);
 }
 
-std::map<RouterIndex, AdvertisedSegments> Signals::claims_in(const Domain& domain) const {
+std::map<RouterIndex, AdvertisedSegments> ControlProtocols::claims_in(const Domain& domain) const {
     if (setup_.igp)
         return view_.claims;
     std::map<RouterIndex, AdvertisedSegments> claims;
@@ -88,17 +91,17 @@ std::map<RouterIndex, AdvertisedSegments> Signals::claims_in(const Domain& domai
     return claims;
 }
 
-std::vector<Segment> Signals::segments(const Domain& domain, RouterIndex node,
-                                       const std::set<RouterIndex>& withdrawn) {
+std::vector<routing::Segment> ControlProtocols::segments(const Domain& domain, RouterIndex node,
+                                                         const std::set<RouterIndex>& withdrawn) {
     const Router& self = domain.router(node);
     const auto all =
         self.segments.empty() ? std::vector<net::Interface>{} : net::list_interfaces(netlink_);
     sites_.listen(self, all);
     const std::map<RouterIndex, AdvertisedSegments> claims =
         self.segments.empty() ? std::map<RouterIndex, AdvertisedSegments>{} : claims_in(domain);
-    std::vector<SegmentKeeper::SegmentStatus> sightings;
+    std::vector<routing::SegmentTimers::SegmentStatus> statuses;
     for (const auto& [port, setting] : self.segments) {
-        auto& [segment, is_up, is_heard] = sightings.emplace_back();
+        auto& [segment, is_up, is_heard] = statuses.emplace_back();
         const net::Interface* interface = net::named(all, port);
         is_up = interface != nullptr && interface->is_up();
         segment.port = port;
@@ -108,7 +111,7 @@ std::vector<Segment> Signals::segments(const Domain& domain, RouterIndex node,
         for (const auto& [router, theirs] : claims) {
             if (!segment.esi || !theirs.esis.contains(*segment.esi))
                 continue;
-            Member member = member_of(domain, domain.router(router));
+            routing::Member member = routing::member_of(domain, domain.router(router));
             member.is_alive = theirs.is_alive && !withdrawn.contains(router);
             // One that has lost its BFR-id gets no packets to forward.
             if (router == node)
@@ -117,29 +120,29 @@ std::vector<Segment> Signals::segments(const Domain& domain, RouterIndex node,
                 segment.members.push_back(std::move(member));
         }
     }
-    const std::set<Esi> unserved = esis_out_of_reach(self, sightings);
-    for (auto& [segment, is_up, is_heard] : sightings)
+    const std::set<Esi> unserved = esis_out_of_reach(self, statuses);
+    for (auto& [segment, is_up, is_heard] : statuses)
         is_up = segment.esi && !unserved.contains(*segment.esi);
 
-    Member own = member_of(domain, self);
+    routing::Member own = routing::member_of(domain, self);
     own.is_alive = !view_.is_cut_off && !own.bfr_ids.empty() &&
                    (withdrawn.empty() || withdrawn.size() + 1 < domain.routers.size());
     const auto now = std::chrono::steady_clock::now();
-    std::vector<Segment> result =
-        setup_.keeper.update(now, domain.settings.multihoming, own, sightings);
-    if (const auto next = setup_.keeper.next_change())
+    std::vector<routing::Segment> result =
+        setup_.timers.update(now, domain.settings.multihoming, own, statuses);
+    if (const auto next = setup_.timers.next_change())
         timer_.set(std::chrono::ceil<std::chrono::microseconds>(*next - now));
     return result;
 }
 
-void Signals::advertise(const Domain& file, RouterIndex node) {
+void ControlProtocols::advertise(const Domain& file, RouterIndex node) {
     if (!setup_.igp)
         return;
     setup_.igp->check_interfaces();
-    setup_.igp->advertise(file, node, setup_.keeper.claims());
+    setup_.igp->advertise(file, node, setup_.timers.claims());
 }
 
-void Signals::leave() {
+void ControlProtocols::leave() {
     if (setup_.igp)
         setup_.igp->leave();
 }

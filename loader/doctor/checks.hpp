@@ -1,0 +1,38 @@
+// The checks of `doctor`, each in a file of its own, and the findings that they report.
+#pragma once
+
+#include "kernel/datapath.hpp"
+#include "routing/plan/facts.hpp"
+#include "routing/plan/plan.hpp"
+
+namespace bier::doctor {
+
+struct Finding {
+    bool is_error = false; // it loses packets, or `apply` would fail; or else it may, or slows them
+    std::string check;
+    std::string subject; // an interface, a neighbour or a drop reason, if it is about one
+    std::string problem;
+    std::string
+        fix{}; // a command, if one helps; for this namespace unless `problem` says otherwise
+};
+
+using Findings = std::vector<Finding>;
+
+inline constexpr bool loss = true;
+inline constexpr bool advice = false;
+
+// Probes each route to each of the plan's neighbours.
+void check_mtus(const routing::Plan& plan, const std::vector<routing::Port>& ports,
+                const std::vector<routing::Reachability>& neighbors, Findings& findings);
+
+void check_group_routes(const routing::Plan& plan, const kernel::Datapath& datapath,
+                        const std::string& apply, Findings& findings);
+
+// Sends a probe like each stream's packets, which the firewall's counters and log will show.
+void check_deliveries(const routing::Plan& plan, const kernel::Datapath& datapath,
+                      const std::string& apply, Findings& findings);
+
+// Takes a second if something has just been dropped, to see whether that goes on.
+void check_losses(const routing::Plan& plan, const kernel::Datapath& datapath, Findings& findings);
+
+} // namespace bier::doctor

@@ -1,0 +1,30 @@
+// The steps of compile(), in its order. Each fills some of the tables, and has a file of its own.
+#pragma once
+
+#include "routing/plan/facts.hpp"
+#include "routing/tables/bifts.hpp"
+
+namespace bier::routing {
+
+// Once the tables have their ports, and before they have outputs.
+void add_segments(const Plan& plan, const Facts& facts, Tables& tables);
+
+// Once the ports and outputs are there.
+void add_host_tables(const Plan& plan, const Facts& facts, Tables& tables);
+
+// Gives each BFER the best of its backups that leaves by another port. Once the tables have their
+// BIFTs, in the plan's order.
+void add_backups(const Plan& plan, const Facts& facts, const std::vector<OutputRange>& routes,
+                 Tables& tables);
+
+// Once the tables have their outputs and BIFTs.
+void add_flows(const Plan& plan, const Facts& facts, Tables& tables);
+
+// Who may send to which of the router's addresses, and into which service.
+void add_filters(const Plan& plan, const Facts& facts, Tables& tables);
+
+// Builds every combination if they are few. Otherwise: those of the router's own flows, those to
+// every neighbour, the smallest, and a superset for each choice among eight blocks of ports.
+void add_fanouts(const std::vector<Port>& ports, Tables& tables);
+
+} // namespace bier::routing
