@@ -34,6 +34,7 @@ static __always_inline bool has_length(const struct arrival* arrival) {
  */
 static __always_inline int find_header(void* context, enum via path, __u32 start,
                                        const struct packet* packet, const struct arrival* arrival) {
+    /* NOLINTNEXTLINE(bugprone-branch-clone): most have no further headers */
     return CALL(arrival->encapsulation, find_header, context, path, start, packet, arrival);
 }
 

@@ -3,6 +3,8 @@
 
 #include "monitor/capture.h"
 
+/* NOLINTBEGIN(readability-named-parameter): it needs less than the other encapsulations */
+
 static __always_inline bool ethernet_is(__u32 encapsulation) {
     return encapsulation == BIER_ETHERNET;
 }
@@ -58,6 +60,8 @@ static __always_inline bool ethernet_impose(struct headers* header, const struct
 static __always_inline int ethernet_find_in_capture(const struct capture* capture, __u32) {
     return captured_ethertype(capture) == ethernet_outer_ethertype() ? ETH_HLEN : 0;
 }
+
+/* NOLINTEND(readability-named-parameter) */
 
 /* With no outer header, the rest have nothing to do. */
 #define ethernet_has_length() false
