@@ -1,7 +1,6 @@
 // The commands. Each prints its data to stdout, and throws if it fails.
 #pragma once
 
-#include "cli/commands.hpp"
 #include <cstdint>
 #include <optional>
 #include <string>

@@ -14,7 +14,8 @@ namespace {
 void run_domain_file(Bytes input) {
     try {
         const Domain domain = config::parse_domain({input.begin(), input.end()}, "file");
-        for (const auto warn : {topology_warnings, segment_warnings, flow_warnings})
+        for (const auto warn :
+             {routing::topology_warnings, routing::segment_warnings, routing::flow_warnings})
             ensure(std::ranges::all_of(warn(domain), is_utf8));
         for (const std::size_t node : {std::size_t{0}, domain.routers.size() - 1})
             build_tables(domain, static_cast<RouterIndex>(node));

@@ -18,7 +18,7 @@ void build_tables(const Domain& domain, RouterIndex node) {
         routing::Facts facts;
         const auto add_port = [&](const std::string& name, routing::Role role,
                                   const std::string& service) {
-            Port& port = facts.ports.emplace_back();
+            routing::Port& port = facts.ports.emplace_back();
             port.name = name;
             port.role = role;
             port.service = service;
