@@ -5,6 +5,7 @@ include(Catch)
 # Tests wait on the kernel, not on their own code, and build twice as fast this way.
 add_compile_options(-O0)
 
+add_bpf_skeleton(support/other.bpf.c)
 file(GLOB sources CONFIGURE_DEPENDS support/*.cpp)
 add_library(test_support STATIC ${sources})
 # Catch2 and libpcap each define what other headers do too.
@@ -14,7 +15,7 @@ target_precompile_headers(test_support PRIVATE
     support/catch.hpp <fmt/format.h> <nlohmann/json.hpp> <random> <thread>)
 target_include_directories(test_support PUBLIC .)
 target_compile_definitions(test_support PUBLIC BIER_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-target_link_libraries(test_support PUBLIC bier_lab Catch2::Catch2 PkgConfig::libpcap)
+target_link_libraries(test_support PUBLIC bier_lab bier_doctor other_skeleton Catch2::Catch2 PkgConfig::libpcap)
 
 function(add_suite name)
     add_executable(${name}_tests ${name}_main.cpp)
@@ -32,15 +33,13 @@ function(add_suite name)
 endfunction()
 
 # These need no privileges.
-add_suite(unit config routing protocols cli stored)
+add_suite(unit config routing protocols cli stored drivers)
 target_link_libraries(unit_tests PRIVATE rapidcheck)
 
 # These run the real programs in network namespaces.
-add_bpf_skeleton(support/other.bpf.c)
 add_library(fault_shim MODULE shim/fault_shim.cpp)
 set_target_properties(fault_shim PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 add_suite(kernel lab hosts daemon datapath router insight) # the longest tests first
-target_link_libraries(kernel_tests PRIVATE other_skeleton)
 add_dependencies(kernel_tests bierlab bierdemo bierbench fault_shim)
 
 if(BIER_SANITIZE)
@@ -80,10 +79,11 @@ function(add_vm_check label)
     list(JOIN ARGN ", " files)
     add_check(${label} "Linux 6.1: ${files}" vm/run ${build} "${spec}" WITH COST 900 PROCESSORS 2)
 endfunction()
-add_vm_check(extended transit admission edge headers icmp)
+add_vm_check(extended transit lane admission edge headers icmp)
 add_vm_check(extended encapsulation boundary services reroute segments)
 add_vm_check(extended ports network ids sizes fragments)
 add_vm_check(extended host_groups settings access_port datagrams)
+add_check(extended "Linux 6.1: two CPUs" vm/run ${build} "[#spread_test]" 2 WITH COST 100 PROCESSORS 2)
 add_vm_check(long lifecycle faults release)
 add_vm_check(long following membership monitor echo sites path_mtu)
 

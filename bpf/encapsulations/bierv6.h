@@ -232,6 +232,38 @@ static __always_inline void* bierv6_write_outer(struct bier_header* to, const vo
     return (void*)&to->fields + (whole ? 0 : header->skipped % (2 * MAX_SKIPPED));
 }
 
+#define bierv6_has_usual_header(packet, arrival) \
+    starts_with_bier_option(packet, (arrival)->router->option_type)
+
+static __always_inline bool bierv6_admit_to_lane(const struct packet* packet,
+                                                 const struct arrival* arrival,
+                                                 const struct bier_bift* bift) {
+    const struct bier_header* header = packet->ip;
+    const __u32 words = bift->words;
+    return bierv6_has_usual_header(packet, arrival) &&
+           arrival->address.end_bier == bift->end_bier && *(const __u8*)header >> 4 == 6 &&
+           header->ipv6.hop_limit > 1 &&
+           BIER_IPV6_HEADER_LENGTH + (__u32)bpf_ntohs(header->ipv6.payload_length) ==
+               packet->length &&
+           header->option.hdr_ext_len == words + 1 && header->option.length == (words * 8) + 12 &&
+           header->option.next_header != IPPROTO_HOPOPTS &&
+           header->option.next_header != IPPROTO_ROUTING &&
+           find_listed_source(arrival->generation, &header->ipv6.source);
+}
+
+static __always_inline bool bierv6_count_hop(struct bier_header* header) {
+    header->ipv6.hop_limit--;
+    return true;
+}
+
+static __always_inline void* bierv6_readdress(struct bier_header* header, const void* end,
+                                              const struct bier_address* destination) {
+    if ((void*)&header->fields > end)
+        return NULL;
+    header->ipv6.destination = *destination;
+    return &header->fields;
+}
+
 static __always_inline int bierv6_find_in_capture(const struct capture* capture,
                                                   __u32 option_type) {
     __u32 offset = ETH_HLEN + BIER_IPV6_HEADER_LENGTH;

@@ -97,6 +97,39 @@ static __always_inline struct bier_fields* write_outer(void* start, const void* 
     return CALL(header->encapsulation, write_outer, start, end, whole, header, output);
 }
 
+/* Whether no further headers lie ahead of BIER's, which is then at usual_fields(). */
+static __always_inline bool has_usual_header(const struct packet* packet,
+                                             const struct arrival* arrival) {
+    return CALL(arrival->encapsulation, has_usual_header, packet, arrival);
+}
+
+static __always_inline struct bier_fields* usual_fields(const struct packet* packet,
+                                                        const struct arrival* arrival) {
+    return packet->ip + bier_overhead(arrival->encapsulation, 0) - sizeof(struct bier_fields);
+}
+
+/*
+ * The next three are for the fast lane. This one says whether the outer header is the usual one for
+ * this BIFT, ends with the frame, allows another hop, and is from a router of the file.
+ */
+static __always_inline bool admit_to_lane(const struct packet* packet,
+                                          const struct arrival* arrival,
+                                          const struct bier_bift* bift) {
+    return CALL(arrival->encapsulation, admit_to_lane, packet, arrival, bift);
+}
+
+/* Lowers the outer header's own count of hops, if it has one. */
+static __always_inline bool count_hop(void* start, const struct arrival* arrival) {
+    return CALL(arrival->encapsulation, count_hop, start);
+}
+
+/* Writes a copy's destination into the outer header, and returns where the BIER header is. */
+static __always_inline struct bier_fields* readdress(void* start, const void* end,
+                                                     __u32 encapsulation,
+                                                     const struct bier_address* destination) {
+    return CALL(encapsulation, readdress, start, end, destination);
+}
+
 /* The offset of a captured frame's BIER header, or 0. */
 __noinline int find_in_capture(const struct capture* capture, __u32 option_type) {
     return capture ? ANY(find_in_capture, capture, option_type) : 0;

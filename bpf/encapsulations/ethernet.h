@@ -71,3 +71,7 @@ static __always_inline int ethernet_find_in_capture(const struct capture* captur
 #define ethernet_set_length(...) true
 #define ethernet_write_shared(...) true
 #define ethernet_write_outer(start, ...) (start)
+#define ethernet_count_hop(start) true
+#define ethernet_readdress(start, ...) (start)
+#define ethernet_admit_to_lane(...) true
+#define ethernet_has_usual_header(...) true

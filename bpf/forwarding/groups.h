@@ -1,6 +1,7 @@
 /* Automatic membership: who has joined a group. The daemon keeps these entries, one at a time. */
 #pragma once
 
+#include "packet/bitstring.h"
 #include "state/lookup.h"
 
 /*
@@ -103,9 +104,13 @@ __noinline int load_joiners(struct decision* decision, __u32 si) {
     struct bier_flow_key key = decision->group.key;
     key.service += 1 + si;
     const struct bier_joiners* page = find_in(&groups_held, 0, &key);
-    if (page)
-        decision->header.bits = page->bits;
-    else
+    if (!page) {
         add_fault(decision, BIER_DROP_MISSING_TABLE);
-    return page != NULL;
+        return false;
+    }
+    copy_bits(&decision->header.bits, &page->bits, decision->header.words);
+    /* XDP lists the copies of all sets before it makes any. */
+    copy_bits(&decision->joiners[decision->copies.joiner_sets++ % BIER_SAVED_SETS],
+              &decision->header.bits, decision->header.words);
+    return true;
 }

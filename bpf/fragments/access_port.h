@@ -21,7 +21,7 @@ static long send_fragment(__u32 index, struct cutting* cutting) {
 
 /* For an IP packet that is marked for a port. */
 __noinline int fragment_for_port(struct __sk_buff* skb, __u32 generation) {
-    struct decision* decision = at(&decisions, TC_DECISION);
+    struct decision* decision = this_decision();
     struct arrival leaving;
     __be16 start[3];
     if (!decision || !reopen_generation(&leaving, generation) ||

@@ -128,11 +128,10 @@ __noinline int tc_take_fragment(struct __sk_buff* skb, struct decision* decision
 
 /*
  * Has the decision deliver the payload if it is whole now, and otherwise nothing. Linux 6.1 takes
- * no map key out of a function's argument, so the decision is named by its index.
+ * no map key out of a function's argument, so this looks the decision up itself.
  */
-static __always_inline void decide_on_whole(int result, const void* frame, const void* end,
-                                            __u32 index) {
-    struct decision* decision = at(&decisions, index);
+static __always_inline void decide_on_whole(int result, const void* frame, const void* end) {
+    struct decision* decision = this_decision();
     const struct bier_router* self = decision ? at(&router, decision->generation) : NULL;
     if (!decision || !self)
         return;
@@ -153,8 +152,7 @@ __noinline int xdp_reassemble(struct xdp_md* context, struct decision* decision)
     const int result = xdp_take_fragment(context, decision);
     if (!decision || result == PIECE_FOR_TC)
         return false;
-    decide_on_whole(result, xdp_data(context), xdp_end(context),
-                    decision->copies.serial % XDP_DECISIONS);
+    decide_on_whole(result, xdp_data(context), xdp_end(context));
     return true;
 }
 
@@ -162,6 +160,6 @@ __noinline int tc_reassemble(struct __sk_buff* skb, struct decision* decision) {
     const int result = tc_take_fragment(skb, decision);
     struct packet packet;
     view(skb, ETH_HLEN, BIER_MAX_OVERHEAD + MAX_SKIPPED + BIER_IPV6_HEADER_LENGTH, &packet);
-    decide_on_whole(result, packet.frame, packet.end, TC_DECISION);
+    decide_on_whole(result, packet.frame, packet.end);
     return 0;
 }

@@ -5,35 +5,37 @@
 #include "packet/skb.h"
 
 enum {
-    WINDOW_STEP = 16384,
-    WINDOWS = 65536 / WINDOW_STEP,
+    LONGEST_IP_PACKET = 65536,
+    STORED_AT_ONCE = 2048,
 };
 
-/* A per-CPU value holds 32 KiB at most. The windows overlap, so that each part lies within one. */
-struct window {
-    __u8 octet[WINDOW_STEP + BIER_MAX_PAYLOAD];
+/* With room to spare, as the verifier bounds an offset and a length apart. */
+struct payload_aside {
+    __u8 octet[LONGEST_IP_PACKET + STORED_AT_ONCE];
 };
 
-BIER_MAP(set_aside, BPF_MAP_TYPE_PERCPU_ARRAY, WINDOWS, struct window);
+/* The loader makes an entry for each CPU. A per-CPU map's values could not be this large. */
+BIER_MAP(set_aside, BPF_MAP_TYPE_ARRAY, 1, struct payload_aside);
 
 __noinline int set_payload_aside(struct __sk_buff* skb, __u32 offset, __u32 length) {
-#pragma nounroll
-    for (__u32 index = 0; index < WINDOWS && index * WINDOW_STEP < length; index++) {
-        struct window* window = at(&set_aside, index);
-        const __u32 left = length - (index * WINDOW_STEP);
-        const __u64 size =
-            bounded(left < sizeof(*window) ? left : sizeof(*window), sizeof(*window));
-        if (!window || !size ||
-            bpf_skb_load_bytes(skb, offset + (index * WINDOW_STEP), window, (__u32)size))
-            return false;
-    }
-    return true;
+    struct payload_aside* aside = at(&set_aside, bpf_get_smp_processor_id());
+    const __u64 size = bounded(length, LONGEST_IP_PACKET);
+    return aside && size && !bpf_skb_load_bytes(skb, offset, aside, (__u32)size);
 }
 
 /* Ends the packet with `length` octets of the payload from `start`, which go to `offset`. */
 __noinline int restore_payload(struct __sk_buff* skb, __u32 offset, __u32 start, __u32 length) {
-    const struct window* window = at(&set_aside, start / WINDOW_STEP);
-    const __u64 size = bounded(length, BIER_MAX_PAYLOAD);
-    return window && size && !bpf_skb_change_tail(skb, offset + (__u32)size, 0) &&
-           store(skb, offset, &window->octet[start % WINDOW_STEP], (__u32)size);
+    const struct payload_aside* aside = at(&set_aside, bpf_get_smp_processor_id());
+    if (!aside || !bounded(length, BIER_MAX_PAYLOAD) ||
+        bpf_skb_change_tail(skb, offset + length, 0))
+        return false;
+#pragma nounroll
+    for (__u32 done = 0; done < BIER_MAX_PAYLOAD && done < length; done += STORED_AT_ONCE) {
+        const __u32 left = length - done;
+        const __u64 size = bounded(left < STORED_AT_ONCE ? left : STORED_AT_ONCE, STORED_AT_ONCE);
+        if (!size || !store(skb, offset + done, &aside->octet[(start + done) % LONGEST_IP_PACKET],
+                            (__u32)size))
+            return false;
+    }
+    return true;
 }

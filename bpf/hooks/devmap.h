@@ -7,7 +7,8 @@
 
 #include "fragments/cut_xdp.h"
 #include "hooks/xmit.h"
-#include "state/count.h"
+#include "lane/copy.h"
+#include "state/saved.h"
 
 /* Returns its length, or 0. Whole packets pay only for the test that leads here. */
 __noinline int make_fragment(struct xdp_md* context, const struct decision* decision,
@@ -55,14 +56,19 @@ static __always_inline __u32 make_copy(struct xdp_md* context, const struct deci
                : 0;
 }
 
-SEC("xdp.frags/devmap")
-int bier_copy(struct xdp_md* context) {
+__noinline int make_general_copy(struct xdp_md* context) {
     const struct stamp* stamp = xdp_data(context);
-    if ((void*)(stamp + 1) > xdp_end(context) || stamp->magic != STAMP_MAGIC ||
-        stamp->magic_end != STAMP_MAGIC_END)
+    if ((void*)(stamp + 1) > xdp_end(context) || stamp->magic != STAMP_MAGIC)
         return XDP_PASS;
-    struct decision* decision = at(&decisions, stamp->serial % XDP_DECISIONS);
-    if (!decision || decision->copies.serial != stamp->serial) {
+    const __u32 generation = stamp->generation;
+    const __u32 position = stamp->position;
+    const struct bier_router* self = at(&router, generation);
+    struct in_flight* cpu = at(&in_flight, 0);
+    if (!self || !cpu)
+        return XDP_PASS;
+    struct bier_saved_page* page = find_saved(cpu, generation, self->saved_pages, position);
+    struct decision* decision = page ? saved_at(page, position, sizeof(*decision)) : NULL;
+    if (!decision) {
         count_drop(BIER_DROP_STALE_COPY, whole_length(context));
         /* Not ingress_ifindex: early releases of Linux 6.1 crash on that here. */
         xdp_trace_drop(context, context->egress_ifindex, BIER_DROP_STALE_COPY);
@@ -70,13 +76,16 @@ int bier_copy(struct xdp_md* context) {
     }
 
     const struct bier_port* port =
-        find_port(stamp->ports & 1, stamp->ports | 1, context->egress_ifindex);
+        find_port(generation, self->port_multiplier, context->egress_ifindex);
     const struct copy* copy = port ? pop_copy(&decision->copies, port->index) : NULL;
     if (!copy) {
         count_event(BIER_EVENT_SURPLUS_COPY, decision->in.length);
         return XDP_DROP;
     }
-    const struct bier_output* output = find_output(decision->generation, copy->output);
+    note_seen(cpu, decision->copies.serial);
+    if (copy->joiners < decision->copies.joiner_sets)
+        restore_joiners(page, position, decision, copy);
+    const struct bier_output* output = find_output(generation, copy->output);
     const __u32 length = output ? make_copy(context, decision, copy, output) : 0;
     if (!output || !length) {
         count_drop(BIER_DROP_REWRITE_FAILED, decision->in.length);
@@ -84,9 +93,22 @@ int bier_copy(struct xdp_md* context) {
             xdp_trace_copy(context, decision->outcome.trace, output, BIER_DROP_REWRITE_FAILED);
         return XDP_DROP;
     }
-    count_copy(copy, output, length, PATH_XDP);
-    note_in_batch(copy, length);
+    count_copy(output, length, PATH_XDP);
+    note_in_batch(cpu, output->port_counter, length);
     if (decision->outcome.trace)
         xdp_trace_copy(context, decision->outcome.trace, output, BIER_DROP_NONE);
     return XDP_PASS;
+}
+
+SEC("xdp.frags/devmap")
+int bier_copy(struct xdp_md* context) {
+    struct lane_stamp* stamp = xdp_data(context);
+    const void* end = xdp_end(context);
+    if ((void*)stamp + ETH_HLEN > end)
+        return XDP_PASS;
+    if (stamp->ethertype == LANE_ETHERTYPE && stamp->magic == LANE_MAGIC)
+        return make_lane_copy(stamp, end, context->egress_ifindex);
+    if (stamp->ethertype == LANE_ETHERTYPE && stamp->magic == LANE_DELIVERY_MAGIC)
+        return make_lane_delivery(stamp, end, context->egress_ifindex);
+    return make_general_copy(context);
 }

@@ -7,15 +7,12 @@
 #include "state/decision.h"
 
 /* Should a stamped frame ever get out, this reads as a local unicast address of nobody. */
-enum { STAMP_MAGIC = 0x45494202, STAMP_MAGIC_END = 0x7652 };
+enum { STAMP_MAGIC = 0x9de6b106 };
 
 struct stamp {
     __u32 magic;
-    __u16 magic_end;
-    __u16 serial;
-    /* The ports' multiplier, whose lowest bit is always set, with the generation in that bit. It
-     * lets the port and the decision be looked up side by side. */
-    __u32 ports;
+    __u32 position; /* of the saved decision */
+    __u32 generation;
 };
 
 static __always_inline void* xdp_data(const struct xdp_md* context) {

@@ -101,7 +101,7 @@ static __always_inline int make_ready(struct __sk_buff* skb, __u32 link_length, 
  */
 __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 origin) {
     const __u32 ifindex = origin & ~BIER_MARK_FROM_HOST;
-    struct decision* decision = at(&decisions, TC_DECISION);
+    struct decision* decision = this_decision();
     struct arrival arrival;
     if (!decision || !reopen_generation(&arrival, generation) || !open_port(&arrival, ifindex))
         return ifindex == skb->ifindex ? TC_ACT_UNSPEC
@@ -148,7 +148,7 @@ __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 origin) 
 
 /* For a packet on bierctl-out that has no port. */
 __noinline int tc_take_from_xfrm(struct __sk_buff* skb, __u32 generation) {
-    struct decision* decision = at(&decisions, TC_DECISION);
+    struct decision* decision = this_decision();
     struct arrival arrival;
     struct packet packet;
     view(skb, ETH_HLEN, PARSED_LENGTH, &packet);
@@ -209,10 +209,9 @@ static __always_inline bool send_copies(struct __sk_buff* skb, struct decision* 
 }
 
 /* Returns TC_ACT_UNSPEC for all other traffic, so that the port's other filters still run. */
-SEC("tc")
-int bier_tc(struct __sk_buff* skb) {
+static __always_inline int receive_in_tc(struct __sk_buff* skb) {
     struct arrival arrival;
-    struct decision* decision = at(&decisions, TC_DECISION);
+    struct decision* decision = this_decision();
     if (!decision || !open_generation(&arrival))
         return TC_ACT_UNSPEC;
     __u32 origin = skb->ifindex;
@@ -245,4 +244,14 @@ int bier_tc(struct __sk_buff* skb) {
         add_fault(decision, BIER_DROP_REWRITE_FAILED);
     count_decision(decision);
     return TC_ACT_STOLEN;
+}
+
+/* tcx would take TC_ACT_STOLEN for TC_ACT_UNSPEC. A filter's TC_ACT_SHOT would count as a drop. */
+SEC("tc")
+int bier_tc(struct __sk_buff* skb) {
+    const int action = receive_in_tc(skb);
+    if (action != TC_ACT_STOLEN)
+        return action;
+    const struct bier_active* now = at(&active, 0);
+    return now && now->has_tcx ? TC_ACT_SHOT : TC_ACT_STOLEN;
 }

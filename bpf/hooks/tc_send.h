@@ -62,7 +62,7 @@ static long send_copy(__u32 index, struct sending* sending) {
     if (why)
         count_drop(why, decision->in.length);
     else
-        count_copy(copy, output, length_of_copy(decision, output), PATH_TC);
+        count_copy(output, length_of_copy(decision, output), PATH_TC);
     if (output->is_access && copy->is_looped && why != BIER_DROP_REWRITE_FAILED) {
         note_packet(sending->skb, ETH_HLEN, output->ifindex, BIER_STREAM_DELIVERED);
         loop_in(sending->skb, output->ifindex);

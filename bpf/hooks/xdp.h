@@ -1,15 +1,17 @@
-/* The fast path: decide in XDP, then broadcast to the wanted ports. What it passes, tc takes. */
+/* XDP decides, and then broadcasts the packet to the wanted ports. What it passes, tc takes. */
 #pragma once
 
 #include "forwarding/decide.h"
 #include "forwarding/replicate.h"
 #include "fragments/cut_xdp.h"
 #include "fragments/reassemble.h"
-#include "hooks/stamp.h"
+#include "hooks/spread.h"
+#include "lane/egress.h"
+#include "lane/ingress.h"
+#include "lane/transit.h"
+#include "state/saved.h"
 
 enum {
-    /* The kernel clones a frame into one page, with its headroom and an skb_shared_info. */
-    XDP_MAX_LENGTH = 3072 - ETH_HLEN,
     /* Beyond this many copies made for each one wanted, tc is cheaper than a superset. */
     MAX_SURPLUS = 3,
     /* Beside the XDP actions: the packet is a fragment for this router alone. */
@@ -27,29 +29,18 @@ static __always_inline int xdp_drop(struct xdp_md* context, enum bier_drop why, 
     return XDP_DROP;
 }
 
-struct destination {
-    void* devmap;
-    __u32 copies;
-};
-
 /* The devmap with exactly the wanted copies on each port, or else a small enough superset. */
 static __always_inline struct destination find_devmap(const struct decision* decision) {
-    const __u32 base = decision->generation * BIER_FANOUTS;
-    __u32 index = 0;
-    const struct bier_fanout* fanout = NULL;
-    for (__u32 probe = 0; probe < BIER_FANOUT_PROBES; probe++) {
-        index = base + bier_fanout_slot(decision->copies.fanout_key, probe);
-        fanout = at(&fanouts, index);
-        if (!fanout || !fanout->copies)
-            break;
-        if (fanout->key == decision->copies.fanout_key)
-            return (struct destination){at(&devmaps, index), fanout->copies};
-    }
-    /* A superset has room for one copy to each neighbour, and backups or fragments add more. */
-    if (decision->outcome.rerouted || decision->route.oversized)
+    const struct destination exact =
+        find_exact_devmap(decision->generation, decision->copies.fanout_key);
+    if (exact.devmap)
+        return exact;
+    /* A superset has room for one copy to each neighbour, and each of these adds more. */
+    if (decision->outcome.rerouted || decision->route.oversized || decision->copies.joiner_sets)
         return (struct destination){};
-    index = base + BIER_EXACT_FANOUTS + decision->copies.blocks;
-    fanout = at(&fanouts, index);
+    const __u32 index =
+        (decision->generation * BIER_FANOUTS) + BIER_EXACT_FANOUTS + decision->copies.blocks;
+    const struct bier_fanout* fanout = at(&fanouts, index);
     if (!fanout || !fanout->copies || fanout->copies > decision->copies.count * MAX_SURPLUS)
         return (struct destination){};
     return (struct destination){at(&devmaps, index), fanout->copies};
@@ -66,9 +57,7 @@ static long list_fragment(__u32 index, struct decision** context) {
     return list_set(index < sets ? index | SECOND_FRAGMENT : index - sets, context);
 }
 
-static __always_inline void list_copies(struct decision* decision) {
-    if (decision->route.delivers)
-        list_access_copies(decision);
+static __always_inline void list_copies_to_core(struct decision* decision) {
     if (!decision->route.imposes) {
         if (decision->route.forwards)
             list_core_copies(decision, 0);
@@ -94,13 +83,14 @@ static __always_inline bool prepare_frame(struct xdp_md* context, struct decisio
         bpf_xdp_adjust_head(context, (int)growth(decision)))
         return false;
 
+    decision->copies.serial = await_copies(decision->copies.count, decision->in.length);
+    const __s64 position = save_decision();
     struct stamp* stamp = xdp_data(context);
     const void* end = xdp_end(context);
     __be16* ethertype = (void*)(stamp + 1);
-    if ((void*)(ethertype + 1) > end)
+    if (position < 0 || (void*)(ethertype + 1) > end)
         return false;
-    *stamp = (struct stamp){STAMP_MAGIC, STAMP_MAGIC_END, decision->copies.serial,
-                            decision->in.port_multiplier - 1 + decision->generation};
+    *stamp = (struct stamp){STAMP_MAGIC, (__u32)position, decision->generation};
     if (decision->route.delivers || grown)
         *ethertype = grown ? outer_ethertype(&decision->header) : decision->payload.ethertype;
     if (grown && !write_shared(ethertype + 1, end, &decision->header))
@@ -116,13 +106,14 @@ static __always_inline bool prepare_frame(struct xdp_md* context, struct decisio
 
 /* What only tc can do for a packet, whatever its copies. */
 static __always_inline enum bier_event why_tc(struct decision* decision) {
-    if (decision->in.length > XDP_MAX_LENGTH ||
+    if (decision->in.length > BIER_XDP_MAX_LENGTH ||
         (decision->route.oversized && !plan_cut_in_xdp(decision)))
         return BIER_EVENT_TC_FOR_SIZE;
     if (decision->route.control)
         return BIER_EVENT_TC_FOR_CONTROL;
-    /* A decision holds the joiners of one set at a time. */
-    if (decision->route.is_joined && decision->group.joiners.set_count > 1)
+    /* Each of two fragments takes a place for each set. */
+    if (decision->route.is_joined &&
+        decision->group.joiners.set_count > BIER_SAVED_SETS >> decision->route.oversized)
         return BIER_EVENT_TC_FOR_FANOUT;
     if (decision->route.imposes && has_port_join(decision, decision->in.port_counter))
         return BIER_EVENT_TC_FOR_LISTENER;
@@ -135,6 +126,16 @@ static __always_inline enum bier_event why_tc(struct decision* decision) {
     return BIER_EVENT_NONE;
 }
 
+/* Once the access ports' copies are listed. */
+static __always_inline int try_lanes(struct xdp_md* context, struct decision* decision) {
+    if (!is_lane_open(decision->in.switches))
+        return NOT_FOR_LANE;
+    if (decision->route.imposes)
+        return decision->copies.count ? NOT_FOR_LANE : lane_impose(context, decision);
+    return decision->copies.count && !decision->route.forwards ? lane_deliver(context, decision)
+                                                               : NOT_FOR_LANE;
+}
+
 __noinline int xdp_replicate(struct xdp_md* context, struct decision* decision) {
     if (!decision)
         return XDP_PASS;
@@ -144,7 +145,12 @@ __noinline int xdp_replicate(struct xdp_md* context, struct decision* decision) 
         return TO_BE_REASSEMBLED;
     if (why)
         return hand_to_tc(why, decision->in.length);
-    list_copies(decision);
+    if (decision->route.delivers)
+        list_access_copies(decision);
+    const int action = try_lanes(context, decision);
+    if (action != NOT_FOR_LANE)
+        return action;
+    list_copies_to_core(decision);
     if (decision->copies.needs_tc)
         return hand_to_tc(decision->copies.count < BIER_MAX_COPIES ? BIER_EVENT_TC_FOR_PORT
                                                                    : BIER_EVENT_TC_FOR_FANOUT,
@@ -171,34 +177,18 @@ __noinline int xdp_replicate(struct xdp_md* context, struct decision* decision) 
     count_arrival(decision->in.port_counter, PATH_XDP, decision->in.length);
     count_decision(decision);
     count_cut(decision);
-    __u32* next_serial = at(&serial, 0);
-    if (!is_sent || !next_serial)
-        return XDP_DROP;
-    decision->copies.awaited = decision->copies.count;
-    ++*next_serial;
-    return (int)bpf_redirect_map(to.devmap, 0, to.copies > 1 ? BPF_F_BROADCAST : XDP_DROP);
+    return is_sent ? broadcast(to) : XDP_DROP;
 }
 
 static __always_inline bool is_for_port(const struct ethhdr* ethernet,
                                         const struct bier_port* port) {
     const __u16* got = (const __u16*)ethernet->h_dest;
     const __u16* own = (const __u16*)port->mac;
-    return ((got[0] ^ own[0]) | (got[1] ^ own[1]) | (got[2] ^ own[2])) == 0;
+    return ((got[0] ^ own[0]) | (got[1] ^ own[1]) | (got[2] ^ own[2])) == 0 ||
+           ethernet->h_dest[0] & 1;
 }
 
-/*
- * A broadcast skips a port that is down, and stops when memory runs out, and tells nobody. It
- * shows here, when the decision's place comes round again.
- */
-static __always_inline void count_vanished_copies(struct decision* decision) {
-    if (!decision->copies.awaited)
-        return;
-    count_drop(BIER_DROP_REDIRECT_FAILED, decision->in.length);
-    decision->copies.awaited = 0;
-}
-
-SEC("xdp.frags")
-int bier_xdp(struct xdp_md* context) {
+static __always_inline int receive(struct xdp_md* context, bool may_spread) {
     struct ethhdr* ethernet = xdp_data(context);
     struct packet packet = {.frame = ethernet, .ip = ethernet + 1, .end = xdp_end(context)};
     struct arrival arrival;
@@ -210,25 +200,28 @@ int bier_xdp(struct xdp_md* context) {
     const enum traffic traffic = classify(&packet, &arrival);
     if (traffic == OTHER_TRAFFIC)
         return XDP_PASS;
+    if (may_spread && arrival.port->spreads && traffic == BIER_PACKET && spread(&packet, &arrival))
+        return XDP_REDIRECT;
+    if (arrival.router->xdp_cpus && bpf_get_smp_processor_id() >= arrival.router->xdp_cpus)
+        return hand_to_tc(BIER_EVENT_TC_FOR_CPU, packet.length);
     /* Only the kernel knows every address that the port answers to. */
-    if (!is_for_port(ethernet, arrival.port) && !(ethernet->h_dest[0] & 1))
+    if (!is_for_port(packet.frame, arrival.port))
         return hand_to_tc(BIER_EVENT_TC_FOR_MAC, packet.length);
     /* These have no length field that would give away a frame in several buffers. */
     if ((traffic == BIER_PACKET ? !has_length(&arrival) : traffic == ACCESS_FRAME) &&
         whole_length(context) > packet.length)
         return hand_to_tc(BIER_EVENT_TC_FOR_SIZE, whole_length(context));
+    if (traffic == BIER_PACKET && is_lane_open(arrival.switches)) {
+        const int action = lane_forward(&packet, &arrival);
+        if (action != NOT_FOR_LANE)
+            return action;
+    }
     struct path_facts facts = {};
     if (traffic == BIER_PACKET)
         facts.found = find_header(context, PATH_XDP, ETH_HLEN, &packet, &arrival);
-
-    const __u32* next_serial = at(&serial, 0);
-    if (!next_serial)
-        return XDP_PASS;
-    struct decision* decision = at(&decisions, *next_serial % XDP_DECISIONS);
+    struct decision* decision = this_decision();
     if (!decision)
         return XDP_PASS;
-    count_vanished_copies(decision);
-    decision->copies.serial = (__u16)*next_serial;
 
     const int verdict = decide(&packet, &arrival, traffic, facts, decision);
     if (verdict < ACCEPTED)
@@ -249,4 +242,15 @@ int bier_xdp(struct xdp_md* context) {
     return xdp_reassemble(context, decision)
                ? xdp_replicate(context, decision)
                : hand_to_tc(BIER_EVENT_TC_FOR_HEADERS, decision->in.length);
+}
+
+SEC("xdp.frags")
+int bier_xdp(struct xdp_md* context) {
+    return receive(context, true);
+}
+
+/* For a packet that another CPU has handed to this one. */
+SEC("xdp.frags/cpumap")
+int bier_cpu(struct xdp_md* context) {
+    return receive(context, false);
 }

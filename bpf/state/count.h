@@ -44,13 +44,17 @@ static __always_inline __u32 length_of_copy(const struct decision* decision,
                              : decision->payload.length + decision->header.overhead;
 }
 
-static __always_inline void count_copy(const struct copy* copy, const struct bier_output* output,
-                                       __u32 bytes, enum via path) {
-    if (!output->is_access)
-        count(at(&nbr_counters, copy->neighbor_counter), bytes);
-    struct bier_port_counters* counters = at(&port_counters, copy->port_counter);
+static __always_inline void count_sent(__u32 port_counter, enum via path, __u32 bytes) {
+    struct bier_port_counters* counters = at(&port_counters, port_counter);
     if (counters)
         count(path == PATH_XDP ? &counters->tx_xdp : &counters->tx_tc, bytes);
+}
+
+static __always_inline void count_copy(const struct bier_output* output, __u32 bytes,
+                                       enum via path) {
+    if (!output->is_access)
+        count(at(&nbr_counters, output->neighbor_counter), bytes);
+    count_sent(output->port_counter, path, bytes);
 }
 
 static long count_fault(__u32 round __attribute__((unused)), struct decision** context) {

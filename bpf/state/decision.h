@@ -12,12 +12,9 @@
 #include <bpf/bpf_helpers.h>
 
 #include "bier/drops.h"
-#include "bier/tables.h"
+#include "bier/saved.h"
 
 enum {
-    /* A copy may wait for the end of a NAPI poll, which takes at most 64 packets. */
-    XDP_DECISIONS = 128,
-    TC_DECISION = XDP_DECISIONS,
     NO_COPY = 0xffff,
     SECOND_FRAGMENT = 0x8000, /* beside a copy's set */
 };
@@ -138,22 +135,24 @@ struct copy {
     __u16 output;
     __u16 port;
     __u16 next_on_port;
-    /* Repeated from the output, so that counting need not wait for its lookup. */
-    __u16 port_counter;
-    __u16 neighbor_counter;
+    __u16 joiners; /* which of the decision's, if the group has receivers in several sets */
+    /*
+     * Not about this copy, but about the port with the same index, so that a decision is short
+     * where ports and copies are few. It counts only if it leads to a copy for that port.
+     */
+    __u16 first_on_port;
 };
 
 /* The copies to make. forwarding/replicate.h lists them, and the hooks send them. */
 struct copies {
     __u64 fanout_key;
-    __u16 serial;
+    __u16 serial; /* as in struct in_flight */
     __u16 count;
-    __u16 awaited; /* broadcast, but not yet seen by the devmap program */
+    __u16 extent; /* of the list: the entries that are in use for a copy or for a port */
     __u8 blocks;
     __u8 needs_tc;
-    /* Never cleared: an entry counts only if it leads to a copy for the same port. */
-    __u16 first_on_port[BIER_MAX_PORTS];
-    struct copy list[BIER_MAX_COPIES];
+    __u8 joiner_sets;
+    struct copy list[BIER_MAX_COPIES] __attribute__((aligned(8)));
 };
 
 struct decision {
@@ -163,12 +162,15 @@ struct decision {
     struct route route;
     struct payload payload;
     struct headers header;
-    struct search search;
-    struct group group;
     struct cut cut;
     struct copies copies;
+    /* The devmap program has none of what follows; see saved.h. */
+    struct bier_bitstring joiners[BIER_SAVED_SETS];
+    struct search search;
+    struct group group;
 };
 
+_Static_assert((int)BIER_MAX_PORTS <= BIER_MAX_COPIES, "the list has an entry for each port");
 _Static_assert(BIER_DROP_END / 64 == 0, "faults has one bit for each");
 
 static __always_inline void add_fault(struct decision* decision, enum bier_drop why) {
@@ -182,6 +184,8 @@ static __always_inline __u32 growth(const struct decision* decision) {
 
 static __always_inline void clear_copies(struct copies* copies) {
     copies->count = 0;
+    copies->extent = 0;
+    copies->joiner_sets = 0;
     copies->fanout_key = 0;
     copies->blocks = 0;
     copies->needs_tc = false;
@@ -191,6 +195,13 @@ static __always_inline struct copy* copy_at(struct copies* copies, __u64 index) 
     /* Keeps the compiler from testing one register and indexing with another. */
     barrier_var(index);
     return index < BIER_MAX_COPIES && index < copies->count ? &copies->list[index] : NULL;
+}
+
+/* Without a branch, each of which would double the verifier's work. */
+static __always_inline __u16 larger(__u16 a, __u16 b) {
+    __s64 difference = (__s64)a - b;
+    barrier_var(difference);
+    return (__u16)(a - (difference & (difference >> 63)));
 }
 
 static __always_inline void push_copy(struct copies* copies, const struct bier_output* output,
@@ -203,14 +214,15 @@ static __always_inline void push_copy(struct copies* copies, const struct bier_o
         copies->needs_tc = true;
         return;
     }
-    const __u16 first = copies->first_on_port[port];
+    const __u16 first = copies->list[port].first_on_port;
     copy.port = (__u16)port;
-    copy.port_counter = output->port_counter;
-    copy.neighbor_counter = output->neighbor_counter;
     copy.next_on_port = first < index ? first : NO_COPY;
+    copy.joiners = (__u16)(copies->joiner_sets - 1);
+    copy.first_on_port = copies->list[index].first_on_port;
     copies->list[index] = copy;
-    copies->first_on_port[port] = (__u16)index;
+    copies->list[port].first_on_port = (__u16)index;
     copies->count = (__u16)(index + 1);
+    copies->extent = larger(copies->extent, larger(copies->count, (__u16)(port + 1)));
     copies->fanout_key += output->weight;
     copies->blocks |= output->block;
     copies->needs_tc |= !output->sends_xdp;
@@ -219,12 +231,11 @@ static __always_inline void push_copy(struct copies* copies, const struct bier_o
 /* The devmap program knows only its port, and gets one frame for each copy that waits there. */
 static __always_inline const struct copy* pop_copy(struct copies* copies, __u64 port) {
     barrier_var(port);
-    if (port >= BIER_MAX_PORTS)
+    if (port >= BIER_MAX_PORTS || port >= copies->extent)
         return NULL;
-    const struct copy* copy = copy_at(copies, copies->first_on_port[port]);
+    const struct copy* copy = copy_at(copies, copies->list[port].first_on_port);
     if (!copy || copy->port != port)
         return NULL;
-    copies->first_on_port[port] = copy->next_on_port;
-    copies->awaited--;
+    copies->list[port].first_on_port = copy->next_on_port;
     return copy;
 }

@@ -14,6 +14,11 @@ static __always_inline void* at(void* map, __u32 index) {
     return bpf_map_lookup_elem(map, &index);
 }
 
+/* XDP and tc share it, as neither runs while the other is at work on the same CPU. */
+static __always_inline struct decision* this_decision(void) {
+    return at(&decisions, 0);
+}
+
 static __always_inline void* find_in(void* outer, __u32 generation, const void* key) {
     void* inner = at(outer, generation);
     return inner ? bpf_map_lookup_elem(inner, key) : NULL;
@@ -66,6 +71,29 @@ static __always_inline const struct bier_flow_set* find_flow_set(const struct de
                                                                  __u32 set) {
     return at_hot(&hot_flow_sets, BIER_HOT_SETS, &flow_sets_gen, decision->generation,
                   decision->route.flow.first_set + (set % SECOND_FRAGMENT));
+}
+
+struct destination {
+    void* devmap;
+    __u32 copies;
+};
+
+/* `key` is the sum of the copies' weights. */
+static __always_inline struct destination find_exact_devmap(__u32 generation, __u64 key) {
+#pragma nounroll
+    for (__u32 probe = 0; probe < BIER_FANOUT_PROBES; probe++) {
+        const __u32 index = (generation * BIER_FANOUTS) + bier_fanout_slot(key, probe);
+        const struct bier_fanout* fanout = at(&fanouts, index);
+        if (!fanout || !fanout->copies)
+            break;
+        if (fanout->key == key)
+            return (struct destination){at(&devmaps, index), fanout->copies};
+    }
+    return (struct destination){};
+}
+
+static __always_inline int broadcast(struct destination to) {
+    return (int)bpf_redirect_map(to.devmap, 0, to.copies > 1 ? BPF_F_BROADCAST : XDP_DROP);
 }
 
 static __always_inline const struct bier_bift* find_bift(__u32 generation, __u32 id) {

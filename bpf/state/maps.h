@@ -1,6 +1,7 @@
 /* The maps. docs/architecture.md describes each. */
 #pragma once
 
+#include "bier/lane.h"
 #include "state/decision.h"
 
 #define BIER_MAP(name, map_type, entries, value_type) \
@@ -104,6 +105,8 @@ BIER_MAP(hot_flows, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_HOT_FLOWS), str
 BIER_MAP(hot_flow_sets, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_HOT_SETS),
          struct bier_flow_set);
 
+BIER_MAP(lane, BPF_MAP_TYPE_ARRAY, BIER_GENERATIONS, struct bier_lane);
+
 BIER_MAP(drop_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS, struct bier_counter);
 BIER_MAP(drop_times, BPF_MAP_TYPE_ARRAY, BIER_REASON_COUNTERS, __u64);
 BIER_MAP(event_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS, struct bier_counter);
@@ -113,8 +116,10 @@ BIER_MAP(lost_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_PORT_COUNTERS, struct bi
 BIER_COUNTER_BOOK(bift_pages);
 BIER_COUNTER_BOOK(flow_pages);
 
-BIER_MAP(serial, BPF_MAP_TYPE_PERCPU_ARRAY, 1, __u32);
-BIER_MAP(decisions, BPF_MAP_TYPE_PERCPU_ARRAY, XDP_DECISIONS + 1, struct decision);
+BIER_MAP(decisions, BPF_MAP_TYPE_PERCPU_ARRAY, 1, struct decision);
+BIER_ARRAYS(saved_gen, struct bier_saved_page);
+/* Not the cpumap itself, with whose program the kernel would have all its users agree in type. */
+BIER_MAP_OF_MAPS(cpumap_held, 1, BPF_MAP_TYPE_CPUMAP, 1, 0, __u32, struct bpf_cpumap_val);
 
 BIER_SPARSE_MAP(changes, (BIER_GENERATIONS * BIER_MAX_PORTS * 12), struct bier_change, __u32);
 
@@ -137,6 +142,7 @@ union inner_types {
     struct bier_own_address address;
     struct bier_permit permit;
     struct bier_source source;
+    struct bier_saved_page saved;
     struct bpf_devmap_val devmap;
 };
 

@@ -54,7 +54,8 @@
     X(FRAGMENT_OVERLAP, "fragment-overlap")         \
     X(FRAGMENT_DUPLICATE, "fragment-duplicate")     \
     X(FRAGMENT_MISSING, "fragment-missing")         \
-    X(REASSEMBLY_FULL, "reassembly-full")
+    X(REASSEMBLY_FULL, "reassembly-full")           \
+    X(CPU_QUEUE_FULL, "cpu-queue-full")
 
 /* Things worth counting that lose no packet. */
 #define BIER_EVENTS(X)                            \
@@ -83,7 +84,9 @@
     X(CAUGHT, "caught")                           \
     X(LOOPED, "looped")                           \
     X(OUTER_FRAGMENTED, "outer-fragmented")       \
-    X(REASSEMBLED, "reassembled")
+    X(REASSEMBLED, "reassembled")                 \
+    X(TC_FOR_CPU, "to-tc-cpu")                    \
+    X(SPREAD, "spread")
 
 #define BIER_DROP_ENUMERATOR(id, name) BIER_DROP_##id,
 #define BIER_EVENT_ENUMERATOR(id, name) BIER_EVENT_##id,

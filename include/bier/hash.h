@@ -41,6 +41,11 @@ static inline __u32 bier_pick_route(__u32 path_hash, __u32 count) {
     return ((path_hash & 0xffff) * count) >> 16;
 }
 
+/* By other bits than any router's choice of path, which has already narrowed a link's entropies. */
+static inline __u32 bier_pick_cpu(__u32 entropy, __u32 count) {
+    return (__u32)(((bier_mix(entropy) >> 48) * count) >> 16);
+}
+
 static inline __u32 bier_port_slot(__u32 ifindex, __u32 multiplier) {
     return (ifindex * multiplier) >> (32 - BIER_PORT_INDEX_BITS);
 }

@@ -69,6 +69,7 @@ enum {
     BIER_MIN_REASSEMBLIES = 4, /* for each ingress; beyond 64 of them, some share theirs */
     BIER_REASSEMBLY_TIME_MS = 1000,
     BIER_MAX_LIMITS = 32, /* for one service */
+    BIER_MAX_CPUS = 64,   /* over which a router spreads packets */
 };
 
 /*
@@ -97,6 +98,8 @@ struct bier_active {
     __u64 build; /* a hash of the programs */
     struct bier_switches switches;
     __u8 port_failed[BIER_PORT_COUNTERS]; /* by its counter, which outlives generations */
+    __u32 cpumap_id;                      /* of the map in `cpumap_held` */
+    __u8 has_tcx; /* the kernel, so the ports' programs may be attached that way */
 };
 
 struct bier_router {
@@ -131,6 +134,10 @@ struct bier_router {
     __u16 host_mtu;
     __u16 least_core_mtu; /* of the interfaces themselves */
     __u16 reassemblies;   /* for each ingress; 0 leaves fragments to the kernel */
+    __u16 saved_pages;    /* for each CPU, in the map `saved_gen`; a power of two, or 0 */
+    __u16 xdp_cpus;       /* some port's driver takes XDP frames only from CPUs below it; or 0 */
+    __u16 cpu_count;
+    __u16 cpus[BIER_MAX_CPUS]; /* to which the ports that spread hand their packets */
 };
 
 /* Keyed by each address of this machine. */
@@ -230,6 +237,7 @@ struct bier_port {
     __u8 is_host;       /* the host interface */
     __u8 has_boundary;  /* in `ranges` */
     __u16 mtu;
+    __u8 spreads; /* its BIER packets over the router's CPUs, by their entropy */
 } __attribute__((aligned(32)));
 
 /* An interface on which this machine's programs may send to host groups. Keyed by ifindex. */
@@ -331,6 +339,8 @@ struct bier_bift {
     __u8 bsl_code;
     __u8 sub_domain;
     __u8 si;
+    __u8 lane_routes; /* the fast lane's tables for each of `table_count`; or 0 if it has none */
+    __u16 first_lane_table;
 };
 
 struct bier_ecmp_table {
@@ -485,6 +495,7 @@ enum bier_change_kind {
     BIER_CHANGE_XDP,
     BIER_CHANGE_RULE,
     BIER_CHANGE_HOST_ROUTE,
+    BIER_CHANGE_PROMISC,
 };
 
 /* Something that `apply` did to the machine and `down` undoes. */

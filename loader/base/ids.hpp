@@ -10,8 +10,9 @@ enum class BfrId : std::uint16_t {};
 enum class SubDomainId : std::uint8_t {};
 enum class SetId : std::uint8_t {}; // the SI
 enum class BiftId : std::uint32_t {};
-enum class Bsl : std::uint16_t {};           // in bits
-enum class IfIndex : std::uint32_t {};       // unique only within a network namespace
+enum class Bsl : std::uint16_t {};     // in bits
+enum class IfIndex : std::uint32_t {}; // unique only within a network namespace
+enum class Cpu : std::uint16_t {};
 enum class RouterIndex : std::uint32_t {};   // into Domain::routers
 enum class NeighborIndex : std::uint16_t {}; // into Plan::neighbors
 enum class TunnelIndex : std::uint16_t {};   // into Plan::tunnels

@@ -83,6 +83,7 @@ struct Router : Identity {
     std::map<std::string, EsiSetting> segments;       // by access interface
     std::map<std::string, Prefixes> group_boundaries; // by access or host interface
     IsisLeaf leaf;
+    std::optional<std::vector<Cpu>> cpus; // over which its core ports spread, if the file says
 
     [[nodiscard]] const Identity& in(SubDomainId sub_domain) const;
     // Of the global table and of every service.

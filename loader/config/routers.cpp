@@ -28,10 +28,10 @@ public:
         interfaces_.clear();
         addresses_.start_router(name_);
         const std::string label = "router " + quote(name_);
-        const Mapping keys = reader_.mapping({label, entry.value},
-                                             {"bfr-id", "end-bier", "source", "core", "access",
-                                              "host-interface", "static-bfr-ids", "sub-domains",
-                                              "services", "segments", "isis", "group-boundaries"});
+        const Mapping keys = reader_.mapping(
+            {label, entry.value},
+            {"bfr-id", "end-bier", "source", "core", "access", "host-interface", "static-bfr-ids",
+             "sub-domains", "services", "segments", "isis", "group-boundaries", "cpus"});
         Router router;
         RouterFields fields;
         router.name = name_;
@@ -47,6 +47,7 @@ public:
         router.group_boundaries =
             read_group_boundaries(reader_, keys.optional("group-boundaries"), router, domain_);
         router.leaf = read_leaf(keys.optional("isis"));
+        router.cpus = read_cpus(keys.optional("cpus"));
         return {std::move(router), std::move(fields)};
     }
 
@@ -114,6 +115,26 @@ private:
                 reader_.report({"", key}, "router {} has more than the limit of {} services",
                                quote(name_), BIER_MAX_SERVICES - 1);
         }
+    }
+
+    std::optional<std::vector<Cpu>> read_cpus(const Field& field) {
+        if (!field)
+            return std::nullopt;
+        std::vector<Cpu> cpus;
+        std::map<Cpu, std::uint32_t> seen;
+        for (const Field& item : reader_.list(field)) {
+            const auto cpu = reader_.integer<Cpu>(item, 0, 8191);
+            if (!cpu)
+                continue;
+            if (const auto line = line_of_earlier(seen, *cpu, item))
+                reader_.report(item, "duplicate CPU {}; it is also on line {}", number(*cpu),
+                               *line);
+            else if (cpus.size() == BIER_MAX_CPUS)
+                reader_.report(item, "router {} has more than the limit of {} CPUs", quote(name_),
+                               int{BIER_MAX_CPUS});
+            cpus.push_back(*cpu);
+        }
+        return cpus;
     }
 
     IsisLeaf read_leaf(const Field& field) {

@@ -6,6 +6,7 @@
 #include "daemon/mtu_watch.hpp"
 #include "daemon/notice_filter.hpp"
 #include "endpoint/endpoint.hpp"
+#include "kernel/counters.hpp"
 #include "router/installer.hpp"
 #include "runtime/loop.hpp"
 #include "signalling/control_protocols.hpp"
@@ -81,7 +82,7 @@ private:
     std::chrono::steady_clock::time_point sockets_rest_until_;
 
     std::optional<CarrierWatch> carriers_;
-    Fd redirect_watch_;
+    kernel::RedirectWatch redirect_watch_;
     std::optional<runtime::OnReadable> on_carrier_loss_;
     runtime::OnReadable on_notice_;
     runtime::Timer update_timer_;

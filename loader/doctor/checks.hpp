@@ -2,8 +2,7 @@
 #pragma once
 
 #include "kernel/datapath.hpp"
-#include "routing/plan/facts.hpp"
-#include "routing/plan/plan.hpp"
+#include "router/drivers.hpp"
 
 namespace bier::doctor {
 
@@ -20,6 +19,11 @@ using Findings = std::vector<Finding>;
 
 inline constexpr bool loss = true;
 inline constexpr bool advice = false;
+
+// What the NICs' settings cost the ports that run XDP. It asks the kernel nothing.
+void check_nics(const routing::Plan& plan, const router::Nics& nics,
+                const router::MachineCpus& cpus, std::vector<routing::Port> ports,
+                const std::vector<routing::Reachability>& neighbors, Findings& findings);
 
 // Probes each route to each of the plan's neighbours.
 void check_mtus(const routing::Plan& plan, const std::vector<routing::Port>& ports,

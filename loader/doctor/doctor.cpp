@@ -27,7 +27,7 @@ public:
         for (const auto& [name, problem] : interfaces_.problems) {
             const auto interface = net::find_interface(netlink_, name);
             add(loss, "interface", name, problem,
-                interface && interface->master
+                interface && !interface->master_kind.empty()
                     ? fmt::format("ip link set dev {} nomaster", shell_word(name))
                     : "");
         }
@@ -39,6 +39,7 @@ public:
         const std::vector<routing::Reachability> neighbors =
             router::NextHops().resolve(netlink_, plan_, ports_, true);
         check_neighbors(neighbors);
+        check_nics(plan_, router::read_nics(ports_, all_), {}, ports_, neighbors, findings_);
         check_mtus(plan_, ports_, neighbors, findings_);
         return std::move(findings_);
     }
@@ -51,8 +52,10 @@ private:
     }
 
     void check_machine() {
-        if (!router::kernel_is_at_least(6, 1))
-            add(loss, "kernel", "", "the kernel is older than Linux 6.1", "");
+        if (const auto why = router::why_unfit(router::this_kernel()))
+            add(loss, "kernel", "", *why, "");
+        if (const auto why = router::why_cpus_are_unfit(plan_))
+            add(loss, "cpus", "", *why, "");
         if (plan_.core.size() > 1 && net::read_sysctl("ipv6/conf/all/forwarding") == 0)
             add(advice, "forwarding", "",
                 "IPv6 forwarding is off, so other routers' copies cannot pass through as unicast, "
@@ -80,23 +83,39 @@ private:
         else if (!port.is_up)
             add(loss, "link", name, quote(name) + " has no carrier",
                 net::command_for_peer(netlink_, interface, "ip link set dev {} up"));
-        if (kernel::ingress_qdisc(netlink_, interface.ifindex) == "ingress")
+        if (!kernel::has_tcx() && kernel::ingress_qdisc(netlink_, interface.ifindex) == "ingress")
             add(advice, "qdisc", name, router::lacks_clsact(name),
                 fmt::format("tc qdisc delete dev {} ingress", word));
-        check_xdp(name, interface, service.is_ethernet || router::carries_vlans(interface, all_));
+        check_tcx(name, interface);
+        port.receives_xdp = port.sends_xdp = check_xdp(
+            name, interface, service.is_ethernet || router::carries_vlans(interface, all_));
     }
 
-    void check_xdp(const std::string& name, const net::Interface& interface, bool needs_tags) {
+    // Nothing tells whether a program lets packets go on, so each that is ahead is suspect.
+    void check_tcx(const std::string& name, const net::Interface& interface) {
+        for (const kernel::Hook hook : {kernel::Hook::ingress, kernel::Hook::egress})
+            if (const auto ahead = kernel::programs_ahead(interface.ifindex, hook);
+                !ahead.empty() && kernel::find_tc_program(interface.ifindex, hook))
+                add(advice, "tcx", name,
+                    fmt::format(
+                        "tcx program {} runs ahead of the router's on the {} of {}, and the "
+                        "router loses each packet that it gives a verdict on; to go first "
+                        "again, run 'bierctl down' and start the router anew",
+                        quote(ahead.front()), hook == kernel::Hook::ingress ? "ingress" : "egress",
+                        quote(name)),
+                    "");
+    }
+
+    // Returns whether its driver can run XDP.
+    bool check_xdp(const std::string& name, const net::Interface& interface, bool needs_tags) {
         const auto report = [&](const char* check, const std::optional<net::Obstacle>& obstacle) {
             if (obstacle)
-                add(advice, check, name,
-                    fmt::format("{} takes the slower tc path: {}", quote(name), obstacle->reason),
-                    obstacle->fix);
+                add(advice, check, name, router::takes_tc(name, *obstacle), obstacle->fix);
             return obstacle.has_value();
         };
         if (report("driver", net::why_no_xdp_receive(netlink_, interface, false)) ||
-            report("driver", net::why_no_native_xdp(interface)))
-            return;
+            report("driver", net::why_no_native_xdp(interface, all_)))
+            return false;
         report("offload", net::why_no_xdp_receive(netlink_, interface, needs_tags));
         if (const auto occupied = kernel::why_occupied(interface.ifindex))
             report(
@@ -108,6 +127,7 @@ private:
         if (interface.is_up() && (interface.kind == "veth" || interface.has_native_xdp))
             report(interface.kind == "veth" ? "veth-peer" : "driver",
                    net::why_no_xdp_send(netlink_, interface));
+        return true;
     }
 
     // Only the network's owner knows the way, so each fix has a word or two to be filled in.

@@ -59,6 +59,9 @@ constexpr std::array drop_causes{
     DropCause{"neighbor-unreachable", "a neighbour has no next hop", "bierctl show neighbors"},
     DropCause{"send-failed", "a port is down, or its queue is full", "bierctl show counters"},
     DropCause{"redirect-failed", "a port is down, or memory is short", "bierctl show interfaces"},
+    DropCause{"cpu-queue-full",
+              "a CPU gets more than it can forward; list more or idler ones under cpus",
+              "bierctl show counters"},
     DropCause{"lost-after-redirect", "a driver's queue is full", "bierctl show counters"},
 };
 

@@ -114,10 +114,13 @@ Counters read_counters(const Datapath& datapath, const routing::CounterSlots& sl
             by_key(slots.flows, sum_pages, &datapath.map("flow_pages"))};
 }
 
-Fd watch_redirects(const Datapath& datapath) {
-    return Fd(
-        checked(bpf_raw_tracepoint_open("xdp_devmap_xmit", datapath.program(xmit_program_name)),
-                "watch for frames that are lost after a redirect"));
+RedirectWatch watch_redirects(const Datapath& datapath) {
+    const auto watch = [&](const char* tracepoint, const char* program) {
+        return Fd(checked(bpf_raw_tracepoint_open(tracepoint, datapath.program(program)),
+                          "watch for frames that are lost after a redirect"));
+    };
+    return {watch("xdp_devmap_xmit", xmit_program_name),
+            watch("xdp_cpumap_enqueue", enqueue_program_name)};
 }
 
 void prepare_counters(const Datapath& datapath, const routing::CounterSlots& slots,

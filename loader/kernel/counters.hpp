@@ -30,8 +30,11 @@ std::string_view name_of_drop(std::uint32_t reason);
 
 Counters read_counters(const Datapath& datapath, const routing::CounterSlots& slots);
 
-// Has `lost-after-redirect` counted for as long as the descriptor is open. Several do no harm.
-Fd watch_redirects(const Datapath& datapath);
+using RedirectWatch = std::array<Fd, 2>;
+
+// Has `lost-after-redirect` and `cpu-queue-full` counted for as long as the watch lives. Several do
+// no harm.
+RedirectWatch watch_redirects(const Datapath& datapath);
 
 // Makes room for the slots, and zeroes those that have a new owner.
 void prepare_counters(const Datapath& datapath, const routing::CounterSlots& slots,

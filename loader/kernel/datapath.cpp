@@ -8,6 +8,7 @@
 #include "bier/hash.h"
 #include "kernel/active.hpp"
 #include "kernel/bpf_log.hpp"
+#include "kernel/tcx.hpp"
 #include "router.skel.h"
 
 namespace bier::kernel {
@@ -91,6 +92,8 @@ Datapath Datapath::create(const Datapath* predecessor) {
     for (const char* name : lasting_maps)
         if (const BpfMap* existing = predecessor ? predecessor->find_map(name) : nullptr)
             share(bpf_object__find_map_by_name(object.get(), name), *existing);
+    bpf_map__set_max_entries(bpf_object__find_map_by_name(object.get(), "set_aside"),
+                             static_cast<__u32>(BpfMap::cpu_count()));
     Fd program = load(object, tc_program_name);
     const bpf_map* map = nullptr;
     bpf_object__for_each_map(map, object.get())
@@ -100,6 +103,7 @@ Datapath Datapath::create(const Datapath* predecessor) {
     const Active active(datapath);
     active->layout_version = BIER_LAYOUT_VERSION;
     active->build = this_build();
+    active->has_tcx = has_tcx();
     active->switches.holds_xdp = predecessor != nullptr;
     return datapath;
 }

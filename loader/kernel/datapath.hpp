@@ -15,13 +15,16 @@
 namespace bier::kernel {
 
 inline constexpr const char* xdp_program_name = "bier_xdp";
+inline constexpr const char* cpu_program_name = "bier_cpu";
 inline constexpr const char* copy_program_name = "bier_copy";
 inline constexpr const char* tc_program_name = "bier_tc";
 inline constexpr const char* tc_out_program_name = "bier_tc_out";
 inline constexpr const char* xmit_program_name = "bier_xmit";
+inline constexpr const char* enqueue_program_name = "bier_enqueue";
 
-inline constexpr std::array program_names{xdp_program_name, copy_program_name, tc_program_name,
-                                          tc_out_program_name, xmit_program_name};
+inline constexpr std::array program_names{
+    xdp_program_name,    cpu_program_name,  copy_program_name,   tc_program_name,
+    tc_out_program_name, xmit_program_name, enqueue_program_name};
 
 using BpfObject = Owned<bpf_object, bpf_object__close>;
 

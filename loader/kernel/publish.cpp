@@ -8,6 +8,7 @@
 #include "bier/hash.h"
 #include "kernel/active.hpp"
 #include "kernel/counters.hpp"
+#include "kernel/cpumap.hpp"
 #include "kernel/devmaps.hpp"
 #include "kernel/group_table.hpp"
 
@@ -39,12 +40,13 @@ constexpr InnerMapSpec prefixes{"prefixes", BPF_MAP_TYPE_LPM_TRIE, "bier_prefix"
 constexpr InnerMapSpec group_ranges{"ranges", BPF_MAP_TYPE_LPM_TRIE, "bier_group_range", "__u32",
                                     BPF_F_NO_PREALLOC};
 constexpr InnerMapSpec host_links{"host_links", BPF_MAP_TYPE_HASH, "__u32", "bier_host_link", 0};
+constexpr InnerMapSpec saved = array_of("saved", "bier_saved_page");
 constexpr InnerMapSpec manifest_text = array_of("manifest", "bier_text");
 
-constexpr std::array packet_tables{
-    bifts,        ecmp_tables, fbms,    flows,    flow_sets, spis,     protected_groups,
-    addresses,    permits,     sources, prefixes, backups,   segments, members,
-    group_ranges, host_links,  limits};
+constexpr std::array packet_tables{bifts,      ecmp_tables,      fbms,      flows,   flow_sets,
+                                   spis,       protected_groups, addresses, permits, sources,
+                                   prefixes,   backups,          segments,  members, group_ranges,
+                                   host_links, limits,           saved};
 
 const BpfMap& outer(const Datapath& datapath, const InnerMapSpec& spec) {
     return datapath.map(std::string(spec.name) + "_gen");
@@ -78,6 +80,11 @@ public:
         const BpfMap map = datapath_.create_inner(spec, values.size());
         map.set_from(0, values);
         outer(datapath_, spec).set(generation_, map.fd());
+    }
+
+    void zeros(const InnerMapSpec& spec, std::size_t entries) const {
+        if (entries != 0)
+            outer(datapath_, spec).set(generation_, datapath_.create_inner(spec, entries).fd());
     }
 
     template <typename Key, typename Value>
@@ -133,6 +140,13 @@ void write_hot_maps(const GenerationWriter& write, const routing::Tables& tables
                              [](const bier_flow_key& key) { return bier_flow_slot(&key); });
 }
 
+void write_lane(const Datapath& datapath, std::uint32_t generation, const routing::Tables& tables) {
+    const auto lane = std::make_unique<bier_lane>();
+    std::ranges::copy(tables.lane_tables, lane->tables);
+    std::ranges::copy(tables.lane_rows, lane->rows);
+    datapath.map("lane").set(generation, *lane);
+}
+
 // Each chunk ends in a zero, so that bpftool prints it as text.
 std::vector<bier_text> in_chunks(std::string_view text) {
     std::vector<bier_text> chunks;
@@ -179,6 +193,7 @@ void publish(const Datapath& datapath, const routing::Tables& tables,
     jobs.start([&] { write.keyed(prefixes, tables.prefixes); });
     jobs.start([&] { write.members(group_ranges, tables.ranges); });
     jobs.start([&] { write.keyed(host_links, tables.host_links); });
+    jobs.start([&] { write.zeros(saved, tables.router.saved_pages * BpfMap::cpu_count()); });
     jobs.start([&] { prepare_counters(datapath, tables.slots, previous); });
     if (tables.router.learns_groups != 0)
         jobs.start([&] { ensure_group_table(datapath); });
@@ -187,7 +202,9 @@ void publish(const Datapath& datapath, const routing::Tables& tables,
     write.half("services", BIER_MAX_SERVICES, tables.services);
     write.half("outputs", BIER_MAX_OUTPUTS, tables.outputs);
     write_hot_maps(write, tables);
+    write_lane(datapath, spare, tables);
     write_devmaps(datapath, spare, tables);
+    add_cpus(datapath, tables.router);
     jobs.finish();
 
     active->generation = spare;
@@ -204,11 +221,12 @@ void retire_spare(const Datapath& datapath) {
     const std::uint32_t spare = 1 - datapath.active_generation();
     // No program reads the manifest, so removing it serves as the wait for packets in flight.
     outer(datapath, manifest_text).erase(spare);
+    const auto router = datapath.map("router").find<bier_router>(1 - spare).value_or(bier_router{});
     Jobs jobs;
     for (const InnerMapSpec& spec : packet_tables)
         jobs.start([&] { outer(datapath, spec).erase(spare); });
-    if (datapath.map("router").find<bier_router>(1 - spare).value_or(bier_router{}).learns_groups ==
-        0)
+    jobs.start([&] { remove_other_cpus(datapath, router); });
+    if (router.learns_groups == 0)
         jobs.start([&] { remove_group_table(datapath); });
     write_devmaps(datapath, spare, {});
     jobs.finish();

@@ -47,6 +47,42 @@ tcmsg tc_header(IfIndex ifindex, __u32 parent) {
     return header;
 }
 
+std::string name_of_program(const Fd& program) {
+    bpf_prog_info info{};
+    __u32 length = sizeof(info);
+    checked(bpf_obj_get_info_by_fd(program.get(), &info, &length), "inspect a tc program");
+    return info.name;
+}
+
+bool is_routers(const Fd& program, Hook which) {
+    return name_of_program(program) ==
+           (which == Hook::ingress ? tc_program_name : tc_out_program_name);
+}
+
+std::optional<Fd> find_filter(IfIndex ifindex, Hook which) {
+    const bpf_tc_hook hook = hook_on(ifindex, which);
+    bpf_tc_opts filter = our_filter();
+    if (bpf_tc_query(&hook, &filter) != 0)
+        return std::nullopt;
+    Fd program(checked(bpf_prog_get_fd_by_id(filter.prog_id), "open program {}", filter.prog_id));
+    return is_routers(program, which) ? std::optional(std::move(program)) : std::nullopt;
+}
+
+std::optional<Fd> find_in_tcx(IfIndex ifindex, Hook which) {
+    for (Fd& program : list_tcx(ifindex, which))
+        if (is_routers(program, which))
+            return std::move(program);
+    return std::nullopt;
+}
+
+void detach_filter(const net::Interface& interface, Hook which) {
+    if (!find_filter(interface.ifindex, which))
+        return;
+    const bpf_tc_hook hook = hook_on(interface.ifindex, which);
+    const bpf_tc_opts filter = our_filter();
+    require(bpf_tc_detach(&hook, &filter), "detach the tc filter", interface);
+}
+
 } // namespace
 
 std::string ingress_qdisc(net::Netlink& netlink, IfIndex ifindex) {
@@ -78,21 +114,44 @@ void remove_unused_clsact(net::Netlink& netlink, const net::Interface& interface
 }
 
 std::optional<Fd> find_tc_program(IfIndex ifindex, Hook which) {
-    const bpf_tc_hook hook = hook_on(ifindex, which);
-    bpf_tc_opts filter = our_filter();
-    if (bpf_tc_query(&hook, &filter) != 0)
-        return std::nullopt;
-    Fd program(checked(bpf_prog_get_fd_by_id(filter.prog_id), "open program {}", filter.prog_id));
-    bpf_prog_info info{};
-    __u32 length = sizeof(info);
-    checked(bpf_obj_get_info_by_fd(program.get(), &info, &length), "inspect a tc program");
-    if (std::string_view(info.name) !=
-        (which == Hook::ingress ? tc_program_name : tc_out_program_name))
-        return std::nullopt;
-    return program;
+    auto program = find_in_tcx(ifindex, which);
+    return program ? std::move(program) : find_filter(ifindex, which);
+}
+
+bool needs_qdisc(IfIndex ifindex, Hook which) {
+    return !has_tcx() || find_filter(ifindex, which);
+}
+
+std::vector<std::string> programs_ahead(IfIndex ifindex, Hook which) {
+    std::vector<std::string> names;
+    for (const Fd& program : list_tcx(ifindex, which)) {
+        if (is_routers(program, which))
+            break;
+        names.push_back(name_of_program(program));
+    }
+    return names;
 }
 
 void attach_tc(const net::Interface& interface, Hook which, int program) {
+    if (!has_tcx())
+        return attach_tc_filter(interface, which, program);
+    const int error = prepend_tcx(interface.ifindex, which, program);
+    if (error == -ERANGE)
+        fail("cannot attach by tcx on {}: it has as many programs as the kernel allows",
+             quote(interface.name));
+    require(error, "attach by tcx", interface);
+}
+
+void move_ahead_of_tcx(const net::Interface& interface, Hook which) {
+    const auto program = find_filter(interface.ifindex, which);
+    if (!program || list_tcx(interface.ifindex, which).empty())
+        return;
+    if (!find_in_tcx(interface.ifindex, which)) // a killed command may have got that far
+        attach_tc(interface, which, program->get());
+    detach_filter(interface, which);
+}
+
+void attach_tc_filter(const net::Interface& interface, Hook which, int program) {
     const bpf_tc_hook hook = hook_on(interface.ifindex, which);
     bpf_tc_opts filter = our_filter();
     filter.prog_fd = program;
@@ -101,6 +160,9 @@ void attach_tc(const net::Interface& interface, Hook which, int program) {
 }
 
 void replace_tc(const net::Interface& interface, Hook which, int program) {
+    if (const auto old = find_in_tcx(interface.ifindex, which))
+        return require(replace_tcx(interface.ifindex, which, old->get(), program),
+                       "replace the tcx program", interface);
     const bpf_tc_hook hook = hook_on(interface.ifindex, which);
     bpf_tc_opts filter = our_filter();
     filter.prog_fd = program;
@@ -109,11 +171,9 @@ void replace_tc(const net::Interface& interface, Hook which, int program) {
 }
 
 void detach_tc(const net::Interface& interface, Hook which) {
-    if (!find_tc_program(interface.ifindex, which))
-        return;
-    const bpf_tc_hook hook = hook_on(interface.ifindex, which);
-    const bpf_tc_opts filter = our_filter();
-    require(bpf_tc_detach(&hook, &filter), "detach the tc filter", interface);
+    if (const auto program = find_in_tcx(interface.ifindex, which))
+        require(detach_tcx(interface.ifindex, which, program->get()), "detach from tcx", interface);
+    detach_filter(interface, which);
 }
 
 } // namespace bier::kernel

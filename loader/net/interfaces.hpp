@@ -26,6 +26,7 @@ struct Interface {
     std::string master_kind;
     std::uint64_t tx_dropped = 0;
 
+    [[nodiscard]] bool is_nic() const { return kind.empty() && is_ethernet; }
     // And has carrier.
     [[nodiscard]] bool is_up() const;
     bool operator==(const Interface&) const = default;

@@ -96,13 +96,21 @@ std::optional<Obstacle> why_no_xdp_receive(Netlink& netlink, const Interface& in
     return std::nullopt;
 }
 
-std::optional<Obstacle> why_no_native_xdp(const Interface& interface) {
+std::optional<Obstacle> why_no_native_xdp(const Interface& interface,
+                                          const std::vector<Interface>& all) {
     if (interface.kind == "veth")
         return std::nullopt;
-    const std::string driver = driver_of(interface.name);
+    // First, as such a driver may advertise no XDP at all for as long as its settings stay.
+    const Nic nic = read_nic(interface, all);
+    if (auto obstacle = why_driver_refuses(nic))
+        return obstacle;
+    const std::string& driver = nic.driver;
     if (advertises(interface.ifindex, netdev_xdp_act_redirect)
             .value_or(!is_known_not_to_redirect(driver)))
         return std::nullopt;
+    if (driver == "gve")
+        return Obstacle{"this kernel's driver 'gve' has no XDP for the queue format of this "
+                        "type of machine"};
     return Obstacle{fmt::format("driver {} cannot redirect in native XDP", quote(driver))};
 }
 

@@ -2,20 +2,17 @@
 #pragma once
 
 #include "net/interfaces.hpp"
+#include "net/nic.hpp"
 
 namespace bier::net {
-
-struct Obstacle {
-    std::string reason;
-    std::string fix{}; // a command for this namespace, if one helps
-};
 
 // What can be known before trying to attach. `needs_tags` is whether VLAN tags matter on it.
 std::optional<Obstacle> why_no_xdp_receive(Netlink& netlink, const Interface& interface,
                                            bool needs_tags);
 
 // Some drivers take the program, and then drop whatever it redirects.
-std::optional<Obstacle> why_no_native_xdp(const Interface& interface);
+std::optional<Obstacle> why_no_native_xdp(const Interface& interface,
+                                          const std::vector<Interface>& all);
 
 // A redirect to such an interface vanishes while the program sees success. Ask after attaching,
 // as many drivers set up their XDP queues only then.

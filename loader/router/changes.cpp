@@ -112,6 +112,8 @@ void Changes::undo(const Change& change) {
         return net::delete_route(netlink_, {change.address}, {change.ifindex, {}});
     case BIER_CHANGE_ALLMULTI:
         return net::set_flags(netlink_, *interface, IFF_ALLMULTI, false);
+    case BIER_CHANGE_PROMISC:
+        return net::set_flags(netlink_, *interface, IFF_PROMISC, false);
     case BIER_CHANGE_QDISC:
         return kernel::remove_unused_clsact(netlink_, *interface);
     case BIER_CHANGE_TC:

@@ -33,7 +33,7 @@ public:
 
     void prepare() {
         facts_.host_interface = host_.ifindex;
-        maker_.attach_tc_ingress(host_);
+        maker_.attach_tc(host_, kernel::Hook::ingress);
         pass_reverse_path_filter();
         if (plan_.host_groups.empty())
             return;
@@ -135,7 +135,7 @@ private:
     // So it does on `fallback`, where Linux sends a connected socket's packets unasked. Any other
     // interface was named by the program, and keeps its traffic.
     void add_links(IfIndex fallback) {
-        maker_.attach_tc_egress(host_);
+        maker_.attach_tc(host_, kernel::Hook::egress);
         facts_.host_links.push_back({host_.ifindex, {}, host_.mac});
         for (const net::Interface& interface : maker_.interfaces()) {
             const routing::Port* port = port_on(interface.ifindex);
@@ -143,7 +143,7 @@ private:
                 !is_in_main_table(interface.ifindex) ||
                 (port == nullptr && !has_source(interface.ifindex)))
                 continue;
-            maker_.attach_tc_egress(interface);
+            maker_.attach_tc(interface, kernel::Hook::egress);
             const bool is_ethernet = interface.is_ethernet || interface.ifindex == loopback;
             const bool is_lan = port != nullptr && port->is_access() && is_ethernet;
             const bool diverts =

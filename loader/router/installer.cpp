@@ -71,6 +71,8 @@ Installer::Outcome Installer::install(const routing::Plan& plan, PathChoice choi
         request.checks_ports ? find_plan_interfaces(netlink_, plan) : FoundInterfaces{};
     if (missing_ == Missing::fails)
         require_all(interfaces, plan);
+    if (const auto why = why_cpus_are_unfit(plan))
+        fail("{}", *why);
     open();
     const bool was_running = std::exchange(is_running_, true);
     Changes changes(*datapath_, netlink_);

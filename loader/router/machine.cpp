@@ -5,6 +5,7 @@
 
 #include "base/error.hpp"
 #include "base/text.hpp"
+#include "router/drivers.hpp"
 #include "router/host_setup.hpp"
 #include "router/next_hops.hpp"
 #include "router/own_veths.hpp"
@@ -114,7 +115,7 @@ routing::Facts prepare_machine(const routing::Plan& plan, const FoundInterfaces&
     }
     if (std::ranges::any_of(
             plan.flows, [](const routing::IngressFlow& flow) { return flow.spi.has_value(); })) {
-        maker.attach_tc_egress(net::get_interface(netlink, veth_in_name));
+        maker.attach_tc(net::get_interface(netlink, veth_in_name), kernel::Hook::egress);
         facts.xfrm = ensure_xfrm_interface(netlink, changes, veth.in);
     }
     const auto add = [&](const std::string& name, routing::Role role,
@@ -143,6 +144,7 @@ routing::Facts prepare_machine(const routing::Plan& plan, const FoundInterfaces&
             maker.make(*plan.host_interface, routing::Role::host, *host_end, global));
         prepare_host(plan, netlink, changes, maker, facts);
     }
+    fit_to_drivers(plan, read_nics(facts.ports, maker.interfaces()), {}, facts.ports);
     return facts;
 }
 
@@ -165,9 +167,12 @@ std::vector<std::string> warnings_for(const routing::Plan& plan, const routing::
     for (std::size_t i = 0; i < plan.neighbors.size(); i++)
         if (!facts.neighbors[i].problem.empty())
             warnings.push_back(problem_of(plan.neighbors[i], facts.neighbors[i]));
-    for (const routing::Port& port : facts.ports)
+    for (const routing::Port& port : facts.ports) {
         if (!port.filters_icmp)
             warnings.push_back(lacks_clsact(port.name));
+        if (!port.warning.empty())
+            warnings.push_back(port.warning);
+    }
     return warnings;
 }
 

@@ -63,7 +63,7 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(NextHop, ifindex, gateway, mac, 
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Reachability, next_hops, uses_group, problem,
                                                 onward)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Port, name, role, service, ifindex, mac, mtu,
-                                                receives_xdp, sends_xdp, reason, vlan)
+                                                receives_xdp, sends_xdp, reason, vlan, cpus)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Member, name, address, bfr_ids, is_alive, is_eligible)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Segment, port, origin, esi, learned_from, is_open, members,
                                    former)

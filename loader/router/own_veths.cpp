@@ -57,7 +57,7 @@ OwnVeth ensure_own_veth(net::Netlink& netlink, const kernel::Datapath& datapath)
     if (kernel::ingress_qdisc(netlink, out.ifindex).empty())
         kernel::add_clsact(out);
     if (!kernel::find_tc_program(out.ifindex))
-        kernel::attach_tc(out, kernel::Hook::ingress, datapath.tc_program());
+        kernel::attach_tc_filter(out, kernel::Hook::ingress, datapath.tc_program());
     // Without checksum offload there is no segmentation offload either.
     net::set_offload(in.name, net::Offload::tx_checksum, false);
     bring_up_silently(netlink, in);

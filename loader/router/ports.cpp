@@ -15,6 +15,10 @@ std::string lacks_clsact(const std::string& port) {
                          "about BIERv6 packets can leave by it";
 }
 
+std::string takes_tc(const std::string& port, const net::Obstacle& obstacle) {
+    return fmt::format("{} takes the slower tc path: {}", quote(port), obstacle.reason);
+}
+
 bool carries_vlans(const net::Interface& interface, const std::vector<net::Interface>& all) {
     return std::ranges::any_of(all, [&](const net::Interface& upper) {
         return upper.kind == "vlan" && !upper.link_netns && upper.link == interface.ifindex;
@@ -40,22 +44,25 @@ routing::Port PortMaker::make(const std::string& name, routing::Role role,
     port.mtu = interface.mtu;
     port.vlan = interface.vlan;
     port.is_ethernet = interface.is_ethernet;
-    // A veth's ring has 256 places, of which up to 15 wait to be freed in a batch.
-    if (interface.kind == "veth")
-        port.xdp_ring = 240;
     // Paravirtual NICs pass on what another guest of the same hypervisor left unfinished.
     const std::string driver = net::driver_of(interface.name);
     port.sees_offloads =
         port.is_access() && (!interface.kind.empty() || driver == "virtio_net" || driver == "vif");
 
     if (role == routing::Role::access)
-        changes_.ensure({BIER_CHANGE_ALLMULTI, interface.ifindex},
-                        (interface.flags & IFF_ALLMULTI) != 0,
-                        [&] { net::set_flags(netlink_, interface, IFF_ALLMULTI, true); });
-    port.filters_icmp = attach_tc_egress(interface);
-    attach_tc_ingress(interface);
+        ensure_flag(interface, BIER_CHANGE_ALLMULTI, IFF_ALLMULTI);
+    // Or else a NIC drops the frames of every VLAN that this machine has no interface for.
+    if (role == routing::Role::access && service.is_ethernet)
+        ensure_flag(interface, BIER_CHANGE_PROMISC, IFF_PROMISC);
+    port.filters_icmp = attach_tc(interface, kernel::Hook::egress);
+    attach_tc(interface, kernel::Hook::ingress);
     choose_path(interface, port.has_vlans || service.is_ethernet, port);
     return port;
+}
+
+void PortMaker::ensure_flag(const net::Interface& interface, bier_change_kind kind, unsigned flag) {
+    changes_.ensure({kind, interface.ifindex}, (interface.flags & flag) != 0,
+                    [&] { net::set_flags(netlink_, interface, flag, true); });
 }
 
 std::string PortMaker::ensure_qdisc(const net::Interface& interface) {
@@ -65,22 +72,21 @@ std::string PortMaker::ensure_qdisc(const net::Interface& interface) {
     return kind.empty() ? "clsact" : kind;
 }
 
-void PortMaker::attach_tc_ingress(const net::Interface& interface) {
-    ensure_qdisc(interface);
-    changes_.ensure(
-        {BIER_CHANGE_TC, interface.ifindex}, kernel::find_tc_program(interface.ifindex).has_value(),
-        [&] { kernel::attach_tc(interface, kernel::Hook::ingress, datapath_.tc_program()); });
-}
-
-bool PortMaker::attach_tc_egress(const net::Interface& interface) {
-    if (ensure_qdisc(interface) != "clsact")
+bool PortMaker::attach_tc(const net::Interface& interface, kernel::Hook hook) {
+    const bool is_ingress = hook == kernel::Hook::ingress;
+    if (kernel::needs_qdisc(interface.ifindex, hook) && ensure_qdisc(interface) != "clsact" &&
+        !is_ingress)
         return false;
-    changes_.ensure({BIER_CHANGE_TC_EGRESS, interface.ifindex},
-                    kernel::find_tc_program(interface.ifindex, kernel::Hook::egress).has_value(),
-                    [&] {
-                        kernel::attach_tc(interface, kernel::Hook::egress,
-                                          datapath_.program(kernel::tc_out_program_name));
+    const auto present = kernel::find_tc_program(interface.ifindex, hook);
+    changes_.ensure({is_ingress ? BIER_CHANGE_TC : BIER_CHANGE_TC_EGRESS, interface.ifindex},
+                    present.has_value(), [&] {
+                        kernel::attach_tc(interface, hook,
+                                          is_ingress
+                                              ? datapath_.tc_program()
+                                              : datapath_.program(kernel::tc_out_program_name));
                     });
+    if (present && datapath_.owns(present->get())) // an earlier build's may not suit tcx
+        kernel::move_ahead_of_tcx(interface, hook);
     return true;
 }
 
@@ -108,7 +114,7 @@ void PortMaker::choose_path(const net::Interface& interface, bool needs_tags, ro
                        ? net::Obstacle{"--path tc was given"}
                        : net::why_no_xdp_receive(netlink_, interface, needs_tags);
     if (!why_not)
-        why_not = net::why_no_native_xdp(interface);
+        why_not = net::why_no_native_xdp(interface, all_);
     // XDP on a container's veth would turn off the container's segmentation offloads, and would
     // only pass its unfinished packets on to tc. Between two routers, one has to attach first.
     if (!why_not && interface.kind == "veth" && port.role == routing::Role::access)
@@ -120,6 +126,9 @@ void PortMaker::choose_path(const net::Interface& interface, bool needs_tags, ro
         why_not = net::why_no_xdp_send(netlink_, interface);
     }
     port.sends_xdp = !why_not;
+    if (why_not && interface.is_nic() && choice_ != PathChoice::tc)
+        port.warning =
+            takes_tc(port.name, *why_not) + (why_not->fix.empty() ? "" : "; try: " + why_not->fix);
     if (why_not)
         port.reason = why_not->reason;
     else if (kernel::xdp_state(interface.ifindex) == kernel::XdpState::shared)

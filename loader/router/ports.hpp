@@ -1,6 +1,7 @@
 // Makes interfaces into ports: attaches the programs, and finds out which path each can use.
 #pragma once
 
+#include "kernel/tc_hook.hpp"
 #include "kernel/xdp_hook.hpp"
 #include "net/xdp_support.hpp"
 #include "router/changes.hpp"
@@ -16,6 +17,8 @@ using XdpRefusals = std::map<std::pair<IfIndex, std::uint32_t>, std::string>;
 // For a port whose qdisc has no egress hook.
 std::string lacks_clsact(const std::string& port);
 
+std::string takes_tc(const std::string& port, const net::Obstacle& obstacle);
+
 bool carries_vlans(const net::Interface& interface, const std::vector<net::Interface>& all);
 
 class PortMaker {
@@ -26,12 +29,12 @@ public:
     // `name` is the one in the domain file.
     routing::Port make(const std::string& name, routing::Role role, const net::Interface& interface,
                        const routing::LocalService& service);
-    void attach_tc_ingress(const net::Interface& interface);
     // Returns false where someone's `ingress` qdisc leaves no egress hook.
-    bool attach_tc_egress(const net::Interface& interface);
+    bool attach_tc(const net::Interface& interface, kernel::Hook hook);
     [[nodiscard]] const std::vector<net::Interface>& interfaces() const { return all_; }
 
 private:
+    void ensure_flag(const net::Interface& interface, bier_change_kind kind, unsigned flag);
     // Returns its kind.
     std::string ensure_qdisc(const net::Interface& interface);
     std::optional<net::Obstacle> attach_xdp(const net::Interface& interface);

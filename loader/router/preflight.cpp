@@ -1,6 +1,7 @@
 #include "router/preflight.hpp"
 
 #include <array>
+#include <cstring>
 #include <map>
 #include <sstream>
 
@@ -9,17 +10,49 @@
 #include <sys/syscall.h>
 #include <sys/utsname.h>
 #include <unistd.h>
+#include <zlib.h>
 
+#include "base/cpus.hpp"
 #include "base/error.hpp"
+#include "base/owned.hpp"
 #include "base/text.hpp"
+#include "net/ethtool.hpp"
 
 namespace bier::router {
 namespace {
 
-std::string kernel_release() {
+utsname this_system() {
     utsname system{};
     checked(uname(&system), "read the kernel's version");
-    return system.release;
+    return system;
+}
+
+std::pair<int, int> version_of(const std::string& release) {
+    std::pair<int, int> version;
+    char dot = 0;
+    std::istringstream(release) >> version.first >> dot >> version.second;
+    return version;
+}
+
+// zlib reads a file that is not compressed, too.
+std::optional<std::string> read_kernel_config(const std::string& release) {
+    for (const std::string& path : {std::string("/proc/config.gz"), "/boot/config-" + release})
+        if (const Owned<gzFile_s, gzclose> file(gzopen(path.c_str(), "rbe")); file) {
+            std::string text;
+            std::array<char, 4096> part{};
+            for (int size = 0; (size = gzread(file.get(), part.data(), part.size())) > 0;)
+                text.append(part.data(), static_cast<std::size_t>(size));
+            return text;
+        }
+    return std::nullopt;
+}
+
+std::optional<std::string> synthetic_pair_of(net::Netlink& netlink,
+                                             const net::Interface& interface) {
+    const auto master =
+        interface.master ? net::find_interface(netlink, *interface.master) : std::nullopt;
+    return master && net::driver_of(master->name) == "hv_netvsc" ? std::optional(master->name)
+                                                                 : std::nullopt;
 }
 
 } // namespace
@@ -35,15 +68,44 @@ void require_privileges() {
 }
 
 bool kernel_is_at_least(int major, int minor) {
-    std::pair<int, int> version;
-    char dot = 0;
-    std::istringstream(kernel_release()) >> version.first >> dot >> version.second;
-    return version >= std::pair(major, minor);
+    return version_of(this_system().release) >= std::pair(major, minor);
+}
+
+Kernel this_kernel() {
+    const utsname system = this_system();
+    Kernel kernel{system.release, std::strstr(system.version, "PREEMPT_RT") != nullptr};
+    if (kernel.is_realtime)
+        kernel.config = read_kernel_config(kernel.release);
+    return kernel;
+}
+
+std::optional<std::string> why_unfit(const Kernel& kernel) {
+    if (version_of(kernel.release) < std::pair(6, 1))
+        return fmt::format("kernel {} is too old: this needs Linux 6.1 or later", kernel.release);
+    // PREEMPT_RT may stop a program half-way. Its lock on each CPU's bottom halves keeps a second
+    // program from the first one's per-CPU state, and from Linux 6.17 on that lock is an option.
+    if (!kernel.is_realtime || version_of(kernel.release) < std::pair(6, 17) ||
+        (kernel.config &&
+         kernel.config->find("CONFIG_PREEMPT_RT_NEEDS_BH_LOCK=y") != std::string::npos))
+        return std::nullopt;
+    return fmt::format("kernel {} has PREEMPT_RT, which needs CONFIG_PREEMPT_RT_NEEDS_BH_LOCK=y to "
+                       "keep two packets on one CPU apart; {}",
+                       kernel.release,
+                       kernel.config ? "boot a kernel that has it, or one without PREEMPT_RT"
+                                     : "neither /proc/config.gz nor /boot shows that it has it");
 }
 
 void require_kernel() {
-    if (!kernel_is_at_least(6, 1))
-        fail("kernel {} is too old: this needs Linux 6.1 or later", kernel_release());
+    if (const auto why = why_unfit(this_kernel()))
+        fail("{}", *why);
+}
+
+std::optional<std::string> why_cpus_are_unfit(const routing::Plan& plan) {
+    for (const Cpu cpu : plan.cpus.value_or(std::vector<Cpu>{}))
+        if (number(cpu) >= cpu_limit())
+            return fmt::format("router {}: cpus has {}, and this machine's are 0 to {}",
+                               quote(plan.node), number(cpu), cpu_limit() - 1);
+    return std::nullopt;
 }
 
 FoundInterfaces find_plan_interfaces(net::Netlink& netlink, const routing::Plan& plan) {
@@ -57,6 +119,9 @@ FoundInterfaces find_plan_interfaces(net::Netlink& netlink, const routing::Plan&
         else if (interface->master_kind == "bridge" || interface->master_kind == "bond")
             problem = fmt::format("interface {} is a member of a {}; list that instead",
                                   quote(name), interface->master_kind);
+        else if (const auto pair = synthetic_pair_of(netlink, *interface))
+            problem = fmt::format("interface {} is the paired VF of {}; list that instead",
+                                  quote(name), quote(*pair));
         else if (needs_ethernet && !interface->is_ethernet)
             problem = fmt::format(
                 "interface {} is not Ethernet, as its service or the encapsulation needs",

@@ -8,7 +8,18 @@ namespace bier::router {
 
 // Fails without the privileges that managing a router takes.
 void require_privileges();
+
+struct Kernel {
+    std::string release;
+    bool is_realtime = false;
+    std::optional<std::string> config{}; // of a realtime one, if it can be read
+};
+
+Kernel this_kernel();
+std::optional<std::string> why_unfit(const Kernel& kernel);
 void require_kernel();
+
+std::optional<std::string> why_cpus_are_unfit(const routing::Plan& plan);
 bool kernel_is_at_least(int major, int minor);
 
 // The plan's core and access interfaces, by their names in the file.

@@ -63,6 +63,22 @@ private:
     std::vector<std::function<void()>> undo_;
 };
 
+void for_each_hook(net::Netlink& netlink, const Changes& changes,
+                   const std::function<void(const net::Interface&, kernel::Hook)>& on_tc,
+                   const std::function<void(const net::Interface&)>& on_xdp) {
+    for (const Change& change : changes.recorded()) {
+        const bool is_tc = change.kind == BIER_CHANGE_TC || change.kind == BIER_CHANGE_TC_EGRESS;
+        const auto interface = is_tc || change.kind == BIER_CHANGE_XDP
+                                   ? net::find_interface(netlink, change.ifindex)
+                                   : std::nullopt;
+        if (interface && is_tc)
+            on_tc(*interface,
+                  change.kind == BIER_CHANGE_TC ? kernel::Hook::ingress : kernel::Hook::egress);
+        else if (interface)
+            on_xdp(*interface);
+    }
+}
+
 } // namespace
 
 void take_over(const kernel::Datapath& datapath, net::Netlink& netlink, const Changes& changes) {
@@ -70,19 +86,8 @@ void take_over(const kernel::Datapath& datapath, net::Netlink& netlink, const Ch
     try {
         // First, as commands find the router by it: from here on, the next `apply` carries on.
         takeover.replace_tc(net::get_interface(netlink, veth_out_name), kernel::Hook::ingress);
-        for (const Change& change : changes.recorded()) {
-            const bool is_tc =
-                change.kind == BIER_CHANGE_TC || change.kind == BIER_CHANGE_TC_EGRESS;
-            const auto interface = is_tc || change.kind == BIER_CHANGE_XDP
-                                       ? net::find_interface(netlink, change.ifindex)
-                                       : std::nullopt;
-            if (interface && is_tc)
-                takeover.replace_tc(*interface, change.kind == BIER_CHANGE_TC
-                                                    ? kernel::Hook::ingress
-                                                    : kernel::Hook::egress);
-            else if (interface)
-                takeover.replace_xdp(*interface);
-        }
+        for_each_hook(netlink, changes, std::bind_front(&ProgramSwap::replace_tc, &takeover),
+                      std::bind_front(&ProgramSwap::replace_xdp, &takeover));
     } catch (const Error&) {
         takeover.undo();
         throw;
@@ -91,10 +96,10 @@ void take_over(const kernel::Datapath& datapath, net::Netlink& netlink, const Ch
 
 void finish_takeover(const kernel::Datapath& datapath, net::Netlink& netlink,
                      const Changes& changes) {
-    for (const Change& change : changes.recorded())
-        if (change.kind == BIER_CHANGE_XDP)
-            if (const auto interface = net::find_interface(netlink, change.ifindex))
-                kernel::detach_xdp(*interface, [&](int one) { return datapath.owns(one); });
+    for_each_hook(netlink, changes, kernel::move_ahead_of_tcx,
+                  [&](const net::Interface& interface) {
+                      kernel::detach_xdp(interface, [&](int one) { return datapath.owns(one); });
+                  });
     // A queue that held both builds' copies would run the old devmap program on all of them.
     kernel::wait_for_packets(datapath);
     kernel::Active(datapath)->switches.holds_xdp = 0;

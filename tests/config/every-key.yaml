@@ -46,6 +46,7 @@ routers:
     core: [eth0]
     access: [eth1, eth4]
     host-interface: bier0
+    cpus: [0, 1]
     segments: {eth1: "00:11:22:33:44:55:66:77:88:99", eth4: lacp}
     group-boundaries: {eth1: [239.9.0.0/16]}
     isis: {system-id: 0000.0000.0001, interface: eth0}

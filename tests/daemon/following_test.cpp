@@ -162,7 +162,8 @@ TEST_CASE("the daemon follows a port's MTU and MAC and mends what is removed", "
     CHECK(eventually(
         [&] { return router.show("flows").at("flows").at(0).at("max-payload") == 1312; }));
     for (const lab::Command& damage :
-         {lab::Command{"tc", "qdisc", "delete", "dev", "core0", "clsact"},
+         {lab::Command{"sh", "-c",
+                       "tc qdisc replace dev core0 clsact; tc qdisc delete dev core0 clsact"},
           {"ip", "link", "set", "core0", "xdp", "off"},
           {"ip", "address", "delete", "2001:db8:b::9/128", "dev", "lo"},
           {"ip", "link", "delete", "bierctl-in"}}) {

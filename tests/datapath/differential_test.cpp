@@ -2,8 +2,7 @@
 #include <fmt/format.h>
 
 #include "kernel/counters.hpp"
-#include "lab/plumbing.hpp"
-#include "other.skel.h"
+#include "support/other.hpp"
 #include "support/random_frames.hpp"
 #include "support/running.hpp"
 
@@ -107,27 +106,6 @@ RouterModel model_of(const TestRouter& router) {
     return model;
 }
 
-// Whatever the router passes on these ports leaves by "passed" instead of reaching its kernel.
-void divert_passed(const TestRouter& router, const std::vector<std::string>& ports) {
-    lab::add_cable({&router.netns(), "passed"}, {&router.rig().outside(), "passed"}, 2000);
-    lab::wait_until_running(router.netns());
-    const Owned<other_bpf, other_bpf__destroy> other(other_bpf__open_and_load());
-    REQUIRE(other);
-    other->bss->diverted_to = number(lab::ifindex_in(router.netns(), "passed"));
-    for (const std::string& port : ports) {
-        bpf_tc_hook hook;
-        std::memset(&hook, 0, sizeof(hook)); // libbpf checks the padding too
-        hook.sz = sizeof(hook);
-        hook.ifindex = static_cast<int>(lab::ifindex_in(router.netns(), port));
-        hook.attach_point = BPF_TC_INGRESS;
-        bpf_tc_opts filter{};
-        filter.sz = sizeof(filter);
-        filter.prog_fd = bpf_program__fd(other->progs.divert);
-        filter.priority = 1000;
-        REQUIRE(router.netns().run([&] { return bpf_tc_attach(&hook, &filter); }) == 0);
-    }
-}
-
 // What the model says that the counters must hold.
 struct Ledger {
     Counts counted;
@@ -223,11 +201,15 @@ Frames on_the_wire(const Frames& copies, const RouterModel& model) {
     return frames;
 }
 
-void compare_with_model(const std::string& path, unsigned seed, unsigned packets) {
+// `way` is a path, or "general" for XDP without the fast lane.
+void compare_with_model(const std::string& way, unsigned seed, unsigned packets) {
+    const std::string path = way == "tc" ? "tc" : "xdp";
     const TestRouter router(modelled_domain(), path);
     router.run({"ip", "route", "delete", "2001:db8:b::a:6"});
     router.run({"ip", "link", "set", "core4", "mtu", "1280"});
     REQUIRE(router.try_apply(modelled_domain()).status == 0);
+    if (way == "general")
+        close_lane(router.netns());
     divert_passed(router, {"core0", "core2", "acc0", "acc2"});
     const lab::PacketSocket wire(router.rig().outside());
     const kernel::Datapath datapath = datapath_of(router.netns());
@@ -258,7 +240,7 @@ void compare_with_model(const std::string& path, unsigned seed, unsigned packets
         }
         if (got == wanted && eventually([&] { return counted_by(datapath) == ledger.counted; }))
             continue;
-        INFO("packet " << sent << " of seed " << seed << " on " << path << ":" << frame);
+        INFO("packet " << sent << " of seed " << seed << " on " << way << ":" << frame);
         CHECK(counted_by(datapath) == ledger.counted);
         REQUIRE(got == wanted);
         FAIL("the counters differ");
@@ -269,12 +251,15 @@ void compare_with_model(const std::string& path, unsigned seed, unsigned packets
     // Or the frames have missed some of the model.
     CHECK(ledger.counted.size() == 29);
     CHECK(packets_on(router.netns(), path) > packets);
+    const auto [in_lane, others] = packets_by_lane(router.netns());
+    CHECK((way == "xdp" ? in_lane > packets / 100 : in_lane == 0));
+    CHECK((way == "tc" ? others == 0 : others > packets / 100));
 }
 
 } // namespace
 
 TEST_CASE("every frame meets the fate that the model gives it", "[slow]") {
-    compare_with_model(BOTH_PATHS, 8296, 10'000);
+    compare_with_model(GENERATE("xdp", "general", "tc"), 8296, 10'000);
 }
 
 TEST_CASE("a million frames in XDP meet the fate that the model gives them", "[.long][slow]") {

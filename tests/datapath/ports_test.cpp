@@ -8,6 +8,7 @@
 
 #include "kernel/xdp_hook.hpp"
 #include "lab/plumbing.hpp"
+#include "net/ethtool.hpp"
 #include "other.skel.h"
 #include "router/state.hpp"
 #include "support/test_router.hpp"
@@ -132,6 +133,24 @@ TEST_CASE("a port where XDP does not attach shows the kernel's reason") {
     CHECK(port_of(router, "odd").at("path") == "tc");
     expect_both_ways(router);
     router.check_path();
+}
+
+TEST_CASE("a driver's facts are read as ethtool sets them") {
+    const TestRouter router(small_domain, "none");
+    router.run({"ip", "link", "add", "odd", "mtu", "4000", "numrxqueues", "3", "numtxqueues", "5",
+                "type", "veth"});
+    router.run({"ethtool", "-L", "odd", "rx", "2", "tx", "4"});
+    const net::Nic nic = router.netns().configure([](net::Netlink& netlink) {
+        return net::read_nic(net::get_interface(netlink, "odd"), {});
+    });
+    CHECK(std::tuple(nic.driver, nic.mtu, nic.has_lro) == std::tuple("veth", 4000, false));
+    CHECK(std::tuple(nic.channels.rx, nic.channels.tx, nic.max_channels.rx, nic.max_channels.tx) ==
+          std::tuple(2, 4, 3, 5));
+    for (const bool is_on : {true, false}) {
+        router.run({"ethtool", "-K", "odd", "rx-udp-gro-forwarding", is_on ? "on" : "off"});
+        CHECK(router.netns().run([] { return net::has_feature("odd", "rx-udp-gro-forwarding"); }) ==
+              is_on);
+    }
 }
 
 TEST_CASE("a bridge or macvlan is served by tc") {

@@ -157,6 +157,15 @@ TEST_CASE("an Ethernet service's port leaves XDP where tags would be hidden") {
                        "unsupported-payload");
 }
 
+TEST_CASE("an Ethernet service's ports are promiscuous, which lifts a NIC's VLAN filter") {
+    const TestRouter router(lan("bierv6"), "tc");
+    const auto link = [&](const char* port) { return router.run({"ip", "link", "show", port}); };
+    CHECK_THAT(link("lan0"), has_text("PROMISC"));
+    CHECK_THAT(link("acc0") + link("core0"), !has_text("PROMISC"));
+    REQUIRE(bierctl({"down", "--netns", router.netns().name()}).status == 0);
+    CHECK_THAT(link("lan0"), !has_text("PROMISC"));
+}
+
 TEST_CASE("hosts with default offloads share a LAN across the domain") {
     const lab::Lab lab(domain_of(R"(version: 1
 services: {lan: {type: ethernet}}

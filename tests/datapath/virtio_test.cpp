@@ -19,6 +19,8 @@ void take_nic(std::uint8_t cable, std::uint8_t side, const lab::CableEnd& end, s
         std::ranges::find(all, Mac{{2, 0xb1, 0xe6, 0, cable, side}}, &net::Interface::mac);
     REQUIRE(nic != all.end());
     REQUIRE(net::driver_of(nic->name) == "virtio_net");
+    const net::Nic facts = net::read_nic(*nic, all);
+    CHECK((facts.tx_ring == 256 && facts.channels.combined == 1 && !facts.hashes_flow_label));
     const Fd netns = end.netns->open();
     const std::string spare = fmt::format("nic{}-{}", cable, side);
     netlink.require(

@@ -1,6 +1,7 @@
 // `host-groups`: programs that name no interface, or another than the host interface.
 #include <fmt/format.h>
 
+#include "kernel/tc_hook.hpp"
 #include "support/hosts.hpp"
 #include "support/plain_socket.hpp"
 
@@ -234,7 +235,8 @@ TEST_CASE("the daemon puts back what is taken from the host and down undoes all 
          {"ip route flush dev bier0; ip -6 route flush dev bier0 table local",
           "ip rule delete priority 177", "ip route flush table 45542", "ip link set bier0 down",
           "ip address flush dev bier0", "sysctl -w net.ipv4.conf.bier0.rp_filter=1",
-          "tc qdisc delete dev bier0 clsact; tc qdisc delete dev eth0 clsact",
+          "for i in bier0 eth0; do tc qdisc replace dev $i clsact; tc qdisc del dev $i clsact; "
+          "done",
           "ip link set bier0 address 02:00:00:00:00:77", "ip link delete bier0"}) {
         INFO(damage);
         hosts.sh("a", damage);
@@ -265,13 +267,17 @@ TEST_CASE("taking host-groups out of the file takes their routes and filters awa
         const TempFile file(read_file(hosts.file()) + more);
         hosts.sh("a", "bierctl apply " + file.path() + " --node a");
         return hosts.sh("a", "ip route show table all type unicast | grep bier0 | grep -v fe80;"
-                             "ip -6 route show table local type multicast; tc qdisc");
+                             "ip -6 route show table local type multicast; tc qdisc") +
+               (hosts["a"].run(
+                    [] { return kernel::find_tc_program(loopback, kernel::Hook::egress); })
+                    ? "catches on lo"
+                    : "");
     };
     const std::string without = state_after("");
     CHECK_THAT(state_after("host-groups: [239.0.0.0/8, 'ff1e::/16']"),
                has_text("239.0.0.0/8 dev bier0 proto static scope link src 10.0.0.1") &&
                    has_text("ff1e::/16 dev bier0 proto static src 2001:db8:b::1") &&
-                   has_text("clsact ffff: dev lo"));
+                   has_text("catches on lo"));
     CHECK_THAT(state_after("host-groups: [239.0.0.0/9]"),
                has_text("239.0.0.0/9") && !has_text("239.0.0.0/8") && !has_text("ff1e"));
     CHECK(state_after("") == without);

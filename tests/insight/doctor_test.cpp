@@ -1,18 +1,11 @@
 // `doctor`, whose fixes must work as printed.
+#include "kernel/tcx.hpp"
 #include "support/running.hpp"
 
 using namespace bier;
 using namespace bier::test;
 
 namespace {
-
-std::pair<int, Json> consult(const TestRouter& router, const std::string& yaml) {
-    const TempFile file(yaml);
-    const lab::Outcome outcome = bierctl(
-        {"doctor", file.path(), "--node", "dut", "--json", "--netns", router.netns().name()});
-    INFO(outcome.err);
-    return {outcome.status, Json::parse(outcome.out).at("findings")};
-}
 
 std::multiset<std::string> briefs_of(const Json& findings) {
     std::multiset<std::string> briefs;
@@ -48,11 +41,11 @@ TEST_CASE("doctor finds what is amiss and its commands mend it", "[tools]") {
 
     const auto [status, findings] = consult(router, yaml);
     CHECK(status == 1);
-    CHECK(briefs_of(findings) ==
-          std::multiset<std::string>{"warning forwarding", "error link acc0", "warning qdisc core2",
-                                     "warning veth-peer it's;$x", "warning offload acc1",
-
-                                     "error next-hop a"});
+    std::multiset<std::string> wanted{"warning forwarding", "error link acc0", "error next-hop a",
+                                      "warning veth-peer it's;$x", "warning offload acc1"};
+    if (!kernel::has_tcx())
+        wanted.insert("warning qdisc core2");
+    CHECK(briefs_of(findings) == wanted);
     CHECK(machine_state(router) == before);
     for (const Json& finding : findings)
         router.run(

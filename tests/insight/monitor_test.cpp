@@ -186,7 +186,7 @@ TEST_CASE("watching the counters gives rates and shows frames that a driver refu
     }));
     const std::uint64_t before = router.drops()["lost-after-redirect"];
     // A second watcher must not count them again.
-    const Fd other = kernel::watch_redirects(datapath_of(router.netns()));
+    const auto other = kernel::watch_redirects(datapath_of(router.netns()));
     REQUIRE(eventually([&] { return !watch.output().empty(); }));
     for (int i = 0; i < 50; i++)
         router.send(large);

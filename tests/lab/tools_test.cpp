@@ -81,7 +81,7 @@ TEST_CASE("the benchmark finds every copy correct under load", "[tools]") {
         for (const char* contender : {"bare", "xdp", "tc"})
             CHECK(result.at(contender).at("median") > 0);
     }
-    REQUIRE(report.at("ratios").size() == 22);
+    REQUIRE(report.at("ratios").size() == 33);
     for (const Json& ratio : report.at("ratios")) {
         const std::string name = ratio.at("name");
         INFO(name);
@@ -93,5 +93,5 @@ TEST_CASE("the benchmark finds every copy correct under load", "[tools]") {
     CHECK_THAT(read_file(chart.path()), has_text("<svg") && has_text("BSL 1024 / BSL 64"));
     CHECK(report.at("latency").size() == 6);
     CHECK(report.at("control-plane").at("apply").at(1).at("flows") == 1000);
-    CHECK(report.at("verifier").size() == 5);
+    CHECK(report.at("verifier").size() == 7);
 }

@@ -7,6 +7,7 @@
 
 #include "kernel/active.hpp"
 #include "router/state.hpp"
+#include "support/other.hpp"
 #include "support/running.hpp"
 
 using namespace bier;
@@ -193,6 +194,7 @@ TEST_CASE("down leaves what someone added later") {
     const TestRouter router(with_host_interface("bier0"));
     router.run({"ip", "link", "delete", "bier0"});
     router.run({"ip", "link", "add", "bier0", "type", "veth", "peer", "name", "theirs"});
+    router.run({"tc", "qdisc", "replace", "dev", "core0", "clsact"});
     router.run({"tc", "filter", "add", "dev", "core0", "egress", "bpf", "bytecode", "1,6 0 0 0,"});
     CHECK(down(router).status == 0);
     CHECK_THAT(router.run({"tc", "filter", "show", "dev", "core0", "egress"}),
@@ -228,11 +230,14 @@ TEST_CASE("apply mends what was removed behind its back") {
 TEST_CASE("an apply that fails changes nothing") {
     const bool running = GENERATE(false, true);
     const TestRouter router(small_domain, running ? "xdp" : "none");
-    // The filter's priority is taken on this one, which fails an apply half-way.
+    // On this one the filter's priority is taken and the tcx list is full, which fails an apply
+    // half-way.
     router.run({"ip", "link", "add", "taken", "type", "veth", "peer", "name", "taken-peer"});
     router.run({"tc", "qdisc", "add", "dev", "taken", "clsact"});
     router.run({"tc", "filter", "add", "dev", "taken", "ingress", "prio", "177", "protocol", "ip",
                 "bpf", "bytecode", "1,6 0 0 0,"});
+    for (int room = 64; prepend_verdict(router, "taken", kernel::Hook::ingress); room--)
+        REQUIRE(room > 0); // BPF_MPROG_MAX
     const std::string before = machine_state(router);
 
     const std::string changed =
@@ -240,7 +245,8 @@ TEST_CASE("an apply that fails changes nothing") {
     for (const auto& [yaml, cause] : std::vector<std::pair<std::string, std::string>>{
              {replaced(changed, "acc1", "eth9"), "router 'dut': interface 'eth9' does not exist"},
              {replaced(changed, "acc1", "taken-peer, taken"),
-              "cannot attach the tc filter at priority 177 on 'taken'"},
+              kernel::has_tcx() ? "cannot attach by tcx on 'taken': it has as many programs as"
+                                : "cannot attach the tc filter at priority 177 on 'taken'"},
              {replaced(changed, "bier0", "taken"), "host-interface 'taken' exists already"},
              {changed + "colour: red", ":9:1: unknown key 'colour'"}}) {
         const auto outcome = router.try_apply(yaml);

@@ -44,8 +44,8 @@ TEST_CASE("down removes a router of an earlier layout", "[slow]") {
         return;
     CHECK(bierctl({"down", "--netns", router.netns().name()}).status == 0);
     CHECK_THAT(machine_state(router), !has_text("xdp") && !has_text("bierctl") &&
-                                          !has_text("clsact") && !has_text("ALLMULTI") &&
-                                          !has_text("b::9"));
+                                          !has_text("clsact") && !has_text("tcx") &&
+                                          !has_text("ALLMULTI") && !has_text("b::9"));
 }
 
 TEST_CASE("a router of layout 2 or 3 is monitored and pings without an upgrade", "[slow]") {

@@ -1,5 +1,6 @@
 /* Somebody else's programs, to share a port with or to find in the way. */
 #include <linux/bpf.h>
+#include <linux/pkt_cls.h>
 
 #include <bpf/bpf_helpers.h>
 
@@ -33,4 +34,10 @@ __u32 diverted_to;
 SEC("tc")
 int divert(struct __sk_buff* skb __attribute__((unused))) {
     return (int)bpf_redirect(diverted_to, 0);
+}
+
+/* As Cilium's do, it gives a verdict on each packet, and so no later program or filter runs. */
+SEC("tc")
+int accept_all(struct __sk_buff* skb __attribute__((unused))) {
+    return TC_ACT_OK;
 }

@@ -5,6 +5,8 @@
 
 #include <fmt/format.h>
 
+#include "kernel/active.hpp"
+#include "kernel/tcx.hpp"
 #include "lab/lab.hpp"
 #include "lab/services.hpp"
 #include "router/state.hpp"
@@ -34,12 +36,52 @@ kernel::Datapath datapath_of(const lab::Namespace& netns) {
     return netns.configure(router::open_router);
 }
 
+std::pair<int, Json> consult(const TestRouter& router, const std::string& yaml) {
+    const TempFile file(yaml);
+    const lab::Outcome outcome = bierctl(
+        {"doctor", file.path(), "--node", "dut", "--json", "--netns", router.netns().name()});
+    INFO(outcome.err);
+    return {outcome.status, Json::parse(outcome.out).at("findings")};
+}
+
+void close_lane(const lab::Namespace& netns) {
+    kernel::Active(datapath_of(netns))->switches.is_monitored = 1;
+}
+
+std::pair<std::uint64_t, std::uint64_t> packets_by_lane(const lab::Namespace& netns) {
+    struct Start { // of struct in_flight
+        std::uint64_t serial;
+        std::uint64_t saved;
+    };
+    const kernel::Datapath datapath = datapath_of(netns);
+    bpf_map_info info{};
+    __u32 length = sizeof(info);
+    const int map = datapath.map("in_flight").fd();
+    REQUIRE(bpf_obj_get_info_by_fd(map, &info, &length) == 0);
+    Octets values(info.value_size * kernel::BpfMap::cpu_count());
+    const __u32 only = 0;
+    REQUIRE(bpf_map_lookup_elem(map, &only, values.data()) == 0);
+    std::pair<std::uint64_t, std::uint64_t> sums;
+    for (std::size_t offset = 0; offset < values.size(); offset += info.value_size) {
+        Start start{};
+        std::memcpy(&start, &values[offset], sizeof(start));
+        sums = {sums.first + start.serial - start.saved, sums.second + start.saved};
+    }
+    return sums;
+}
+
 std::string machine_state(const TestRouter& router) {
     std::string state =
         router.run({"ip", "address"}) + router.run({"tc", "qdisc"}) + router.run({"ip", "rule"});
     for (const char* port : {"core0", "acc0"})
         for (const char* hook : {"ingress", "egress"})
             state += router.run({"tc", "filter", "show", "dev", port, hook});
+    router.netns().configure([&](net::Netlink& netlink) {
+        for (const net::Interface& interface : net::list_interfaces(netlink))
+            for (const kernel::Hook hook : {kernel::Hook::ingress, kernel::Hook::egress})
+                if (const auto count = kernel::list_tcx(interface.ifindex, hook).size(); count != 0)
+                    state += fmt::format("{} tcx programs on {}\n", count, interface.name);
+    });
     return state;
 }
 

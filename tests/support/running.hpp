@@ -19,6 +19,14 @@ void require_convergence(const lab::Lab& lab);
 
 kernel::Datapath datapath_of(const lab::Namespace& netns);
 
+// Leaves all XDP packets to the general path, as a monitor does.
+void close_lane(const lab::Namespace& netns);
+// Of the packets that XDP has broadcast: how many took the fast lane, and how many did not.
+std::pair<std::uint64_t, std::uint64_t> packets_by_lane(const lab::Namespace& netns);
+
+// The findings of `doctor`, with its exit status.
+std::pair<int, Json> consult(const TestRouter& router, const std::string& yaml);
+
 // All that a router touches, as the usual tools show it.
 std::string machine_state(const TestRouter& router);
 

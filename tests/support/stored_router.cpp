@@ -96,10 +96,10 @@ void restore(net::Netlink& netlink, const std::string& programs, const Json& sto
         if (name == veth_in_name)
             continue;
         kernel::add_clsact(interface);
-        kernel::attach_tc(interface, kernel::Hook::ingress, program("bier_tc"));
+        kernel::attach_tc_filter(interface, kernel::Hook::ingress, program("bier_tc"));
         if (name == veth_out_name)
             continue;
-        kernel::attach_tc(interface, kernel::Hook::egress, program("bier_tc_out"));
+        kernel::attach_tc_filter(interface, kernel::Hook::egress, program("bier_tc_out"));
         REQUIRE(xdp_program__attach(xdp.get(), static_cast<int>(interface.ifindex), XDP_MODE_NATIVE,
                                     0) == 0);
         net::set_flags(netlink, interface, IFF_ALLMULTI, name.starts_with("acc"));

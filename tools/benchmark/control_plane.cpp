@@ -2,6 +2,7 @@
 #include <filesystem>
 #include <fstream>
 
+#include "base/cpus.hpp"
 #include "base/interrupt.hpp"
 #include "benchmark/memory.hpp"
 #include "benchmark/part.hpp"
@@ -81,10 +82,15 @@ Json measure_control_plane(const Options& options) {
 
     const Applicant tiny({.duty = Duty::ingress, .fanout = 2});
     lab::start_daemon(tiny.netns(), tiny.arguments());
+    const double maps = maps_mib(tiny.netns());
+    const double per_cpu = maps_mib_per_cpu(tiny.netns());
     return {{"apply", {small, large}},
             {"growth", growth},
             {"four-routers",
-             {{"maps-mib", maps_mib(tiny.netns())}, {"daemon-mib", daemon_mib(tiny.netns())}}}};
+             {{"maps-mib", maps},
+              {"maps-mib-per-cpu", per_cpu},
+              {"maps-mib-at-16-cpus", maps + (per_cpu * (16.0 - cpu_limit()))},
+              {"daemon-mib", daemon_mib(tiny.netns())}}}};
 }
 
 std::string control_plane_text(const Json& result) {
@@ -102,10 +108,12 @@ std::string control_plane_text(const Json& result) {
     for (const char* key : apply_columns)
         cells.push_back(fmt::format("x{:.1f}", result["growth"][key].get<double>()));
     table.add(cells);
-    return fmt::format(
-        "{}A domain of four routers takes {:.1f} MiB of maps, and a daemon of {:.1f} MiB.\n",
-        table.text(), result["four-routers"]["maps-mib"].get<double>(),
-        result["four-routers"]["daemon-mib"].get<double>());
+    const auto mib = [&](const char* key) { return result["four-routers"][key].get<double>(); };
+    return fmt::format("{}A domain of four routers takes a daemon of {:.1f} MiB, and {:.1f} MiB of "
+                       "maps.\nEach CPU has {:.3f} MiB of those (at most 0.25), which makes {:.1f} "
+                       "at 16 CPUs (at most 16).\n",
+                       table.text(), mib("daemon-mib"), mib("maps-mib"), mib("maps-mib-per-cpu"),
+                       mib("maps-mib-at-16-cpus"));
 }
 
 } // namespace bier::bench

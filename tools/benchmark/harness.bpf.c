@@ -2,6 +2,7 @@
 #include <stdbool.h>
 
 #include <linux/bpf.h>
+#include <linux/pkt_cls.h>
 
 #include <bpf/bpf_helpers.h>
 
@@ -109,8 +110,11 @@ int sink(struct xdp_md* context) {
     const __u32 words = settings.checked_words;
     if ((const void*)(word + 1) > end || (const void*)(word + words) > end)
         return XDP_DROP;
+    const __u32 queue = settings.has_queues ? context->rx_queue_index : 0;
     const __u32 index =
-        (settings.slot_by_mac ? ((const __u8*)word)[5] : context->ingress_ifindex) % HARNESS_SLOTS;
+        ((settings.slot_by_mac ? ((const __u8*)word)[5] : context->ingress_ifindex) +
+         (queue * (HARNESS_SLOTS / HARNESS_QUEUES))) %
+        HARNESS_SLOTS;
     struct harness_slot* first = &first_fragments[index];
     const bool is_first =
         settings.takes_fragments && (__u64)(end - (const void*)word) == first->length;
@@ -132,4 +136,34 @@ int sink(struct xdp_md* context) {
     else
         slot->correct++;
     return XDP_DROP;
+}
+
+/* For a frame with a socket's datagram, by the end of its MAC address and its own last octet. */
+static __always_inline void count_datagram(__u8 host, __u32 length, __u8 last) {
+    struct harness_slot* slot = &slots[host];
+    if (length == slot->length && last == HARNESS_FILL)
+        slot->correct++;
+    else if (length > HARNESS_DATAGRAM) /* the kernel's own talk is shorter */
+        slot->wrong++;
+}
+
+/* Each sender has the sink that takes its frames without a copy, as a NIC would. */
+SEC("xdp")
+int sink_for_xdp(struct xdp_md* context) {
+    const __u32 length = (__u32)bpf_xdp_get_buff_len(context);
+    __u8 host = 0;
+    __u8 last = 0;
+    if (!bpf_xdp_load_bytes(context, 5, &host, 1) &&
+        !bpf_xdp_load_bytes(context, length - 1, &last, 1))
+        count_datagram(host, length, last);
+    return XDP_DROP;
+}
+
+SEC("tc")
+int sink_for_skbs(struct __sk_buff* skb) {
+    __u8 host = 0;
+    __u8 last = 0;
+    if (!bpf_skb_load_bytes(skb, 5, &host, 1) && !bpf_skb_load_bytes(skb, skb->len - 1, &last, 1))
+        count_datagram(host, skb->len, last);
+    return TC_ACT_STOLEN;
 }

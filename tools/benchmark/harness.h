@@ -9,6 +9,9 @@ enum {
     /* Ethernet, the outer header at BSL 1024, and the payload's first two octets. */
     HARNESS_MAX_WORDS = 25,
     HARNESS_PATCHES = 6,
+    HARNESS_QUEUES = 2,
+    HARNESS_DATAGRAM = 1316, /* seven MPEG-TS packets */
+    HARNESS_FILL = 0x5a,     /* each octet of it */
 };
 
 /* What the copies for one receiver must look like, and how many did. */
@@ -25,7 +28,6 @@ struct harness_variant {
     __u32 word[HARNESS_PATCHES];
 };
 
-/* The variants that the generator goes through. */
 /* How the generator makes first fragments. */
 struct harness_split {
     __u8 first[256];
@@ -34,6 +36,7 @@ struct harness_split {
     __u32 turn;
 };
 
+/* The variants that the generator goes through. */
 struct harness_cycle {
     __u32 next;
     __u32 first;
@@ -53,4 +56,5 @@ struct harness_settings {
     __u8 is_timed;
     __u8 slot_by_mac;     /* for neighbours behind one port; or else by ifindex */
     __u8 takes_fragments; /* each copy comes as two */
+    __u8 has_queues;      /* each with slots of its own, as several CPUs send */
 };

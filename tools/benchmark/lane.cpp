@@ -3,8 +3,6 @@
 #include <cstring>
 #include <set>
 
-#include <linux/if_link.h>
-
 #include "base/error.hpp"
 #include "harness.skel.h"
 #include "kernel/bpf_map.hpp"
@@ -19,19 +17,6 @@ Word word_of(const lab::Octets& frame, std::size_t index) {
     if ((index + 1) * sizeof(Word) <= frame.size())
         std::memcpy(&word, &frame[index * sizeof(Word)], sizeof(Word));
     return word;
-}
-
-kernel::BpfMap opened(const bpf_map* map) {
-    return kernel::BpfMap(Fd(dup(bpf_map__fd(map))));
-}
-
-void fill_devmap(const bpf_map* map, const lab::Namespace& netns,
-                 const std::vector<std::string>& interfaces, int program) {
-    for (std::uint32_t i = 0; i < interfaces.size(); i++)
-        netns.run([&] {
-            opened(map).set(
-                i, bpf_devmap_val{number(lab::ifindex_in(netns, interfaces[i])), {program}});
-        });
 }
 
 kernel::BpfMap plain_devmap(const std::vector<IfIndex>& ports) {
@@ -72,11 +57,13 @@ std::uint32_t checked_words(const Setup& setup) {
 
 Lane::Lane(const Setup& setup, const lab::Rig& rig, const PortMacs& macs, std::uint32_t index)
     : setup_(setup), macs_(macs), index_(index), sender_(fmt::format("sender{}", index)),
-      frame_(make_packet(setup, macs, index, 0).frame), programs_(harness_bpf__open()) {
-    checked(programs_ ? 0 : -1, "open the benchmark's programs");
-    programs_->rodata->settings = {checked_words(setup), setup.variants > 1, setup.is_timed,
-                                   setup.shares_port,
-                                   setup.is_fragmented() && setup.duty == Duty::ingress};
+      frame_(make_packet(setup, macs, index, 0).frame), programs_(open_harness()) {
+    programs_->rodata->settings = {checked_words(setup),
+                                   setup.variants > 1 || setup.sets > 1,
+                                   setup.is_timed,
+                                   setup.shares_port && !setup.is_bare(),
+                                   setup.is_fragmented() && setup.duty == Duty::ingress,
+                                   setup.cpus != 0};
     bpf_map__set_max_entries(programs_->maps.burst, burst_of(setup));
     bpf_map__set_max_entries(programs_->maps.bare_ports, setup.fanout);
     bpf_map__set_max_entries(programs_->maps.variants, setup.variants);
@@ -84,17 +71,19 @@ Lane::Lane(const Setup& setup, const lab::Rig& rig, const PortMacs& macs, std::u
     checked(harness_bpf__load(programs_.get()), "load the benchmark's programs");
 
     const lab::Namespace& outside = rig.outside();
-    const std::string generator = fmt::format("generator{}", index);
-    lab::add_cable({&outside, sender_}, {&outside, generator}, 1700);
-    attach(outside, generator, programs_->progs.multiply);
-    fill_devmap(programs_->maps.burst, outside, std::vector(burst_of(setup), setup.in_port(index)),
-                setup.variants > 1 ? bpf_program__fd(programs_->progs.vary) : 0);
+    add_generator(*programs_, outside, sender_, setup.in_port(index),
+                  setup.variants > 1 ? programs_->progs.vary : nullptr);
     std::vector<std::string> ports;
     const std::uint32_t receivers = setup.receivers() / setup.lanes;
     for (std::uint32_t receiver = index * receivers; ports.size() < receivers; receiver++) {
-        attach(outside, ports.emplace_back(setup.out_port(receiver)), programs_->progs.sink);
-        slots_[receiver] = setup.shares_port ? mac_of_neighbor(receiver).octets[5]
-                                             : number(lab::ifindex_in(outside, ports.back()));
+        ports.push_back(setup.out_port(receiver));
+        // As a NIC has a transmit queue for each CPU.
+        if (const std::string queues = std::to_string(HARNESS_QUEUES); setup.cpus != 0)
+            run_in(outside, {"ethtool", "-L", ports.back(), "rx", queues});
+        attach(outside, ports.back(), programs_->progs.sink);
+        slots_[receiver] = setup.shares_port && !setup.is_bare()
+                               ? mac_of_neighbor(receiver).octets[5]
+                               : number(lab::ifindex_in(outside, ports.back()));
     }
     if (setup.is_bare())
         attach_bare_router(rig.router(), ports);
@@ -102,19 +91,6 @@ Lane::Lane(const Setup& setup, const lab::Rig& rig, const PortMacs& macs, std::u
     if (sends_fragments(setup))
         load_fragments(outside);
     socket_.emplace(outside, lab::PacketSocket::Mode::send_only);
-}
-
-void Lane::destroy(harness_bpf* programs) {
-    harness_bpf__destroy(programs);
-}
-
-void Lane::attach(const lab::Namespace& netns, const std::string& interface,
-                  const bpf_program* program) const {
-    const auto ifindex = static_cast<int>(lab::ifindex_in(netns, interface));
-    netns.run([&] {
-        checked(bpf_xdp_attach(ifindex, bpf_program__fd(program), XDP_FLAGS_DRV_MODE, nullptr),
-                "attach {} in lane {}", bpf_program__name(program), index_);
-    });
 }
 
 void Lane::attach_bare_router(const lab::Namespace& router, const std::vector<std::string>& ports) {
@@ -175,24 +151,31 @@ void Lane::load_fragments(const lab::Namespace& outside) {
                 bpf_program__fd(programs_->progs.pair_up));
 }
 
-volatile harness_slot& Lane::slot_of(std::uint32_t receiver) const {
-    return programs_->bss->slots[slots_.at(receiver) % HARNESS_SLOTS];
+volatile harness_slot& Lane::slot_at(std::uint32_t index) const {
+    return programs_->bss->slots[index % HARNESS_SLOTS];
 }
 
 void Lane::use_variants(std::uint32_t first, std::uint32_t count) {
     due_.clear();
+    for (const auto& [receiver, slot] : slots_)
+        due_[slot] = 0;
     for (std::uint32_t variant = first; variant < first + count; variant++)
         for (const auto& [receiver, copy] : make_packet(setup_, macs_, index_, variant).copies) {
-            const bool is_first = due_[receiver]++ == 0;
+            const bool is_first = due_[slots_.at(receiver)]++ == 0;
             if (programs_->rodata->settings.takes_fragments == 0) {
-                expect(slot_of(receiver), copy, is_first);
+                expect(slot_at(slots_.at(receiver)), copy, is_first);
                 continue;
             }
             const auto [head, rest] = fragments_of(setup_, copy);
             expect(programs_->bss->first_fragments[slots_.at(receiver) % HARNESS_SLOTS], head,
                    is_first);
-            expect(slot_of(receiver), rest, is_first);
+            expect(slot_at(slots_.at(receiver)), rest, is_first);
         }
+    for (const auto& [receiver, slot] : setup_.cpus != 0 ? slots_ : decltype(slots_){}) {
+        const std::uint32_t twin = slot + (HARNESS_SLOTS / HARNESS_QUEUES);
+        programs_->bss->slots[twin % HARNESS_SLOTS] = programs_->bss->slots[slot % HARNESS_SLOTS];
+        due_[twin] = due_[slot];
+    }
     variants_in_use_ = count;
     harness_cycle& cycle = programs_->bss->cycle;
     cycle.next = cycle.first = first;
@@ -208,18 +191,18 @@ std::uint32_t Lane::send() const {
 
 std::uint64_t Lane::arrivals() const {
     std::uint64_t sum = 0;
-    for (const auto& [receiver, slot] : slots_)
-        sum += slot_of(receiver).correct + slot_of(receiver).wrong;
+    for (const auto& [slot, due] : due_)
+        sum += slot_at(slot).correct + slot_at(slot).wrong;
     return sum;
 }
 
 Tally Lane::take_tally(std::uint64_t packets) {
     const std::uint64_t turns = (packets + variants_in_use_ - 1) / variants_in_use_;
     Tally tally;
-    for (const auto& [receiver, number] : slots_) {
-        volatile harness_slot& slot = slot_of(receiver);
+    for (const auto& [index, in_one_turn] : due_) {
+        volatile harness_slot& slot = slot_at(index);
         const std::uint64_t correct = slot.correct;
-        const std::uint64_t due = std::min(correct, turns * due_[receiver]);
+        const std::uint64_t due = std::min(correct, turns * in_one_turn);
         tally = {tally.correct + due, tally.wrong + slot.wrong + correct - due};
         slot.correct = 0;
         slot.wrong = 0;

@@ -1,20 +1,13 @@
 // The benchmark's own XDP programs for one lane: its generator, its sinks, and the bare routers.
 #pragma once
 
-#include "base/owned.hpp"
 #include "benchmark/harness.h"
 #include "benchmark/packets.hpp"
+#include "benchmark/programs.hpp"
+#include "benchmark/sample.hpp"
 #include "lab/rig.hpp"
 
-struct bpf_program;
-struct harness_bpf;
-
 namespace bier::bench {
-
-struct Tally {
-    std::uint64_t correct = 0;
-    std::uint64_t wrong = 0;
-};
 
 class Lane {
 public:
@@ -31,23 +24,20 @@ public:
     [[nodiscard]] std::chrono::nanoseconds latency() const;
 
 private:
-    static void destroy(harness_bpf* programs);
     void attach_bare_router(const lab::Namespace& router, const std::vector<std::string>& ports);
     void load_variants();
     void load_fragments(const lab::Namespace& outside);
-    void attach(const lab::Namespace& netns, const std::string& interface,
-                const bpf_program* program) const;
-    [[nodiscard]] volatile harness_slot& slot_of(std::uint32_t receiver) const;
+    [[nodiscard]] volatile harness_slot& slot_at(std::uint32_t index) const;
 
     Setup setup_;
     PortMacs macs_;
     std::uint32_t index_;
     std::string sender_;
     lab::Octets frame_;
-    Owned<harness_bpf, destroy> programs_;
+    Harness programs_;
     std::optional<lab::PacketSocket> socket_;
     std::map<std::uint32_t, std::uint32_t> slots_; // by receiver
-    std::map<std::uint32_t, std::uint64_t> due_;   // by receiver, in one turn of the variants
+    std::map<std::uint32_t, std::uint64_t> due_;   // by slot, in one turn of the variants
     std::uint32_t variants_in_use_ = 1;
 };
 

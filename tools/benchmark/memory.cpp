@@ -22,6 +22,22 @@ double bytes_of(const kernel::BpfMap& map) {
     return number_in(fmt::format("/proc/self/fdinfo/{}", map.fd()), "memlock:");
 }
 
+double mib_of_maps(const lab::Namespace& netns, bool (*counts)(const kernel::BpfMap&)) {
+    const kernel::Datapath datapath = netns.configure(router::open_router);
+    double bytes = 0;
+    std::set<std::uint32_t> inner;
+    for (const auto& [name, map] : datapath.maps()) {
+        bytes += counts(map) ? bytes_of(map) : 0;
+        if (map.type() == BPF_MAP_TYPE_ARRAY_OF_MAPS)
+            std::ranges::copy(map.dump<std::uint32_t, std::uint32_t>().second,
+                              std::inserter(inner, inner.end()));
+    }
+    for (const std::uint32_t id : inner)
+        if (const auto map = kernel::BpfMap::from_id(id); counts(map))
+            bytes += bytes_of(map);
+    return bytes / (1 << 20);
+}
+
 } // namespace
 
 double daemon_mib(const lab::Namespace& netns) {
@@ -30,18 +46,15 @@ double daemon_mib(const lab::Namespace& netns) {
 }
 
 double maps_mib(const lab::Namespace& netns) {
-    const kernel::Datapath datapath = netns.configure(router::open_router);
-    double bytes = 0;
-    std::set<std::uint32_t> inner;
-    for (const auto& [name, map] : datapath.maps()) {
-        bytes += bytes_of(map);
-        if (map.type() == BPF_MAP_TYPE_ARRAY_OF_MAPS)
-            std::ranges::copy(map.dump<std::uint32_t, std::uint32_t>().second,
-                              std::inserter(inner, inner.end()));
-    }
-    for (const std::uint32_t id : inner)
-        bytes += bytes_of(kernel::BpfMap::from_id(id));
-    return bytes / (1 << 20);
+    return mib_of_maps(netns, [](const kernel::BpfMap&) { return true; });
+}
+
+double maps_mib_per_cpu(const lab::Namespace& netns) {
+    const auto grows_with_cpus = [](const kernel::BpfMap& map) {
+        return map.type() == BPF_MAP_TYPE_PERCPU_ARRAY || map.name() == "saved" ||
+               map.name() == "set_aside";
+    };
+    return mib_of_maps(netns, grows_with_cpus) / static_cast<double>(kernel::BpfMap::cpu_count());
 }
 
 } // namespace bier::bench

@@ -9,5 +9,7 @@ namespace bier::bench {
 double daemon_mib(const lab::Namespace& netns);
 // As the kernel accounts them, inner maps included.
 double maps_mib(const lab::Namespace& netns);
+// The share of that which each CPU has to itself.
+double maps_mib_per_cpu(const lab::Namespace& netns);
 
 } // namespace bier::bench

@@ -56,16 +56,17 @@ Address sending_host() {
 }
 
 // UDP without a checksum, and with DF as Linux sets it.
-Octets datagram(const Address& group, std::uint8_t ttl, std::size_t size) {
+Octets datagram(const Address& group, std::uint8_t ttl, std::size_t size,
+                const Address& source = sending_host(), std::uint16_t port = stream_port) {
     Writer header;
     header.u16(0x4500).u16(size).u32(0x4000).u8(ttl).u8(17).u16(0);
-    Octets octets = header.put(sending_host().wire()).put(group.wire()).take();
+    Octets octets = header.put(source.wire()).put(group.wire()).take();
     std::uint32_t sum = 0;
     for (protocols::Cursor words(octets); !words.rest().empty();)
         sum = (sum + words.u16()) % 0xffff;
     octets[10] = static_cast<std::uint8_t>(~sum >> 8);
     octets[11] = static_cast<std::uint8_t>(~sum);
-    octets = Writer().put(octets).u16(5000).u16(5000).u16(size - 20).take();
+    octets = Writer().put(octets).u16(stream_port).u16(port).u16(size - 20).take();
     octets.resize(size);
     return octets;
 }
@@ -152,7 +153,8 @@ public:
         hop.bfers = {setup_.own_id()};
         Packet packet{frame(in_mac(), up_mac(), vpp_label, hop, payload(64)), {}};
         for (const std::uint32_t port : wanted_receivers(setup_, lane_, variant_))
-            packet.copies[port] = plain_frame(macs_.at(setup_.out_port(port)), group_, payload(64));
+            packet.copies.emplace(
+                port, plain_frame(macs_.at(setup_.out_port(port)), group_, payload(64)));
         return packet;
     }
 
@@ -167,7 +169,12 @@ private:
 
     [[nodiscard]] Hop arriving() const {
         const auto bfir = static_cast<BfrId>(setup_.spread(variant_, setup_.all_bfers()) + 1);
-        return {end_bier_of(bfir), own_address(), 64, transit_entropy, bfir, {}};
+        return {end_bier_of(bfir),
+                own_address(),
+                64,
+                transit_entropy + (setup_.cpus != 0 ? variant_ : 0),
+                bfir,
+                {}};
     }
 
     [[nodiscard]] Octets frame(const Mac& to, const Mac& from, std::uint32_t label, const Hop& hop,
@@ -176,17 +183,18 @@ private:
                                                   : bier_frame(setup_, to, from, hop, contents);
     }
 
-    [[nodiscard]] std::map<std::uint32_t, Octets> core_copies(Hop hop,
-                                                              const Octets& contents) const {
-        std::map<std::uint32_t, std::vector<BfrId>> behind;
+    [[nodiscard]] decltype(Packet::copies) core_copies(Hop hop, const Octets& contents) const {
+        std::map<std::pair<std::uint32_t, SetId>, std::vector<BfrId>> behind;
         for (const BfrId id : hop.bfers)
-            behind[(number(id) - 1) % setup_.receivers()].push_back(id);
-        std::map<std::uint32_t, Octets> copies;
-        for (const auto& [neighbor, bfers] : behind) {
+            behind[{(number(id) - 1) % setup_.receivers(), set_of(id, setup_.bsl)}].push_back(id);
+        decltype(Packet::copies) copies;
+        for (const auto& [key, bfers] : behind) {
+            const std::uint32_t neighbor = key.first;
             hop.destination = end_bier_of(static_cast<BfrId>(neighbor + 1));
             hop.bfers = bfers;
-            copies[neighbor] = frame(mac_of_neighbor(neighbor), macs_.at(setup_.out_port(neighbor)),
-                                     vpp_label + neighbor + 1, hop, contents);
+            copies.emplace(neighbor,
+                           frame(mac_of_neighbor(neighbor), macs_.at(setup_.out_port(neighbor)),
+                                 vpp_label + neighbor + 1, hop, contents));
         }
         return copies;
     }
@@ -223,6 +231,32 @@ std::array<Octets, 2> fragments_of(const Setup& setup, const Octets& frame) {
     return {fragment(1, whole.subspan(headers, cut)), fragment(cut, whole.subspan(headers + cut))};
 }
 
+Octets frame_for_socket(const Setup& setup, const Mac& to, std::string_view data) {
+    const auto ending_in = [](Octets packet, const auto& end) {
+        std::ranges::copy(end, packet.end() - std::ssize(end));
+        return packet;
+    };
+    const Octets inner = ending_in(datagram(group_of(0), 16, 28 + data.size()), data);
+    if (setup.contender != Contender::vxlan) {
+        const Hop hop{
+            end_bier_of(BfrId{1}), lab::numbered("2001:db8::", 1), 64, transit_entropy, BfrId{1},
+            {setup.own_id()}};
+        return bier_frame(setup, to, mac_of_neighbor(0), hop, inner);
+    }
+    const Octets vxlan = Writer()
+                             .u32(0x08000000)
+                             .u32(1U << 8)
+                             .put(plain_frame(mac_of_neighbor(0), group_of(0), inner))
+                             .take();
+    const Octets outer = ending_in(
+        datagram(vtep_address(0), 64, 28 + vxlan.size(), vtep_address(1), vxlan_port), vxlan);
+    return Writer().put(to.octets).put(mac_of_neighbor(0).octets).u16(0x0800).put(outer).take();
+}
+
+Address vtep_address(std::uint32_t rank) {
+    return lab::numbered("10.0.0.0", rank + 1);
+}
+
 Address end_bier_of(BfrId id) {
     return lab::numbered("2001:db8:2::", number(id));
 }
@@ -236,7 +270,12 @@ Mac mac_of_neighbor(std::uint32_t receiver) {
 }
 
 std::vector<BfrId> receivers_of_flow(const Setup& setup, std::uint32_t flow) {
-    return one_behind_each(setup, flow % full_sets(setup), wanted_receivers(setup, 0, 0));
+    std::vector<BfrId> ids;
+    for (std::uint32_t set = 0; set < setup.sets; set++)
+        std::ranges::copy(
+            one_behind_each(setup, (flow + set) % full_sets(setup), wanted_receivers(setup, 0, 0)),
+            std::back_inserter(ids));
+    return ids;
 }
 
 } // namespace bier::bench

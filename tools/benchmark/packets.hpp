@@ -11,7 +11,7 @@ namespace bier::bench {
 // Where these cross the core in fragments, they are whole all the same.
 struct Packet {
     lab::Octets frame;
-    std::map<std::uint32_t, lab::Octets> copies; // by receiver
+    std::multimap<std::uint32_t, lab::Octets> copies; // by receiver
 };
 
 using PortMacs = std::map<std::string, Mac>;
@@ -22,10 +22,18 @@ Packet make_packet(const Setup& setup, const PortMacs& macs, std::uint32_t lane,
 // The two that an ingress makes of a BIER frame, with an Identification of 0.
 std::array<lab::Octets, 2> fragments_of(const Setup& setup, const lab::Octets& frame);
 
+// As a host receives that datagram for group_of(0): in BIERv6 from BFR-id 1, or in VXLAN.
+lab::Octets frame_for_socket(const Setup& setup, const Mac& to, std::string_view data);
+
+inline constexpr std::uint16_t stream_port = 5000;
+inline constexpr std::uint16_t vxlan_port = 4789;
+// The router has the first, and its peers those that follow.
+Address vtep_address(std::uint32_t rank);
+
 Address end_bier_of(BfrId id);
 Address group_of(std::uint32_t flow);
 Mac mac_of_neighbor(std::uint32_t receiver);
-// One behind each of `fanout` neighbours, all in one set.
+// One behind each of `fanout` neighbours, in each of its sets.
 std::vector<BfrId> receivers_of_flow(const Setup& setup, std::uint32_t flow);
 
 // VPP has BIER only over MPLS. It takes this label, and gives neighbour i the one that is i + 1

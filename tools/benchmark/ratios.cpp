@@ -1,8 +1,9 @@
 // The comparisons that the data plane is held to.
 #include "benchmark/contest.hpp"
-#include "benchmark/cpus.hpp"
+#include "benchmark/sockets.hpp"
 #include "benchmark/vpp.hpp"
 #include "cli/views/table.hpp"
+#include "lab/cpus.hpp"
 
 namespace bier::bench {
 namespace {
@@ -33,23 +34,40 @@ std::vector<Comparison> comparisons(std::uint32_t flows) {
     const auto full_size = [](Duty duty, std::uint32_t core_mtu) {
         return Setup{.duty = duty, .size = 1602, .core_mtu = core_mtu};
     };
+    const Setup joined{.duty = ingress, .bfers = 1024, .is_joined = true};
+    Setup in_four_sets = joined;
+    in_four_sets.sets = 4;
+    const auto from_a_socket = [](std::uint32_t hosts, bool segments, double least, double aim) {
+        const Setup setup{.duty = from_socket, .fanout = hosts, .segments = segments};
+        return Comparison{fmt::format("{}-{}", segments ? "segments" : "socket", hosts),
+                          fmt::format("{} to {} / VXLAN", segments ? "UDP_SEGMENT" : "A socket",
+                                      hosts == 1 ? "1 host" : fmt::format("{} hosts", hosts)),
+                          setup, with(vxlan, setup), {{least, aim}}};
+    };
+    const Setup receiving{.duty = to_socket, .fanout = 1};
     return {
-        {"transit-4", "Fan-out 4 / bare broadcast", {}, with(bare_broadcast, {}), {{0.70, 0.90}}},
+        {"transit-4", "Fan-out 4 / bare broadcast", {}, with(bare_broadcast, {}), {{0.80, 0.90}}},
         {"transit-8", "Fan-out 8 / bare broadcast", {.fanout = 8},
-         with(bare_broadcast, {.fanout = 8}), {{0.70, 0.90}}},
+         with(bare_broadcast, {.fanout = 8}), {{0.80, 0.90}}},
         {"transit-1", "Fan-out 1 / bare redirect", {.fanout = 1},
-         with(bare_redirect, {.fanout = 1}), {{0.65, 0.85}}},
-        {"one-port", "8 neighbours on one port / on 8", {.fanout = 8, .shares_port = true},
-         {.fanout = 8}, {{0.75, 0.95}}},
+         with(bare_redirect, {.fanout = 1}), {{0.80, 0.90}}},
+        {"one-port", "8 neighbours on one port / bare broadcast", {.fanout = 8, .shares_port = true},
+         with(bare_broadcast, {.fanout = 8, .shares_port = true}), {{0.75, 0.90}}},
         {"tc", "XDP / tc", {}, with(tc, {}), {{2.2, 3}}},
-        {"vpp-4", "Fan-out 4 / VPP on AF_XDP", own_4, with(vpp, own_4), {{2, 4}}},
+        {"vpp-4", "Fan-out 4 / VPP on AF_XDP", own_4, with(vpp, own_4), {{3.3, 4}}},
         {"vpp-8", "Fan-out 8 / VPP on AF_XDP", own_8, with(vpp, own_8), {{2, 4}}},
-        {"ingress", "Ingress / transit", {.duty = ingress}, {}, {{0.80, 1}}},
-        {"egress", "Egress / transit", {.duty = egress}, {}, {{0.80, 1}}},
-        {"joined-ingress", "Ingress of a joined group / transit",
-         {.duty = ingress, .is_joined = true}, {}, {{0.80, 1}}},
-        {"joined-egress", "Egress of a joined group / transit",
-         {.duty = egress, .is_joined = true}, {}, {{0.80, 1}}},
+        {"ingress", "Ingress / bare broadcast", {.duty = ingress}, with(bare_broadcast, {}), {}},
+        {"egress", "Egress / bare broadcast", {.duty = egress}, with(bare_broadcast, {}), {}},
+        {"joined-ingress", "Ingress of a joined group / bare broadcast",
+         {.duty = ingress, .is_joined = true}, with(bare_broadcast, {}), {{0.72, 0.85}}},
+        {"joined-egress", "Egress of a joined group / bare broadcast",
+         {.duty = egress, .is_joined = true}, with(bare_broadcast, {}), {{0.72, 0.85}}},
+        {"joined-sets", "A group joined in 4 sets / in 1", in_four_sets, joined, {{0.80, 1}}},
+        from_a_socket(1, false, 1, 1.3), from_a_socket(2, false, 1, 1.3),
+        from_a_socket(8, false, 1.6, 3), from_a_socket(64, false, 2.2, 4),
+        from_a_socket(1, true, 1, 1.3), from_a_socket(2, true, 1, 1.3),
+        from_a_socket(8, true, 1.6, 3), from_a_socket(64, true, 2.2, 4),
+        {"receive", "Into a socket / VXLAN", receiving, with(vxlan, receiving), {{1, 1.3}}},
         {"fragments-ingress", "1500 bytes over a core of 1500 / 1600, ingress",
          full_size(ingress, 1500), full_size(ingress, 1600), {{0.40, 0.60}}},
         {"fragments-egress", "The same, egress", full_size(egress, 1500), full_size(egress, 1600),
@@ -69,6 +87,8 @@ std::vector<Comparison> comparisons(std::uint32_t flows) {
         {"every-flow", "The same, with traffic on every flow",
          {.duty = ingress, .bfers = bfers, .flows = flows, .variants = flows},
          {.duty = ingress, .variants = flows}, {}},
+        {"two-cpus-spread", "Two CPUs / one, from one neighbour", {.variants = 64, .cpus = 2},
+         {.variants = 64, .cpus = 1}, {{1.3, 1.8}}},
         {"two-cpus", "Two CPUs / one", {.lanes = 2}, {}, {{1.7, 2}}},
         {"two-cpus-bare", "The same, for the bare broadcast", with(bare_broadcast, {.lanes = 2}),
          with(bare_broadcast, {}), {}},
@@ -79,8 +99,10 @@ std::vector<Comparison> comparisons(std::uint32_t flows) {
 std::optional<std::string> obstacle_to(const Comparison& comparison, const Options& options) {
     if (comparison.other.contender == Contender::vpp && options.vpp.empty())
         return "no VPP; give its path with --vpp";
-    if ((comparison.ours.has_own_cpu || comparison.ours.lanes > 1) && usable_cpus().size() < 2)
+    if ((comparison.ours.uses_other_cpu() || comparison.ours.lanes > 1) && usable_cpus().size() < 2)
         return "it needs two CPUs";
+    if (comparison.other.contender == Contender::vxlan && !has_vxlan())
+        return "the kernel has no VXLAN";
     return std::nullopt;
 }
 

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "base/cpus.hpp"
 #include "benchmark/packets.hpp"
 
 namespace bier::bench {
@@ -18,8 +19,14 @@ std::string router_under_test(const Setup& setup) {
         core.push_back(setup.in_port(lane));
     if (setup.duty == Duty::ingress)
         access.push_back(setup.in_port(0));
-    return fmt::format("  dut: {{bfr-id: {}, end-bier: '2001:db8::1', core: [{}], access: [{}]}}\n",
-                       number(setup.own_id()), fmt::join(core, ", "), fmt::join(access, ", "));
+    std::vector<std::uint32_t> cpus;
+    cpus.reserve(setup.cpus);
+    for (std::uint32_t i = 0; i < setup.cpus; i++)
+        cpus.push_back(number(usable_cpus().at(i)));
+    return fmt::format(
+        "  dut: {{bfr-id: {}, end-bier: '2001:db8::1', core: [{}], access: [{}], cpus: [{}]}}\n",
+        number(setup.own_id()), fmt::join(core, ", "), fmt::join(access, ", "),
+        fmt::join(cpus, ", "));
 }
 
 std::string flows_of(const Setup& setup) {

@@ -9,8 +9,8 @@
 
 namespace bier::bench {
 
-enum class Contender : std::uint8_t { bare_broadcast, bare_redirect, xdp, tc, vpp };
-enum class Duty : std::uint8_t { transit, ingress, egress };
+enum class Contender : std::uint8_t { bare_broadcast, bare_redirect, xdp, tc, vpp, vxlan };
+enum class Duty : std::uint8_t { transit, ingress, egress, from_socket, to_socket };
 
 struct Setup {
     Contender contender = Contender::xdp;
@@ -25,14 +25,23 @@ struct Setup {
     bool sets_all_bits = false;
     std::uint32_t flows = 1;
     bool is_joined = false;     // the flows come from automatic membership
+    std::uint32_t sets = 1;     // in each of which a flow has a receiver behind each neighbour
     std::uint32_t variants = 1; // packets to take turns, spread over the sets, sources and flows
     std::uint32_t lanes = 1;    // each with its own CPU, sender and neighbours
     bool has_own_cpu = false;   // the router, apart from the sender
+    std::uint32_t cpus = 0;     // over which the router spreads the variants, which are entropies
+    bool segments = false;      // a socket sends with UDP_SEGMENT
     bool is_timed = false;      // single packets, in place of bursts
 
     [[nodiscard]] bool is_bare() const {
         return contender == Contender::bare_broadcast || contender == Contender::bare_redirect;
     }
+    [[nodiscard]] bool has_socket() const {
+        return duty == Duty::from_socket || duty == Duty::to_socket;
+    }
+    // Or else a burst has been forwarded when the call that sent it returns.
+    [[nodiscard]] bool uses_other_cpu() const { return has_own_cpu || cpus > 1; }
+    [[nodiscard]] std::uint32_t copies() const { return fanout * sets; }
     // Whether a packet crosses the core in two outer fragments.
     [[nodiscard]] bool is_fragmented() const { return size - 14 > core_mtu; }
     // Neighbours, or at an egress, access ports.

@@ -13,7 +13,6 @@ namespace bier::bench {
 namespace {
 
 using namespace std::chrono_literals;
-using Clock = std::chrono::steady_clock;
 
 // What the daemon would have written, had the receivers joined.
 void join_groups(const Setup& setup, const router::Installer& installer) {
@@ -58,26 +57,12 @@ void await_forwarding(const Vpp& vpp, Lane& lane) {
 
 } // namespace
 
-Sample& Sample::operator+=(const Sample& other) {
-    time += other.time;
-    due += other.due;
-    tally = {tally.correct + other.tally.correct, tally.wrong + other.tally.wrong};
-    return *this;
-}
-
-double Sample::copies_per_second() const {
-    return static_cast<double>(tally.correct) / time.count();
-}
-
-double Sample::lost() const {
-    return 1 - (static_cast<double>(tally.correct) / static_cast<double>(due));
-}
-
 template <typename Work>
 auto Stand::while_running(Work work) {
     stop_if_interrupted();
-    const Pinned pinned(usable_cpus().at(0));
-    const Fd watch = installer_ ? kernel::watch_redirects(installer_->datapath()) : Fd();
+    const lab::Pinned pinned(usable_cpus().at(0));
+    const auto watch =
+        installer_ ? kernel::watch_redirects(installer_->datapath()) : kernel::RedirectWatch();
     if (vpp_)
         vpp_->set_running(true);
     auto result = work();
@@ -117,7 +102,7 @@ void Stand::start_router(const std::string& vpp_program, const PortMacs& macs) {
             join_groups(setup_, installer);
         });
     if (setup_.has_own_cpu)
-        poll_on(usable_cpus().at(1), rig_.router(), setup_.in_port(0));
+        lab::poll_on(usable_cpus().at(1), rig_.router(), setup_.in_port(0));
 }
 
 // The timed runs cannot check the bits that vary, so this checks them for a sample of the variants.
@@ -127,9 +112,9 @@ void Stand::check_variants(Lane& lane) {
         for (std::uint32_t variant = 0; variant < setup_.variants; variant += step) {
             lane.use_variants(variant, 1);
             const std::uint64_t packets = lane.send();
-            await_arrivals(lane, packets * setup_.fanout);
+            await_arrivals(lane, packets * setup_.copies());
             if (const Tally tally = lane.take_tally(packets);
-                tally.wrong != 0 || tally.correct != packets * setup_.fanout)
+                tally.wrong != 0 || tally.correct != packets * setup_.copies())
                 return false;
         }
         return true;
@@ -148,15 +133,15 @@ Sample Stand::measure_lane(Lane& lane, Seconds time) const {
     const Clock::time_point start = Clock::now();
     while (Clock::now() - start < time) {
         packets += lane.send();
-        if (!setup_.has_own_cpu || packets < may_send)
+        if (!setup_.uses_other_cpu() || packets < may_send)
             continue;
-        if (!await_arrivals(lane, (packets - window + HARNESS_BURST) * setup_.fanout))
+        if (!await_arrivals(lane, (packets - window + HARNESS_BURST) * setup_.copies()))
             break;
-        may_send = (lane.arrivals() / setup_.fanout) + window;
+        may_send = (lane.arrivals() / setup_.copies()) + window;
     }
     const Seconds sending = Clock::now() - start;
-    const bool is_whole = await_arrivals(lane, packets * setup_.fanout);
-    return {is_whole ? Clock::now() - start : sending, packets * setup_.fanout,
+    const bool is_whole = await_arrivals(lane, packets * setup_.copies());
+    return {is_whole ? Clock::now() - start : sending, packets * setup_.copies(),
             lane.take_tally(packets)};
 }
 
@@ -165,7 +150,7 @@ Sample Stand::measure(Seconds time) {
         std::vector<std::future<Sample>> others;
         for (std::size_t i = 1; i < lanes_.size(); i++)
             others.push_back(std::async(std::launch::async, [this, i, time] {
-                const Pinned pinned(usable_cpus().at(i));
+                const lab::Pinned pinned(usable_cpus().at(i));
                 return measure_lane(lanes_[i], time);
             }));
         std::this_thread::sleep_for(200us); // they start on this CPU

@@ -10,29 +10,15 @@
 
 namespace bier::bench {
 
-using Seconds = std::chrono::duration<double>;
-
-struct Sample {
-    Seconds time{};
-    std::uint64_t due = 0;
-    Tally tally;
-
-    Sample& operator+=(const Sample& other);
-    [[nodiscard]] double copies_per_second() const;
-    [[nodiscard]] double lost() const; // the share of the due copies
-};
-
-class Stand {
+class Stand : public Contestant {
 public:
     // Fails unless the copies of a first few packets are right to the last bit checked.
     Stand(const Setup& setup, const std::string& vpp_program);
 
-    // Sends frames as fast as they are forwarded.
-    Sample measure(Seconds time);
+    Sample measure(Seconds time) override;
     // In microseconds, of single packets, for a timed setup.
     std::vector<double> latencies(std::size_t count);
-    // A figure under the wrong heading would be worse than none.
-    void require_path() const;
+    void require_path() const override;
 
 private:
     void start_router(const std::string& vpp_program, const PortMacs& macs);

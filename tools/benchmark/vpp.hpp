@@ -1,8 +1,8 @@
 // An installed VPP as the router of a rig, with BIER over MPLS on AF_XDP sockets.
 #pragma once
 
-#include "benchmark/cpus.hpp"
 #include "benchmark/packets.hpp"
+#include "lab/cpus.hpp"
 #include "lab/process.hpp"
 
 namespace bier::bench {

@@ -149,6 +149,25 @@ std::optional<std::string> UdpReceiver::receive(std::chrono::milliseconds timeou
     return datagram;
 }
 
+std::vector<std::string_view> UdpReceiver::take_waiting(std::string& buffer,
+                                                        std::size_t most) const {
+    const std::size_t share = buffer.size() / most;
+    std::vector<iovec> places(most);
+    std::vector<mmsghdr> messages(most);
+    for (std::size_t i = 0; i < most; i++) {
+        places[i] = {&buffer[i * share], share};
+        messages[i].msg_hdr.msg_iov = &places[i];
+        messages[i].msg_hdr.msg_iovlen = 1;
+    }
+    const int count = recvmmsg(socket_.get(), messages.data(), static_cast<unsigned>(most),
+                               MSG_DONTWAIT, nullptr);
+    std::vector<std::string_view> datagrams(static_cast<std::size_t>(
+        count < 0 && errno == EAGAIN ? 0 : checked(count, "receive datagrams")));
+    for (std::size_t i = 0; i < datagrams.size(); i++)
+        datagrams[i] = {&buffer[i * share], messages[i].msg_len};
+    return datagrams;
+}
+
 std::vector<std::string> UdpReceiver::collect(std::size_t expected) const {
     std::vector<std::string> datagrams;
     while (auto datagram = receive(datagrams.size() < expected ? 3000ms : 5ms))

@@ -59,6 +59,9 @@ public:
     [[nodiscard]] std::optional<std::string> receive(std::chrono::milliseconds timeout) const;
     // Waits for `expected` datagrams, and then briefly for any that should not come.
     [[nodiscard]] std::vector<std::string> collect(std::size_t expected) const;
+    // Up to `most` that have arrived, with one system call. Each gets an equal share of `buffer`.
+    [[nodiscard]] std::vector<std::string_view> take_waiting(std::string& buffer,
+                                                             std::size_t most) const;
 
 private:
     void set_source(int option, const Address& source) const;

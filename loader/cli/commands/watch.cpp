@@ -64,7 +64,7 @@ private:
     double seconds_;
 };
 
-Fd watch_redirects_if_possible() {
+kernel::RedirectWatch watch_redirects_if_possible() {
     net::Netlink netlink;
     const kernel::Datapath datapath = router::open_router(netlink);
     try {
@@ -82,7 +82,7 @@ Fd watch_redirects_if_possible() {
 void watch_counters(const Options& options) {
     router::require_privileges();
     catch_interrupts();
-    const Fd redirects = watch_redirects_if_possible();
+    const kernel::RedirectWatch redirects = watch_redirects_if_possible();
     const std::chrono::duration<double> interval(options.interval);
     router::State before = router::read_state();
     auto then = Clock::now();

@@ -40,6 +40,7 @@ Json interfaces_json(const router::State& state) {
                         {"path", path_name(port.receives_xdp && port.sends_xdp)},
                         {"rx-path", path_name(port.receives_xdp)},
                         {"tx-path", path_name(port.sends_xdp)},
+                        {"cpus", port.cpus},
                         {"reason", port.reason}});
     return {{"interfaces", list}};
 }

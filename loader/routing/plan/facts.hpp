@@ -32,8 +32,12 @@ struct Port {
     bool filters_icmp = true; // the kernel's errors about BIERv6 packets, on their way out
     bool receives_xdp = false;
     bool sends_xdp = false;
-    std::uint32_t xdp_ring = UINT32_MAX; // the most copies of one packet that XDP can hand it
-    std::string reason;                  // for the path that it uses
+    std::uint32_t xdp_ring = UINT32_MAX;   // the most copies of one packet that XDP can hand it
+    std::uint32_t xdp_batch = 64;          // the most packets that XDP takes before it sends any
+    std::optional<std::uint32_t> xdp_cpus; // if it sends XDP frames only from the CPUs below that
+    std::vector<Cpu> cpus;                 // over which it spreads its packets; the same for all
+    std::string reason;                    // for the path that it uses
+    std::string warning;                   // if it is a NIC, and takes tc unasked
 
     [[nodiscard]] bool is_access() const { return role != Role::core; }
     bool operator==(const Port&) const = default;

@@ -134,6 +134,7 @@ Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterInde
     plan.bfr_prefix = self.bfr_prefix;
     plan.settings = domain.settings;
     plan.core = self.core;
+    plan.cpus = self.cpus;
     plan.domain_has_links = domain.links.has_value();
     plan.host_interface = self.host_interface;
     plan.group_boundaries = self.group_boundaries;

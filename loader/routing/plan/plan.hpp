@@ -137,6 +137,7 @@ struct Overlay {
 struct Plan : PlanOutline {
     std::vector<std::string> core;
     std::optional<std::string> host_interface;
+    std::optional<std::vector<Cpu>> cpus;
     Prefixes
         host_groups; // those that this router's programs may use; none without a host interface
     std::vector<Bift> bifts; // by sub-domain, BSL and SI

@@ -56,6 +56,18 @@ void add_router(const Plan& plan, const Facts& facts, Tables& tables) {
             router.host_mtu = wire_mtu(port);
 }
 
+void add_cpus(const std::vector<Port>& ports, bier_router& router) {
+    for (const Port& port : ports) {
+        if (port.xdp_cpus && (router.xdp_cpus == 0 || *port.xdp_cpus < router.xdp_cpus))
+            router.xdp_cpus = static_cast<__u16>(*port.xdp_cpus);
+        if (port.cpus.empty())
+            continue;
+        router.cpu_count = static_cast<__u16>(port.cpus.size());
+        std::ranges::transform(port.cpus, router.cpus,
+                               [](Cpu cpu) { return static_cast<__u16>(cpu); });
+    }
+}
+
 const bier_port& port_at(const Tables& tables, IfIndex ifindex) {
     return tables.ports[bier_port_slot(number(ifindex), tables.router.port_multiplier)];
 }
@@ -95,6 +107,7 @@ void add_ports(const Plan& plan, const Facts& facts, Tables& tables) {
         entry.is_access = port.is_access();
         entry.is_ethernet = port.is_ethernet;
         entry.sees_offloads = port.sees_offloads;
+        entry.spreads = !port.cpus.empty();
         entry.service = wire_service(plan, port.service);
         entry.takes_frames = port.is_access() && plan.services.at(entry.service).is_ethernet;
         entry.takes_tags = entry.takes_frames != 0 && !port.has_vlans;
@@ -153,6 +166,21 @@ std::vector<OutputRange> add_neighbors(const Plan& plan, const Facts& facts, Tab
     return ranges;
 }
 
+// Enough for a whole batch of the largest decisions that these tables can lead to.
+__u16 count_saved_pages(const std::vector<Port>& ports, const Tables& tables) {
+    if (tables.devmaps.empty())
+        return 0;
+    std::size_t copies = ports.size();
+    for (const Devmap& devmap : tables.devmaps)
+        copies = std::max(copies, devmap.ports.size());
+    const std::size_t sets = most_joined_sets(tables);
+    const std::size_t size =
+        BIER_SAVED_HEAD + (copies * BIER_SAVED_COPY) +
+        (sets > 1 ? std::min<std::size_t>(2 * sets, BIER_SAVED_SETS) : 0) * sizeof(bier_bitstring);
+    const std::size_t batch = std::ranges::max(ports, {}, &Port::xdp_batch).xdp_batch;
+    return static_cast<__u16>(std::bit_ceil((batch * size / BIER_LAST_SAVED_OFFSET) + 1));
+}
+
 } // namespace
 
 Tables compile(const Plan& plan, const Facts& facts, const CounterSlots& previous) {
@@ -165,6 +193,7 @@ Tables compile(const Plan& plan, const Facts& facts, const CounterSlots& previou
                     assign_slots(plan.bifts, &Bift::id, previous.bifts),
                     assign_slots(plan.flows, &IngressFlow::key, previous.flows)};
     add_router(plan, facts, tables);
+    add_cpus(facts.ports, tables.router);
     add_ports(plan, facts, tables);
     add_segments(plan, facts, tables);
     add_services(plan, facts, tables);
@@ -173,9 +202,11 @@ Tables compile(const Plan& plan, const Facts& facts, const CounterSlots& previou
     for (const Bift& bift : plan.bifts)
         add_bift(plan, bift, routes, tables);
     add_backups(plan, facts, routes, tables);
+    add_lane(tables);
     add_flows(plan, facts, tables);
     add_filters(plan, facts, tables);
     add_fanouts(facts.ports, tables);
+    tables.router.saved_pages = count_saved_pages(facts.ports, tables);
     return tables;
 }
 

@@ -12,6 +12,7 @@ namespace {
 constexpr std::size_t max_devmaps = 1536;
 constexpr std::size_t max_repair_devmaps = 256;
 constexpr std::size_t max_fragment_devmaps = 256;
+constexpr std::size_t max_joined_devmaps = 512;
 constexpr std::size_t max_deliveries = 64; // of one service
 constexpr std::size_t max_entries = 100'000;
 constexpr std::size_t max_flood_copies = 64; // beyond it, a superset wastes little
@@ -21,10 +22,6 @@ constexpr std::uint32_t tagged_ethernet_header = 18;
 
 // Indexes of ports, one for each copy.
 using Copies = std::vector<std::size_t>;
-
-__u64 weight_of(std::size_t port) {
-    return bier_mix(port + 1);
-}
 
 Copies operator+(Copies left, const Copies& right) {
     left.insert(left.end(), right.begin(), right.end());
@@ -56,6 +53,7 @@ public:
             add_for_tunnels();
         if (makes_fragments())
             add_for_fragments();
+        add_for_joined_sets();
     }
 
 private:
@@ -237,6 +235,24 @@ private:
             for (const Copies& core : imposed_)
                 if (!add_exact(core + core + local))
                     return;
+    }
+
+    // A joined group has a copy for each neighbour in each set. The fewest sets come first, and
+    // before all others the groups that everyone has joined.
+    void add_for_joined_sets() {
+        budget_ = tables_.devmaps.size() + max_joined_devmaps;
+        const std::size_t sets = most_joined_sets(tables_);
+        const std::vector<std::size_t> in_one_set = most_;
+        for (const bool floods : {true, false})
+            for (std::size_t count = 2; count <= sets; count++) {
+                Copies all;
+                for (const std::size_t port : core_) {
+                    most_[port] = in_one_set[port] * count;
+                    all.insert(all.end(), most_[port], port);
+                }
+                if (!(floods ? add_with_deliveries(all) : add_smallest_first()))
+                    return;
+            }
     }
 
     [[nodiscard]] std::span<const bier_output> outputs_of(const bier_fbm& fbm) const {

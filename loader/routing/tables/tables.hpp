@@ -6,7 +6,7 @@
 #include <bit>
 
 #include "base/bits.hpp"
-#include "bier/tables.h"
+#include "bier/lane.h"
 #include "routing/plan/plan.hpp"
 #include "routing/tables/counter_slots.hpp"
 
@@ -39,6 +39,8 @@ struct Tables {
     std::vector<bier_ecmp_table> ecmp_tables;
     std::vector<bier_fbm> fbms;
     std::vector<bier_backup> backups;
+    std::vector<bier_lane_table> lane_tables;
+    std::vector<bier_lane_row> lane_rows;
     KeyedTable<bier_flow_key, bier_flow> flows;
     std::vector<bier_flow_set> flow_sets;
     std::vector<bier_limit> limits;

@@ -3,15 +3,11 @@
 
 #include <sched.h>
 
+#include "base/cpus.hpp"
 #include "base/owned.hpp"
 #include "lab/namespace.hpp"
 
-namespace bier::bench {
-
-enum class Cpu : std::uint16_t {};
-
-// Those that this process could use when it first asked.
-const std::vector<Cpu>& usable_cpus();
+namespace bier::lab {
 
 // Keeps this thread on one CPU for a while.
 class Pinned : NonMovable {
@@ -24,6 +20,6 @@ private:
 };
 
 // Gives the port's polling, and so its XDP program, a kernel thread on that CPU.
-void poll_on(Cpu cpu, const lab::Namespace& netns, const std::string& port);
+void poll_on(Cpu cpu, const Namespace& netns, const std::string& port);
 
-} // namespace bier::bench
+} // namespace bier::lab

@@ -1,4 +1,4 @@
-#include "benchmark/cpus.hpp"
+#include "lab/cpus.hpp"
 
 #include <filesystem>
 #include <fstream>
@@ -10,7 +10,7 @@
 #include "base/error.hpp"
 #include "base/ids.hpp"
 
-namespace bier::bench {
+namespace bier::lab {
 namespace {
 
 cpu_set_t affinity() {
@@ -46,18 +46,6 @@ Fd open_sysfs() {
 
 } // namespace
 
-const std::vector<Cpu>& usable_cpus() {
-    static const std::vector<Cpu> all = [] {
-        const cpu_set_t allowed = affinity();
-        std::vector<Cpu> cpus;
-        for (std::uint16_t cpu = 0; cpu < CPU_SETSIZE; cpu++)
-            if (CPU_ISSET(cpu, &allowed))
-                cpus.push_back(Cpu{cpu});
-        return cpus;
-    }();
-    return all;
-}
-
 Pinned::Pinned(Cpu cpu) : before_(affinity()) {
     pin(0, cpu);
 }
@@ -66,7 +54,7 @@ Pinned::~Pinned() {
     sched_setaffinity(0, sizeof(before_), &before_);
 }
 
-void poll_on(Cpu cpu, const lab::Namespace& netns, const std::string& port) {
+void poll_on(Cpu cpu, const Namespace& netns, const std::string& port) {
     const std::string name = fmt::format("napi/{}-", port);
     const std::set<pid_t> others = threads_named(name);
     const Fd sysfs = netns.run(open_sysfs);
@@ -81,4 +69,4 @@ void poll_on(Cpu cpu, const lab::Namespace& netns, const std::string& port) {
     pin(*own.begin(), cpu);
 }
 
-} // namespace bier::bench
+} // namespace bier::lab

@@ -1,0 +1,22 @@
+/*
+ * Outside the fast lane, XDP saves what it has decided about a packet until the copies have left.
+ * Each CPU has a ring of pages for that, which the loader sizes from these numbers.
+ */
+#ifndef BIER_SAVED_H
+#define BIER_SAVED_H
+
+#include "bier/tables.h"
+
+enum {
+    BIER_SAVED_PAGE = 1 << 16,
+    BIER_LAST_SAVED_OFFSET = BIER_SAVED_PAGE - 9216, /* the largest decision fits behind it */
+    BIER_SAVED_HEAD = 512,
+    BIER_SAVED_COPY = 16, /* there is one for each copy or for each port, whichever are more */
+    BIER_SAVED_SETS = 16, /* the most BitStrings of a joined group that follow the copies */
+};
+
+struct bier_saved_page {
+    __u64 word[BIER_SAVED_PAGE / sizeof(__u64)];
+};
+
+#endif
