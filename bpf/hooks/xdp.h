@@ -16,6 +16,7 @@ enum {
     MAX_SURPLUS = 3,
     /* Beside the XDP actions: the packet is a fragment for this router alone. */
     TO_BE_REASSEMBLED = 100,
+    TO_BE_REPLICATED, /* or it has a decision, and its copies are still to be made */
 };
 
 static __always_inline int hand_to_tc(enum bier_event why, __u32 bytes) {
@@ -188,7 +189,8 @@ static __always_inline bool is_for_port(const struct ethhdr* ethernet,
            ethernet->h_dest[0] & 1;
 }
 
-static __always_inline int receive(struct xdp_md* context, bool may_spread) {
+/* Not inlined, so that its stack is free again for the deep calls of xdp_replicate(). */
+static __noinline int xdp_decide(struct xdp_md* context, bool may_spread) {
     struct ethhdr* ethernet = xdp_data(context);
     struct packet packet = {.frame = ethernet, .ip = ethernet + 1, .end = xdp_end(context)};
     struct arrival arrival;
@@ -235,7 +237,16 @@ static __always_inline int receive(struct xdp_md* context, bool may_spread) {
     }
     if (needs_finishing(&packet, &arrival, decision))
         return hand_to_tc(BIER_EVENT_TC_FOR_CHECKSUM, decision->in.length);
+    return TO_BE_REPLICATED;
+}
 
+static __always_inline int receive(struct xdp_md* context, bool may_spread) {
+    const int verdict = xdp_decide(context, may_spread);
+    if (verdict != TO_BE_REPLICATED)
+        return verdict;
+    struct decision* decision = this_decision();
+    if (!decision)
+        return XDP_PASS;
     const int action = xdp_replicate(context, decision);
     if (action != TO_BE_REASSEMBLED)
         return action;

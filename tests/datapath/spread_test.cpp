@@ -111,7 +111,8 @@ TEST_CASE("packets that find a CPU's queue full are counted once") {
             const sched_param priority{1};
             sched_setscheduler(0, SCHED_FIFO, &priority);
             const auto end = std::chrono::steady_clock::now() + std::chrono::milliseconds(300);
-            for (is_busy = true; !stop.stop_requested() && std::chrono::steady_clock::now() < end;) {
+            for (is_busy = true;
+                 !stop.stop_requested() && std::chrono::steady_clock::now() < end;) {
             }
         });
         REQUIRE(eventually([&] { return is_busy.load(); }));

@@ -28,6 +28,9 @@ TEST_CASE("a manifest of layout 1 opens whole and fits its domain file") {
         {"op": "add", "path": "/ports/0/vlan", "value": 0},
         {"op": "add", "path": "/ports/1/vlan", "value": 0},
         {"op": "add", "path": "/ports/2/vlan", "value": 0},
+        {"op": "add", "path": "/ports/0/cpus", "value": []},
+        {"op": "add", "path": "/ports/1/cpus", "value": []},
+        {"op": "add", "path": "/ports/2/cpus", "value": []},
         {"op": "add", "path": "/segments", "value": []},
         {"op": "add", "path": "/outline/tunnels", "value": []},
         {"op": "add", "path": "/outline/withdrawn", "value": []}])"));
