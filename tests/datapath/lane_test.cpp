@@ -120,13 +120,14 @@ routers:
 links: [[dut, a], [dut, b]]
 )";
     const TestRouter router(yaml, "none");
-    router::Installer installer(router::Installer::Missing::fails);
+    std::optional<router::Installer> installer;
     const Domain domain = domain_of(yaml);
     router.netns().run([&] {
-        installer.install(routing::make_plan(domain, domain.index_of("dut")),
-                          router::PathChoice::automatic, {});
+        installer.emplace(router::Installer::Missing::fails)
+            .install(routing::make_plan(domain, domain.index_of("dut")),
+                     router::PathChoice::automatic, {});
     });
-    const auto table = kernel::GroupTable::of(installer.datapath());
+    const auto table = kernel::GroupTable::of(installer->datapath());
     const auto join_in = [&](unsigned sets, bool is_also_local) {
         routing::OutgoingList outgoing;
         std::vector<Copy> copies;
@@ -138,7 +139,7 @@ links: [[dut, a], [dut, b]]
         copies.push_back({"b", "core1", imposed({.bits = {13}, .bsl = 64, .si = 17})});
         Frames local;
         if (is_also_local) {
-            outgoing.ports.push_back(installer.slots().ports.at("acc1"));
+            outgoing.ports.push_back(installer->slots().ports.at("acc1"));
             local.push_back(router.delivered("acc1", Udp{}.after_one_hop()));
         }
         REQUIRE((table && table->change(routing::groups_id("", {}, Bsl{64}), address("239.1.1.1"),

@@ -45,6 +45,8 @@ void plant(const lab::Namespace& netns, unsigned position,
     if (const auto fbms = datapath.map("fbms_gen").inner(datapath.active_generation()))
         fbms->set(index, fbm);
     datapath.map("hot_fbms").set((datapath.active_generation() * BIER_HOT_FBMS) + index, fbm);
+    // Its rows repeat the F-BMs.
+    datapath.map("lane").set(datapath.active_generation(), *std::make_unique<bier_lane>());
 }
 
 // From router a.

@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include "kernel/active.hpp"
+#include "kernel/tcx.hpp"
 #include "support/running.hpp"
 
 using namespace bier;
@@ -65,12 +66,27 @@ void disguise_build(const TestRouter& router) {
     kernel::Active(datapath_of(router.netns()))->build = 1;
 }
 
+std::string id_of(const Fd& program) {
+    bpf_prog_info info{};
+    __u32 length = sizeof(info);
+    REQUIRE(bpf_obj_get_info_by_fd(program.get(), &info, &length) == 0);
+    return std::to_string(info.id);
+}
+
 std::set<std::string> programs_attached(const TestRouter& router) {
     std::set<std::string> ids;
     const Json attached = Json::parse(router.run({"bpftool", "--json", "net", "show"})).at(0);
     for (const char* hook : {"xdp", "tc"})
         for (const Json& program : attached.at(hook))
-            ids.insert(program.at("id").dump());
+            if (program.contains("id"))
+                ids.insert(program.at("id").dump());
+    // Debian 12's bpftool does not know tcx.
+    router.netns().configure([&](net::Netlink& netlink) {
+        for (const net::Interface& interface : net::list_interfaces(netlink))
+            for (const kernel::Hook hook : {kernel::Hook::ingress, kernel::Hook::egress})
+                for (const Fd& program : kernel::list_tcx(interface.ifindex, hook))
+                    ids.insert(id_of(program));
+    });
     return ids;
 }
 

@@ -67,7 +67,7 @@ TEST_CASE("bpftool prints the maps by their fields") {
         return Json::parse(router.run(command));
     };
     const Json filter =
-        json_of({"bpftool", "-j", "net", "show", "dev", "core0"}).at(0).at("tc").at(0);
+        json_of({"bpftool", "-j", "net", "show", "dev", "bierctl-out"}).at(0).at("tc").at(0);
     const Json program = json_of({"bpftool", "-j", "prog", "show", "id", filter.at("id").dump()});
     std::map<std::string, std::string> ids;
     for (const Json& id : program.at("map_ids"))

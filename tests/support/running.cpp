@@ -5,6 +5,7 @@
 
 #include <fmt/format.h>
 
+#include "bier/monitor.h"
 #include "kernel/active.hpp"
 #include "kernel/tcx.hpp"
 #include "lab/lab.hpp"
@@ -45,7 +46,12 @@ std::pair<int, Json> consult(const TestRouter& router, const std::string& yaml) 
 }
 
 void close_lane(const lab::Namespace& netns) {
-    kernel::Active(datapath_of(netns))->switches.is_monitored = 1;
+    const kernel::Datapath datapath = datapath_of(netns);
+    bier_monitor monitor{};
+    monitor.expires = UINT64_MAX;
+    monitor.ifindex = UINT32_MAX; // so that it matches no packet
+    datapath.map("monitor").set(0U, monitor);
+    kernel::Active(datapath)->switches.is_monitored = 1;
 }
 
 std::pair<std::uint64_t, std::uint64_t> packets_by_lane(const lab::Namespace& netns) {

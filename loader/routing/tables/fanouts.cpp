@@ -237,17 +237,34 @@ private:
                     return;
     }
 
+    // By port. A neighbour may lead to the BFERs of only some sets.
+    [[nodiscard]] std::vector<std::size_t> copies_for_all_bfers() const {
+        std::vector<std::size_t> copies(ports_.size());
+        for (const bier_bift& bift : tables_.bifts.values) {
+            std::set<std::pair<__u16, __u16>> seen;
+            for (std::uint32_t index = 0; index < bift.table_count; index++)
+                for (const bier_fbm& fbm : fbms_of(tables_, bift, index))
+                    for (const bier_output& output : outputs_of(fbm))
+                        if (seen.emplace(output.port, output.neighbor_counter).second)
+                            copies[output.port]++;
+        }
+        return copies;
+    }
+
     // A joined group has a copy for each neighbour in each set. The fewest sets come first, and
     // before all others the groups that everyone has joined.
     void add_for_joined_sets() {
         budget_ = tables_.devmaps.size() + max_joined_devmaps;
         const std::size_t sets = most_joined_sets(tables_);
+        if (sets < 2)
+            return;
         const std::vector<std::size_t> in_one_set = most_;
+        const std::vector<std::size_t> in_all_sets = copies_for_all_bfers();
         for (const bool floods : {true, false})
             for (std::size_t count = 2; count <= sets; count++) {
                 Copies all;
                 for (const std::size_t port : core_) {
-                    most_[port] = in_one_set[port] * count;
+                    most_[port] = std::min(in_one_set[port] * count, in_all_sets[port]);
                     all.insert(all.end(), most_[port], port);
                 }
                 if (!(floods ? add_with_deliveries(all) : add_smallest_first()))

@@ -9,12 +9,6 @@
 namespace bier::routing {
 namespace {
 
-std::span<const bier_fbm> fbms_of(const Tables& tables, const bier_bift& bift,
-                                  std::uint32_t index) {
-    const bier_ecmp_table& table = tables.ecmp_tables.at(bift.first_table + index);
-    return std::span(tables.fbms).subspan(table.first_fbm, table.fbm_count);
-}
-
 // A packet's choice among this many tells its choice among any neighbour's routes whose number
 // divides it, as both scale the same hash.
 std::uint32_t count_route_choices(const Tables& tables, const bier_bift& bift) {
@@ -87,6 +81,12 @@ void add_lane_table(const bier_bift& bift, std::uint32_t index, std::uint32_t ch
 }
 
 } // namespace
+
+std::span<const bier_fbm> fbms_of(const Tables& tables, const bier_bift& bift,
+                                  std::uint32_t index) {
+    const bier_ecmp_table& table = tables.ecmp_tables.at(bift.first_table + index);
+    return std::span(tables.fbms).subspan(table.first_fbm, table.fbm_count);
+}
 
 void add_lane(Tables& tables) {
     for (bier_bift& bift : tables.bifts.values) {

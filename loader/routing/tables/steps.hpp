@@ -19,6 +19,9 @@ void add_host_tables(const Plan& plan, const Facts& facts, Tables& tables);
 void add_backups(const Plan& plan, const Facts& facts, const std::vector<OutputRange>& routes,
                  Tables& tables);
 
+// Those of one of the BIFT's ECMP tables.
+std::span<const bier_fbm> fbms_of(const Tables& tables, const bier_bift& bift, std::uint32_t index);
+
 // Once the tables have their BIFTs, and before the flows copy those.
 void add_lane(Tables& tables);
 
