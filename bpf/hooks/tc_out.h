@@ -40,5 +40,9 @@ int bier_tc_out(struct __sk_buff* skb) {
         return TC_ACT_UNSPEC;
     if (is_ipv6 && refuse_own_error(skb, &leaving) == TC_ACT_SHOT)
         return TC_ACT_SHOT;
+    /* What leaves by the host interface matters only to the sockets that joined elsewhere. */
+    const struct bier_active* now = at(&active, 0);
+    if (skb->ifindex == leaving.router->host_ifindex && now && !now->has_host_joins)
+        return TC_ACT_UNSPEC;
     return catch_multicast(skb, leaving.generation);
 }

@@ -99,7 +99,8 @@ struct bier_active {
     struct bier_switches switches;
     __u8 port_failed[BIER_PORT_COUNTERS]; /* by its counter, which outlives generations */
     __u32 cpumap_id;                      /* of the map in `cpumap_held` */
-    __u8 has_tcx; /* the kernel, so the ports' programs may be attached that way */
+    __u8 has_tcx;        /* the kernel, so the ports' programs may be attached that way */
+    __u8 has_host_joins; /* the map of that name is not empty */
 };
 
 struct bier_router {

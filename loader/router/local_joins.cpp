@@ -108,6 +108,7 @@ void LocalJoins::write(const kernel::Datapath& datapath, const Entries& entries)
     reconcile(datapath.map("port_joins"), std::move(ports));
     reconcile(datapath.map("host_joins"), std::move(links));
     kernel::Active(datapath)->switches.has_port_joins = !entries.ports.empty();
+    kernel::Active(datapath)->has_host_joins = !entries.links.empty();
 }
 
 bool LocalJoins::refresh(const kernel::Datapath& datapath) {
