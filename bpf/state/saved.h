@@ -9,7 +9,7 @@
 enum { SAVED_HEAD = offsetof(struct decision, copies.list) };
 
 _Static_assert((int)SAVED_HEAD <= BIER_SAVED_HEAD && sizeof(struct copy) == BIER_SAVED_COPY &&
-                   BIER_LAST_SAVED_OFFSET + sizeof(struct decision) <= BIER_SAVED_PAGE,
+                   BIER_LAST_SAVED_OFFSET + sizeof(struct decision) <= BIER_SAVED_ROOM,
                "the loader sizes the ring by these");
 
 static __always_inline struct bier_saved_page* saved_page(__u32 generation, __u32 pages,
@@ -23,7 +23,7 @@ static __always_inline struct bier_saved_page* saved_page(__u32 generation, __u3
 static __always_inline void* saved_at(struct bier_saved_page* page, __u32 position, __u64 size) {
     __u64 word = position % BIER_SAVED_PAGE / sizeof(__u64);
     barrier_var(word);
-    return word <= (BIER_SAVED_PAGE - size) / sizeof(__u64) ? &page->word[word] : NULL;
+    return word <= (BIER_SAVED_ROOM - size) / sizeof(__u64) ? &page->word[word] : NULL;
 }
 
 /* Where the BitString of that rank follows a saved decision. */
