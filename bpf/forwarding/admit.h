@@ -119,6 +119,9 @@ static __always_inline int admit(const struct packet* packet, const struct arriv
     if (decision->payload.type == PAYLOAD_OAM) {
         decision->route.control = CONTROL_OAM;
         decision->route.delivers = false;
+        /* `trace` means its requests to expire, and each gets its answer. */
+        decision->outcome.faults &=
+            ~(1ULL << BIER_DROP_TTL_EXPIRED | 1ULL << BIER_DROP_HOP_LIMIT_EXPIRED);
     } else if (decision->route.delivers) {
         plan_delivery(packet, arrival, decision);
     }

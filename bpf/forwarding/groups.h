@@ -1,6 +1,7 @@
 /* Automatic membership: who has joined a group. The daemon keeps these entries, one at a time. */
 #pragma once
 
+#include "forwarding/ranges.h"
 #include "packet/bitstring.h"
 #include "state/lookup.h"
 
@@ -19,7 +20,10 @@ __noinline int look_up_group(struct decision* decision) {
     struct bier_flow_key key = {.group = decision->payload.key.group,
                                 .service = service->groups_id};
     const struct bier_joiners* group = bpf_map_lookup_elem(groups, &key);
-    decision->route.filters = true;
+    decision->route.filters =
+        !service->has_pinned_prefixes ||
+        !is_listed(decision->generation,
+                   BIER_PINNED_PREFIXES + (__u32)decision->payload.key.service, &key.group);
     if (!group) {
         __builtin_memset(decision->group.joiners.listeners, 0,
                          sizeof(decision->group.joiners.listeners));
@@ -35,7 +39,7 @@ __noinline int look_up_group(struct decision* decision) {
         }
     }
     decision->group.joiners = *group;
-    decision->route.filters = !decision->group.joiners.is_pinned;
+    decision->route.filters &= !decision->group.joiners.is_pinned;
     return true;
 }
 

@@ -6,6 +6,7 @@
 
 #include "encapsulations/encapsulation.h"
 #include "forwarding/deliver.h"
+#include "forwarding/prefix_flows.h"
 #include "forwarding/ranges.h"
 #include "fragments/cut.h"
 
@@ -69,16 +70,21 @@ static __always_inline bool read_customer(const struct packet* packet,
     return true;
 }
 
-/* (S,G) wins over (*,G). */
+/* (S,G) wins over (*,G), and both win over a prefix. */
 static __always_inline const struct bier_flow* match_flow(struct decision* decision,
                                                           const struct bier_router* self) {
     const struct bier_flow* flow = NULL;
+    if (self->has_prefix_flows)
+        decision->prefix = decision->payload.key;
     if (self->has_source_flows)
         flow = find_flow(decision->generation, &decision->payload.key);
-    if (flow || !self->has_group_flows)
-        return flow;
-    decision->payload.key.source = (struct bier_address){};
-    return find_flow(decision->generation, &decision->payload.key);
+    if (!flow && self->has_group_flows) {
+        decision->payload.key.source = (struct bier_address){};
+        flow = find_flow(decision->generation, &decision->payload.key);
+    }
+    return flow || !self->has_prefix_flows || !find_prefix(decision)
+               ? flow
+               : find_in(&flows_gen, decision->generation, &decision->prefix);
 }
 
 /* Once the decision has its payload's type and lengths. `flow` may be null for a joined group. */

@@ -1,9 +1,9 @@
-/* Lists of group prefixes: the host groups, and the boundary of each access port. */
+/* Lists of group prefixes, such as the host groups and the boundary of each access port. */
 #pragma once
 
 #include "state/lookup.h"
 
-/* `list` is a port's index, or BIER_HOST_GROUPS. */
+/* `list` is as in struct bier_group_range. */
 __noinline int is_listed(__u32 generation, __u32 list, const struct bier_address* group) {
     if (!group)
         return false;

@@ -60,7 +60,7 @@ struct payload {
 struct headers {
     __u16 overhead; /* all that a core copy has between the link's header and the payload */
     __u16 skipped;  /* of that, the extension headers ahead of BIER's */
-    __u8 encapsulation;
+    BIER_OCTET_OF(bier_encapsulation) encapsulation;
     __u8 words;
     struct bier_fields fields;
     struct bier_fragment fragment; /* at an egress, that of the outer fragment in hand */
@@ -168,6 +168,7 @@ struct decision {
     struct bier_bitstring joiners[BIER_SAVED_SETS];
     struct search search;
     struct group group;
+    struct bier_flow_key prefix; /* find_prefix() leaves the key of its flow here */
 };
 
 _Static_assert((int)BIER_MAX_PORTS <= BIER_MAX_COPIES, "the list has an entry for each port");

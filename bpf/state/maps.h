@@ -107,9 +107,10 @@ BIER_MAP(hot_flow_sets, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_HOT_SETS),
 
 BIER_MAP(lane, BPF_MAP_TYPE_ARRAY, BIER_GENERATIONS, struct bier_lane);
 
-BIER_MAP(drop_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS, struct bier_counter);
+BIER_MAP(drop_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS, struct bier_drop_counter);
 BIER_MAP(drop_times, BPF_MAP_TYPE_ARRAY, BIER_REASON_COUNTERS, __u64);
-BIER_MAP(event_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS, struct bier_counter);
+BIER_MAP(event_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS,
+         struct bier_event_counter);
 BIER_MAP(port_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_PORT_COUNTERS, struct bier_port_counters);
 BIER_MAP(nbr_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_NEIGHBOR_COUNTERS, struct bier_counter);
 BIER_MAP(lost_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_PORT_COUNTERS, struct bier_counter);

@@ -38,7 +38,7 @@ struct bier_lane_table {
     __u16 mtu; /* the least of the rows' */
     __u8 row_count;
     __u8 words;
-    __u8 encapsulation;
+    BIER_OCTET_OF(bier_encapsulation) encapsulation;
     struct bier_bitstring others; /* the bits that no row serves, which need the general path */
     __u8 row_of_port[1 << BIER_LANE_PORT_BITS];
 } __attribute__((aligned(64)));

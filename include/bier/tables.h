@@ -7,6 +7,7 @@
 #ifndef BIER_TABLES_H
 #define BIER_TABLES_H
 
+#include "bier/drops.h"
 #include "bier/wire.h"
 
 enum {
@@ -132,6 +133,7 @@ struct bier_router {
     __u32 oam_rate;     /* echo requests a second; 0 refuses all */
     __u32 host_ifindex; /* the end of the host interface that programs use; or 0 */
     __u8 has_host_groups;
+    __u8 has_prefix_flows;
     __u16 host_mtu;
     __u16 least_core_mtu; /* of the interfaces themselves */
     __u16 reassemblies;   /* for each ingress; 0 leaves fragments to the kernel */
@@ -157,7 +159,7 @@ struct bier_flow {
     __u16 set_count;
     __u16 bfir_id;
     __u16 max_payload;
-    __u8 encapsulation;
+    BIER_OCTET_OF(bier_encapsulation) encapsulation;
     __u8 words;
     __u8 bsl_code;
     __u8 sub_domain;
@@ -206,6 +208,7 @@ struct bier_service {
     __u16 first_limit;
     __u64 groups_id; /* stands for it in the keys of `groups`; or 0 without automatic membership */
     struct bier_flow joined; /* to all its routers, with a set for each SI from 0 */
+    __u8 has_pinned_prefixes;
 };
 
 /* Keyed by an outer source address, or a prefix of them. */
@@ -249,14 +252,22 @@ struct bier_host_link {
     __u8 diverts; /* they do not leave by the interface as well */
 };
 
-/* A prefix of groups, in the boundary of the port with that index or among the host groups. */
+/*
+ * A prefix of groups, in the boundary of the port with that index or in one of the lists below.
+ * Its value is the prefix's length.
+ */
 struct bier_group_range {
     __u32 length; /* counts the bits of `list` too */
     __u32 list;
     __u8 octet[16];
 };
 
-enum { BIER_HOST_GROUPS = BIER_MAX_PORTS };
+/* The lists beyond the ports'. The last two are followed by one for each further service. */
+enum {
+    BIER_HOST_GROUPS = BIER_MAX_PORTS,
+    BIER_FLOW_PREFIXES, /* of the flows that enter here */
+    BIER_PINNED_PREFIXES = BIER_FLOW_PREFIXES + BIER_MAX_SERVICES, /* of those that end here */
+};
 
 /* A group that a socket or a macvlan on this machine's side of an access port listens to. */
 struct bier_port_join {
@@ -335,7 +346,7 @@ struct bier_bift {
     __u16 own_position; /* 0 when this router's BFR-id is not in the set */
     __u16 end_bier;     /* the address that belongs to its sub-domain */
     __u16 service;      /* where there is no outer source to tell */
-    __u8 encapsulation;
+    BIER_OCTET_OF(bier_encapsulation) encapsulation;
     __u8 words;
     __u8 bsl_code;
     __u8 sub_domain;
@@ -384,6 +395,9 @@ struct bier_flow_key {
     struct bier_address source;
     __u64 service;
 };
+
+/* Added to the `service` of a flow for a prefix of groups. An IPv4 length counts from 96. */
+#define BIER_FLOW_PREFIX(length) ((__u64)(128 - (length)) << 32)
 
 /* A flow's receivers in one set. */
 struct bier_flow_set {
@@ -449,6 +463,22 @@ struct bier_fanout {
 struct bier_counter {
     __u64 packets;
     __u64 bytes;
+};
+
+/*
+ * The values of `drop_counters` and `event_counters`. The loader fills in the names, for bpftool.
+ * Where an upgrade has kept the maps of layout 3 or earlier, a value ends with its counter.
+ */
+struct bier_drop_counter {
+    __u64 packets;
+    __u64 bytes;
+    enum bier_drop reason;
+};
+
+struct bier_event_counter {
+    __u64 packets;
+    __u64 bytes;
+    enum bier_event event;
 };
 
 struct bier_port_counters {

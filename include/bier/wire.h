@@ -40,7 +40,19 @@ struct bier_macs {
     __u8 source[6];
 } __attribute__((aligned(4)));
 
-enum bier_encapsulation {
+/*
+ * An enum that the maps hold in one octet. The programs declare it so, which has bpftool print its
+ * names. For all others the field is a plain number.
+ */
+#ifdef __bpf__
+#define BIER_OCTET_ENUM(name) enum name : __u8
+#define BIER_OCTET_OF(name) enum name
+#else
+#define BIER_OCTET_ENUM(name) enum name
+#define BIER_OCTET_OF(name) __u8
+#endif
+
+BIER_OCTET_ENUM(bier_encapsulation){
     BIER_BIERV6,           /* draft -08: an IPv6 option, to each neighbour's End.BIER address */
     BIER_BIERV6_MULTICAST, /* draft -00: the same option, to FF0X::AB37 where that will do */
     BIER_ETHERNET,         /* RFC 8296 section 2.2: right behind the Ethernet header */

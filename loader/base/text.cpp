@@ -1,6 +1,7 @@
 #include "base/text.hpp"
 
 #include <algorithm>
+#include <array>
 #include <charconv>
 
 #include <fmt/format.h>
@@ -10,6 +11,8 @@
 
 namespace bier {
 namespace {
+
+constexpr std::size_t longest_list = 60; // octets, after which no further item starts
 
 bool continues_code_point(char octet) {
     return (static_cast<unsigned char>(octet) & 0xc0) == 0x80;
@@ -39,9 +42,21 @@ std::string quote(std::string_view text) {
     return result + (text.empty() ? "'" : "...'");
 }
 
+std::string list_text(const std::vector<std::string>& items) {
+    std::string text;
+    for (std::size_t i = 0; i < items.size(); i++) {
+        if (text.size() > longest_list && items.size() - i > 1)
+            return fmt::format("{} and {} more", text, items.size() - i);
+        text += (i == 0 ? "" : ", ") + items[i];
+    }
+    return text;
+}
+
 std::string ranges_text(const std::vector<BfrId>& ids) {
     std::string text;
     for (std::size_t first = 0, last = 0; first < ids.size(); first = ++last) {
+        if (text.size() > longest_list && ids.size() - first > 1)
+            return fmt::format("{} and {} more", text, ids.size() - first);
         while (last + 1 < ids.size() && number(ids[last + 1]) == number(ids[last]) + 1)
             last++;
         text += fmt::format("{}{}", first == 0 ? "" : ", ", number(ids[first]));
@@ -97,6 +112,13 @@ bool has_control_character(std::string_view utf8) {
         if (control_length(utf8) != 0)
             return true;
     return false;
+}
+
+bool has_typographic_quote(std::string_view utf8) {
+    constexpr std::array<std::string_view, 8> quotes{"“", "”", "„", "‘", "’", "‚", "«", "»"};
+    return std::ranges::any_of(quotes, [&](std::string_view mark) {
+        return utf8.starts_with(mark) || utf8.ends_with(mark);
+    });
 }
 
 std::size_t width_of(std::string_view utf8) {

@@ -12,6 +12,7 @@ namespace bier::cli {
 struct Options {
     std::string file;
     std::string node; // by default, the host name
+    std::string netns;
     std::string topic;
     std::string path = "auto";
     bool json = false;
@@ -43,7 +44,7 @@ struct Options {
     std::string format = "text";
 
     // Of ping and trace.
-    std::vector<std::string> targets;
+    std::vector<std::string> targets; // of explain too
     std::optional<std::uint32_t> sub_domain;
     double probe_interval = 0.2; // seconds
     double timeout = 1;

@@ -12,9 +12,16 @@ namespace bier::cli {
 using Json = nlohmann::ordered_json;
 
 // The one that the options name, or else this host.
-RouterIndex node_in(const Domain& domain, const Options& options);
+RouterIndex node_in(const Domain& domain, const Options& options,
+                    std::string_view option = "--node");
 // For the file and node that the options name.
 routing::Plan load_plan(const Options& options);
+
+// The one that the options name, if they do.
+void enter_netns_of(const Options& options);
+// The BFR-ids that words such as north, 5-9 and all stand for, in rising order.
+std::vector<BfrId> bfr_ids_of(const std::vector<std::string>& words,
+                              const routing::PlanOutline& outline, SubDomainId sub_domain);
 
 void print_json(const Json& json);
 // One of a stream.

@@ -1,10 +1,10 @@
 #include "base/address.hpp"
+#include "base/spelling.hpp"
 #include "bier/wire.h"
-#include "cli/commands.hpp"
+#include "cli/common.hpp"
 #include "cli/run_main.hpp"
+#include "config/load.hpp"
 #include "daemon/web_server.hpp"
-#include "net/netns.hpp"
-#include "router/preflight.hpp"
 
 namespace {
 
@@ -74,7 +74,15 @@ void describe_monitor(CLI::App& monitor, Options& options) {
 }
 
 void describe_explain(CLI::App& explain, Options& options) {
-    explain.add_option("--from", options.node, "The ingress")->type_name("ROUTER")->required();
+    explain.add_option("--from", options.node, "The ingress (default: the host name)")
+        ->type_name("ROUTER");
+    explain
+        .add_option(
+            "--to", options.targets,
+            "The receivers, in place of the file's and the joins: names, BFR-ids, ranges or all")
+        ->type_name("ROUTER")
+        ->delimiter(',')
+        ->allow_extra_args(false);
     auto* group = add_address(explain, "--group", options.group, "The flow's group");
     add_address(explain, "--source", options.source, "The sender, on which the path may depend")
         ->needs(group);
@@ -117,7 +125,19 @@ void describe_probes(CLI::App& ping, CLI::App& trace, Options& options) {
         ->capture_default_str();
 }
 
-void describe(CLI::App& app, Options& options, std::string& netns) {
+// CLI11 would only say that a command is required.
+std::string explain_failure(const CLI::App* app, const CLI::Error& error) {
+    if (!app->get_subcommands().empty() || app->remaining().empty())
+        return CLI::FailureMessage::simple(app, error);
+    const std::string word = app->remaining().front();
+    return fmt::format("{} is not a command{}\nRun with --help for more information.\n",
+                       quote(word),
+                       did_you_mean(word, app->get_subcommands({}), &CLI::App::get_name));
+}
+
+void describe(CLI::App& app, Options& options) {
+    options.file = config::default_domain_file;
+    app.failure_message(explain_failure);
     app.description("A BIERv6 multicast router for Linux.");
     app.footer("Exit status: 0 done, 1 failed, 2 wrong usage.");
     app.set_version_flag("--version", "bierctl " BIER_VERSION);
@@ -136,7 +156,7 @@ void describe(CLI::App& app, Options& options, std::string& netns) {
     app.add_subcommand("down", "Remove all that apply added, and stop the daemon");
 
     for (auto* command : {check, plan, explain, doctor, apply, run})
-        command->add_option("FILE", options.file, "The domain file")->required();
+        command->add_option("FILE", options.file, "The domain file")->capture_default_str();
     for (auto* command : {plan, doctor, apply, run})
         command->add_option("--node", options.node, "The router's name (default: the host name)");
     for (auto* command : {&app, check, plan, explain, doctor, show, monitor, ping, trace})
@@ -144,7 +164,8 @@ void describe(CLI::App& app, Options& options, std::string& netns) {
     std::vector<CLI::App*> all = app.get_subcommands({});
     all.push_back(&app);
     for (auto* command : all)
-        command->add_option("--netns", netns, "The router's network namespace, by name or path");
+        command->add_option("--netns", options.netns,
+                            "The router's network namespace, by name or path");
     for (auto* command : {apply, run})
         command->add_option("--path", options.path, "Use XDP wherever it works (auto), or only tc")
             ->check(CLI::IsMember({"auto", "tc"}));
@@ -155,12 +176,10 @@ void describe(CLI::App& app, Options& options, std::string& netns) {
     describe_probes(*ping, *trace, options);
 }
 
-int run(const std::string& command, const Options& options, const std::string& netns) {
+int run(const std::string& command, const Options& options) {
     const bool needs_router = command != "check" && command != "plan" && command != "explain";
-    if (needs_router && !netns.empty()) {
-        router::require_privileges();
-        net::enter_netns(net::open_netns(netns));
-    }
+    if (needs_router)
+        enter_netns_of(options);
     const std::map<std::string_view, bool (*)(const Options&)> verdicts{
         {"check", run_check},
         {"doctor", run_doctor},
@@ -184,9 +203,8 @@ int run(const std::string& command, const Options& options, const std::string& n
 
 int main(int argc, char** argv) {
     Options options;
-    std::string netns;
     return run_main("bierctl", argc, argv, [&](CLI::App& app) {
-        describe(app, options, netns);
-        return [&] { return run(app.get_subcommands().at(0)->get_name(), options, netns); };
+        describe(app, options);
+        return [&] { return run(app.get_subcommands().at(0)->get_name(), options); };
     });
 }

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "base/error.hpp"
+#include "base/spelling.hpp"
 #include "base/text.hpp"
 
 namespace bier {
@@ -63,14 +64,15 @@ std::vector<Address> Router::all_addresses() const {
 std::string FlowKey::text() const {
     if (is_flood())
         return fmt::format("broadcast and multicast in {}", service);
-    return fmt::format("({}, {}){}", source ? source->text() : "*", group.text(),
+    return fmt::format("({}, {}){}", source ? source->text() : "*", group_text(),
                        service.empty() ? "" : " in " + service);
 }
 
 RouterIndex Domain::index_of(std::string_view name) const {
     const auto found = std::ranges::find(routers, composed(name), &Router::name);
     if (found == routers.end())
-        fail("the domain has no router named {}", quote(name));
+        fail("the domain has no router named {}{}", quote(name),
+             did_you_mean(name, routers, &Router::name));
     return static_cast<RouterIndex>(found - routers.begin());
 }
 

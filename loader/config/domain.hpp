@@ -114,15 +114,25 @@ struct FlowKey {
     std::string service{}; // empty for the global table
     Address group{};       // all zeros for the one flow of an Ethernet service
     std::optional<Address> source{};
+    std::uint8_t length = Prefix{}.length; // a shorter one makes `group` a prefix
 
+    [[nodiscard]] bool is_prefix() const { return length != Prefix{}.length; }
+    [[nodiscard]] bool covers(const Address& other) const {
+        return Prefix{group, length}.contains(other);
+    }
+    [[nodiscard]] std::string group_text() const {
+        return is_prefix() ? Prefix{group, length}.text() : group.text();
+    }
     [[nodiscard]] bool is_flood() const { return group == Address{}; }
     [[nodiscard]] std::string text() const;
     bool operator==(const FlowKey&) const = default;
-    // By service, group and source. Nearly all are in the global table.
+    // By service, group, length and source. Nearly all are in the global table.
     std::strong_ordering operator<=>(const FlowKey& other) const {
         if (!(service.empty() && other.service.empty()) && service != other.service)
             return service <=> other.service;
-        return group != other.group ? group <=> other.group : source <=> other.source;
+        if (group != other.group)
+            return group <=> other.group;
+        return length != other.length ? length <=> other.length : source <=> other.source;
     }
 };
 
@@ -138,6 +148,12 @@ struct Flow {
 
     bool operator==(const Flow&) const = default;
 };
+
+// Of two flows that match a packet, the one with the longer prefix wins, and then (S,G).
+inline bool is_more_specific(const FlowKey& one, const FlowKey& other) {
+    return std::pair(one.length, one.source.has_value()) >
+           std::pair(other.length, other.source.has_value());
+}
 
 // A sender of BIERv6 packets from outside the domain (draft -05 section 5.2).
 struct OutsideSource {

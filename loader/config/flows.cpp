@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <set>
 #include <utility>
 
 #include "base/text.hpp"
@@ -8,35 +9,48 @@
 namespace bier::config {
 namespace {
 
+std::optional<Prefix> read_groups(const Reader& reader, const Field& field,
+                                  const Settings& settings) {
+    if (field && field.node->text.find('/') != std::string_view::npos) {
+        const auto prefix = read_group_prefix(reader, field);
+        if (prefix && without({*prefix}, settings.local_groups).empty())
+            reader.report(field, "group {} is among the local-groups, which no router forwards",
+                          prefix->text());
+        return prefix;
+    }
+    const auto group = reader.address(field);
+    if (!group)
+        return std::nullopt;
+    if (!group->is_multicast())
+        reader.report(field, "group {} is not a multicast address", group->text());
+    else if (!group->is_routable())
+        reader.report(field, "group {} is link-local, and no router forwards it", group->text());
+    else if (contains(settings.local_groups, *group))
+        reader.report(field, "group {} is among the local-groups, which no router forwards",
+                      group->text());
+    return Prefix{*group};
+}
+
 std::optional<FlowKey> read_key(const Reader& reader, const Mapping& keys,
                                 const Settings& settings) {
-    const Field group_field = keys.required("group");
     const Field source_field = keys.optional("source");
-    const auto group = reader.address(group_field);
+    const auto group = read_groups(reader, keys.required("group"), settings);
     const auto source = reader.address(source_field);
-    if (group && !group->is_multicast())
-        reader.report(group_field, "group {} is not a multicast address", group->text());
-    else if (group && !group->is_routable())
-        reader.report(group_field, "group {} is link-local, and no router forwards it",
-                      group->text());
-    else if (group && contains(settings.local_groups, *group))
-        reader.report(group_field, "group {} is among the local-groups, which no router forwards",
-                      group->text());
     if (source && (source->is_multicast() || !source->is_routable()))
         reader.report(source_field, "source {} is not a routable unicast address", source->text());
-    else if (source && group && source->is_ipv4() != group->is_ipv4())
+    else if (source && group && source->is_ipv4() != group->address.is_ipv4())
         reader.report(source_field, "source {} and group {} are of different IP versions",
-                      source->text(), group->text());
+                      source->text(), FlowKey{"", group->address, {}, group->length}.group_text());
     if (!group || (source_field && !source))
         return std::nullopt;
-    return FlowKey{"", *group, source};
+    return FlowKey{"", group->address, source, group->length};
 }
 
 // A flow at one ingress, for the checks that span flows. Sorting these once takes half the time
 // that looking each up would.
 struct Placed {
     const Service* service = nullptr;
-    Address group;
+    Prefix group;
     Address source;
     RouterIndex from{};
     std::uint32_t index = 0; // in Domain::flows
@@ -53,7 +67,7 @@ void check_group(const Reader& reader, std::span<const Placed> flows, const Doma
         const Field item{"flows", flow.item};
         if (flow.is_protected != first.is_protected)
             reader.report(item, "all flows of group {} must have esp-spi, or none; see line {}",
-                          flow.group.text(), first.item->position.line);
+                          flow.group.address.text(), first.item->position.line);
         if (original == nullptr || original->source != flow.source || original->from != flow.from)
             original = &flow;
         else
@@ -63,8 +77,34 @@ void check_group(const Reader& reader, std::span<const Placed> flows, const Doma
     }
 }
 
+// An egress knows the groups under ESP one by one, and refuses them in the clear.
+void check_prefixes(const Reader& reader, const std::vector<Placed>& flows) {
+    std::vector<Placed> under_esp;
+    std::ranges::copy_if(flows, std::back_inserter(under_esp), &Placed::is_protected);
+    std::set<const Node*> prefixes;
+    for (const Placed& flow : flows) {
+        if (flow.group.length == Prefix{}.length || !prefixes.insert(flow.item).second)
+            continue;
+        const Field item{"flows", flow.item};
+        if (prefixes.size() > max_prefix_flows)
+            return reader.report(item, "more than the limit of {} flows have a prefix of groups",
+                                 max_prefix_flows);
+        const auto inside = std::ranges::lower_bound(
+            under_esp, std::pair(flow.service, flow.group.address), {},
+            [](const Placed& one) { return std::pair(one.service, one.group.address); });
+        if (flow.is_protected)
+            reader.report(item, "a flow with esp-spi needs one group, not a prefix");
+        else if (inside != under_esp.end() && inside->service == flow.service &&
+                 flow.group.contains(inside->group.address))
+            reader.report(item, "{} covers group {}, which is under ESP on line {}",
+                          flow.group.text(), inside->group.address.text(),
+                          inside->item->position.line);
+    }
+}
+
 void check_groups(const Reader& reader, std::vector<Placed> flows, const Domain& domain) {
     std::ranges::sort(flows);
+    check_prefixes(reader, flows);
     for (auto first = flows.begin(), end = first; first != flows.end(); first = end) {
         end = std::find_if(first, flows.end(), [&](const Placed& flow) {
             return flow.service != first->service || flow.group != first->group;
@@ -100,8 +140,9 @@ public:
         flow.sub_domain = read_sub_domain(keys, item, service);
         std::vector<RouterIndex> ingresses = read_ingresses(keys.required("from"), flow);
         const Field ranges = keys.optional("to-bfr-ids");
-        const std::vector<Field> names =
-            reader_.list(ranges ? keys.optional("to") : keys.required("to"));
+        const Field to = ranges ? keys.optional("to") : keys.required("to");
+        const bool is_for_all = to && to.node->kind == Node::Kind::scalar && to.node->text == "all";
+        const std::vector<Field> names = reader_.list(is_for_all ? Field{} : to);
         flow.to.reserve(names.size());
         for (const Field& name : names)
             if (const auto router = read_edge(name, flow))
@@ -109,6 +150,8 @@ public:
         std::ranges::sort(flow.to);
         flow.to.erase(std::ranges::unique(flow.to).begin(), flow.to.end());
         flow.to_bfr_ids = read_static_receivers(ranges, flow.sub_domain);
+        if (is_for_all)
+            std::ranges::copy(all_bfers(flow), std::back_inserter(flow.to_bfr_ids));
         if (!key || ingresses.empty())
             return {};
 
@@ -122,11 +165,8 @@ public:
 
 private:
     [[nodiscard]] const Service* read_service(const Field& field) const {
-        const auto name = reader_.text(field);
-        const Service* service = name ? domain_.find_service(*name) : nullptr;
-        if (name && service == nullptr)
-            reader_.report(field, "unknown service {}", quote(*name));
-        else if (service != nullptr && service->is_ethernet)
+        const Service* service = find_service(reader_, field, domain_);
+        if (service != nullptr && service->is_ethernet)
             reader_.report(field, "service {} floods by itself, and takes no flows",
                            quote(service->name));
         return service;
@@ -198,6 +238,31 @@ private:
         return ranges;
     }
 
+    // As ranges, so that many flows to many routers stay small.
+    const std::vector<BfrIdRange>& all_bfers(const Flow& flow) {
+        const std::string& service = flow.key.service;
+        const auto [entry, is_new] = all_bfers_.try_emplace({service, flow.sub_domain});
+        std::vector<BfrIdRange>& ranges = entry->second;
+        if (!is_new)
+            return ranges;
+        std::vector<BfrIdRange> known;
+        if (service.empty() && domain_.igp.protocol == Protocol::isis) // which tells of the others
+            known.push_back({BfrId{1}, BfrId{UINT16_MAX}});
+        for (const Router& router : domain_.routers) {
+            const Identity& identity = router.in(flow.sub_domain);
+            if (identity.bfr_id && (service.empty() || router.services.contains(service)))
+                known.push_back({*identity.bfr_id, *identity.bfr_id});
+            if (service.empty())
+                std::ranges::copy(identity.static_bfr_ids, std::back_inserter(known));
+        }
+        for (const BfrId id : ids_in(known))
+            if (!ranges.empty() && number(ranges.back().last) + 1 == number(id))
+                ranges.back().last = id;
+            else
+                ranges.push_back({id, id});
+        return ranges;
+    }
+
     void read_protection(const Field& field, Flow& flow) {
         flow.spi = reader_.integer<Spi>(field, 256, UINT32_MAX); // the lower ones are reserved
         if (flow.spi && !encapsulations::of(domain_.find_sub_domain(flow.sub_domain)->encapsulation)
@@ -213,6 +278,7 @@ private:
     const RouterNames& names_;
     const Domain& domain_;
     std::map<Spi, std::uint32_t> spis_;
+    std::map<std::pair<std::string, SubDomainId>, std::vector<BfrIdRange>> all_bfers_;
     std::map<SubDomainId, std::vector<BfrId>> static_ids_;
 };
 
@@ -249,8 +315,12 @@ void read_flows(const Reader& reader, const Field& field, const RouterNames& nam
         for (std::size_t i = first; i < domain.flows.size(); i++) {
             Flow& flow = domain.flows[i];
             flow.from = one.ingresses[i - first];
-            placed.push_back({one.service, flow.key.group, flow.key.source.value_or(Address{}),
-                              flow.from, static_cast<std::uint32_t>(i), one.item,
+            placed.push_back({one.service,
+                              {flow.key.group, flow.key.length},
+                              flow.key.source.value_or(Address{}),
+                              flow.from,
+                              static_cast<std::uint32_t>(i),
+                              one.item,
                               one.is_protected});
         }
     }

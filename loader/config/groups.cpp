@@ -15,12 +15,15 @@ bool is_multicast(const Prefix& prefix) {
            prefix.wire_length() >= (prefix.address.is_ipv4() ? 4 : 8);
 }
 
+} // namespace
+
 std::optional<Prefix> read_group_prefix(const Reader& reader, const Field& field) {
     const auto text = reader.text(field);
     if (!text)
         return std::nullopt;
     const auto prefix = Prefix::parse(*text);
-    const std::string entry = fmt::format("{} entry {}", field.name, quote(*text));
+    const std::string entry =
+        fmt::format("{} {}{}", field.name, field.name == "group" ? "" : "entry ", quote(*text));
     if (!prefix)
         reader.report(field, "{} is not a prefix, such as 239.0.0.0/8 or ff1e::/16", entry);
     else if (!is_multicast(*prefix))
@@ -34,8 +37,6 @@ std::optional<Prefix> read_group_prefix(const Reader& reader, const Field& field
         return prefix;
     return std::nullopt;
 }
-
-} // namespace
 
 Prefixes read_group_prefixes(const Reader& reader, const Field& field) {
     Prefixes prefixes;
@@ -56,9 +57,12 @@ std::map<std::string, Prefixes> read_group_boundaries(const Reader& reader, cons
     std::map<std::string, Prefixes> boundaries;
     for (const auto& [key, value] : reader.entries(field)) {
         const std::string name(key->text);
-        if (name != router.host_interface && std::ranges::count(router.all_access(), name) == 0)
-            reader.report({"", key}, "{} is not an access or host interface of router {}",
-                          quote(name), quote(router.name));
+        std::vector<std::string> ports = router.all_access();
+        if (router.host_interface)
+            ports.push_back(*router.host_interface);
+        if (std::ranges::count(ports, name) == 0)
+            reader.report({"", key}, "{} is not an access or host interface of router {}{}",
+                          quote(name), quote(router.name), reader.suggest(name, ports));
         else if (const Service* service = domain.find_service(router.service_of(name));
                  service != nullptr && service->is_ethernet)
             reader.report({"", key}, "{} is in an Ethernet service, which floods all groups",

@@ -12,6 +12,9 @@ inline constexpr std::size_t max_values = 10'000'000;
 inline constexpr std::size_t max_scalar_length = 255;
 // Added up over flows. A list of ingresses and a range of BFR-ids multiply them as an alias would.
 inline constexpr std::size_t max_receivers = 1'000'000'000;
+inline constexpr std::size_t max_prefix_flows = 1024; // the daemon tries each for every group
+// The errors that get a nearest match, as each search goes through all routers.
+inline constexpr std::size_t max_hints = 20;
 inline constexpr std::size_t max_problems = 1000;
 inline constexpr std::size_t max_repeated_problems = 10'000;
 

@@ -1,6 +1,7 @@
 #include "config/load.hpp"
 
 #include <fcntl.h>
+#include <unistd.h>
 
 #include "base/fd.hpp"
 #include "config/encoding.hpp"
@@ -12,7 +13,7 @@ namespace {
 
 constexpr std::size_t max_file_bytes = max_file_mib << 20;
 
-Domain read_domain(const Reader& reader, const Node& root) {
+DomainFile read_domain(const Reader& reader, const Node& root) {
     const Mapping keys = reader.mapping({"the file", &root}, {"version",        "routers",
                                                               "links",          "flows",
                                                               "sub-domains",    "services",
@@ -24,7 +25,7 @@ Domain read_domain(const Reader& reader, const Node& root) {
                                                               "multihoming",    "igp",
                                                               "listeners",      "oam",
                                                               "host-groups",    "local-groups",
-                                                              "oversize"});
+                                                              "oversize",       "defaults"});
     std::ignore = reader.one_of(keys.required("version"), {"1"});
 
     Domain domain;
@@ -35,19 +36,26 @@ Domain read_domain(const Reader& reader, const Node& root) {
     const std::vector<Field> sub_domains =
         read_sub_domains(reader, keys.optional("sub-domains"), domain);
     read_services(reader, keys.optional("services"), domain);
-    const RouterNames names = read_routers(reader, keys.required("routers"), domain);
+    const RouterNames names =
+        read_routers(reader, keys.required("routers"), keys.optional("defaults"), domain);
     check_ids(reader, sub_domains, names, domain);
     check_segments(reader, names, domain);
     read_links(reader, keys.optional("links"), names, domain);
     read_flows(reader, keys.optional("flows"), names, domain);
     read_outside_sources(reader, keys.optional("outside-sources"), names, domain);
-    return domain;
+    std::vector<Position> routers;
+    routers.reserve(domain.routers.size());
+    for (std::uint32_t i = 0; i < domain.routers.size(); i++)
+        routers.push_back(names.fields(RouterIndex{i}).name);
+    return {std::move(domain), std::move(routers), {}};
 }
 
 } // namespace
 
 // Stops just past the limit, so that a pipe or device without end is refused as well.
 std::string read_domain_file(const std::string& path) {
+    if (path == default_domain_file && access(path.c_str(), F_OK) != 0 && errno == ENOENT)
+        fail("there is no {}; write it, or name another domain file", path);
     const Fd file(checked(open(path.c_str(), O_RDONLY | O_CLOEXEC), "open {}", path));
     std::string bytes;
     std::vector<char> chunk(std::size_t{1} << 16);
@@ -60,14 +68,19 @@ std::string read_domain_file(const std::string& path) {
     return bytes;
 }
 
-Domain parse_domain(std::string bytes, const std::string& file) {
+DomainFile parse_domain_file(std::string bytes, const std::string& file) {
     Problems problems(file);
     if (bytes.size() > max_file_bytes)
         problems.stop({}, "the file is larger than the limit of {} MiB", max_file_mib);
     const Document document(decode(std::move(bytes), problems), problems);
-    Domain domain = read_domain(Reader(problems), document.root());
+    DomainFile read = read_domain(Reader(problems), document.root());
     problems.raise_any();
-    return domain;
+    read.warnings = problems.warnings();
+    return read;
+}
+
+Domain parse_domain(std::string bytes, const std::string& file) {
+    return parse_domain_file(std::move(bytes), file).domain;
 }
 
 Domain load_domain(const std::string& path) {

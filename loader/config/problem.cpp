@@ -7,13 +7,16 @@ namespace {
 
 std::string describe(const std::string& file, const std::vector<Problem>& problems) {
     std::string text;
-    for (const auto& [position, cause] : problems)
-        text += fmt::format("{}{}:{}:{}: {}", text.empty() ? "" : "\n", file, position.line,
-                            position.column, cause);
+    for (const Problem& problem : problems)
+        text += (text.empty() ? "" : "\n") + problem.text(file);
     return text;
 }
 
 } // namespace
+
+std::string Problem::text(const std::string& file) const {
+    return fmt::format("{}:{}:{}: {}", file, position.line, position.column, cause);
+}
 
 InvalidFile::InvalidFile(const std::string& file, std::vector<Problem> problems)
     : Error(describe(file, problems)), problems_(std::move(problems)) {}
@@ -28,6 +31,11 @@ void Problems::record(Problem problem) {
         problems_.insert({position, fmt::format("stopping after {} errors", max_problems)});
         raise();
     }
+}
+
+void Problems::warn(Problem warning) {
+    if (warnings_.size() < max_problems)
+        warnings_.insert(std::move(warning));
 }
 
 void Problems::raise_any() {

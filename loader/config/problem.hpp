@@ -21,6 +21,8 @@ struct Problem {
     Position position;
     std::string cause;
 
+    // As FILE:LINE:COLUMN: cause.
+    [[nodiscard]] std::string text(const std::string& file) const;
     auto operator<=>(const Problem&) const = default;
 };
 
@@ -52,6 +54,11 @@ public:
         raise();
     }
 
+    // For what cannot be meant, but has always been read. Only `check` reports it.
+    void warn(Problem warning);
+    [[nodiscard]] const std::set<Problem>& warnings() const { return warnings_; }
+
+    [[nodiscard]] std::size_t count() const { return problems_.size() + repeats_; }
     void raise_any();
 
 private:
@@ -60,6 +67,7 @@ private:
 
     std::string file_;
     std::set<Problem> problems_; // one under an anchor is met once for each alias
+    std::set<Problem> warnings_;
     std::size_t repeats_ = 0;
 };
 

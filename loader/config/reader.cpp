@@ -42,6 +42,11 @@ Field Mapping::required(std::string_view key) const {
     return field;
 }
 
+std::string_view Reader::quote_hint(const Node& node) {
+    return has_typographic_quote(node.text) ? "; write plain quotes in place of typographic ones"
+                                            : "";
+}
+
 // A list or mapping may be left empty, as when all its lines are commented out.
 bool Reader::holds(const Field& field, Node::Kind kind) const {
     if (!field || (field.node->kind == Node::Kind::null && kind != Node::Kind::scalar))
@@ -85,10 +90,14 @@ std::vector<Entry> Reader::entries(const Field& field) const {
 
 Mapping Reader::mapping(const Field& field, std::span<const std::string_view> keys) const {
     auto found = entries(field);
-    for (const Entry& entry : found)
-        if (std::ranges::find(keys, entry.key->text) == keys.end())
-            problems_->add(entry.key->position, "unknown key {}; {} takes {}",
-                           quote(entry.key->text), field.name, fmt::join(keys, ", "));
+    for (const Entry& entry : found) {
+        if (std::ranges::find(keys, entry.key->text) != keys.end())
+            continue;
+        const std::string hint = suggest(entry.key->text, keys);
+        report({"", entry.key}, "unknown key {}{}", quote(entry.key->text),
+               hint.empty() ? fmt::format("; {} takes {}", field.name, fmt::join(keys, ", "))
+                            : hint);
+    }
     return {field, std::move(found), *problems_};
 }
 
@@ -149,10 +158,18 @@ std::optional<std::uint32_t> Reader::bounded(const Field& field, std::uint32_t l
 
 std::optional<Address> Reader::address(const Field& field) const {
     const auto written = text(field);
-    const auto value = written ? Address::parse(*written) : std::nullopt;
-    if (written && !value)
+    if (!written)
+        return std::nullopt;
+    // `ip address` prints a length with each, and that of a single address adds nothing.
+    const auto prefix = Prefix::parse(*written);
+    if (prefix && prefix->length == Prefix{}.length)
+        return prefix->address;
+    if (prefix)
+        report(field, "{} {} has a prefix length; write the address alone, as in {}", field.name,
+               quote(*written), prefix->address.text());
+    else
         report(field, "{} {} is not an IP address", field.name, quote(*written));
-    return value;
+    return std::nullopt;
 }
 
 std::optional<Prefix> Reader::ipv6_prefix(const Field& field) const {

@@ -6,6 +6,9 @@
 #include <vector>
 
 #include "base/address.hpp"
+#include "base/spelling.hpp"
+#include "base/text.hpp"
+#include "config/limits.hpp"
 #include "config/yaml.hpp"
 
 namespace bier::config {
@@ -43,7 +46,22 @@ public:
 
     template <typename... Args>
     void report(const Field& field, fmt::format_string<Args...> cause, Args&&... args) const {
-        problems_->add(field.node->position, cause, std::forward<Args>(args)...);
+        problems_->add(field.node->position, "{}{}",
+                       fmt::format(cause, std::forward<Args>(args)...), quote_hint(*field.node));
+    }
+
+    template <typename... Args>
+    void warn(const Field& field, fmt::format_string<Args...> cause, Args&&... args) const {
+        problems_->warn({field.node->position, fmt::format(cause, std::forward<Args>(args)...)});
+    }
+
+    // For a name that the file does not define.
+    template <typename Range, typename Name = std::identity>
+    [[nodiscard]] std::string suggest(std::string_view word, const Range& known,
+                                      Name name = {}) const {
+        return problems_->count() < max_hints && !has_typographic_quote(word)
+                   ? did_you_mean(word, known, name)
+                   : "";
     }
 
     // With merge keys (<<) followed, and repeated keys reported and left out.
@@ -69,6 +87,7 @@ public:
     }
 
 private:
+    static std::string_view quote_hint(const Node& node);
     [[nodiscard]] std::optional<std::uint32_t> bounded(const Field& field, std::uint32_t least,
                                                        std::uint32_t most) const;
     [[nodiscard]] bool holds(const Field& field, Node::Kind kind) const;

@@ -20,8 +20,13 @@ bool is_interface_name(std::string_view name) {
 
 class RouterReader {
 public:
-    RouterReader(const Reader& reader, const Domain& domain)
-        : reader_(reader), domain_(domain), addresses_(reader, domain.settings) {}
+    RouterReader(const Reader& reader, const Field& defaults, const Domain& domain)
+        : reader_(reader), domain_(domain), addresses_(reader, domain.settings),
+          defaults_(reader.mapping(defaults, {"core", "access", "host-interface", "cpus"})) {
+        // So that their errors show even if every router has its own.
+        Router unused;
+        read_ports(defaults_, unused);
+    }
 
     std::pair<Router, RouterFields> read(const Entry& entry) {
         name_ = entry.key->text;
@@ -34,24 +39,39 @@ public:
              "sub-domains", "services", "segments", "isis", "group-boundaries", "cpus"});
         Router router;
         RouterFields fields;
+        fields.name = entry.key->position;
         router.name = name_;
         read_identity(keys, keys.required("end-bier"), router, fields);
         router.source = addresses_.source(keys.optional("source")).value_or(router.bfr_prefix);
-        router.core = interfaces(keys.optional("core"));
-        router.access = interfaces(keys.optional("access"));
-        router.host_interface = interface(keys.optional("host-interface"));
         read_identities(keys.optional("sub-domains"), router, fields);
+        read_ports(keys, router);
         read_attachments(keys.optional("services"), router, fields);
         fields.segments = keys.optional("segments");
         router.segments = read_segments(reader_, fields.segments, router);
         router.group_boundaries =
             read_group_boundaries(reader_, keys.optional("group-boundaries"), router, domain_);
         router.leaf = read_leaf(keys.optional("isis"));
-        router.cpus = read_cpus(keys.optional("cpus"));
         return {std::move(router), std::move(fields)};
     }
 
 private:
+    // A router without a BFR-id only forwards, and so takes no default for the edge.
+    void read_ports(const Mapping& keys, Router& router) {
+        const auto own_or_default = [&](std::string_view key, bool inherits) {
+            return keys.optional(key) || !inherits ? keys.optional(key) : defaults_.optional(key);
+        };
+        const bool is_edge =
+            router.bfr_id || std::ranges::any_of(router.identities, [](const auto& one) {
+                return one.second.bfr_id.has_value();
+            });
+        router.core = interfaces(own_or_default("core", true));
+        router.access = interfaces(own_or_default("access", is_edge));
+        if (const Field host = own_or_default("host-interface", is_edge);
+            host && host.node->kind != Node::Kind::null)
+            router.host_interface = interface(host);
+        router.cpus = read_cpus(own_or_default("cpus", true));
+    }
+
     // Changes only what the keys give.
     void read_identity(const Mapping& keys, const Field& bfr_prefix, Identity& identity,
                        IdentityFields& fields) {
@@ -96,11 +116,9 @@ private:
 
     void read_attachments(const Field& field, Router& router, const RouterFields& fields) {
         for (const auto& [key, value] : reader_.entries(field)) {
-            const Service* service = domain_.find_service(key->text);
-            if (service == nullptr) {
-                reader_.report({"", key}, "unknown service {}", quote(key->text));
+            const Service* service = find_service(reader_, {"a service's name", key}, domain_);
+            if (service == nullptr)
                 continue;
-            }
             const std::string label = "service " + quote(key->text);
             const Mapping keys = reader_.mapping({label, value}, {"source", "access"});
             const bool needs_source = domain_.owner_of(service->sub_domain) == nullptr;
@@ -179,6 +197,11 @@ private:
         else if (interfaces_.size() == BIER_MAX_PORTS + 1)
             reader_.report(field, "router {} has more than the limit of {} interfaces",
                            quote(name_), int{BIER_MAX_PORTS});
+        if (has_wildcard(*name))
+            reader_.warn(field,
+                         "wildcards such as {} are not expanded; list each interface by name",
+                         quote(*name));
+        warn_of_quotes(reader_, field);
         return std::string(*name);
     }
 
@@ -193,8 +216,9 @@ private:
     const Reader& reader_;
     const Domain& domain_;
     AddressReader addresses_;
+    Mapping defaults_;
     std::map<std::vector<std::uint8_t>, std::uint32_t> system_ids_;
-    std::string_view name_;
+    std::string_view name_ = "defaults";
     std::map<std::string_view, std::uint32_t> interfaces_;
 };
 
@@ -202,6 +226,7 @@ private:
 
 void RouterNames::add(std::string_view name, RouterFields fields) {
     indexes_.emplace(name, static_cast<RouterIndex>(fields_.size()));
+    names_.push_back(name);
     fields_.push_back(std::move(fields));
 }
 
@@ -212,7 +237,9 @@ std::optional<RouterIndex> RouterNames::find(const Reader& reader, const Field& 
     const auto found = indexes_.find(*name);
     if (found != indexes_.end())
         return found->second;
-    reader.report(field, "unknown router {}", quote(*name));
+    reader.report(field, "unknown router {}{}", quote(*name),
+                  *name == "all" ? "; for every router, write all without brackets"
+                                 : reader.suggest(*name, names_));
     return std::nullopt;
 }
 
@@ -223,9 +250,10 @@ void RouterNames::require_bfr_id(const Reader& reader, const Field& name, Router
                       quote(name.node->text));
 }
 
-RouterNames read_routers(const Reader& reader, const Field& field, Domain& domain) {
+RouterNames read_routers(const Reader& reader, const Field& field, const Field& defaults,
+                         Domain& domain) {
     RouterNames names;
-    RouterReader router_reader(reader, domain);
+    RouterReader router_reader(reader, defaults, domain);
     for (const Entry& entry : reader.entries(field)) {
         check_name(reader, {"router name", entry.key});
         auto [router, fields] = router_reader.read(entry);

@@ -17,6 +17,7 @@ struct IdentityFields {
 struct RouterFields : IdentityFields {
     std::map<SubDomainId, IdentityFields> identities;
     Field segments{};
+    Position name{};
 
     [[nodiscard]] const IdentityFields& in(SubDomainId sub_domain) const {
         const auto found = identities.find(sub_domain);
@@ -37,9 +38,11 @@ public:
 
 private:
     std::unordered_map<std::string_view, RouterIndex> indexes_;
+    std::vector<std::string_view> names_;
     std::vector<RouterFields> fields_;
 };
 
+std::optional<Prefix> read_group_prefix(const Reader& reader, const Field& field);
 Prefixes read_group_prefixes(const Reader& reader, const Field& field);
 Multihoming read_multihoming(const Reader& reader, const Field& field);
 IgpSettings read_igp(const Reader& reader, const Field& field);
@@ -54,7 +57,8 @@ std::map<std::string, EsiSetting> read_segments(const Reader& reader, const Fiel
                                                 const Router& router);
 std::map<std::string, Prefixes> read_group_boundaries(const Reader& reader, const Field& field,
                                                       const Router& router, const Domain& domain);
-RouterNames read_routers(const Reader& reader, const Field& field, Domain& domain);
+RouterNames read_routers(const Reader& reader, const Field& field, const Field& defaults,
+                         Domain& domain);
 void check_ids(const Reader& reader, const std::vector<Field>& sub_domains,
                const RouterNames& names, const Domain& domain);
 void check_segments(const Reader& reader, const RouterNames& names, const Domain& domain);

@@ -98,8 +98,8 @@ std::map<std::string, EsiSetting> read_segments(const Reader& reader, const Fiel
         const Field place{"a segment", value};
         const auto text = reader.text(place);
         if (std::ranges::count(access, key->text) == 0)
-            reader.report({"", key}, "{} is not an access interface of router {}", quote(key->text),
-                          quote(router.name));
+            reader.report({"", key}, "{} is not an access interface of router {}{}",
+                          quote(key->text), quote(router.name), reader.suggest(key->text, access));
         if (!text)
             continue;
         const auto esi = Esi::parse(*text);

@@ -75,6 +75,22 @@ void check_name(const Reader& reader, const Field& field) {
     if (field.node->text.empty() || has_control_character(field.node->text))
         reader.report(field, "{} {} is empty or has a control character", field.name,
                       quote(field.node->text));
+    warn_of_quotes(reader, field);
+}
+
+void warn_of_quotes(const Reader& reader, const Field& field) {
+    if (has_typographic_quote(field.node->text))
+        reader.warn(field, "the typographic quotes in {} are part of the name; write plain quotes",
+                    quote(field.node->text));
+}
+
+const Service* find_service(const Reader& reader, const Field& field, const Domain& domain) {
+    const auto name = reader.text(field);
+    const Service* service = name ? domain.find_service(*name) : nullptr;
+    if (name && service == nullptr)
+        reader.report(field, "unknown service {}{}", quote(*name),
+                      reader.suggest(*name, domain.services, &Service::name));
+    return service;
 }
 
 } // namespace bier::config

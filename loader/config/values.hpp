@@ -20,5 +20,9 @@ std::optional<SubDomainId> read_sub_domain_id(const Reader& reader, const Field&
 
 // Reports one that is empty or would garble a line of output.
 void check_name(const Reader& reader, const Field& field);
+void warn_of_quotes(const Reader& reader, const Field& field);
+
+// One that the domain has, or null.
+const Service* find_service(const Reader& reader, const Field& field, const Domain& domain);
 
 } // namespace bier::config

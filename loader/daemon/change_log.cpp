@@ -44,7 +44,7 @@ std::string state_of(const routing::Segment& segment, const routing::Plan& plan)
             names.push_back(quote(member.name));
     return fmt::format(
         "segment {} on {} is {}, with [{}] eligible and {} tags won here", segment.esi->text(),
-        quote(segment.port), segment.is_open ? "open" : "closed", fmt::join(names, ", "),
+        quote(segment.port), segment.is_open ? "open" : "closed", list_text(names),
         forwarded_by(plan.election_address(), segment, plan.settings.multihoming.election).count());
 }
 

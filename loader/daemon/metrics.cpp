@@ -116,7 +116,7 @@ void add_traffic(const router::State& state, Families& families) {
     for (const auto& [flow, counter] : state.counters.flows)
         families.add("flow", "that entered a flow",
                      {{"service", flow.service},
-                      {"group", flow.is_flood() ? "" : flow.group.text()},
+                      {"group", flow.is_flood() ? "" : flow.group_text()},
                       {"source", flow.source ? flow.source->text() : ""}},
                      counter);
 }

@@ -27,7 +27,10 @@ public:
     // Returns warnings once the router forwards by it. If it fails, the old one stays in force.
     std::vector<std::string> configure(Configuration configuration);
     // Tells the other routers that this one is being removed.
-    void leave() { protocols_.leave(); }
+    void leave() {
+        endpoint_.leave();
+        protocols_.leave();
+    }
 
 private:
     // What has to be looked at again. Next hops always are.

@@ -39,6 +39,11 @@ void Endpoint::follow_sockets() {
         listeners_->hear_sockets(installer_->local_joins());
 }
 
+void Endpoint::leave() {
+    if (listeners_)
+        listeners_->leave();
+}
+
 void Endpoint::receive() {
     try {
         for (const ControlPort::Arrival& arrival : port_->receive())

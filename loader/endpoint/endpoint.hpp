@@ -18,6 +18,8 @@ public:
     void follow(const routing::Plan& plan, const router::Installer& installer, bool has_published);
     // When the installer's local joins have changed.
     void follow_sockets();
+    // Before the router is taken down.
+    void leave();
 
 private:
     void receive();

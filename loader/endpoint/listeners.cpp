@@ -1,6 +1,7 @@
 #include "endpoint/listeners.hpp"
 
 #include <ranges>
+#include <thread>
 
 #include "runtime/log.hpp"
 
@@ -83,10 +84,10 @@ void Listeners::follow(const ListenerSettings& settings, const routing::Plan& pl
                     .slot = slots.ports.at(port.name);
                 ports[port.name] = {&port, id};
             }
-        std::ranges::copy(std::ranges::equal_range(
-                              plan.flows, overlay.service, {},
-                              [](const routing::IngressFlow& flow) { return flow.key.service; }),
-                          std::back_inserter(known.flows));
+        for (const routing::IngressFlow& flow : std::ranges::equal_range(
+                 plan.flows, overlay.service, {},
+                 [](const routing::IngressFlow& one) { return one.key.service; }))
+            (flow.key.is_prefix() ? known.prefix_flows : known.flows).push_back(flow);
         services.insert(services_.extract(id));
         Service& service = services[id];
         service.index = plan.service_index(overlay.service).value_or(0);
@@ -166,6 +167,22 @@ void Listeners::advance() {
     // The pause paces a long run of reports.
     timer_.set(std::max<std::chrono::microseconds>(
         std::chrono::ceil<std::chrono::microseconds>(next - steady_now()), 1ms));
+}
+
+void Listeners::leave() {
+    using namespace std::chrono_literals;
+    const joins::Time now = steady_now();
+    for (auto& [id, service] : services_) {
+        service.groups.leave();
+        // The repeats, which make up for a lost message, cannot wait for their time.
+        for (const joins::Time time : {now, now + 1s})
+            for (;; std::this_thread::sleep_for(1ms)) {
+                const joins::Output output = service.groups.take_leaves(time);
+                if (output.on_ports.empty() && output.to_routers.empty())
+                    break;
+                send(service, output);
+            }
+    }
 }
 
 void Listeners::publish_status() {

@@ -29,6 +29,8 @@ public:
     void hear_router(const ControlPort::Arrival& arrival);
     // Acts on all that has been heard.
     void advance();
+    // Tells the other routers and the upstream queriers that this router wants nothing more.
+    void leave();
 
 private:
     struct Service {

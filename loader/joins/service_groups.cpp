@@ -19,13 +19,13 @@ std::map<Key, Filter> filters_in(const routing::OutgoingLists& lists, Wants want
     return filters;
 }
 
-// (S,G) wins over (*,G), which comes first.
-const routing::IngressFlow* flow_for(std::span<const routing::IngressFlow> flows,
+const routing::IngressFlow* flow_for(const std::vector<const routing::IngressFlow*>& flows,
                                      const Address& source) {
     const routing::IngressFlow* found = nullptr;
-    for (const routing::IngressFlow& flow : flows)
-        if (flow.key.source.value_or(source) == source)
-            found = &flow;
+    for (const routing::IngressFlow* flow : flows)
+        if (flow->key.source.value_or(source) == source &&
+            (found == nullptr || is_more_specific(flow->key, found->key)))
+            found = flow;
     return found;
 }
 
@@ -35,7 +35,7 @@ std::vector<BfrId> routers_for(const ServiceFacts& facts, const Wanted& wanted,
     // A joiner has no key for a group under ESP.
     if ((flow != nullptr && flow->sub_domain != facts.overlay.sub_domain) ||
         std::ranges::any_of(facts.flows_of(group),
-                            [](const routing::IngressFlow& one) { return one.spi.has_value(); }))
+                            [](const routing::IngressFlow* one) { return one->spi.has_value(); }))
         return {};
     std::set<BfrId> routers;
     for (const auto& [router, filter] : wanted.routers)
@@ -58,8 +58,8 @@ routing::OutgoingLists lists_of(const ServiceFacts& facts, const Wanted& wanted,
         sources.insert(filter.sources.begin(), filter.sources.end());
     for (const FlowKey& key : pinned)
         sources.insert(key.source.value_or(Address{}));
-    for (const routing::IngressFlow& flow : facts.flows_of(group))
-        sources.insert(flow.key.source.value_or(Address{}));
+    for (const routing::IngressFlow* flow : facts.flows_of(group))
+        sources.insert(flow->key.source.value_or(Address{}));
 
     routing::OutgoingLists lists;
     for (const Address& source : sources) {
@@ -79,7 +79,9 @@ routing::OutgoingLists lists_of(const ServiceFacts& facts, const Wanted& wanted,
 void ServiceGroups::configure(const ListenerSettings& settings, ServiceFacts facts, Time now) {
     if (std::exchange(context_->settings, settings).refresh_interval != settings.refresh_interval)
         next_review_ = now;
-    bool differs = facts.overlay != context_->facts.overlay || facts.flows != context_->facts.flows;
+    bool differs = facts.overlay != context_->facts.overlay ||
+                   facts.flows != context_->facts.flows ||
+                   facts.prefix_flows != context_->facts.prefix_flows;
     for (const auto& [name, port] : context_->facts.ports) {
         const auto next = facts.ports.find(name);
         const bool is_gone = next == facts.ports.end() || next->second.slot != port.slot;
@@ -191,6 +193,23 @@ Time ServiceGroups::next_event() const {
     for (const auto& source : sources_)
         next = std::min(next, source->next_event());
     return next;
+}
+
+void ServiceGroups::leave() {
+    std::set<Address> groups;
+    for (const auto& [group, lists] : written_)
+        groups.insert(group);
+    for (const routing::IngressFlow& flow : std::exchange(context_->facts.flows, {}))
+        groups.insert(flow.key.group);
+    for (const Address& group : groups)
+        for (const auto& source : sources_)
+            source->announce(group, {});
+}
+
+Output ServiceGroups::take_leaves(Time now) {
+    for (const auto& source : sources_)
+        source->send(now);
+    return std::exchange(context_->output, {});
 }
 
 void ServiceGroups::erase_all(const Write& write) {

@@ -26,6 +26,9 @@ public:
     // After any of those, and at next_event().
     Output advance(Time now, const Write& write);
     [[nodiscard]] Time next_event() const;
+    // For a router that is about to go: it wants nothing more. The messages come a part at a time.
+    void leave();
+    Output take_leaves(Time now);
     // For a service that is gone.
     void erase_all(const Write& write);
     void add_status(runtime::ListenerStatus& status) const;

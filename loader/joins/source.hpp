@@ -30,10 +30,18 @@ struct ServiceFacts {
     std::optional<gmp::Origin> origin; // none without a BFR-id
     std::map<std::string, PortFacts> ports;
     std::vector<routing::IngressFlow> flows; // of the file, by key
+    std::vector<routing::IngressFlow> prefix_flows{};
 
-    [[nodiscard]] std::span<const routing::IngressFlow> flows_of(const Address& group) const {
-        return std::ranges::equal_range(
-            flows, group, {}, [](const routing::IngressFlow& flow) { return flow.key.group; });
+    // The file's flows that cover it.
+    [[nodiscard]] std::vector<const routing::IngressFlow*> flows_of(const Address& group) const {
+        std::vector<const routing::IngressFlow*> found;
+        for (const routing::IngressFlow& flow : std::ranges::equal_range(
+                 flows, group, {}, [](const routing::IngressFlow& one) { return one.key.group; }))
+            found.push_back(&flow);
+        for (const routing::IngressFlow& flow : prefix_flows)
+            if (flow.key.covers(group))
+                found.push_back(&flow);
+        return found;
     }
 };
 

@@ -50,15 +50,16 @@ void BpfMap::write(Layout layout, const void* keys, const void* values, std::siz
 }
 
 std::size_t BpfMap::read(Layout layout, void* keys, void* values) const {
-    const bool differs = layout.value_size != info_.value_size && values_per_key() == 1;
-    require({layout.key_size, differs ? info_.value_size : layout.value_size});
+    const bool differs = layout.value_size != info_.value_size;
+    require({layout.key_size, info_.value_size});
     __u32 count = info_.max_entries;
-    std::vector<std::uint8_t> stored(differs ? std::size_t{count} * info_.value_size : 0);
+    // The kernel pads per-CPU values to eight octets, which all of ours fill.
+    std::vector<std::uint8_t> stored(differs ? count * values_per_key() * info_.value_size : 0);
     __u64 position = 0;
     const int result = bpf_map_lookup_batch(fd(), nullptr, &position, keys,
                                             differs ? stored.data() : values, &count, nullptr);
     checked(result == -ENOENT ? 0 : result, "read map {}", name()); // ENOENT marks the end
-    for (std::size_t i = 0; differs && i < count; i++)
+    for (std::size_t i = 0; differs && i < count * values_per_key(); i++)
         std::memcpy(static_cast<std::uint8_t*>(values) + (i * layout.value_size),
                     &stored[i * info_.value_size],
                     std::min<std::size_t>(layout.value_size, info_.value_size));

@@ -1,6 +1,7 @@
 #include "kernel/counters.hpp"
 
 #include <array>
+#include <numeric>
 
 #include "base/error.hpp"
 #include "bier/drops.h"
@@ -95,7 +96,22 @@ void prepare_pages(const Datapath& datapath, const BpfMap& pages, const char* na
     flush();
 }
 
+template <typename Counter, typename Reason>
+void name_each(const BpfMap& map, Reason end) {
+    std::vector<Counter> counters;
+    for (std::uint32_t reason = 0; reason < end; reason++)
+        counters.insert(counters.end(), BpfMap::cpu_count(), {0, 0, static_cast<Reason>(reason)});
+    std::vector<std::uint32_t> keys(end);
+    std::iota(keys.begin(), keys.end(), 0);
+    map.set_all(keys, counters);
+}
+
 } // namespace
+
+void name_counters(const Datapath& datapath) {
+    name_each<bier_drop_counter>(datapath.map("drop_counters"), BIER_DROP_END);
+    name_each<bier_event_counter>(datapath.map("event_counters"), BIER_EVENT_END);
+}
 
 std::string_view name_of_drop(std::uint32_t reason) {
     return reason >= 1 && reason <= drop_names.size() ? drop_names.at(reason - 1) : "unknown";

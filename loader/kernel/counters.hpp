@@ -26,6 +26,9 @@ struct Counters {
 };
 
 // For an enum bier_drop.
+// For new maps, as it also sets the counters to zero.
+void name_counters(const Datapath& datapath);
+
 std::string_view name_of_drop(std::uint32_t reason);
 
 Counters read_counters(const Datapath& datapath, const routing::CounterSlots& slots);

@@ -8,6 +8,7 @@
 #include "bier/hash.h"
 #include "kernel/active.hpp"
 #include "kernel/bpf_log.hpp"
+#include "kernel/counters.hpp"
 #include "kernel/tcx.hpp"
 #include "router.skel.h"
 
@@ -100,6 +101,8 @@ Datapath Datapath::create(const Datapath* predecessor) {
         checked(bpf_prog_bind_map(program.get(), bpf_map__fd(map), nullptr), "bind map {}",
                 bpf_map__name(map));
     Datapath datapath(std::move(program));
+    if (predecessor == nullptr)
+        name_counters(datapath);
     const Active active(datapath);
     active->layout_version = BIER_LAYOUT_VERSION;
     active->build = this_build();

@@ -191,7 +191,7 @@ void publish(const Datapath& datapath, const routing::Tables& tables,
     jobs.start([&] { write.keyed(permits, tables.permits); });
     jobs.start([&] { write.keyed(sources, tables.sources); });
     jobs.start([&] { write.keyed(prefixes, tables.prefixes); });
-    jobs.start([&] { write.members(group_ranges, tables.ranges); });
+    jobs.start([&] { write.keyed(group_ranges, tables.ranges); });
     jobs.start([&] { write.keyed(host_links, tables.host_links); });
     jobs.start([&] { write.zeros(saved, tables.router.saved_pages * BpfMap::cpu_count()); });
     jobs.start([&] { prepare_counters(datapath, tables.slots, previous); });

@@ -15,6 +15,7 @@
 #include "base/cpus.hpp"
 #include "base/error.hpp"
 #include "base/owned.hpp"
+#include "base/spelling.hpp"
 #include "base/text.hpp"
 #include "net/ethtool.hpp"
 
@@ -45,6 +46,23 @@ std::optional<std::string> read_kernel_config(const std::string& release) {
             return text;
         }
     return std::nullopt;
+}
+
+// One that the plan lists too is spelt as meant.
+std::string hint_for_missing(net::Netlink& netlink, const std::string& name,
+                             const routing::Plan& plan) {
+    if (has_wildcard(name))
+        return "; wildcards are not expanded, so list each by name";
+    Nearest nearest(name);
+    for (const net::Interface& other : net::list_interfaces(netlink)) {
+        const auto lists = [&](const routing::LocalService& service) {
+            return std::ranges::count(service.access, other.name) != 0;
+        };
+        if (other.ifindex != loopback && std::ranges::count(plan.core, other.name) == 0 &&
+            std::ranges::none_of(plan.services, lists))
+            nearest.consider(other.name);
+    }
+    return nearest.hint();
 }
 
 std::optional<std::string> synthetic_pair_of(net::Netlink& netlink,
@@ -115,7 +133,8 @@ FoundInterfaces find_plan_interfaces(net::Netlink& netlink, const routing::Plan&
         const auto interface = net::find_interface(netlink, name);
         std::string problem;
         if (!interface)
-            problem = fmt::format("interface {} does not exist", quote(name));
+            problem = fmt::format("interface {} does not exist{}", quote(name),
+                                  hint_for_missing(netlink, name, plan));
         else if (interface->master_kind == "bridge" || interface->master_kind == "bond")
             problem = fmt::format("interface {} is a member of a {}; list that instead",
                                   quote(name), interface->master_kind);

@@ -229,10 +229,11 @@ private:
                     router->identities.try_emplace(sub_domain.id, Identity(*router))
                         .first->second.bfr_id.reset();
                 }
-                view_.problems.insert(
-                    fmt::format("BFR-id {} of {} in sub-domain {} is {}, and is not used",
-                                number(id), fmt::join(names, " and "), number(sub_domain.id),
-                                routers.size() > 1 ? "a duplicate" : "beyond this router's sets"));
+                view_.problems.insert(fmt::format(
+                    "BFR-id {} of {} in sub-domain {} is {}, and is not used", number(id),
+                    names.size() > 2 ? list_text(names) : fmt::to_string(fmt::join(names, " and ")),
+                    number(sub_domain.id),
+                    routers.size() > 1 ? "a duplicate" : "beyond this router's sets"));
             }
         }
     }

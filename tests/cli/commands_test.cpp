@@ -88,7 +88,7 @@ TEST_CASE("the exit status is 1 for a failure and 2 for wrong usage") {
     CHECK(bierctl({"--version"}).status == 0);
     for (const lab::Command& wrong : std::vector<lab::Command>{{},
                                                                {"frobnicate"},
-                                                               {"plan"},
+                                                               {"ping"},
                                                                {"show", "everything"},
                                                                {"check", file.path(), "--loud"}})
         CHECK(bierctl(wrong).status == 2);

@@ -68,3 +68,51 @@ TEST_CASE("the dissector flags a broken header and leaves other options to Wires
                   {"bierv6.malformed", "ipv6.opt.type", "udp.dstport", "_ws.lua.error"},
                   {"-o", "bierv6.option_types:0x70,0x5e"}) == "1|||\n1|||\n|0x01|5000|\n||5000|\n");
 }
+
+TEST_CASE("the dissector reads echo requests and replies") {
+    const auto echo = [](const std::string& head, const std::string& tlvs) {
+        Bier packet{.bits = {2}, .payload_type = 59};
+        packet.oam_proto = 5;
+        packet.payload = from_hex(head) + big_endian(36 + from_hex(tlvs).size(), 4) +
+                         from_hex("22 03 05 00 aabbccdd 00000007") + Octets(16) + from_hex(tlvs);
+        return packet;
+    };
+    const Bier request = echo("10100000", "0001 000c 01 00 1000 0000000000000005");
+    const Bier reply =
+        echo("10200000", "0004 002a 05dc 04 00 20010db8000b00000000000000000003 00000002 0010"
+                         "0002 000c 00 00 1000 0000000000000006"
+                         "0005 0004 00000002"
+                         "0006 0014 00000002 20010db8000b00000000000000000002"
+                         "b1e6 0006 00 6e6f727468");
+    Bier bare = request;
+    bare.proto = 5;
+    CHECK(dissect({framed(request), framed(reply), framed(bare),
+                   framed(echo("10100000", "0001 0009 00"))},
+                  {"bier_echo.type", "bier_echo.code", "bier_echo.sequence", "bier_echo.bfr_ids",
+                   "bier_echo.mtu", "bier_echo.downstream", "bier_echo.bfer",
+                   "bier_echo.bfr_prefix", "bier_echo.name", "bierv6.malformed",
+                   "_ws.lua.error"}) == "1|5|7|65,67|||||||\n"
+                                        "2|5|7|2,3|1500|2001:db8:b::3|2|2001:db8:b::2|north||\n"
+                                        "1|5|7|65,67|||||||\n"
+                                        "1|5|7|||||||1|\n");
+}
+
+TEST_CASE("the dissector reassembles outer fragments, in any order and for each neighbour") {
+    const Octets whole = Udp{.data = std::string(100, 'f')}.octets();
+    const auto part = [&](const char* to, const char* offset, std::ptrdiff_t start,
+                          std::ptrdiff_t end) {
+        return framed({.bits = {2},
+                       .destination = address(to),
+                       .payload_type = 44,
+                       .payload = from_hex(fmt::format("0400 {} 00000009", offset)) +
+                                  Octets(whole.begin() + start, whole.begin() + end)});
+    };
+    const std::vector frames{
+        part("2001:db8:b::2", "0001", 0, 48), part("2001:db8:b::3", "0030", 48, 128),
+        part("2001:db8:b::2", "0030", 48, 128), part("2001:db8:b::3", "0001", 0, 48)};
+    for (const lab::Command& passes : {lab::Command{}, lab::Command{"-2"}})
+        CHECK(dissect(frames,
+                      {"bierv6.fragment.offset", "bierv6.fragment.more",
+                       "bierv6.fragment.reassembled", "udp.length", "_ws.lua.error"},
+                      passes) == "0|1|||\n48|0|||\n48|0|128|108|\n0|1|128|108|\n");
+}

@@ -68,7 +68,7 @@ TEST_CASE("explain writes a graph in which Graphviz keeps names as text") {
 TEST_CASE("explain and the other new commands name what is wrong with their arguments") {
     const auto missing = explain(figure_5, {"--group", "239.9.9.9"});
     CHECK(missing.status == 1);
-    CHECK(missing.err == "bierctl: no flow for (*, 239.9.9.9) enters at router 'A'\n");
+    CHECK_THAT(missing.err, has_text("no flow for (*, 239.9.9.9) enters at router 'A'; add one"));
     CHECK(explain(figure_5, {}).status == 2);
     CHECK(explain(figure_5, {"--group", "tv"}).status == 2);
     for (const lab::Command& command : {lab::Command{"show", "bift", "--watch"},
@@ -80,4 +80,19 @@ TEST_CASE("explain and the other new commands name what is wrong with their argu
                                         {"run", "f", "--metrics", "host:80"},
                                         {"run", "f", "--metrics", "80s"}})
         CHECK(bierctl(command).status == 2);
+}
+
+TEST_CASE("explain takes the longest prefix, or the receivers that it is given") {
+    const std::string yaml = std::string(figure_5) +
+                             "  - {group: 239.0.0.0/8, from: A, to: [E]}\n"
+                             "  - {group: 239.1.0.0/16, from: A, to: [F]}\n";
+    const auto deliveries = [&](lab::Command options) {
+        options.emplace_back("--json");
+        return Json::parse(explain(yaml, options).out).at("deliveries");
+    };
+    CHECK(deliveries({"--group", "239.2.0.1"}) == Json{"E"});
+    CHECK(deliveries({"--group", "239.1.0.1"}) == Json{"F"});
+    CHECK(deliveries({"--group", "239.1.1.1", "--source", "192.0.2.1"}) == Json{"D"});
+    CHECK(deliveries({"--group", "238.0.0.1", "--to", "D,2"}) == Json{"D", "F"});
+    CHECK(deliveries({"--group", "239.1.1.1", "--to", "E"}) == Json{"E"});
 }

@@ -79,7 +79,7 @@ TEST_CASE("too many flows and receivers are refused under a cap") {
         pair + repeated(20'000, "- {{group: 239.{3}.{1}.{2}, from: r1, to-bfr-ids: [3-65535]}}\n");
     const std::string excess = "the flows of router 'r1' have 1310660000 receivers, and the limit";
     expect_refusal(64, wide, excess);
-    CHECK_THAT(capped(64, {"check"}, wide).err, has_text("warning: " + excess));
+    CHECK_THAT(capped(64, {"check"}, wide).err, has_text(":3:3: " + excess));
 
     const std::string many =
         pair + repeated((1 << 20) + 1, "- {{group: 239.{3}.{1}.{2}, from: r1, to: [r2]}}\n");

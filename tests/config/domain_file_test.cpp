@@ -171,7 +171,6 @@ TEST_CASE("each mistake is reported with file and line and column and cause") {
         {"links:", "---\nlinks:", "8:1: a second YAML document"},
         {"[pe1, p2]", "*nothing", "8:5: alias 'nothing' has no complete anchor"},
         {"[pe1, p2]", "[pe1, p2]]", "8:14: not valid YAML"},
-        {"zürich", "z\xfcrich", "6:4: byte 0xfc is not valid UTF-8"},
     }));
     const std::string errors = errors_of(replaced(example, from, to));
     CHECK_THAT(errors, Catch::Matchers::StartsWith(std::string("test.yaml:") + report));

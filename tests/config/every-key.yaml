@@ -38,6 +38,7 @@ sub-domains:
 services:
   red: {type: ip, sub-domain: 1}
   lan: {type: ethernet, sub-domain: 2}
+defaults: {core: [eth0], access: [], host-interface: bier9, cpus: []}
 routers:
   pe1:
     bfr-id: 1

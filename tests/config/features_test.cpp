@@ -1,4 +1,6 @@
 // Sub-domains, services and boundaries in the domain file.
+#include <filesystem>
+
 #include "routing/plan/plan.hpp"
 #include "support/catch.hpp"
 #include "support/files.hpp"
@@ -98,17 +100,18 @@ TEST_CASE("collisions and contradictions among the features are errors") {
 }
 
 TEST_CASE("the examples in the manual are valid") {
-    for (const auto& [page, heading] : std::vector<std::pair<std::string, std::string>>{
-             {"../README.md", "Use"},
-             {"configuration.md", "Configuration"},
-             {"services.md", "VPNs"},
-             {"services.md", "Ethernet services"},
-             {"boundaries.md", "Outside sources"},
-             {"ipsec.md", "IPsec"},
-             {"multihoming.md", "Multihoming"},
-             {"igp.md", "IS-IS"},
-             {"sub-domains.md", "A router in each sub-domain"}})
-        CHECK(errors_of(example_in_docs(page, heading)) == "no error");
+    std::size_t examples = 0;
+    for (const auto& page : std::filesystem::directory_iterator(BIER_SOURCE_DIR "/docs")) {
+        const std::string text = page.path().extension() == ".md" ? read_file(page.path()) : "";
+        for (auto start = text.find("```yaml\n"); start != std::string::npos;
+             start = text.find("```yaml\n", start + 1)) {
+            INFO(page.path());
+            CHECK(errors_of(text.substr(start + 8, text.find("```\n", start + 8) - start - 8)) ==
+                  "no error");
+            examples++;
+        }
+    }
+    CHECK(examples >= 10);
 
     const Domain huawei =
         domain_of(example_in_docs("sub-domains.md", "Peering with a Huawei router"));

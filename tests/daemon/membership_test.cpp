@@ -309,6 +309,48 @@ TEST_CASE("an ingress behind a snooping switch joins upstream", "[slow]") {
               Json{{"address", "10.0.0.1"}, {"is-this-router", false}});
     }
     CHECK(eventually(std::not_fn(is_snooped)));
+
+    const lab::UdpReceiver near(lab.node("near:lan"), "eth0", address("239.1.1.1"), 5000);
+    REQUIRE(eventually(is_snooped));
+    REQUIRE(bierctl({"down", "--netns", lab.node("in").name()}).status == 0);
+    CHECK(eventually(std::not_fn(is_snooped)));
+}
+
+TEST_CASE("down stops the streams to its router, with or without its daemon") {
+    const lab::Lab lab(domain_of(joinable));
+    REQUIRE(lab.start_daemons(joinable).empty());
+    const lab::UdpReceiver four(lab.node("near:lan"), "eth0", address("239.1.1.1"), 5000);
+    const lab::UdpReceiver six(lab.node("near:lan"), "eth0", address("ff3e::1"), 5000);
+    await_learned(lab, "in", "*[][2];*[][2];");
+    if (GENERATE(false, true))
+        lab::stop_service(lab.node("near"), "bierctl", SIGTERM);
+    REQUIRE(bierctl({"down", "--netns", lab.node("near").name()}).status == 0);
+    await_learned(lab, "in", ""); // which would otherwise take 135 seconds
+}
+
+TEST_CASE("a flow for a prefix serves its receivers beside those that join") {
+    const std::string file = joinable + "flows: [{group: 239.1.0.0/16, from: in, to: [near]}]\n";
+    const lab::Lab lab(domain_of(file));
+    REQUIRE(lab.start_daemons(file).empty());
+    const lab::UdpSender sender(lab.node("in:lan"), "eth0", address("239.1.1.1"), 5000);
+    const auto delivered_after_sending = [&] {
+        const std::uint64_t before = sent_on(lab, "near", "lan2");
+        sender.send("pinned");
+        return eventually([&] { return sent_on(lab, "near", "lan2") > before; });
+    };
+    CHECK(delivered_after_sending());
+
+    const lab::UdpReceiver far(lab.node("far"), "bier0", address("239.1.1.1"), 5000);
+    await_learned(lab, "in", "*[][2,200];");
+    CHECK(delivered_after_sending());
+    CHECK(far.collect(1) == std::vector<std::string>{"pinned"});
+
+    const TempFile saved(file);
+    for (const char* asked : {"in", "far"})
+        CHECK(Json::parse(bierctl({"explain", saved.path(), "--from", "in", "--group", "239.1.1.1",
+                                   "--json", "--netns", lab.node(asked).name()})
+                              .out)
+                  .at("deliveries") == Json{"near", "far"});
 }
 
 TEST_CASE("one port's hosts are held to their limits and the next port's are not") {

@@ -181,3 +181,35 @@ TEST_CASE("packets and bytes are counted by interface and neighbour and BIFT and
     CHECK(counters.at("events").at("kept-local") == 0);
     CHECK(counters.at("drop-bytes").at("empty-bitstring") == 188);
 }
+
+TEST_CASE("the longest prefix of groups that has a flow for the source wins") {
+    const TestRouter router(ingress_domain(R"(flows:
+  - {group: 239.0.0.0/8, from: dut, to: [a]}
+  - {group: 239.1.0.0/16, source: 192.0.2.8, from: dut, to: [b]}
+  - {group: 239.1.0.0/23, from: dut, to: [c]}
+  - {group: 239.1.0.0/23, source: 192.0.2.9, from: dut, to: [d]}
+  - {group: 239.1.0.0, from: dut, to: all}
+  - {group: "ff3e::/16", from: dut, to: [a]}
+  - {group: "ff3e::8000:0/97", from: dut, to: [b]})"),
+                            BOTH_PATHS);
+    const Copy a{"a", "core0", {.bits = {1}}};
+    const Copy b{"b", "core1", {.bits = {2}}};
+    const Copy c{"c", "core2", {.bits = {3}}};
+    expect_imposed(router, {.group = "239.255.0.1"}, {a});
+    expect_imposed(router, {.group = "239.1.2.0"}, {a});
+    expect_imposed(router, {.source = "192.0.2.8", .group = "239.1.2.0"}, {b});
+    expect_imposed(router, {.source = "192.0.2.8", .group = "239.1.1.255"}, {c});
+    expect_imposed(router, {.source = "192.0.2.9", .group = "239.1.1.1"},
+                   {{"b", "core1", {.bits = {4}}}});
+    expect_imposed(router, {.source = "192.0.2.9", .group = "239.1.0.0"},
+                   {a, {"b", "core1", {.bits = {2, 4}}}, c});
+    expect_imposed(router, {.source = "2001:db8:c::7", .group = "ff3e:1:2:3:4::1"}, {a});
+    expect_imposed(router, {.source = "2001:db8:c::7", .group = "ff3e::8000:1"}, {b});
+    router.check_path();
+    router.expect_passed({{"acc0", Udp{.group = "238.1.0.0"}.frame(host_mac)}});
+
+    const Json first = router.show("counters").at("flows").at(0);
+    CHECK(first.at("group") == "239.0.0.0/8");
+    CHECK(first.at("packets") == 4);
+    CHECK(router.show("flows").at("flows").at(2).at("group") == "239.1.0.0/23");
+}

@@ -179,6 +179,9 @@ TEST_CASE("ping reports each router and trace draws the tree in every encapsulat
     CHECK_THAT(text, has_text("└─ join  [4-5]  ") && has_text("└─ far  [70]  ") &&
                          has_text(" ms  delivers\n"));
 
+    for (const Router& router : lab.domain().routers)
+        CHECK(nonzero(lab.node(router.name), "drops") == Counts{});
+
     CHECK_THAT(bierctl({"ping", "upper", "--netns", lab.node("in").name()}).err,
                has_text("'upper' stands for no router with a bfr-id"));
     CHECK_THAT(bierctl({"ping", "in", "--netns", lab.node("upper").name()}).err,

@@ -85,6 +85,41 @@ TEST_CASE("bpftool prints the maps by their fields") {
     const Json bift = json_of({"bpftool", "map", "dump", "id", std::to_string(inner)}).at(0);
     CHECK(bift.at("key") == 196608);
     CHECK(bift.at("value").at("own_position") == 9);
+    CHECK(bift.at("value").at("encapsulation") == "BIER_BIERV6");
+
+    router.expect_drop(router.arriving("core0", {}), "empty-bitstring");
+    int packets = 0;
+    for (const Json& entry : json_of({"bpftool", "map", "dump", "id", ids.at("drop_counters")}))
+        for (const Json& cpu : entry.at("values"))
+            if (cpu.at("value").at("reason") == "BIER_DROP_EMPTY_BITSTRING")
+                packets += cpu.at("value").at("packets").get<int>();
+    CHECK(packets == 1);
+}
+
+TEST_CASE("every map that the kernel lets have BTF has it") {
+    const TestRouter router(with_d_behind("b"));
+    const kernel::Datapath datapath = datapath_of(router.netns());
+    const auto check_btf = [](const kernel::BpfMap& map) {
+        bpf_map_info info{};
+        __u32 length = sizeof(info);
+        REQUIRE(bpf_obj_get_info_by_fd(map.fd(), &info, &length) == 0);
+        INFO(map.name());
+        CHECK((info.btf_value_type_id != 0 || map.type() == BPF_MAP_TYPE_DEVMAP));
+    };
+    for (const auto& [name, map] : datapath.maps())
+        if (map.type() != BPF_MAP_TYPE_ARRAY_OF_MAPS)
+            check_btf(map);
+        else
+            for (const std::uint32_t id : map.dump<std::uint32_t, std::uint32_t>().second)
+                check_btf(kernel::BpfMap::from_id(id));
+}
+
+TEST_CASE("a missing interface gets the nearest match that is not in use") {
+    const TestRouter router(small_domain, "none");
+    CHECK_THAT(router.try_apply(replaced(small_domain, "acc1", "ac1")).err,
+               has_text("interface 'ac1' does not exist; did you mean 'acc1'?"));
+    CHECK_THAT(router.try_apply(replaced(small_domain, "acc1", "acc*")).err,
+               has_text("wildcards are not expanded"));
 }
 
 TEST_CASE("applying again and again loses and doubles nothing and keeps the counters") {

@@ -122,5 +122,6 @@ TEST_CASE("a router with more than 256 neighbours is refused") {
     CHECK(routing::make_plan(mesh(257), RouterIndex{0}).neighbors.size() == 256);
     CHECK_THROWS_WITH(routing::make_plan(mesh(258), RouterIndex{0}),
                       has_text("257 neighbours, and the limit is 256"));
-    CHECK(routing::topology_warnings(mesh(258)).size() == 1);
+    CHECK(routing::find_excess_neighbors(mesh(257)).empty());
+    CHECK(routing::find_excess_neighbors(mesh(258)).size() == 1);
 }

@@ -257,13 +257,14 @@ private:
             onward[7]--;
         if (encapsulation != Encapsulation::multicast)
             onward[at + 3]--;
-        if (expires)
-            count(ttl == 1 ? "ttl-expired" : "hop-limit-expired");
-        else
-            replicate(onward, at, {bsl, encapsulation}, ids);
-
         const unsigned proto = packet_[at + 9] % 64;
-        if ((is_addressed || expires) && proto == 5 && (at == 0 || packet_[at - 4] == no_next))
+        const bool is_echo = proto == 5 && (at == 0 || packet_[at - 4] == no_next);
+        if (!expires)
+            replicate(onward, at, {bsl, encapsulation}, ids);
+        else if (!is_echo)
+            count(ttl == 1 ? "ttl-expired" : "hop-limit-expired");
+
+        if ((is_addressed || expires) && is_echo)
             count(field(packet_, at + 10, 2) != 0 ? "oam-refused" : "control-message");
         else if (is_addressed && at != 0)
             deliver(packet_[at - 4], slice(packet_, end, packet_.size()), service);

@@ -1,10 +1,14 @@
--- A Wireshark dissector for BIER (RFC 8296), in an IPv6 option or straight behind Ethernet.
+-- A Wireshark dissector for BIER (RFC 8296), in an IPv6 option or straight behind Ethernet, with
+-- its echo messages and outer fragments. It is one file, so that it is simple to install.
 -- Load it with `-X lua_script:bier.lua`, or copy it to ~/.local/lib/wireshark/plugins/.
 
 local bier = Proto("bierv6", "Bit Index Explicit Replication")
 
 local ETHERTYPE = 0xab37
 local DESTINATION_OPTIONS = 60
+local FRAGMENT = 44
+local NO_NEXT_HEADER = 59
+local PROTO_OAM = 5
 local OPTION_HEADER = 4
 local FIXED_FIELDS = 12
 
@@ -41,6 +45,11 @@ local fields = {
     bitstring = ProtoField.bytes("bierv6.bitstring", "BitString"),
     bit = ProtoField.uint16("bierv6.bit", "Bit position"),
     bfr_id = ProtoField.uint32("bierv6.bfr_id", "BFR-id"),
+    fragment_next_header = ProtoField.uint8("bierv6.fragment.next_header", "Next Header"),
+    fragment_offset = ProtoField.uint16("bierv6.fragment.offset", "Offset in octets"),
+    fragment_more = ProtoField.bool("bierv6.fragment.more", "More Fragments", 16, nil, 1),
+    fragment_id = ProtoField.uint32("bierv6.fragment.id", "Identification", base.HEX),
+    reassembled = ProtoField.uint32("bierv6.fragment.reassembled", "Reassembled length"),
 }
 bier.fields = fields
 
@@ -65,22 +74,31 @@ local function is_bier_option(option_type)
     return false
 end
 
--- Position 1 is the lowest bit of the last octet. `first_id` is the BFR-id ahead of it, if known.
-local function add_bits(range, tree, first_id)
-    local item = tree:add(fields.bitstring, range)
-    local names = {}
+-- Position 1 is the lowest bit of the last octet.
+local function positions_in(range)
+    local positions = {}
     for offset = range:len() - 1, 0, -1 do
         local octet = range(offset, 1)
         for bit = 1, octet:uint() ~= 0 and 8 or 0 do
             if octet:bitfield(8 - bit, 1) == 1 then
-                local position = (range:len() - 1 - offset) * 8 + bit
-                local line = item:add(fields.bit, octet, position)
-                if first_id then
-                    line:add(fields.bfr_id, octet, first_id + position):set_generated()
-                end
-                names[#names + 1] = (first_id or 0) + position
+                positions[#positions + 1] = (range:len() - 1 - offset) * 8 + bit
             end
         end
+    end
+    return positions
+end
+
+-- `first_id` is the BFR-id ahead of position 1, if it is known.
+local function add_bits(range, tree, first_id)
+    local item = tree:add(fields.bitstring, range)
+    local names = {}
+    for i, position in ipairs(positions_in(range)) do
+        local octet = range(range:len() - math.ceil(position / 8), 1)
+        local line = item:add(fields.bit, octet, position)
+        if first_id then
+            line:add(fields.bfr_id, octet, first_id + position):set_generated()
+        end
+        names[i] = (first_id or 0) + position
     end
     return (first_id and "BFR-ids " or "bits ") .. table.concat(names, ",")
 end
@@ -121,6 +139,134 @@ local function add_header(tvb, start, tree)
     return FIXED_FIELDS + size, summary
 end
 
+-- Echo requests and replies (draft-ietf-bier-ping section 3).
+local echo = Proto("bier_echo", "BIER echo")
+
+local ECHO_FIXED = 36
+local echo_types = { "request", "reply" }
+local tlv_types = {
+    "Original SI-BitString",
+    "Target SI-BitString",
+    "Incoming SI-BitString",
+    "Downstream Mapping",
+    "Responder BFER",
+    "Responder BFR",
+    "Upstream Interface",
+    "Erroneous Echo Request",
+    [0xb1e6] = "Responder's name",
+}
+local echo_fields = {
+    version = ProtoField.uint32("bier_echo.version", "Ver", base.DEC, nil, 0xf0000000),
+    type = ProtoField.uint32("bier_echo.type", "Type", base.DEC, echo_types, 0x0ff00000),
+    length = ProtoField.uint32("bier_echo.length", "Length"),
+    mode = ProtoField.uint8("bier_echo.reply_mode", "Reply Mode", base.DEC,
+        { "Do not reply", "By UDP", "By BIER" }),
+    code = ProtoField.uint8("bier_echo.code", "Return Code", base.DEC, {
+        [0] = "None",
+        "Malformed request",
+        "Unsupported TLV",
+        "The only BFER in the BitString",
+        "One of the BFERs in the BitString",
+        "Would forward",
+        [8] = "No entry in the BIFT",
+        [9] = "Wrong set",
+        [10] = "Wrong mapping",
+    }),
+    handle = ProtoField.uint32("bier_echo.handle", "Sender's Handle", base.HEX),
+    sequence = ProtoField.uint32("bier_echo.sequence", "Sequence Number"),
+    sent = ProtoField.bytes("bier_echo.sent", "Timestamp Sent"),
+    received = ProtoField.bytes("bier_echo.received", "Timestamp Received"),
+    tlv = ProtoField.uint16("bier_echo.tlv", "TLV", base.DEC, tlv_types),
+    bfr_ids = ProtoField.string("bier_echo.bfr_ids", "BFR-ids"),
+    mtu = ProtoField.uint16("bier_echo.mtu", "MTU"),
+    downstream = ProtoField.ipv6("bier_echo.downstream", "Downstream Address"),
+    bfer = ProtoField.uint16("bier_echo.bfer", "BFR-id"),
+    prefix = ProtoField.ipv6("bier_echo.bfr_prefix", "BFR-prefix"),
+    name = ProtoField.string("bier_echo.name", "Name", base.UNICODE),
+    value = ProtoField.bytes("bier_echo.value", "Value"),
+}
+echo.fields = echo_fields
+
+local function add_si_bitstring(value, tree)
+    local bits = value(4)
+    local ids = positions_in(bits)
+    for i, position in ipairs(ids) do
+        ids[i] = value(0, 1):uint() * bits:len() * 8 + position
+    end
+    tree:add(echo_fields.bfr_ids, bits, table.concat(ids, ","))
+end
+
+-- `read_value` takes the type, the value and the TLV's own subtree.
+local function add_tlvs(range, start, tree, read_value)
+    while start < range:len() do
+        local length = start + 4 <= range:len() and range(start + 2, 2):uint()
+        if not length or start + 4 + length > range:len() then
+            tree:add_proto_expert_info(malformed, "A TLV is cut short")
+            return
+        end
+        read_value(range(start, 2), length > 0 and range(start + 4, length):tvb(), tree)
+        start = start + 4 + length
+    end
+end
+
+local function add_mapping_part(kind, value, tree)
+    if kind:uint() == 2 and value and value:len() > 4 then
+        add_si_bitstring(value, tree)
+    end
+end
+
+local function add_mapping(value, tree)
+    -- By the Address Type: the lengths of the address and of the interface.
+    local sizes = ({ { 4, 4 }, { 4, 4 }, { 16, 16 }, { 16, 4 } })[value(2, 1):uint()]
+    tree:add(echo_fields.mtu, value(0, 2))
+    if not sizes or value:len() < 6 + sizes[1] + sizes[2] then
+        tree:add_proto_expert_info(malformed, "The mapping's address is unknown or cut short")
+        return
+    end
+    if sizes[1] == 16 then
+        tree:add(echo_fields.downstream, value(4, 16))
+    end
+    add_tlvs(value, 6 + sizes[1] + sizes[2], tree, add_mapping_part)
+end
+
+local function add_echo_tlv(kind_range, value, parent)
+    local kind, length = kind_range:uint(), value and value:len() or 0
+    local tree = parent:add(echo_fields.tlv, kind_range)
+    if kind >= 1 and kind <= 3 and length > 4 then
+        add_si_bitstring(value, tree)
+    elseif kind == 4 and length >= 4 then
+        add_mapping(value, tree)
+    elseif kind == 5 and length == 4 then
+        tree:add(echo_fields.bfer, value(2, 2))
+    elseif kind == 6 and length == 20 then
+        tree:add(echo_fields.prefix, value(4, 16))
+    elseif kind == 0xb1e6 and length > 1 then
+        tree:add(echo_fields.name, value(1), value(1):string(ENC_UTF_8))
+    elseif value then
+        tree:add(echo_fields.value, value())
+    end
+end
+
+function echo.dissector(tvb, pinfo, root)
+    pinfo.cols.protocol = "BIER echo"
+    local tree = root:add(echo, tvb())
+    local length = tvb:len() >= ECHO_FIXED and tvb(4, 4):uint()
+    if not length or length < ECHO_FIXED or length > tvb:len() then
+        tree:add_proto_expert_info(malformed, "The echo message is cut short")
+        return
+    end
+    for _, part in ipairs({
+        { "version", 0, 4 }, { "type", 0, 4 }, { "length", 4, 4 }, { "mode", 9, 1 },
+        { "code", 10, 1 }, { "handle", 12, 4 }, { "sequence", 16, 4 }, { "sent", 20, 8 },
+        { "received", 28, 8 },
+    }) do
+        tree:add(echo_fields[part[1]], tvb(part[2], part[3]))
+    end
+    pinfo.cols.info = string.format("Echo %s, sequence %d",
+        echo_types[tvb(0, 2):bitfield(4, 8)] or "message", tvb(16, 4):uint())
+    add_tlvs(tvb(0, length):tvb(), ECHO_FIXED, tree, add_echo_tlv)
+end
+
 local function add_payload(dissector, tvb, start, pinfo, root, summary)
     if tvb:len() > start then
         (dissector or Dissector.get("data")):call(tvb(start):tvb(), pinfo, root)
@@ -128,9 +274,71 @@ local function add_payload(dissector, tvb, start, pinfo, root, summary)
     pinfo.cols.info:prepend("[BIER " .. summary .. "] ")
 end
 
-local by_proto = { [3] = "eth_withoutfcs", [4] = "ip", [6] = "ipv6" }
--- Draft -00 puts a bare frame behind 97, without the two octets of EtherIP.
-local by_next_header = { [97] = "eth_withoutfcs", [143] = "eth_withoutfcs" }
+local by_proto = { [3] = "eth_withoutfcs", [4] = "ip", [PROTO_OAM] = "bier_echo", [6] = "ipv6" }
+
+local function dissector_of_proto(proto)
+    local name = by_proto[proto]
+    return name and Dissector.get(name)
+end
+
+local function dissector_of_next_header(next_header)
+    -- Draft -00 puts a bare frame behind 97, without the two octets of EtherIP.
+    if next_header == 97 or next_header == 143 then
+        return Dissector.get("eth_withoutfcs")
+    end
+    return ip_protocols:get_dissector(next_header)
+end
+
+-- The fragments that wait, and for later passes, the payload that each frame has completed.
+local waiting, completed = {}, {}
+
+function bier.init()
+    waiting, completed = {}, {}
+end
+
+-- Returns the whole payload, if this fragment was the last one missing.
+local function reassemble(key, offset, more, data)
+    local parts = waiting[key] or {}
+    waiting[key] = parts
+    parts[offset] = { data = data, more = more }
+    local whole = ""
+    while parts[#whole] and #parts[#whole].data > 0 do
+        local part = parts[#whole]
+        whole = whole .. part.data
+        if not part.more then
+            waiting[key] = nil
+            return whole
+        end
+    end
+    return nil
+end
+
+-- Wireshark's own reassembly cannot be called from Lua, as it needs the IPv6 dissector's state.
+local function add_fragment(tvb, pinfo, root, parent, summary)
+    if tvb:len() <= 8 then
+        parent:add_proto_expert_info(malformed, "The fragment is cut short")
+        return
+    end
+    local offset, more = tvb(2, 2):bitfield(0, 13) * 8, tvb(3, 1):bitfield(7, 1) == 1
+    local tree = parent:add(tvb(0, 8), "Fragment header")
+    tree:add(fields.fragment_next_header, tvb(0, 1))
+    tree:add(fields.fragment_offset, tvb(2, 2), offset)
+    tree:add(fields.fragment_more, tvb(2, 2))
+    tree:add(fields.fragment_id, tvb(4, 4))
+    if not pinfo.visited then
+        local key = string.format("%s %s %s %08x", tostring(pinfo.src), tostring(pinfo.dst),
+            summary, tvb(4, 4):uint())
+        completed[pinfo.number] = reassemble(key, offset, more, tvb(8):raw())
+    end
+    local whole = completed[pinfo.number]
+    if not whole then
+        pinfo.cols.info = string.format("Fragment at %d of 0x%08x", offset, tvb(4, 4):uint())
+        return add_payload(nil, tvb, 8, pinfo, root, summary)
+    end
+    tree:add(fields.reassembled, #whole):set_generated()
+    add_payload(dissector_of_next_header(tvb(0, 1):uint()),
+        ByteArray.new(whole, true):tvb("Reassembled payload"), 0, pinfo, root, summary)
+end
 
 function bier.dissector(tvb, pinfo, root)
     pinfo.cols.protocol = "BIER"
@@ -138,8 +346,7 @@ function bier.dissector(tvb, pinfo, root)
     local length, summary = add_header(tvb, 0, tree)
     if length then
         tree:set_len(length)
-        local name = by_proto[tvb(9, 1):bitfield(2, 6)]
-        add_payload(name and Dissector.get(name), tvb, length, pinfo, root, summary)
+        add_payload(dissector_of_proto(tvb(9, 1):bitfield(2, 6)), tvb, length, pinfo, root, summary)
     end
 end
 
@@ -159,12 +366,13 @@ function option.dissector(tvb, pinfo, root)
     local length, summary = add_header(tvb, OPTION_HEADER, tree)
     if length and (length ~= tvb(3, 1):uint() or OPTION_HEADER + length ~= whole) then
         tree:add_proto_expert_info(malformed, "The option's length does not fit its BSL")
+        elseif length and tvb(0, 1):uint() == FRAGMENT and tvb:len() > whole then
+        add_fragment(tvb(whole):tvb(), pinfo, root, tree, summary)
     elseif length then
-        local next_header = tvb(0, 1):uint()
-        local name = by_next_header[next_header]
-        add_payload(name and Dissector.get(name) or ip_protocols:get_dissector(next_header),
-            tvb, whole, pinfo, root, summary)
-    end
+        local next_header, proto = tvb(0, 1):uint(), tvb(OPTION_HEADER + 9, 1):bitfield(2, 6)
+        add_payload(next_header == NO_NEXT_HEADER and dissector_of_proto(proto)
+            or dissector_of_next_header(next_header), tvb, whole, pinfo, root, summary)
+end
     return tvb:len()
 end
 

@@ -6,6 +6,7 @@
 #include "cli/common.hpp"
 #include "config/load.hpp"
 #include "daemon/daemon.hpp"
+#include "endpoint/leaves.hpp"
 #include "kernel/datapath.hpp"
 #include "router/locks.hpp"
 
@@ -70,6 +71,11 @@ void run_daemon(const Options& options) {
 }
 
 void run_down() {
+    try {
+        if (const router::State state = router::read_state(); !state.has_daemon)
+            endpoint::send_leaves(state);
+    } catch (const Error&) { // NOLINT(bugprone-empty-catch): what matters comes up again below
+    }
     try {
         if (!router::down())
             print_warnings({"no router runs in this network namespace"});

@@ -2,8 +2,7 @@
 
 #include "cli/common.hpp"
 #include "config/load.hpp"
-#include "routing/paths/shortest_paths.hpp"
-#include "routing/plan/flow_load.hpp"
+#include "routing/plan/review.hpp"
 
 namespace bier::cli {
 
@@ -11,11 +10,17 @@ bool run_check(const Options& options) {
     Json errors = Json::array();
     std::vector<std::string> warnings;
     try {
-        const Domain domain = config::load_domain(options.file);
-        warnings = routing::topology_warnings(domain);
-        std::ranges::copy(routing::segment_warnings(domain), std::back_inserter(warnings));
-        std::ranges::copy(routing::flow_warnings(domain), std::back_inserter(warnings));
+        const auto [domain, positions, remarks] =
+            config::parse_domain_file(config::read_domain_file(options.file), options.file);
+        const routing::Review review = routing::review(domain);
+        for (const config::Problem& remark : remarks)
+            warnings.push_back(remark.text(options.file));
+        std::ranges::copy(review.warnings, std::back_inserter(warnings));
         print_warnings(warnings);
+        config::Problems refusals(options.file);
+        for (const auto& [router, cause] : review.refusals)
+            refusals.add(positions.at(number(router)), "{}", cause);
+        refusals.raise_any();
         if (!options.json)
             fmt::print("{}: valid: {}, {}, {}\n", options.file,
                        count_of(domain.routers.size(), "router"),

@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include "base/text.hpp"
+#include "cli/commands/explained_flow.hpp"
 #include "cli/views/tree_text.hpp"
 #include "cli/views/views.hpp"
 #include "config/load.hpp"
@@ -112,10 +113,10 @@ private:
 
 void run_explain(const Options& options) {
     const Domain domain = config::load_domain(options.file);
-    const RouterIndex ingress = node_in(domain, options);
+    const RouterIndex ingress = node_in(domain, options, "--from");
     FlowKey packet{composed(options.service), Address::parse(options.group).value_or(Address{}),
                    Address::parse(options.source)};
-    const Flow flow = routing::find_flow(domain, ingress, packet);
+    const Flow flow = flow_to_explain(domain, ingress, packet, options);
     if (!packet.source)
         packet.source = flow.key.source;
     const routing::Tree tree = routing::trace_tree(

@@ -2,6 +2,7 @@
 
 #include "base/clock.hpp"
 #include "base/interrupt.hpp"
+#include "base/spelling.hpp"
 #include "base/text.hpp"
 #include "bier/drops.h"
 #include "cli/views/monitor_event.hpp"
@@ -72,7 +73,8 @@ private:
         const auto port =
             std::ranges::find(state.manifest.ports, options_.interface, &routing::Port::name);
         if (!options_.interface.empty() && port == state.manifest.ports.end())
-            fail("the router has no port {}", quote(options_.interface));
+            fail("the router has no port {}{}", quote(options_.interface),
+                 did_you_mean(options_.interface, state.manifest.ports, &routing::Port::name));
         // While its interface is away, no packet must match.
         if (!options_.interface.empty())
             wanted_.ifindex = port->ifindex != IfIndex{} ? number(port->ifindex) : UINT32_MAX;

@@ -1,6 +1,5 @@
 #include "cli/commands/prober.hpp"
 
-#include <charconv>
 #include <random>
 
 #include <poll.h>
@@ -13,31 +12,6 @@ namespace bier::cli {
 namespace {
 
 namespace echo = protocols::echo;
-
-// Empty unless it is N or N-M.
-std::pair<std::uint32_t, std::uint32_t> range_in(std::string_view text) {
-    std::uint32_t first = 0;
-    const char* end = std::to_address(text.end());
-    auto read = std::from_chars(std::to_address(text.begin()), end, first);
-    std::uint32_t last = first;
-    if (read.ec == std::errc{} && read.ptr != end && *read.ptr == '-')
-        read = std::from_chars(read.ptr + 1, end, last);
-    return read.ec == std::errc{} && read.ptr == end ? std::pair(first, last) : std::pair(1U, 0U);
-}
-
-// A router's name goes ahead of any other meaning.
-std::vector<BfrId> meant_by(const std::string& word, const routing::LocalSubDomain& local) {
-    const std::string name = is_utf8(word) ? composed(word) : word;
-    const auto [first, last] = range_in(word);
-    std::vector<BfrId> ids;
-    for (const auto& [id, bfer] : local.bfers) {
-        if (!bfer.empty() && bfer == name)
-            return {id};
-        if (word == "all" ? id != local.bfr_id : number(id) >= first && number(id) <= last)
-            ids.push_back(id);
-    }
-    return ids;
-}
 
 } // namespace
 
@@ -59,15 +33,7 @@ Prober::Prober(const Options& options)
     envelope_.bsl = local().bsls.front();
     envelope_.source = outline.services.front().source;
     envelope_.entropy = options.entropy.value_or(0);
-    std::set<BfrId> targets;
-    for (const std::string& word : options.targets) {
-        const std::vector<BfrId> ids = meant_by(word, local());
-        if (ids.empty())
-            fail("{} stands for no router with a bfr-id in sub-domain {}", quote(word),
-                 number(sub_domain()));
-        targets.insert(ids.begin(), ids.end());
-    }
-    targets_.assign(targets.begin(), targets.end());
+    targets_ = bfr_ids_of(options.targets, outline, sub_domain());
     catch_interrupts();
 }
 

@@ -29,7 +29,7 @@ Json summary_json(const router::State& state) {
 std::string following_text(const router::State& state) {
     const std::vector<std::string>& withdrawn = state.manifest.outline.withdrawn;
     return fmt::format("{} follows the network{}{}.", state.has_daemon ? "The daemon" : "No daemon",
-                       withdrawn.empty() ? "" : "; paths go round ", fmt::join(withdrawn, ", "));
+                       withdrawn.empty() ? "" : "; paths go round ", list_text(withdrawn));
 }
 
 std::string summary_text(const router::State& state) {

@@ -35,7 +35,7 @@ std::vector<std::string> ports_of(const router::Manifest& manifest,
 
 // Nothing for an empty list.
 std::string line_of(const std::string& label, const Prefixes& groups) {
-    return groups.empty() ? "" : fmt::format("{}: {}\n", label, fmt::join(texts_of(groups), ", "));
+    return groups.empty() ? "" : fmt::format("{}: {}\n", label, list_text(texts_of(groups)));
 }
 
 } // namespace
@@ -87,8 +87,7 @@ std::string services_text(const router::State& state) {
     Table table({"Service", "Type", "Source", "Access"});
     for (const routing::LocalService& service : state.manifest.outline.services)
         table.add({service.name.empty() ? "(global)" : service.name, type_of(service),
-                   service.source.text(),
-                   fmt::to_string(fmt::join(ports_of(state.manifest, service), ", "))});
+                   service.source.text(), list_text(ports_of(state.manifest, service))});
     return table.text();
 }
 
@@ -129,7 +128,7 @@ std::string boundary_text(const router::State& state) {
     return fmt::format(
         "Access ports refuse packets for: {}\nEnd.BIER accepts packets from: {}\n{}{}",
         settings.end_bier_block ? settings.end_bier_block->text() : "this router's End.BIER",
-        fmt::join(trusted, ", "), groups, table.empty() ? "" : "\n" + table.text());
+        list_text(trusted), groups, table.empty() ? "" : "\n" + table.text());
 }
 
 } // namespace bier::cli

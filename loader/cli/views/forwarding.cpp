@@ -116,7 +116,7 @@ Json key_json(const routing::Bift& bift) {
 }
 
 Json key_json(const FlowKey& flow) {
-    return {{"group", flow.is_flood() ? Json() : Json(flow.group.text())},
+    return {{"group", flow.is_flood() ? Json() : Json(flow.group_text())},
             {"source", flow.source ? Json(flow.source->text()) : Json()},
             {"service", or_null(flow.service)}};
 }
@@ -171,11 +171,14 @@ std::string flows_text(const std::vector<routing::IngressFlow>& flows,
     Table table({"Service", "Group", "Source", ">Sub-domain", ">Max payload", "ESP SPI", "To"});
     for (const routing::IngressFlow& flow : flows) {
         auto [names, unnamed] = receivers_of(flow, outline);
-        if (!unnamed.empty())
+        constexpr std::size_t most_names = 8;
+        if (names.size() > most_names)
+            names = {fmt::format("{} routers: BFR-ids {}", flow.to.size(), ranges_text(flow.to))};
+        else if (!unnamed.empty())
             names.push_back("BFR-ids " + ranges_text(unnamed));
         const auto limit = limits.find(flow.key);
         table.add({flow.key.service,
-                   flow.key.is_flood() ? "(flooded frames)" : flow.key.group.text(),
+                   flow.key.is_flood() ? "(flooded frames)" : flow.key.group_text(),
                    flow.key.source ? flow.key.source->text() : "*",
                    std::to_string(number(flow.sub_domain)),
                    limit != limits.end() ? std::to_string(limit->second) : "",

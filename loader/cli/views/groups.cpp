@@ -50,13 +50,9 @@ Json groups_json(const router::State& state) {
 std::string groups_text(const router::State& state) {
     Table table({"Service", "Group", "Source", "Listeners on", "To BFR-ids"});
     for (const Json shown = groups_json(state); const Json& entry : shown["groups"])
-        table.add(
-            {word_or(entry["service"], ""), entry["group"], word_or(entry["source"], "*"),
-             entry["static"] == true
-                 ? "all (static)"
-                 : fmt::format(
-                       "{}", fmt::join(entry["interfaces"].get<std::vector<std::string>>(), ", ")),
-             ranges_text(entry["to-bfr-ids"])});
+        table.add({word_or(entry["service"], ""), entry["group"], word_or(entry["source"], "*"),
+                   entry["static"] == true ? "all (static)" : list_text(entry["interfaces"]),
+                   ranges_text(entry["to-bfr-ids"])});
     return table.empty() ? "No group has been joined.\n" : table.text();
 }
 

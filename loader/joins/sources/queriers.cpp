@@ -71,8 +71,10 @@ public:
                     others.add(filter);
             for (const auto& [router, filter] : wanted.routers)
                 others.add(filter);
-            for (const routing::IngressFlow& flow : context.facts.flows_of(group))
-                others.add(flow.key.source ? Filter{false, {*flow.key.source}} : Filter{true});
+            // No host can join a prefix, so only single groups are joined for a flow.
+            for (const routing::IngressFlow* flow : context.facts.flows_of(group))
+                if (const FlowKey& key = flow->key; !key.is_prefix())
+                    others.add(key.source ? Filter{false, {*key.source}} : Filter{true});
             port.want(group, std::move(others));
         }
     }

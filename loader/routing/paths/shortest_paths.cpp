@@ -9,15 +9,17 @@
 namespace bier::routing {
 namespace {
 
-std::string too_many(const Router& router, std::size_t neighbors) {
-    return fmt::format("router {} has {} neighbours, and the limit is {}", quote(router.name),
-                       neighbors, int{BIER_MAX_NEIGHBORS});
+std::string too_many(const Domain& domain, RouterIndex router, std::size_t neighbors) {
+    return fmt::format("router {} has {} neighbours, and the limit is {}{}",
+                       quote(domain.router(router).name), neighbors, int{BIER_MAX_NEIGHBORS},
+                       domain.links ? ""
+                                    : "; without links, every router is adjacent to every other, "
+                                      "so add links that lead through a few of them");
 }
 
 FirstHops start(const Domain& domain, RouterIndex root, std::vector<RouterIndex> adjacent) {
     if (adjacent.size() > BIER_MAX_NEIGHBORS)
-        fail("{}{}", too_many(domain.router(root), adjacent.size()),
-             domain.links ? "" : "; without links, every router is adjacent to every other");
+        throw Error(too_many(domain, root, adjacent.size()));
     std::ranges::sort(adjacent, {}, [&](RouterIndex index) -> const std::string& {
         return domain.router(index).name;
     });
@@ -76,20 +78,24 @@ FirstHops shortest_paths(const Domain& domain, const Graph& graph, RouterIndex r
     return hops;
 }
 
+std::vector<std::pair<RouterIndex, std::string>> find_excess_neighbors(const Domain& domain) {
+    const Graph graph = domain.links ? graph_of(domain) : Graph{};
+    const auto edges = static_cast<std::size_t>(std::ranges::count_if(domain.routers, has_bfr_ids));
+    std::vector<std::pair<RouterIndex, std::string>> found;
+    // In a full mesh, the first speaks for all.
+    for (std::uint32_t i = 0; i < domain.routers.size() && (domain.links || found.empty()); i++)
+        if (const std::size_t neighbors =
+                domain.links ? graph[i].size() : edges - (has_bfr_ids(domain.routers[i]) ? 1 : 0);
+            neighbors > BIER_MAX_NEIGHBORS)
+            found.emplace_back(RouterIndex{i}, too_many(domain, RouterIndex{i}, neighbors));
+    return found;
+}
+
 std::vector<std::string> topology_warnings(const Domain& domain) {
     std::vector<std::string> warnings;
-    if (!domain.links) {
-        const auto edges = std::ranges::count_if(domain.routers, has_bfr_ids);
-        if (edges > BIER_MAX_NEIGHBORS + 1)
-            warnings.push_back(
-                fmt::format("without links, each router has {} neighbours, and the limit is {}",
-                            edges - 1, int{BIER_MAX_NEIGHBORS}));
+    if (!domain.links)
         return warnings;
-    }
     const Graph graph = graph_of(domain);
-    for (std::size_t i = 0; i < graph.size(); i++)
-        if (graph[i].size() > BIER_MAX_NEIGHBORS)
-            warnings.push_back(too_many(domain.routers[i], graph[i].size()));
     const std::vector<std::size_t> parts = components_of(graph);
     if (const auto apart = std::ranges::find_if(parts, [](std::size_t part) { return part != 0; });
         apart != parts.end())

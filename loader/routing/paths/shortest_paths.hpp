@@ -27,5 +27,7 @@ std::vector<HopSet> first_hops_in(const Graph& graph, RouterIndex root,
 
 // What is legal in a file but will not work as its author hopes.
 std::vector<std::string> topology_warnings(const Domain& domain);
+// The routers for which shortest_paths() would fail, each with the cause.
+std::vector<std::pair<RouterIndex, std::string>> find_excess_neighbors(const Domain& domain);
 
 } // namespace bier::routing

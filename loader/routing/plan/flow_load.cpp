@@ -50,15 +50,15 @@ void require_room_for_flows(const Domain& domain, RouterIndex node) {
         throw Error(*excess);
 }
 
-std::vector<std::string> flow_warnings(const Domain& domain) {
+std::vector<std::pair<RouterIndex, std::string>> find_excess_flows(const Domain& domain) {
     std::vector<FlowLoad> loads(domain.routers.size());
     for (const Flow& flow : domain.flows)
         loads[number(flow.from)].add(flow);
-    std::vector<std::string> warnings;
-    for (std::size_t i = 0; i < loads.size(); i++)
+    std::vector<std::pair<RouterIndex, std::string>> found;
+    for (std::uint32_t i = 0; i < loads.size(); i++)
         if (const auto excess = loads[i].excess(domain, domain.routers[i]))
-            warnings.push_back(*excess);
-    return warnings;
+            found.emplace_back(RouterIndex{i}, *excess);
+    return found;
 }
 
 } // namespace bier::routing

@@ -9,6 +9,6 @@ namespace bier::routing {
 void require_room_for_flows(const Domain& domain, RouterIndex node);
 
 // One for each router that is.
-std::vector<std::string> flow_warnings(const Domain& domain);
+std::vector<std::pair<RouterIndex, std::string>> find_excess_flows(const Domain& domain);
 
 } // namespace bier::routing

@@ -28,13 +28,21 @@ void plan_services(const Domain& domain, RouterIndex node, Plan& plan) {
     }
 }
 
+bool is_receiver(const Domain& domain, const Flow& flow, RouterIndex node) {
+    const auto own = domain.router(node).in(flow.sub_domain).bfr_id;
+    return std::ranges::binary_search(flow.to, node) ||
+           std::ranges::any_of(flow.to_bfr_ids, [&](const BfrIdRange& range) {
+               return own && range.first <= *own && *own <= range.last;
+           });
+}
+
 void plan_flows(const Domain& domain, RouterIndex node, Plan& plan) {
     plan.flows.reserve(plan.flows.size() + static_cast<std::size_t>(std::ranges::count(
                                                domain.flows, node, &Flow::from)));
     for (const Flow& flow : domain.flows) {
         if (flow.from == node)
             plan.flows.push_back(ingress_of(domain, flow));
-        if (flow.spi && std::ranges::count(flow.to, node) != 0)
+        if (flow.spi && is_receiver(domain, flow, node))
             plan.protected_groups.push_back({flow.key.service, flow.key.group});
     }
     // With IS-IS, a flow may name any BFR-id, whether a router has it now or not.
@@ -58,14 +66,14 @@ Overlay plan_overlay(const Domain& domain, RouterIndex node, const Service& serv
         if (service.name.empty() && !name.empty() && id != local.bfr_id)
             overlay.routers.push_back(id);
     for (const Flow& flow : domain.flows) {
-        const auto own = plan.sub_domains.at(flow.sub_domain).bfr_id;
-        const auto has_own = [&](const BfrIdRange& range) {
-            return own && range.first <= *own && *own <= range.last;
-        };
-        if (flow.key.service == service.name && (std::ranges::binary_search(flow.to, node) ||
-                                                 std::ranges::any_of(flow.to_bfr_ids, has_own)))
+        if (flow.key.service != service.name || !is_receiver(domain, flow, node))
+            continue;
+        if (flow.key.is_prefix())
+            overlay.pinned_prefixes.push_back({flow.key.group, flow.key.length});
+        else
             overlay.pinned.push_back(flow.key);
     }
+    overlay.pinned_prefixes = without(overlay.pinned_prefixes, {});
     std::ranges::sort(overlay.pinned);
     return overlay;
 }
@@ -117,9 +125,10 @@ IngressFlow ingress_of(const Domain& domain, const Flow& flow) {
     IngressFlow ingress{flow.key, flow.sub_domain, ids_in(flow.to_bfr_ids), flow.spi};
     ingress.to.reserve(ingress.to.size() + flow.to.size());
     for (const RouterIndex receiver : flow.to)
-        if (const auto id = domain.router(receiver).in(flow.sub_domain).bfr_id;
-            id && receiver != flow.from)
+        if (const auto id = domain.router(receiver).in(flow.sub_domain).bfr_id)
             ingress.to.push_back(*id);
+    if (const auto own = domain.router(flow.from).in(flow.sub_domain).bfr_id)
+        std::erase(ingress.to, *own);
     std::ranges::sort(ingress.to);
     ingress.to.erase(std::ranges::unique(ingress.to).begin(), ingress.to.end());
     return ingress;

@@ -130,6 +130,7 @@ struct Overlay {
     SubDomainId sub_domain{};
     std::vector<BfrId> routers;  // the others in it, sorted
     std::vector<FlowKey> pinned; // the file's flows to this router, sorted
+    Prefixes pinned_prefixes{};  // the groups of those that have a prefix
 
     bool operator==(const Overlay&) const = default;
 };

@@ -64,7 +64,7 @@ private:
         for (std::size_t i = 0; i < tables_.flows.values.size(); i++)
             if (const bier_flow& flow = tables_.flows.values[i];
                 flow.set_count != 0 &&
-                seen.emplace(flow.first_set, tables_.flows.keys[i].service).second)
+                seen.emplace(flow.first_set, service_of(tables_.flows.keys[i])).second)
                 flows.push_back(i);
         return flows;
     }
@@ -130,7 +130,7 @@ private:
             tables_.bifts.values, [](const bier_bift& bift) { return bift.own_position != 0; });
         std::set<__u64> entering;
         for (const bier_flow_key& key : tables_.flows.keys)
-            entering.insert(key.service);
+            entering.insert(service_of(key));
         // An outside source's packets come in by an access port too.
         for (const bier_source& source : tables_.prefixes.values)
             if (source.enters_here != 0)
@@ -174,7 +174,7 @@ private:
                 const Copies core = core_copies(tables_.flows.values[flow],
                                                 bier_entropy(&tables_.flows.keys[flow]) ^ round);
                 note_imposed(core);
-                for (const Copies& reflection : reflections_[tables_.flows.keys[flow].service])
+                for (const Copies& reflection : reflections_[service_of(tables_.flows.keys[flow])])
                     if (++samples > max_flow_samples || tables_.devmaps.size() > max_devmaps / 2 ||
                         !add_exact(core + reflection))
                         return;

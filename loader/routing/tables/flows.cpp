@@ -32,7 +32,12 @@ public:
             tables_.spis.add(*flow.spi, key);
         }
         tables_.flows.add(key, entry);
-        if (!flow.key.is_flood())
+        if (flow.key.is_prefix()) {
+            tables_.router.has_prefix_flows = 1;
+            const Prefix groups{flow.key.group, flow.key.length};
+            if (prefixes_.emplace(service_of(key), groups).second)
+                add_ranges(BIER_FLOW_PREFIXES + service_of(key), {groups}, tables_);
+        } else if (!flow.key.is_flood())
             (flow.key.source ? tables_.router.has_source_flows : tables_.router.has_group_flows) =
                 1;
     }
@@ -60,6 +65,9 @@ public:
         service.joined.set_count =
             static_cast<__u16>(tables_.flow_sets.size() - service.joined.first_set);
         add_limits(overlay, service);
+        service.has_pinned_prefixes = !overlay.pinned_prefixes.empty();
+        add_ranges(BIER_PINNED_PREFIXES + wire_service(plan_, overlay.service),
+                   overlay.pinned_prefixes, tables_);
     }
 
 private:
@@ -136,6 +144,7 @@ private:
     const Plan& plan_;
     Tables& tables_;
     BferMtus mtus_;
+    std::set<std::pair<__u16, Prefix>> prefixes_; // with the service of each
     std::map<std::pair<SubDomainId, SetId>, const bier_bift*> bifts_;
     // Flows to the same receivers share their sets.
     std::map<SubDomainId, std::map<std::vector<BfrId>, bier_flow>> shared_;

@@ -2,18 +2,14 @@
 #include "routing/tables/steps.hpp"
 
 namespace bier::routing {
-namespace {
 
 void add_ranges(std::uint32_t list, const Prefixes& groups, Tables& tables) {
     for (const Prefix& prefix : groups) {
-        bier_group_range& range = tables.ranges.emplace_back();
-        range.length = 32U + prefix.length;
-        range.list = list;
+        bier_group_range range{32U + prefix.length, list, {}};
         std::ranges::copy(prefix.address.octets, range.octet);
+        tables.ranges.add(range, prefix.length);
     }
 }
-
-} // namespace
 
 void add_host_tables(const Plan& plan, const Facts& facts, Tables& tables) {
     tables.router.host_ifindex = number(facts.host_interface);

@@ -25,6 +25,9 @@ std::span<const bier_fbm> fbms_of(const Tables& tables, const bier_bift& bift, s
 // Once the tables have their BIFTs, and before the flows copy those.
 void add_lane(Tables& tables);
 
+// `list` is as in struct bier_group_range.
+void add_ranges(std::uint32_t list, const Prefixes& groups, Tables& tables);
+
 // Once the tables have their outputs and BIFTs.
 void add_flows(const Plan& plan, const Facts& facts, Tables& tables);
 

@@ -50,7 +50,7 @@ struct Tables {
     KeyedTable<bier_address, bier_source> sources;
     KeyedTable<bier_prefix, bier_source> prefixes;
     KeyedTable<bier_permit, bier_bitstring> permits;
-    std::vector<bier_group_range> ranges;
+    KeyedTable<bier_group_range, __u32> ranges; // each with its prefix's length
     KeyedTable<IfIndex, bier_host_link> host_links;
     std::vector<bier_fanout> fanouts;
     std::vector<Devmap> devmaps;
@@ -71,13 +71,18 @@ inline __u16 wire_service(const PlanOutline& outline, std::string_view name) {
 
 inline bier_flow_key to_wire(const FlowKey& key, const PlanOutline& outline) {
     return {to_wire(key.group), to_wire(key.source.value_or(Address{})),
-            wire_service(outline, key.service)};
+            wire_service(outline, key.service) | BIER_FLOW_PREFIX(key.length)};
+}
+
+inline __u16 service_of(const bier_flow_key& key) {
+    return static_cast<__u16>(key.service);
 }
 
 inline FlowKey from_wire(const bier_flow_key& key, const PlanOutline& outline) {
     const Address source = from_wire(key.source);
-    return {outline.services.at(key.service).name, from_wire(key.group),
-            source == Address{} ? std::nullopt : std::optional(source)};
+    return {outline.services.at(service_of(key)).name, from_wire(key.group),
+            source == Address{} ? std::nullopt : std::optional(source),
+            static_cast<std::uint8_t>(Prefix{}.length - (key.service >> 32))};
 }
 
 // The F-BM that serves a position in one of a BIFT's ECMP tables.

@@ -112,7 +112,7 @@ private:
 
 } // namespace
 
-Flow find_flow(const Domain& domain, RouterIndex ingress, const FlowKey& packet) {
+std::optional<Flow> find_flow(const Domain& domain, RouterIndex ingress, const FlowKey& packet) {
     if (const Service* service = domain.find_service(packet.service);
         service != nullptr && service->is_ethernet &&
         domain.router(ingress).services.contains(service->name))
@@ -121,22 +121,20 @@ Flow find_flow(const Domain& domain, RouterIndex ingress, const FlowKey& packet)
     std::vector<const Flow*> of_sources;
     for (const Flow& flow : domain.flows) {
         if (flow.from != ingress || flow.key.service != packet.service ||
-            flow.key.group != packet.group)
+            !flow.key.covers(packet.group))
             continue;
-        if (flow.key.source == packet.source)
-            return flow;
-        if (flow.key.source)
+        if (flow.key.source && flow.key.source != packet.source)
             of_sources.push_back(&flow);
-        else
+        else if (found == nullptr || is_more_specific(flow.key, found->key))
             found = &flow;
     }
     if (found == nullptr && !packet.source && of_sources.size() == 1)
         found = of_sources[0];
-    if (found == nullptr)
-        fail("no flow for {} enters at router {}{}", packet.text(),
-             quote(domain.router(ingress).name),
-             of_sources.empty() ? "" : "; the group has flows for other sources, so give --source");
-    return *found;
+    if (found == nullptr && !of_sources.empty() && !domain.auto_membership)
+        fail("no flow for {} enters at router {}; the group has flows for other sources, so give "
+             "--source",
+             packet.text(), quote(domain.router(ingress).name));
+    return found != nullptr ? std::optional(*found) : std::nullopt;
 }
 
 std::uint32_t entropy_of(const Domain& domain, RouterIndex ingress, const FlowKey& packet) {

@@ -23,8 +23,8 @@ struct Tree {
     std::vector<Branch> branches; // the ingress first, and each branch ahead of its children
 };
 
-// The flow that takes a packet with that key. Fails if there is none.
-Flow find_flow(const Domain& domain, RouterIndex ingress, const FlowKey& packet);
+// The file's flow that takes a packet with that key. Fails if only other sources could have one.
+std::optional<Flow> find_flow(const Domain& domain, RouterIndex ingress, const FlowKey& packet);
 
 // As the ingress computes it for a packet with that key.
 std::uint32_t entropy_of(const Domain& domain, RouterIndex ingress, const FlowKey& packet);
