@@ -84,6 +84,7 @@ Lane::Lane(const Setup& setup, const lab::Rig& rig, const PortMacs& macs, std::u
         slots_[receiver] = setup.shares_port && !setup.is_bare()
                                ? mac_of_neighbor(receiver).octets[5]
                                : number(lab::ifindex_in(outside, ports.back()));
+        due_[slots_[receiver]] = 0; // so that arrivals() counts it before any packet is loaded
     }
     if (setup.is_bare())
         attach_bare_router(rig.router(), ports);
