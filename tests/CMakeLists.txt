@@ -87,7 +87,11 @@ add_check(extended "Linux 6.1: two CPUs" vm/run ${build} "[#spread_test]" 2 WITH
 add_vm_check(long lifecycle faults release)
 add_vm_check(long following membership monitor echo sites path_mtu)
 
-add_check(lint "the manual names real tests and all counters" manual ${build})
+add_check(kernel "the tutorial's commands print what it shows" pages ${build} docs/tutorial.md WITH COST 100)
+add_check(kernel "the README's commands and the other pages' do too" pages ${build}
+          README.md docs/bpftool.md docs/concepts.md WITH COST 100)
+
+add_check(lint "the manual names real tests, all counters and real pages" manual ${build})
 add_check(lint "the folders depend on each other one way" layers)
 foreach(linter format shell lua)
     add_check(lint ${linter} ../tools/lint ${linter} ${build})

@@ -2,7 +2,8 @@
 version: 1
 membership: auto
 host-groups: [239.0.0.0/8, "ff1e::/16"]
+defaults: {core: [eth0], host-interface: bier0}
 routers:
-  studio: {bfr-id: 1, end-bier: "2001:db8:b::1", core: [eth0], host-interface: bier0}
-  north:  {bfr-id: 2, end-bier: "2001:db8:b::2", core: [eth0], host-interface: bier0}
-  south:  {bfr-id: 3, end-bier: "2001:db8:b::3", core: [eth0], host-interface: bier0}
+  studio: {bfr-id: 1, end-bier: "2001:db8:b::1"}
+  north:  {bfr-id: 2, end-bier: "2001:db8:b::2"}
+  south:  {bfr-id: 3, end-bier: "2001:db8:b::3"}

@@ -10,12 +10,12 @@ bierctl - BIERv6 multicast router for Linux
 
 # DESCRIPTION
 
-*bierctl* carries IPv4 and IPv6 multicast across any IPv6 network, with no per-flow state in the
-core. It attaches XDP and tc programs to a router's interfaces, and fills their maps from one file
+*bierctl* carries IPv4 and IPv6 multicast across any IPv6 network by Bit Index Explicit Replication
+(BIER), which needs no per-flow state in the core. It attaches XDP and tc programs to a router's interfaces, and fills their maps from one file
 that describes the whole domain; see *bierctl-domain*(5).
 
 There is one router in each network namespace, and it forwards without any process. All commands
-but check, plan and explain need root.
+but check, plan and explain need root. The _file_ is /etc/bierctl/domain.yaml by default.
 
 # OPTIONS
 
@@ -36,20 +36,25 @@ but check, plan and explain need root.
 
 # COMMANDS
 
-## check _file_
+## check [_file_]
 
-Report every error as FILE:LINE:COLUMN: cause.
+Report every error as FILE:LINE:COLUMN: cause, also one that concerns only some router, and warn of
+what loads but cannot work.
 
-## plan _file_
+## plan [_file_]
 
 Print the BIFTs, backups and flows that a router would get. It takes *--node*.
 
-## explain _file_
+## explain [_file_]
 
-Print the replication tree of one flow.
+Print the replication tree of one flow. With automatic membership, its receivers are those that have
+joined, as this machine's router knows them, or else all routers.
 
 *--from* _router_
-	The ingress. This is required.
+	The ingress. The default is the host name.
+
+*--to* _router_[,_router_...]
+	The receivers, in place of those of the file and the joins.
 
 *--group* _address_
 	The flow's group. Only an Ethernet service needs none.
@@ -66,13 +71,13 @@ Print the replication tree of one flow.
 *--format* text|dot
 	With dot, print a graph for Graphviz.
 
-## doctor _file_
+## doctor [_file_]
 
 Check this machine against the file, and print the command that fixes each finding. Where a router
 runs, also report what it has lost of late, and probe the firewall with packets like those that it
 delivers. It takes *--node*.
 
-## apply _file_
+## apply [_file_]
 
 Start the router, or change it in one step that loses no packet. It returns once the router
 forwards. If it fails, the old tables stay. Where a daemon runs, it hands the file over. It takes
@@ -81,7 +86,7 @@ forwards. If it fails, the old tables stay. Where a daemon runs, it hands the fi
 *--path* auto|tc
 	Use XDP wherever it works, or only tc.
 
-## run _file_
+## run [_file_]
 
 Apply the file, and stay in the foreground as the daemon. That follows routes, links and
 neighbours, answers echo requests, and speaks IGMP, MLD, IS-IS and OSPF. SIGHUP rereads the file.
@@ -166,7 +171,7 @@ Draw the replication tree hop by hop, and name the router at which a bit is lost
 
 ## down
 
-Remove all that apply added, and nothing else, and stop the daemon.
+Leave all groups, stop the daemon, and remove all that apply added, and nothing else.
 
 # EXIT STATUS
 
@@ -188,7 +193,7 @@ _/run/bierctl/_
 Check the machine, start the daemon, and test the way to every other router:
 
 ```
-bierctl doctor /etc/bierctl/domain.yaml
+bierctl doctor
 systemctl enable --now bierctl
 bierctl trace all
 ```

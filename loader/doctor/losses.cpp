@@ -76,7 +76,7 @@ DropCause cause_of(std::string_view reason) {
     const auto* known = std::ranges::find(drop_causes, reason, &DropCause::reason);
     return known != drop_causes.end()
                ? *known
-               : DropCause{reason, "the manual's list of drops has the cause"};
+               : DropCause{reason, "counters.md in the manual has the cause"};
 }
 
 void check_drops(const kernel::Datapath& datapath, Findings& findings) {

@@ -1,5 +1,5 @@
 // Probes of the MTU between two routers. They are ICMPv6 echoes, so that any router answers them.
-// docs/mtu.md has the format.
+// docs/wire.md has the format.
 #pragma once
 
 #include <optional>

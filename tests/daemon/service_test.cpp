@@ -215,7 +215,7 @@ TEST_CASE("metrics are served on request and promtool accepts them", "[tools]") 
         CHECK_THAT(read_file(page.path()), has_text(std::string("\n") + line + "\n"));
 
     std::istringstream lines(read_file(page.path()));
-    const std::string manual = read_file(BIER_SOURCE_DIR "/docs/monitoring.md");
+    const std::string manual = read_file(BIER_SOURCE_DIR "/docs/counters.md");
     for (std::string line; std::getline(lines, line);)
         if (line.starts_with("# TYPE ") && line.find("_bytes_") == std::string::npos)
             CHECK_THAT(manual, has_text("`" + line.substr(15, line.rfind(' ') - 15) + "`"));

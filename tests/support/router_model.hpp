@@ -1,4 +1,4 @@
-// What one router does with any frame, written plainly from the drafts and docs/commands.md. It
+// What one router does with any frame, written plainly from the drafts and docs/counters.md. It
 // shares nothing with the programs, and is told its tables instead of computing them.
 #pragma once
 
