@@ -16,7 +16,7 @@ enum {
     MAX_SURPLUS = 3,
     /* Beside the XDP actions: the packet is a fragment for this router alone. */
     TO_BE_REASSEMBLED = 100,
-    TO_BE_REPLICATED, /* or it has a decision, and its copies are still to be made */
+    TO_BE_REPLICATED = 101, /* or it has a decision, and its copies are still to be made */
 };
 
 static __always_inline int hand_to_tc(enum bier_event why, __u32 bytes) {

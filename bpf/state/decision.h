@@ -171,7 +171,7 @@ struct decision {
     struct bier_flow_key prefix; /* find_prefix() leaves the key of its flow here */
 };
 
-_Static_assert((int)BIER_MAX_PORTS <= BIER_MAX_COPIES, "the list has an entry for each port");
+_Static_assert(BIER_MAX_PORTS <= BIER_MAX_COPIES, "the list has an entry for each port");
 _Static_assert(BIER_DROP_END / 64 == 0, "faults has one bit for each");
 
 static __always_inline void add_fault(struct decision* decision, enum bier_drop why) {

@@ -8,7 +8,8 @@
 
 enum { SAVED_HEAD = offsetof(struct decision, copies.list) };
 
-_Static_assert((int)SAVED_HEAD <= BIER_SAVED_HEAD && sizeof(struct copy) == BIER_SAVED_COPY &&
+_Static_assert(offsetof(struct decision, copies.list) <= BIER_SAVED_HEAD &&
+                   sizeof(struct copy) == BIER_SAVED_COPY &&
                    BIER_LAST_SAVED_OFFSET + sizeof(struct decision) <= BIER_SAVED_ROOM,
                "the loader sizes the ring by these");
 

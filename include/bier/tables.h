@@ -265,7 +265,7 @@ struct bier_group_range {
 /* The lists beyond the ports'. The last two are followed by one for each further service. */
 enum {
     BIER_HOST_GROUPS = BIER_MAX_PORTS,
-    BIER_FLOW_PREFIXES, /* of the flows that enter here */
+    BIER_FLOW_PREFIXES = BIER_HOST_GROUPS + 1, /* of the flows that enter here */
     BIER_PINNED_PREFIXES = BIER_FLOW_PREFIXES + BIER_MAX_SERVICES, /* of those that end here */
 };
 

@@ -79,7 +79,7 @@ private:
         std::size_t height = 0;
     };
 
-    // Two causes that an editor does not show. The parser may notice them only a line later.
+    // Causes that the parser cannot name. The parser may notice them only a line later.
     [[nodiscard]] std::string hint_for(std::uint32_t line) const {
         std::uint32_t number = 0;
         for (const auto piece : std::views::split(utf8_, '\n')) {
@@ -88,6 +88,8 @@ private:
                 break;
             if (number + 1 >= line && text.find("\xc2\xa0") != std::string_view::npos)
                 return fmt::format("; line {} has a no-break space", number);
+            if (number == line && text.starts_with("```"))
+                return "; remove the Markdown fence around the file";
             if (number == line &&
                 text.substr(0, text.find_first_not_of(" \t")).find('\t') != std::string_view::npos)
                 return "; indent with spaces, not tabs";

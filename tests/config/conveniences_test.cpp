@@ -50,6 +50,7 @@ TEST_CASE("a flow to all reaches every other BFR-id of its service") {
 
 TEST_CASE("an error says what to write instead") {
     const auto [from, to, advice] = GENERATE(table<std::string, std::string, std::string>({
+        {"version", "```yaml\nversion", "remove the Markdown fence"},
         {"defaults", "defualts", "unknown key 'defualts'; did you mean 'defaults'?"},
         {"bfr-id: 2", "BFR_ID: 2", "did you mean 'bfr-id'?"},
         {"bfr-id: 2", "bfr–id: 2", "did you mean 'bfr-id'?"},

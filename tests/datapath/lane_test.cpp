@@ -120,12 +120,12 @@ routers:
 links: [[dut, a], [dut, b]]
 )";
     const TestRouter router(yaml, "none");
-    std::optional<router::Installer> installer;
+    std::unique_ptr<router::Installer> installer;
     const Domain domain = domain_of(yaml);
     router.netns().run([&] {
-        installer.emplace(router::Installer::Missing::fails)
-            .install(routing::make_plan(domain, domain.index_of("dut")),
-                     router::PathChoice::automatic, {});
+        installer = std::make_unique<router::Installer>(router::Installer::Missing::fails);
+        installer->install(routing::make_plan(domain, domain.index_of("dut")),
+                           router::PathChoice::automatic, {});
     });
     const auto table = kernel::GroupTable::of(installer->datapath());
     const auto join_in = [&](unsigned sets, bool is_also_local) {

@@ -69,7 +69,7 @@ TEST_CASE("one neighbour's flows are spread over the CPUs, and each stays in ord
     CHECK(got == wanted);
     const std::vector<std::uint64_t> packets = forwarded_by_cpu(router);
     for (const Cpu cpu : cpus)
-        CHECK(packets.at(number(cpu)) >= 4 * 32);
+        CHECK(packets.at(number(cpu)) >= 4UL * 32);
     CHECK(router.events() == Counts{{"spread", packets.at(number(cpus[1]))}});
     router.check_path();
 

@@ -4,19 +4,14 @@
 #include "base/text.hpp"
 #include "config/load.hpp"
 #include "fuzz/target.hpp"
-#include "routing/paths/shortest_paths.hpp"
-#include "routing/plan/flow_load.hpp"
-#include "routing/plan/segment.hpp"
-
+#include "routing/plan/review.hpp"
 namespace bier::fuzz {
 namespace {
 
 void run_domain_file(Bytes input) {
     try {
         const Domain domain = config::parse_domain({input.begin(), input.end()}, "file");
-        for (const auto warn :
-             {routing::topology_warnings, routing::segment_warnings, routing::flow_warnings})
-            ensure(std::ranges::all_of(warn(domain), is_utf8));
+        ensure(std::ranges::all_of(routing::review(domain).warnings, is_utf8));
         for (const std::size_t node : {std::size_t{0}, domain.routers.size() - 1})
             build_tables(domain, static_cast<RouterIndex>(node));
     } catch (const config::InvalidFile& invalid) {

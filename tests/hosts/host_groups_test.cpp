@@ -235,8 +235,7 @@ TEST_CASE("the daemon puts back what is taken from the host and down undoes all 
          {"ip route flush dev bier0; ip -6 route flush dev bier0 table local",
           "ip rule delete priority 177", "ip route flush table 45542", "ip link set bier0 down",
           "ip address flush dev bier0", "sysctl -w net.ipv4.conf.bier0.rp_filter=1",
-          "for i in bier0 eth0; do tc qdisc replace dev $i clsact; tc qdisc del dev $i clsact; "
-          "done",
+          "for i in bier0 eth0;do tc qdisc replace dev $i clsact;tc qdisc del dev $i clsact;done",
           "ip link set bier0 address 02:00:00:00:00:77", "ip link delete bier0"}) {
         INFO(damage);
         hosts.sh("a", damage);

@@ -180,7 +180,7 @@ TEST_CASE("ping reports each router and trace draws the tree in every encapsulat
                          has_text(" ms  delivers\n"));
 
     for (const Router& router : lab.domain().routers)
-        CHECK(nonzero(lab.node(router.name), "drops") == Counts{});
+        CHECK(nonzero(lab.node(router.name), "drops").empty());
 
     CHECK_THAT(bierctl({"ping", "upper", "--netns", lab.node("in").name()}).err,
                has_text("'upper' stands for no router with a bfr-id"));

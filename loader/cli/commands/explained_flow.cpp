@@ -34,7 +34,7 @@ std::vector<BfrId> read_joiners(const Domain& domain, const Flow& flow, const Fl
     if (!table || self == domain.routers.end() || self->bfr_prefix != outline.bfr_prefix)
         fail("the running router follows another file");
     const Bsl bsl = domain.find_sub_domain(flow.sub_domain)->bsl;
-    routing::OutgoingLists lists =
+    const routing::OutgoingLists lists =
         table->read()[routing::groups_id(packet.service, flow.sub_domain, bsl)][packet.group];
     const Address wanted =
         packet.source && lists.contains(*packet.source) ? *packet.source : Address{};

@@ -176,7 +176,7 @@ __u16 count_saved_pages(const std::vector<Port>& ports, const Tables& tables) {
     const std::size_t sets = most_joined_sets(tables);
     const std::size_t size =
         BIER_SAVED_HEAD + (copies * BIER_SAVED_COPY) +
-        (sets > 1 ? std::min<std::size_t>(2 * sets, BIER_SAVED_SETS) : 0) * sizeof(bier_bitstring);
+        (sets > 1 ? std::min<std::size_t>(2 * sets, BIER_SAVED_SETS) * sizeof(bier_bitstring) : 0);
     const std::size_t batch = std::ranges::max(ports, {}, &Port::xdp_batch).xdp_batch;
     return static_cast<__u16>(std::bit_ceil((batch * size / BIER_LAST_SAVED_OFFSET) + 1));
 }
