@@ -189,8 +189,7 @@ static __always_inline bool is_for_port(const struct ethhdr* ethernet,
            ethernet->h_dest[0] & 1;
 }
 
-/* Not inlined, so that its stack is free again for the deep calls of xdp_replicate(). */
-static __noinline int xdp_decide(struct xdp_md* context, bool may_spread) {
+static __always_inline int xdp_decide(struct xdp_md* context, bool may_spread) {
     struct ethhdr* ethernet = xdp_data(context);
     struct packet packet = {.frame = ethernet, .ip = ethernet + 1, .end = xdp_end(context)};
     struct arrival arrival;
@@ -240,8 +239,17 @@ static __noinline int xdp_decide(struct xdp_md* context, bool may_spread) {
     return TO_BE_REPLICATED;
 }
 
-static __always_inline int receive(struct xdp_md* context, bool may_spread) {
-    const int verdict = xdp_decide(context, may_spread);
+/* These two are not inlined, so that their stack is free again for xdp_replicate()'s deep calls. */
+static __noinline int decide_or_spread(struct xdp_md* context) {
+    return xdp_decide(context, true);
+}
+
+/* It must not refer to the cpumap, which holds its program: neither would ever be freed. */
+static __noinline int decide_here(struct xdp_md* context) {
+    return xdp_decide(context, false);
+}
+
+static __always_inline int carry_out(struct xdp_md* context, int verdict) {
     if (verdict != TO_BE_REPLICATED)
         return verdict;
     struct decision* decision = this_decision();
@@ -257,11 +265,11 @@ static __always_inline int receive(struct xdp_md* context, bool may_spread) {
 
 SEC("xdp.frags")
 int bier_xdp(struct xdp_md* context) {
-    return receive(context, true);
+    return carry_out(context, decide_or_spread(context));
 }
 
 /* For a packet that another CPU has handed to this one. */
 SEC("xdp.frags/cpumap")
 int bier_cpu(struct xdp_md* context) {
-    return receive(context, false);
+    return carry_out(context, decide_here(context));
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include <fmt/core.h>
 #include <net/if.h>
 
 #include "base/text.hpp"
