@@ -1,5 +1,6 @@
 #include "cli/commands/explained_flow.hpp"
 
+#include "base/error.hpp"
 #include "base/spelling.hpp"
 #include "kernel/group_table.hpp"
 #include "router/state.hpp"
