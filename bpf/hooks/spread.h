@@ -8,9 +8,10 @@
 #include "hooks/xmit.h"
 
 /* Returns whether the packet is on its way to another CPU. */
-static __always_inline bool spread(const struct packet* packet, const struct arrival* arrival) {
+static __always_inline bool spread(const struct packet* packet, const struct arrival* arrival,
+                                   void* cpumaps) {
     const struct bier_fields* fields = usual_fields(packet, arrival);
-    void* cpumap = at(&cpumap_held, 0);
+    void* cpumap = at(cpumaps, 0);
     if ((const void*)(fields + 1) > packet->end || !cpumap || !has_usual_header(packet, arrival))
         return false;
     const __u32 entropy = bpf_ntohl(fields->version_bsl_entropy) & BIER_ENTROPY_MASK;

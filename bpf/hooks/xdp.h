@@ -189,7 +189,11 @@ static __always_inline bool is_for_port(const struct ethhdr* ethernet,
            ethernet->h_dest[0] & 1;
 }
 
-static __always_inline int xdp_decide(struct xdp_md* context, bool may_spread) {
+/*
+ * Not inlined, so that its stack is free again for the deep calls of xdp_replicate(). `cpumaps` is
+ * null for bier_cpu: if that referred to the cpumap that holds it, neither would ever be freed.
+ */
+static __noinline int xdp_decide(struct xdp_md* context, void* cpumaps) {
     struct ethhdr* ethernet = xdp_data(context);
     struct packet packet = {.frame = ethernet, .ip = ethernet + 1, .end = xdp_end(context)};
     struct arrival arrival;
@@ -201,7 +205,8 @@ static __always_inline int xdp_decide(struct xdp_md* context, bool may_spread) {
     const enum traffic traffic = classify(&packet, &arrival);
     if (traffic == OTHER_TRAFFIC)
         return XDP_PASS;
-    if (may_spread && arrival.port->spreads && traffic == BIER_PACKET && spread(&packet, &arrival))
+    if (cpumaps && arrival.port->spreads && traffic == BIER_PACKET &&
+        spread(&packet, &arrival, cpumaps))
         return XDP_REDIRECT;
     if (arrival.router->xdp_cpus && bpf_get_smp_processor_id() >= arrival.router->xdp_cpus)
         return hand_to_tc(BIER_EVENT_TC_FOR_CPU, packet.length);
@@ -239,17 +244,8 @@ static __always_inline int xdp_decide(struct xdp_md* context, bool may_spread) {
     return TO_BE_REPLICATED;
 }
 
-/* These two are not inlined, so that their stack is free again for xdp_replicate()'s deep calls. */
-static __noinline int decide_or_spread(struct xdp_md* context) {
-    return xdp_decide(context, true);
-}
-
-/* It must not refer to the cpumap, which holds its program: neither would ever be freed. */
-static __noinline int decide_here(struct xdp_md* context) {
-    return xdp_decide(context, false);
-}
-
-static __always_inline int carry_out(struct xdp_md* context, int verdict) {
+static __always_inline int receive(struct xdp_md* context, void* cpumaps) {
+    const int verdict = xdp_decide(context, cpumaps);
     if (verdict != TO_BE_REPLICATED)
         return verdict;
     struct decision* decision = this_decision();
@@ -265,11 +261,11 @@ static __always_inline int carry_out(struct xdp_md* context, int verdict) {
 
 SEC("xdp.frags")
 int bier_xdp(struct xdp_md* context) {
-    return carry_out(context, decide_or_spread(context));
+    return receive(context, &cpumap_held);
 }
 
 /* For a packet that another CPU has handed to this one. */
 SEC("xdp.frags/cpumap")
 int bier_cpu(struct xdp_md* context) {
-    return carry_out(context, decide_here(context));
+    return receive(context, NULL);
 }
