@@ -52,11 +52,6 @@ std::vector<std::string> apply(const std::shared_future<routing::Plan>& planning
         require_kernel();
         Installer installer(Installer::Missing::fails);
         installer.open();
-        // The kernel can verify this too while a large file is still being read.
-        if (choice != PathChoice::tc &&
-            planning.wait_for(std::chrono::milliseconds(10)) == std::future_status::timeout &&
-            !installer.is_running())
-            std::ignore = installer.datapath().program(kernel::xdp_program_name);
         return install_once(installer, planning.get(), choice);
     } catch (const Error&) {
         planning.get();

@@ -46,7 +46,6 @@ public:
     // machine's sockets have changed, and needs no lock.
     bool follow_sockets() { return local_joins_.refresh(*datapath_); }
     [[nodiscard]] const LocalJoins& local_joins() const { return local_joins_; }
-    [[nodiscard]] bool is_running() const { return is_running_; }
     [[nodiscard]] const kernel::Datapath& datapath() const { return *datapath_; }
     [[nodiscard]] const routing::Facts& facts() const { return facts_; }
     [[nodiscard]] const routing::CounterSlots& slots() const { return slots_; }
