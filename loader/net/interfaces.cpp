@@ -176,7 +176,10 @@ void skip_link_local(Netlink& netlink, const Interface& interface) {
             request.put(IFLA_INET6_ADDR_GEN_MODE, std::uint8_t{IN6_ADDR_GEN_MODE_NONE});
         });
     });
-    netlink.require(request, "set up IPv6 on " + quote(interface.name));
+    // A kernel without IPv6 makes no such address anyway.
+    if (const Answer answer = netlink.ask(request);
+        answer.error != 0 && answer.error != EAFNOSUPPORT)
+        fail("cannot set up IPv6 on {}: {}", quote(interface.name), answer.reason);
 }
 
 void set_ipv4_setting(Netlink& netlink, const Interface& interface, std::uint16_t setting,

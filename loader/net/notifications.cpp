@@ -11,56 +11,61 @@ namespace {
 
 constexpr int queue_size = 1 << 20;
 constexpr int datagrams_at_once = 256; // so that a flood of routes does not starve all else
+constexpr Prefix any_ipv4{{{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff}}, 96};
 
-std::optional<Notice> parse_route_notice(Bytes route) {
+std::vector<Notice> parse_route_notice(Bytes route) {
     const auto [header, attributes] = split<rtmsg>(route);
     const Prefix prefix = prefix_of_route(route);
     const auto table = attributes.get<std::uint32_t>(RTA_TABLE);
-    if (prefix.address.is_multicast() || table == reverse_path_table ||
-        (header.rtm_family == AF_INET && table == RT_TABLE_DEFAULT))
-        return HostSetupNotice{};
-    return RouteNotice{prefix};
+    if (prefix.address.is_multicast() || table == reverse_path_table)
+        return {HostSetupNotice{}};
+    if (header.rtm_family == AF_INET && table == RT_TABLE_DEFAULT)
+        return {HostSetupNotice{}, RouteNotice{prefix}};
+    return {RouteNotice{prefix}};
 }
 
-std::optional<Notice> parse_notice(const nlmsghdr* message) {
+std::vector<Notice> parse_notice(const nlmsghdr* message) {
     const Bytes payload = payload_of(message);
     switch (message->nlmsg_type) {
     case RTM_NEWLINK:
     case RTM_DELLINK:
         // A bridge announces its ports under its own family.
         if (read_as<ifinfomsg>(payload).ifi_family != AF_UNSPEC)
-            return std::nullopt;
-        return LinkNotice{parse_interface(payload), message->nlmsg_type == RTM_DELLINK};
+            return {};
+        return {LinkNotice{parse_interface(payload), message->nlmsg_type == RTM_DELLINK}};
     case RTM_NEWROUTE:
     case RTM_DELROUTE:
         return parse_route_notice(payload);
     case RTM_NEWNETCONF:
-        return HostSetupNotice{};
+        return {HostSetupNotice{}};
     case RTM_NEWRULE:
     case RTM_DELRULE:
         if (read_as<rtmsg>(payload).rtm_family == AF_INET)
-            return HostSetupNotice{};
+            return {HostSetupNotice{}, RouteNotice{any_ipv4}};
         [[fallthrough]];
     case RTM_NEWNEXTHOP:
     case RTM_DELNEXTHOP:
-        return RouteNotice{{{}, 0}};
+        return {RouteNotice{{{}, 0}}};
     case RTM_NEWNEIGH:
     case RTM_DELNEIGH: {
         const auto [header, attributes] = split<ndmsg>(payload);
         // An entry that a process deletes reads as failed too.
-        return NeighborNotice{{static_cast<IfIndex>(header.ndm_ifindex),
-                               Address::from(attributes.find(NDA_DST).value_or(Bytes{}))},
-                              message->nlmsg_type == RTM_NEWNEIGH &&
-                                  header.ndm_state == NUD_FAILED && message->nlmsg_pid == 0};
+        return {NeighborNotice{{static_cast<IfIndex>(header.ndm_ifindex),
+                                Address::from(attributes.find(NDA_DST).value_or(Bytes{}))},
+                               message->nlmsg_type == RTM_NEWNEIGH &&
+                                   header.ndm_state == NUD_FAILED && message->nlmsg_pid == 0}};
     }
     case RTM_NEWADDR:
     case RTM_DELADDR:
-        return AddressNotice{};
+        // IPv4 routes go and come with an address, unannounced.
+        if (read_as<ifaddrmsg>(payload).ifa_family == AF_INET)
+            return {AddressNotice{}, RouteNotice{any_ipv4}};
+        return {AddressNotice{}};
     case RTM_DELQDISC:
     case RTM_DELTFILTER:
-        return FilterRemoved{};
+        return {FilterRemoved{}};
     default:
-        return std::nullopt;
+        return {};
     }
 }
 
@@ -96,8 +101,7 @@ std::vector<Notice> Notifications::read() {
         auto left = static_cast<int>(checked(size, "read from netlink"));
         for (const nlmsghdr* message = buffer_.data(); mnl_nlmsg_ok(message, left);
              message = mnl_nlmsg_next(message, &left))
-            if (auto notice = parse_notice(message))
-                notices.push_back(std::move(*notice));
+            std::ranges::move(parse_notice(message), std::back_inserter(notices));
     }
     return notices;
 }

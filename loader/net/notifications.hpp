@@ -14,7 +14,7 @@ struct LinkNotice {
 };
 
 struct RouteNotice {
-    Prefix prefix; // ::/0 for a rule or nexthop object, which may move any route
+    Prefix prefix; // of length 0 for a rule or nexthop object, which may move any route
 };
 
 struct NeighborNotice {

@@ -62,9 +62,19 @@ std::uint32_t table_of(Bytes route) {
     return split<rtmsg>(route).second.get<std::uint32_t>(RTA_TABLE).value_or(RT_TABLE_MAIN);
 }
 
-Request route_request(std::uint16_t type, unsigned flags, const Prefix& prefix,
-                      const Gateway& gateway) {
-    const bool on_link = gateway.address == Address{};
+// The attribute that names the gateway of a route to `prefix`, and its value.
+std::pair<std::uint16_t, std::vector<std::uint8_t>> via(const Prefix& prefix,
+                                                        const Address& gateway) {
+    std::vector value(gateway.wire().begin(), gateway.wire().end());
+    if (gateway.family() == prefix.address.family())
+        return {RTA_GATEWAY, value};
+    const auto family = std::bit_cast<std::array<std::uint8_t, sizeof(rtvia)>>(
+        static_cast<sa_family_t>(gateway.family()));
+    value.insert(value.begin(), family.begin(), family.end());
+    return {RTA_VIA, value};
+}
+
+Request route_request(std::uint16_t type, unsigned flags, const Prefix& prefix, bool on_link) {
     // The kernel gives each interface an IPv6 multicast route in the local table; this goes ahead.
     const bool local = prefix.address.is_multicast() && !prefix.address.is_ipv4();
     rtmsg header{};
@@ -75,12 +85,54 @@ Request route_request(std::uint16_t type, unsigned flags, const Prefix& prefix,
     header.rtm_scope = on_link ? RT_SCOPE_LINK : RT_SCOPE_UNIVERSE;
     header.rtm_type = RTN_UNICAST;
     Request request(type, flags, header);
-    request.put_bytes(RTA_DST, prefix.address.wire())
-        .put(RTA_OIF, gateway.ifindex)
-        .put(RTA_PRIORITY, 100U);
-    if (!on_link)
-        request.put_bytes(RTA_GATEWAY, gateway.address.wire());
+    request.put_bytes(RTA_DST, prefix.address.wire()).put(RTA_PRIORITY, 100U);
     return request;
+}
+
+Request route_request(std::uint16_t type, unsigned flags, const Prefix& prefix,
+                      const Gateway& gateway) {
+    const bool on_link = gateway.address == Address{};
+    Request request = route_request(type, flags, prefix, on_link);
+    request.put(RTA_OIF, gateway.ifindex);
+    if (const auto [attribute, value] = via(prefix, gateway.address); !on_link)
+        request.put_bytes(attribute, value);
+    return request;
+}
+
+void add_multipath_route(Netlink& netlink, const Prefix& prefix,
+                         const std::vector<Gateway>& gateways) {
+    Request request = route_request(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_APPEND, prefix, false);
+    request.nest(RTA_MULTIPATH, [&] {
+        for (const Gateway& gateway : gateways) {
+            const auto [attribute, value] = via(prefix, gateway.address);
+            rtnexthop hop{};
+            hop.rtnh_len = static_cast<unsigned short>(sizeof(hop) + RTA_SPACE(value.size()));
+            hop.rtnh_ifindex = static_cast<int>(gateway.ifindex);
+            request.append(hop).put_bytes(attribute, value);
+        }
+    });
+    netlink.require(request, "add a route to " + prefix.text());
+}
+
+Answer look_up(Netlink& netlink, const Address& destination, const std::optional<Address>& source) {
+    rtmsg question{};
+    question.rtm_family = static_cast<unsigned char>(destination.family());
+    question.rtm_dst_len = Prefix{destination}.wire_length();
+    question.rtm_src_len = source ? question.rtm_dst_len : 0;
+    question.rtm_flags = RTM_F_FIB_MATCH; // the whole route, not the one path that a hash picks
+    Request request(RTM_GETROUTE, 0, question);
+    request.put_bytes(RTA_DST, destination.wire());
+    if (source)
+        request.put_bytes(RTA_SRC, source->wire());
+    return netlink.ask(request);
+}
+
+// IPv4 finds no route from an address that the machine lacks, as it may before the first `apply`.
+bool can_route_from(Netlink& netlink, const Address& source) {
+    if (!source.is_ipv4())
+        return true;
+    const Answer answer = look_up(netlink, source, std::nullopt);
+    return answer.error == 0 && read_as<rtmsg>(answer.replies.at(0)).rtm_type == RTN_LOCAL;
 }
 
 Request neighbor_request(std::uint16_t type, unsigned flags, const Gateway& gateway,
@@ -128,13 +180,10 @@ const RouteFinder::Reply* RouteFinder::longest_match(std::uint32_t table,
 }
 
 Route RouteFinder::find(const Address& destination, const Address& source) {
-    rtmsg question{};
-    question.rtm_family = static_cast<unsigned char>(destination.family());
-    question.rtm_dst_len = question.rtm_src_len = Prefix{destination}.wire_length();
-    question.rtm_flags = RTM_F_FIB_MATCH; // the whole route, not the one path that a hash picks
-    const Answer answer = netlink_.ask(Request(RTM_GETROUTE, 0, question)
-                                           .put_bytes(RTA_DST, destination.wire())
-                                           .put_bytes(RTA_SRC, source.wire()));
+    const bool has_source =
+        source.family() == destination.family() && can_route_from(netlink_, source);
+    const Answer answer =
+        look_up(netlink_, destination, has_source ? std::optional(source) : std::nullopt);
     // Each of these is a kind of route. Any other failure must not pass for a withdrawal.
     if (constexpr std::array kinds{0, ENETUNREACH, EHOSTUNREACH, EACCES, EINVAL, EAGAIN};
         std::ranges::count(kinds, answer.error) == 0)
@@ -173,6 +222,9 @@ Route RouteFinder::find(const Address& destination, const Address& source) {
 }
 
 void add_route(Netlink& netlink, const Prefix& prefix, const std::vector<Gateway>& gateways) {
+    // Only IPv6 makes one route of those that are added one by one.
+    if (prefix.address.is_ipv4() && gateways.size() > 1)
+        return add_multipath_route(netlink, prefix, gateways);
     for (const Gateway& gateway : gateways) {
         Request request = route_request(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_APPEND, prefix, gateway);
         netlink.require(request, "add a route to " + prefix.text());

@@ -33,7 +33,7 @@ class RouteFinder {
 public:
     explicit RouteFinder(Netlink& netlink) : netlink_(netlink) {}
 
-    // Both addresses are of one family.
+    // The source counts only if it is of the destination's family.
     Route find(const Address& destination, const Address& source);
 
 private:

@@ -1,7 +1,5 @@
 #include "lab/domain_file.hpp"
 
-#include <nlohmann/json.hpp>
-
 #include "config/encoding.hpp"
 #include "config/reader.hpp"
 
@@ -28,10 +26,14 @@ nlohmann::ordered_json json_of(const config::Reader& reader, const config::Node&
 
 } // namespace
 
-std::string with_core_interfaces(const std::string& file, const Domain& wired) {
+nlohmann::ordered_json json_of_file(const std::string& file) {
     config::Problems problems("the lab's file");
     const config::Document document(config::decode(file, problems), problems);
-    auto json = json_of(config::Reader(problems), document.root());
+    return json_of(config::Reader(problems), document.root());
+}
+
+std::string with_core_interfaces(const std::string& file, const Domain& wired) {
+    auto json = json_of_file(file);
     for (const Router& router : wired.routers)
         json["routers"][router.name]["core"] = router.core;
     return json.dump(1);

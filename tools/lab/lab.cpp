@@ -32,6 +32,17 @@ Prefix prefix(std::string_view text) {
     return Prefix::parse(text).value_or(Prefix{});
 }
 
+bool has_ipv4_routers(const Domain& domain) {
+    return std::ranges::any_of(domain.routers, [](const Router& router) {
+        return std::ranges::any_of(router.all_addresses(), &Address::is_ipv4);
+    });
+}
+
+// Of a router with a host interface.
+Address machine_address(std::size_t router) {
+    return numbered("198.19.0.0", router + 1);
+}
+
 } // namespace
 
 std::string host_node(const std::string& router, const std::string& interface) {
@@ -79,8 +90,11 @@ Lab::Lab(Domain domain, LabOptions options)
     const bool is_one_lan =
         !wiring_.domain.links && options_.plain_routers.empty() && options_.igp == Igp::none;
     for (const std::string& name : wiring_.nodes)
-        add_node(name).run(
-            [&] { net::write_sysctl("ipv6/conf/all/forwarding", is_one_lan ? 0 : 1); });
+        add_node(name).run([&] {
+            net::write_sysctl("ipv6/conf/all/forwarding", is_one_lan ? 0 : 1);
+            if (has_ipv4_routers(wiring_.domain))
+                net::write_sysctl("ipv4/conf/all/forwarding", is_one_lan ? 0 : 1);
+        });
     for (const auto& segment : wiring_.segments())
         add_segment(segment);
     for (const auto& site : wiring_.sites())
@@ -182,8 +196,7 @@ void Lab::add_site(const std::vector<Endpoint>& ports) {
 // A machine that runs programs has an IPv4 address of its own, as from DHCP.
 void Lab::address_router(RouterIndex router) {
     const Router& self = domain().router(router);
-    add_addresses(node(self.name), self.core.front(),
-                  {{numbered("198.19.0.0", number(router) + 1), 96 + 16}},
+    add_addresses(node(self.name), self.core.front(), {{machine_address(number(router)), 96 + 16}},
                   self.access.empty() ? std::set{router} : std::set<RouterIndex>{});
 }
 
@@ -201,8 +214,10 @@ void Lab::add_addresses(const Namespace& netns, const std::string& interface, Pr
     });
 }
 
+// IPv4 routes have IPv6 next hops too (RFC 8950), so the links need no IPv4 addresses.
 void Lab::add_routes(std::size_t from) {
     stop_if_interrupted();
+    const bool routes_ipv4 = has_ipv4_routers(domain());
     node(wiring_.nodes[from]).configure([&](net::Netlink& netlink) {
         std::map<std::string, IfIndex> indexes;
         for (const net::Interface& interface : net::list_interfaces(netlink))
@@ -215,6 +230,9 @@ void Lab::add_routes(std::size_t from) {
             const Router& router = wiring_.domain.routers[destination];
             for (const Address& address : router.all_addresses())
                 net::add_route(netlink, {address}, gateways);
+            // The kernel prefers that source to a BFR-prefix on lo.
+            if (routes_ipv4 && router.host_interface)
+                net::add_route(netlink, {machine_address(destination)}, gateways);
         }
     });
 }

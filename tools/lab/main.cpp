@@ -43,7 +43,7 @@ void describe(CLI::App& app, Arguments& arguments) {
             ->capture_default_str();
     for (auto* command : {up, run}) {
         command->add_option("FILE", arguments.file, "The domain file")->required();
-        command->add_option("--plain", arguments.plain, "Put a plain IPv6 router on a link")
+        command->add_option("--plain", arguments.plain, "Put a plain router on a link")
             ->type_name("NAME A B")
             ->allow_extra_args(false);
         command->add_option("--mtu", arguments.lab.mtu, "The MTU of every link")

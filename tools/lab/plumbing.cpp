@@ -68,11 +68,11 @@ void set_aggregated(net::Netlink& netlink, const std::string& port, bool sends) 
 
 void add_permanent_neighbor(net::Netlink& netlink, const net::Gateway& gateway, const Mac& mac) {
     ndmsg header{};
-    header.ndm_family = AF_INET6;
+    header.ndm_family = static_cast<unsigned char>(gateway.address.family());
     header.ndm_ifindex = static_cast<int>(gateway.ifindex);
     header.ndm_state = NUD_PERMANENT;
     netlink.require(net::Request(RTM_NEWNEIGH, NLM_F_CREATE | NLM_F_REPLACE, header)
-                        .put_bytes(NDA_DST, gateway.address.octets)
+                        .put_bytes(NDA_DST, gateway.address.wire())
                         .put_bytes(NDA_LLADDR, mac.octets),
                     "add neighbour " + gateway.address.text());
 }
