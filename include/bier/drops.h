@@ -55,7 +55,12 @@
     X(FRAGMENT_DUPLICATE, "fragment-duplicate")     \
     X(FRAGMENT_MISSING, "fragment-missing")         \
     X(REASSEMBLY_FULL, "reassembly-full")           \
-    X(CPU_QUEUE_FULL, "cpu-queue-full")
+    X(CPU_QUEUE_FULL, "cpu-queue-full")             \
+    X(WRONG_LABEL, "wrong-label")                   \
+    X(DEEP_LABEL_STACK, "deep-label-stack")         \
+    X(BAD_NIBBLE, "bad-nibble")                     \
+    X(BAD_UDP_LENGTH, "bad-udp-length")             \
+    X(BAD_UDP_CHECKSUM, "bad-udp-checksum")
 
 /* Things worth counting that lose no packet. */
 #define BIER_EVENTS(X)                            \

@@ -140,7 +140,13 @@ struct bier_router {
     __u16 saved_pages;    /* for each CPU, in the map `saved_gen`; a power of two, or 0 */
     __u16 xdp_cpus;       /* some port's driver takes XDP frames only from CPUs below it; or 0 */
     __u16 cpu_count;
-    __u16 cpus[BIER_MAX_CPUS]; /* to which the ports that spread hand their packets */
+    __u16 cpus[BIER_MAX_CPUS];    /* to which the ports that spread hand their packets */
+    struct bier_address udp_ipv4; /* its BFR-prefixes in the sub-domains with UDP */
+    struct bier_address udp_ipv6;
+    __u8 has_udp_ipv4;
+    __u8 has_udp_ipv6;
+    __u8 has_mpls;
+    BIER_OCTET_OF(bier_zero_checksum) zero_checksum;
 };
 
 /* Keyed by each address of this machine. */
@@ -241,7 +247,8 @@ struct bier_port {
     __u8 is_host;       /* the host interface */
     __u8 has_boundary;  /* in `ranges` */
     __u16 mtu;
-    __u8 spreads; /* its BIER packets over the router's CPUs, by their entropy */
+    __u8 spreads;      /* its BIER packets over the router's CPUs, by their entropy */
+    __u8 leads_to_vpp; /* so a packet may come in BIER_DIALECT_VPP */
 } __attribute__((aligned(32)));
 
 /* An interface on which this machine's programs may send to host groups. Keyed by ifindex. */
@@ -324,6 +331,7 @@ struct bier_output {
     __u8 is_host;
     __u8 has_boundary;
     __u8 needs_ttl; /* a payload with a TTL of 0 is for host interfaces alone */
+    BIER_OCTET_OF(bier_dialect) dialect;
 } __attribute__((aligned(64)));
 
 struct bier_segment {

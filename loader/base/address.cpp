@@ -52,6 +52,11 @@ bool Address::is_ipv4() const {
     return std::equal(ipv4_mapped.begin(), ipv4_mapped.end(), octets.begin());
 }
 
+Address Address::unspecified() const {
+    const Address zeros;
+    return from(std::span(zeros.octets).first(wire().size()));
+}
+
 bool Address::is_multicast() const {
     return is_ipv4() ? wire()[0] >> 4 == 0xe : octets[0] == 0xff;
 }

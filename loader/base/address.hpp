@@ -28,6 +28,8 @@ struct Address {
     [[nodiscard]] std::string text() const;
     [[nodiscard]] int family() const;
     [[nodiscard]] bool is_ipv4() const;
+    // All zeros, in the same family.
+    [[nodiscard]] Address unspecified() const;
     [[nodiscard]] bool is_multicast() const;
     // Whether a router may forward packets to this group, or from this unicast address.
     [[nodiscard]] bool is_routable() const;

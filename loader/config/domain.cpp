@@ -88,7 +88,7 @@ const Service* Domain::find_service(std::string_view name) const {
 
 const Service* Domain::owner_of(SubDomainId id) const {
     const SubDomain* sub_domain = find_sub_domain(id);
-    if (sub_domain == nullptr || encapsulations::of(sub_domain->encapsulation).has_addresses)
+    if (sub_domain == nullptr || encapsulations::of(sub_domain->encapsulation).keeps_source)
         return nullptr;
     const auto found = std::ranges::find(services, id, &Service::sub_domain);
     return found != services.end() ? &*found : nullptr;

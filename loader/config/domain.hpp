@@ -72,6 +72,9 @@ struct Attachment {
     bool operator==(const Attachment&) const = default;
 };
 
+// By enum bier_dialect.
+inline constexpr std::array<std::string_view, 3> dialect_names{"rfc", "vpp", "freertr"};
+
 struct Router : Identity {
     std::string name;
     Address source;
@@ -83,6 +86,7 @@ struct Router : Identity {
     std::map<std::string, EsiSetting> segments;       // by access interface
     std::map<std::string, Prefixes> group_boundaries; // by access or host interface
     IsisLeaf leaf;
+    bier_dialect dialect = BIER_DIALECT_RFC;
     std::optional<std::vector<Cpu>> cpus; // over which its core ports spread, if the file says
 
     [[nodiscard]] const Identity& in(SubDomainId sub_domain) const;
@@ -90,7 +94,7 @@ struct Router : Identity {
     [[nodiscard]] std::vector<std::string> all_access() const;
     // Of an access interface. Empty for the global table.
     [[nodiscard]] std::string service_of(const std::string& interface) const;
-    // Every End.BIER and source address, each once.
+    // Every BFR-prefix and source address, each once.
     [[nodiscard]] std::vector<Address> all_addresses() const;
     bool operator==(const Router&) const = default;
 };

@@ -179,7 +179,7 @@ private:
         const SubDomainId id =
             read_sub_domain_id(reader_, keys.optional("sub-domain"), domain_).value_or(usual);
         const bool has_sources =
-            encapsulations::of(domain_.find_sub_domain(id)->encapsulation).has_addresses;
+            encapsulations::of(domain_.find_sub_domain(id)->encapsulation).keeps_source;
         if (!has_sources && domain_.owner_of(id) != service)
             reader_.report(
                 item,
@@ -266,8 +266,10 @@ private:
     void read_protection(const Field& field, Flow& flow) {
         flow.spi = reader_.integer<Spi>(field, 256, UINT32_MAX); // the lower ones are reserved
         if (flow.spi && !encapsulations::of(domain_.find_sub_domain(flow.sub_domain)->encapsulation)
-                             .has_addresses)
-            reader_.report(field, "ESP needs an encapsulation with an IPv6 header");
+                             .keeps_source)
+            reader_.report(
+                field,
+                "ESP needs an encapsulation with an IPv6 header from end to end, such as bierv6");
         // An egress finds the state by the SPI alone.
         if (const auto line = flow.spi ? line_of_earlier(spis_, *flow.spi, field) : std::nullopt)
             reader_.report(field, "duplicate esp-spi {}; it is also on line {}", field.node->text,

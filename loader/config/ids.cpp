@@ -55,6 +55,10 @@ std::set<SetId> sets_of(const Reader& reader, const std::map<BfrId, Field>& used
             reader.report(
                 field, "bfr-id {} is beyond the {} sets of sub-domain {}; bsl {} reaches {}",
                 number(id), max_sets, number(sub_domain.id), number(sub_domain.bsl), highest);
+    // Labels are a range without gaps (RFC 8296 section 2.1.1.1).
+    if (encapsulations::of(sub_domain.encapsulation).has_labels)
+        for (std::uint32_t si = sets.empty() ? 0 : number(*sets.rbegin()); si-- > 0;)
+            sets.insert(static_cast<SetId>(si));
     return sets;
 }
 
@@ -82,15 +86,23 @@ void check_bift_ids(const Reader& reader, const Domain& domain, const std::vecto
                               number(si), number(sub_domain.id));
                 break;
             }
+            const bool is_label = encapsulations::of(sub_domain.encapsulation).has_labels;
+            if (is_label && number(*id) < BIER_LEAST_LABEL) {
+                reader.report(own_field ? own_field : common[i],
+                              "label {} is reserved; the least is {}", number(*id),
+                              int{BIER_LEAST_LABEL});
+                break;
+            }
             const auto [entry, is_new] = uses.try_emplace(*id, Use{&sub_domain, si, own_field});
             if (is_new)
                 continue;
             const Use& other = entry->second;
             const Field blamed = own_field ? own_field : other.own_field;
             reader.report(blamed ? blamed : common[i],
-                          "BIFT-id {} stands for both sub-domain {}, bsl {}, SI {} and sub-domain "
+                          "{} {} stands for both sub-domain {}, bsl {}, SI {} and sub-domain "
                           "{}, bsl {}, SI {}",
-                          number(*id), number(other.sub_domain->id), number(other.sub_domain->bsl),
+                          is_label ? "the label ranges overlap: label" : "BIFT-id", number(*id),
+                          number(other.sub_domain->id), number(other.sub_domain->bsl),
                           number(other.si), number(sub_domain.id), number(sub_domain.bsl),
                           number(si));
             break;

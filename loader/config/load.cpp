@@ -38,6 +38,7 @@ DomainFile read_domain(const Reader& reader, const Node& root) {
     read_services(reader, keys.optional("services"), domain);
     const RouterNames names =
         read_routers(reader, keys.required("routers"), keys.optional("defaults"), domain);
+    choose_families(reader, sub_domains, names, domain);
     check_ids(reader, sub_domains, names, domain);
     check_segments(reader, names, domain);
     read_links(reader, keys.optional("links"), names, domain);

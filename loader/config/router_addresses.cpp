@@ -47,10 +47,14 @@ std::optional<Address> AddressReader::allocate(const Field& field) const {
     return address;
 }
 
-AddressReader::Claim* AddressReader::claim(const Field& field, const Address& address) {
-    if (address.is_ipv4() || address.is_multicast() || !address.is_routable()) {
-        reader_.report(field, "{} {} is not a routable IPv6 unicast address", field.name,
-                       address.text());
+AddressReader::Claim* AddressReader::claim(const Field& field, const Address& address,
+                                           bool may_be_ipv4) {
+    if ((address.is_ipv4() && !may_be_ipv4) || address.is_multicast() || !address.is_routable()) {
+        reader_.report(field, "{} {} is not a routable {}unicast address{}", field.name,
+                       address.text(), may_be_ipv4 ? "" : "IPv6 ",
+                       address.is_ipv4() && field.name == "end-bier"
+                           ? "; over IPv4, use bfr-prefix and the encapsulation udp"
+                           : "");
         return nullptr;
     }
     Claim& first =
@@ -69,6 +73,13 @@ std::optional<Address> AddressReader::end_bier(const Field& field) {
         !settings_.end_bier_block->contains(*address))
         reader_.report(field, "end-bier {} is outside the end-bier-block {}", address->text(),
                        settings_.end_bier_block->text());
+    return address;
+}
+
+std::optional<Address> AddressReader::bfr_prefix(const Field& field) {
+    const auto address = reader_.address(field);
+    if (address)
+        claim(field, *address, true);
     return address;
 }
 

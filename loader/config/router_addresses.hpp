@@ -1,4 +1,4 @@
-// The `end-bier` and `source` keys of the routers in a domain file.
+// The `end-bier`, `bfr-prefix` and `source` keys of the routers in a domain file.
 #pragma once
 
 #include "config/values.hpp"
@@ -16,6 +16,7 @@ public:
 
     // An address, or a block or locator with an opcode (draft -05 section 3.2).
     std::optional<Address> end_bier(const Field& field);
+    std::optional<Address> bfr_prefix(const Field& field);
     std::optional<Address> source(const Field& field);
     // `global` is the router's source for the global table.
     std::optional<Address> service_source(const Field& field, const Address& global);
@@ -28,7 +29,7 @@ private:
     };
 
     [[nodiscard]] std::optional<Address> allocate(const Field& field) const;
-    Claim* claim(const Field& field, const Address& address);
+    Claim* claim(const Field& field, const Address& address, bool may_be_ipv4 = false);
 
     const Reader& reader_;
     const Settings& settings_;

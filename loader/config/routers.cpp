@@ -34,14 +34,15 @@ public:
         addresses_.start_router(name_);
         const std::string label = "router " + quote(name_);
         const Mapping keys = reader_.mapping(
-            {label, entry.value},
-            {"bfr-id", "end-bier", "source", "core", "access", "host-interface", "static-bfr-ids",
-             "sub-domains", "services", "segments", "isis", "group-boundaries", "cpus"});
+            {label, entry.value}, {"bfr-id", "end-bier", "bfr-prefix", "dialect", "source", "core",
+                                   "access", "host-interface", "static-bfr-ids", "sub-domains",
+                                   "services", "segments", "isis", "group-boundaries", "cpus"});
         Router router;
         RouterFields fields;
         fields.name = entry.key->position;
         router.name = name_;
-        read_identity(keys, keys.required("end-bier"), router, fields);
+        read_identity(keys, router, fields);
+        read_bfr_prefixes(keys, router, fields);
         router.source = addresses_.source(keys.optional("source")).value_or(router.bfr_prefix);
         read_identities(keys.optional("sub-domains"), router, fields);
         read_ports(keys, router);
@@ -51,6 +52,10 @@ public:
         router.group_boundaries =
             read_group_boundaries(reader_, keys.optional("group-boundaries"), router, domain_);
         router.leaf = read_leaf(keys.optional("isis"));
+        if (const auto name = reader_.one_of(keys.optional("dialect"),
+                                             {dialect_names.begin(), dialect_names.end()}))
+            router.dialect = static_cast<bier_dialect>(std::ranges::find(dialect_names, *name) -
+                                                       dialect_names.begin());
         return {std::move(router), std::move(fields)};
     }
 
@@ -72,14 +77,49 @@ private:
         router.cpus = read_cpus(own_or_default("cpus", true));
     }
 
+    static bool uses_end_bier(const SubDomain& sub_domain) {
+        return encapsulations::of(sub_domain.encapsulation).uses_end_bier;
+    }
+
+    // `end-bier` is for BIERv6. The other sub-domains take it only for want of a `bfr-prefix`.
+    void read_bfr_prefixes(const Mapping& keys, Router& router, RouterFields& fields) {
+        const bool needs_end_bier = std::ranges::any_of(domain_.sub_domains, uses_end_bier);
+        const Field end_bier =
+            needs_end_bier ? keys.required("end-bier") : keys.optional("end-bier");
+        const Field ordinary =
+            needs_end_bier || end_bier ? keys.optional("bfr-prefix") : keys.required("bfr-prefix");
+        const Address special = addresses_.end_bier(end_bier).value_or(Address{});
+        const Address address = addresses_.bfr_prefix(ordinary).value_or(Address{});
+        std::tie(router.bfr_prefix, fields.bfr_prefix) =
+            needs_end_bier || !ordinary ? std::tie(special, end_bier) : std::tie(address, ordinary);
+        for (const SubDomain& sub_domain : domain_.sub_domains)
+            if (needs_end_bier && ordinary && !uses_end_bier(sub_domain)) {
+                (router.identities[sub_domain.id] = Identity(router)).bfr_prefix = address;
+                (fields.identities[sub_domain.id] = IdentityFields(fields)).bfr_prefix = ordinary;
+            }
+    }
+
+    void read_own_bfr_prefix(const Mapping& keys, const SubDomain& sub_domain, Identity& identity,
+                             IdentityFields& fields) {
+        if (const Field field = keys.optional("end-bier")) {
+            fields.bfr_prefix = field;
+            identity.bfr_prefix = addresses_.end_bier(field).value_or(identity.bfr_prefix);
+        }
+        if (const Field field = keys.optional("bfr-prefix"); field && uses_end_bier(sub_domain)) {
+            reader_.report(field, "sub-domain {} is BIERv6, which knows a router by its end-bier",
+                           number(sub_domain.id));
+        } else if (field) {
+            fields.bfr_prefix = field;
+            identity.bfr_prefix = addresses_.bfr_prefix(field).value_or(identity.bfr_prefix);
+        }
+    }
+
     // Changes only what the keys give.
-    void read_identity(const Mapping& keys, const Field& bfr_prefix, Identity& identity,
-                       IdentityFields& fields) {
+    void read_identity(const Mapping& keys, Identity& identity, IdentityFields& fields) {
         if (const Field field = keys.optional("bfr-id")) {
             fields.bfr_id = field.node->text == "none" ? Field{} : field;
             identity.bfr_id = reader_.integer<BfrId>(fields.bfr_id, 1, UINT16_MAX);
         }
-        identity.bfr_prefix = addresses_.end_bier(bfr_prefix).value_or(identity.bfr_prefix);
         if (const Field field = keys.optional("static-bfr-ids")) {
             fields.static_bfr_ids = field;
             identity.static_bfr_ids = read_bfr_ids(reader_, field);
@@ -89,9 +129,9 @@ private:
     void read_identities(const Field& field, Router& router, RouterFields& fields) {
         std::map<std::pair<SubDomainId, Bsl>, std::uint32_t> seen;
         for (const Field& item : reader_.list(field)) {
-            const Mapping keys = reader_.mapping(
-                {"a router's sub-domain", item.node},
-                {"id", "bsl", "bfr-id", "end-bier", "static-bfr-ids", "ibu", "bift-id"});
+            const Mapping keys = reader_.mapping({"a router's sub-domain", item.node},
+                                                 {"id", "bsl", "bfr-id", "end-bier", "bfr-prefix",
+                                                  "static-bfr-ids", "ibu", "bift-id"});
             const auto id = read_sub_domain_id(reader_, keys.required("id"), domain_);
             if (!id)
                 continue;
@@ -108,7 +148,8 @@ private:
             Identity& identity = router.identities.try_emplace(*id, Identity(router)).first->second;
             IdentityFields& places =
                 fields.identities.try_emplace(*id, IdentityFields(fields)).first->second;
-            read_identity(keys, keys.optional("end-bier"), identity, places);
+            read_identity(keys, identity, places);
+            read_own_bfr_prefix(keys, *domain_.find_sub_domain(*id), identity, places);
             if (const auto ids = read_bift_ids(reader_, keys))
                 std::tie(identity.bift_ids[bsl], places.bift_ids[bsl]) = *ids;
         }

@@ -10,6 +10,7 @@ namespace bier::config {
 // Where the values of an Identity stand in the file, for the checks that span routers.
 struct IdentityFields {
     Field bfr_id;
+    Field bfr_prefix; // or `end-bier`, where that stands for it
     Field static_bfr_ids;
     std::map<Bsl, Field> bift_ids;
 };
@@ -59,6 +60,8 @@ std::map<std::string, Prefixes> read_group_boundaries(const Reader& reader, cons
                                                       const Router& router, const Domain& domain);
 RouterNames read_routers(const Reader& reader, const Field& field, const Field& defaults,
                          Domain& domain);
+void choose_families(const Reader& reader, const std::vector<Field>& sub_domains,
+                     const RouterNames& names, Domain& domain);
 void check_ids(const Reader& reader, const std::vector<Field>& sub_domains,
                const RouterNames& names, const Domain& domain);
 void check_segments(const Reader& reader, const RouterNames& names, const Domain& domain);

@@ -8,24 +8,43 @@ namespace {
 
 using encapsulations::Encapsulation;
 
+// Each name once. The routers' addresses decide among those that share one.
+std::vector<const Encapsulation*> by_name() {
+    std::vector<const Encapsulation*> list;
+    for (const Encapsulation& one : encapsulations::all())
+        if (list.empty() || list.back()->name != one.name)
+            list.push_back(&one);
+    return list;
+}
+
+std::optional<std::uint32_t> read_parameter(const Reader& reader, const Field& field,
+                                            const encapsulations::Key& key) {
+    if (key.choices.empty())
+        return reader.integer<std::uint32_t>(field, key.least, key.most);
+    const auto name = reader.one_of(field, key.choices);
+    if (!name)
+        return std::nullopt;
+    return static_cast<std::uint32_t>(std::ranges::find(key.choices, *name) - key.choices.begin());
+}
+
 void read_encapsulation(const Reader& reader, const Mapping& keys, SubDomain& sub_domain) {
     std::vector<std::string_view> names;
-    std::ranges::transform(encapsulations::all(), std::back_inserter(names), &Encapsulation::name);
+    std::ranges::transform(by_name(), std::back_inserter(names), &Encapsulation::name);
     if (const auto name = reader.one_of(keys.optional("encapsulation"), names))
         sub_domain.encapsulation =
-            static_cast<bier_encapsulation>(std::ranges::find(names, *name) - names.begin());
+            std::ranges::find(encapsulations::all(), *name, &Encapsulation::name)->id;
 
-    for (const Encapsulation& owner : encapsulations::all())
-        for (const encapsulations::Key& key : owner.keys) {
+    for (const Encapsulation* owner : by_name())
+        for (const encapsulations::Key& key : owner->keys) {
             const Field field = keys.optional(key.name);
-            const auto value = reader.integer<std::uint32_t>(field, key.least, key.most);
-            if (value && owner.id != sub_domain.encapsulation)
-                reader.report(field, "{} is only for the encapsulation {}", key.name, owner.name);
-            else if (value && !key.check(*value).empty())
+            const auto value = read_parameter(reader, field, key);
+            if (value && owner->id != sub_domain.encapsulation)
+                reader.report(field, "{} is only for the encapsulation {}", key.name, owner->name);
+            else if (value && key.check != nullptr && !key.check(*value).empty())
                 reader.report(field, "{} {}", key.name, key.check(*value));
             if (value)
                 sub_domain.parameters[key.name] = *value;
-            else if (owner.id == sub_domain.encapsulation)
+            else if (owner->id == sub_domain.encapsulation)
                 sub_domain.parameters.try_emplace(key.name, key.by_default);
         }
 }
@@ -37,8 +56,8 @@ std::vector<Field> read_sub_domains(const Reader& reader, const Field& field, Do
     std::vector<Field> id_sources;
     std::map<std::pair<SubDomainId, Bsl>, std::uint32_t> seen;
     std::vector<std::string_view> names{"id", "bsl", "encapsulation", "ibu", "bift-id"};
-    for (const Encapsulation& one : encapsulations::all())
-        for (const encapsulations::Key& key : one.keys)
+    for (const Encapsulation* one : by_name())
+        for (const encapsulations::Key& key : one->keys)
             names.insert(names.end() - 2, key.name);
     for (const Field& item : reader.list(field)) {
         const Mapping keys = reader.mapping({"a sub-domain", item.node}, names);
@@ -65,9 +84,10 @@ std::vector<Field> read_sub_domains(const Reader& reader, const Field& field, Do
         }
         if (earlier && (earlier->encapsulation != sub_domain.encapsulation ||
                         earlier->parameters != sub_domain.parameters))
-            reader.report(id_field,
-                          "sub-domain {} has another encapsulation or scope at its first bsl",
-                          number(*id));
+            reader.report(
+                id_field, "sub-domain {} has another encapsulation or {} at its first bsl",
+                number(*id),
+                sub_domain.parameters.empty() ? "scope" : sub_domain.parameters.begin()->first);
         sub_domains.push_back(sub_domain);
         id_sources.push_back(ids ? ids->second : id_field);
     }

@@ -45,7 +45,7 @@ void write_ipv6(Writer& frame, const BierHeader& header, std::uint8_t option_typ
     BierHeader inner = header;
     inner.ttl = uses_ttl ? header.ttl : 0;
     inner.proto = is_oam ? Proto::oam : Proto::other;
-    write_bier(frame, inner, 0, payload);
+    write_bier(frame, inner, {}, payload);
 }
 
 // FF0X::AB37.
@@ -66,7 +66,9 @@ Encapsulation bierv6() {
             .ethertype = ETH_P_IPV6,
             .read = read_ipv6,
             .write = write_ipv6<true>,
-            .has_addresses = true,
+            .crosses_routers = true,
+            .keeps_source = true,
+            .uses_end_bier = true,
             .has_option_type = true,
             .uses_hop_limit = true,
             .reserves_address = true,
@@ -79,7 +81,9 @@ Encapsulation bierv6_multicast() {
     draft.id = BIER_BIERV6_MULTICAST;
     draft.name = "bierv6-multicast";
     draft.keys = {{"scope", 1, 14, 3, check_scope}};
-    draft.flag = &bier_router::has_bier_group;
+    draft.enable = [](bier_router& router, const Address&, const Parameters&) {
+        router.has_bier_group = 1;
+    };
     draft.write = write_ipv6<false>;
     draft.uses_ttl = draft.reserves_address = draft.admits_outside_sources = false;
     draft.group = [](const Parameters& set) { return bier_group(set.at("scope")); };

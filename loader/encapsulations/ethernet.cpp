@@ -6,11 +6,13 @@ namespace bier::encapsulations {
 Encapsulation ethernet() {
     return {.id = BIER_ETHERNET,
             .name = "ethernet",
-            .flag = &bier_router::has_ethernet,
+            .enable = [](bier_router& router, const Address&,
+                         const Parameters&) { router.has_ethernet = 1; },
             .ethertype = BIER_ETHERTYPE,
             .read = [](Cursor packet, std::uint8_t) { return read_bier(packet, {}); },
             .write = [](Writer& frame, const BierHeader& header, std::uint8_t,
-                        Bytes payload) { write_bier(frame, header, cs6, payload); }};
+                        Bytes payload) { write_bier(frame, header, {.dscp = cs6}, payload); },
+            .dialects = {BIER_DIALECT_VPP, BIER_DIALECT_FREERTR}};
 }
 
 } // namespace bier::encapsulations

@@ -31,11 +31,13 @@ DecodedFrame read_bier(Cursor packet, const std::optional<IpAddresses>& outer) {
             read_ip(packet), packet.rest()};
 }
 
-void write_bier(Writer& frame, const BierHeader& header, std::uint32_t dscp, Bytes payload) {
+void write_bier(Writer& frame, const BierHeader& header, Marking marking, Bytes payload) {
     const std::uint32_t bsl = bsl_code(static_cast<Bsl>(header.bitstring.size() * 8));
-    frame.u32(number(header.bift_id) << BIER_BIFT_ID_SHIFT | BIER_S_BIT | header.ttl)
-        .u32(bsl << BIER_BSL_SHIFT | header.entropy)
-        .u16(dscp << BIER_DSCP_SHIFT | number(header.proto))
+    frame
+        .u32(number(header.bift_id) << BIER_BIFT_ID_SHIFT | marking.tc << BIER_TC_SHIFT |
+             BIER_S_BIT | header.ttl)
+        .u32(marking.nibble << BIER_NIBBLE_SHIFT | bsl << BIER_BSL_SHIFT | header.entropy)
+        .u16(marking.dscp << BIER_DSCP_SHIFT | number(header.proto))
         .u16(number(header.bfir_id))
         .put(header.bitstring)
         .put(payload);

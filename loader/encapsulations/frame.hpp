@@ -22,7 +22,8 @@ enum class Proto : std::uint8_t {
     other = 0,
     ipv4 = BIER_PROTO_IPV4,
     oam = BIER_PROTO_OAM,
-    ipv6 = BIER_PROTO_IPV6
+    ipv6 = BIER_PROTO_IPV6,
+    fragment = BIER_PROTO_FRAGMENT
 };
 
 struct BierHeader {
@@ -50,9 +51,16 @@ DecodedFrame decode_frame(Bytes frame, std::uint8_t option_type);
 Octets encode_frame(bier_encapsulation encapsulation, const BierHeader& header,
                     std::uint8_t option_type, Bytes payload);
 
+// The fields of the BIER header that each encapsulation sets in its own way.
+struct Marking {
+    std::uint32_t tc = 0;
+    std::uint32_t nibble = 0;
+    std::uint32_t dscp = 0;
+};
+
 // The parts that the encapsulations share.
 std::optional<IpAddresses> read_ip(Cursor packet);
 DecodedFrame read_bier(Cursor packet, const std::optional<IpAddresses>& outer);
-void write_bier(Writer& frame, const BierHeader& header, std::uint32_t dscp, Bytes payload);
+void write_bier(Writer& frame, const BierHeader& header, Marking marking, Bytes payload);
 
 } // namespace bier::encapsulations

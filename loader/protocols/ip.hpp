@@ -18,6 +18,7 @@ struct UdpEnd {
 };
 
 // From the IP header on.
-Octets encode_udp(const UdpEnd& from, const UdpEnd& to, std::uint8_t ttl, Bytes data);
+Octets encode_udp(const UdpEnd& from, const UdpEnd& to, std::uint8_t ttl, Bytes data,
+                  std::uint32_t dscp = 0);
 
 } // namespace bier::protocols

@@ -52,7 +52,7 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Esi, octets)
 
 namespace routing {
 WITH_BFR_PREFIX(LocalSubDomain, bsls, encapsulation, bfr_id, service, bfers)
-WITH_BFR_PREFIX(Neighbor, name, encapsulation, group, addressing)
+WITH_BFR_PREFIX(Neighbor, name, encapsulation, group, addressing, dialect)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(LocalService, name, is_ethernet, source, access)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Permit, name, source, router, sub_domain, bfr_ids)
 WITH_BFR_PREFIX(Tunnel, name, via)

@@ -144,7 +144,7 @@ std::vector<routing::Reachability> NextHops::resolve(net::Netlink& netlink,
     for (const routing::Neighbor& neighbor : plan.neighbors) {
         if (!routes_.contains(neighbor.bfr_prefix))
             routes_.emplace(neighbor.bfr_prefix,
-                            finder.find(neighbor.bfr_prefix, plan.services.front().source));
+                            finder.find(neighbor.bfr_prefix, plan.source_toward(neighbor)));
         for (const net::Gateway& gateway : routes_.at(neighbor.bfr_prefix).gateways)
             if (const routing::Port* port = core_port(ports, gateway.ifindex);
                 port && port->is_ethernet && port->is_up)
@@ -177,11 +177,22 @@ std::set<RouterIndex> find_withdrawn(net::Netlink& netlink, const Domain& domain
         if (const auto interface = net::find_interface(netlink, name))
             core.insert(interface->ifindex);
     net::RouteFinder finder(netlink);
+    const auto is_routed = [&](const Router& router, const SubDomain& sub_domain) {
+        const Address& address = router.in(sub_domain.id).bfr_prefix;
+        const Address source = encapsulations::of(sub_domain.encapsulation).has_labels
+                                   ? self.in(sub_domain.id).bfr_prefix
+                                   : self.source;
+        return leads_through_core(finder.find(address, source.family() == address.family()
+                                                           ? source
+                                                           : address.unspecified()),
+                                  [&](IfIndex ifindex) { return core.contains(ifindex); });
+    };
     std::set<RouterIndex> withdrawn;
     for (std::uint32_t i = 0; i < domain.routers.size(); i++)
         if (RouterIndex{i} != node &&
-            !leads_through_core(finder.find(domain.routers[i].bfr_prefix, self.source),
-                                [&](IfIndex ifindex) { return core.contains(ifindex); }))
+            std::ranges::none_of(domain.sub_domains, [&](const SubDomain& sub_domain) {
+                return is_routed(domain.routers[i], sub_domain);
+            }))
             withdrawn.insert(RouterIndex{i});
     return withdrawn;
 }

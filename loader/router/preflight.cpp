@@ -154,7 +154,7 @@ FoundInterfaces find_plan_interfaces(net::Netlink& netlink, const routing::Plan&
             interfaces.problems.emplace_back(name, std::move(problem));
     };
     const bool needs_macs = std::ranges::any_of(plan.sub_domains, [](const auto& one) {
-        return !encapsulations::of(one.second.encapsulation).has_addresses;
+        return !encapsulations::of(one.second.encapsulation).crosses_routers;
     });
     for (const std::string& name : plan.core)
         check(name, needs_macs);

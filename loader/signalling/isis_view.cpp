@@ -182,7 +182,7 @@ private:
         // Without an IPv6 header, a copy can cross a LAN but no router.
         const auto stops = [&](RouterIndex place) {
             return takes_part(place, sub_domain) ||
-                   (!encapsulations::of(sub_domain.encapsulation).has_addresses &&
+                   (!encapsulations::of(sub_domain.encapsulation).crosses_routers &&
                     graph_.at(place).id.back() == 0);
         };
         std::map<std::pair<RouterIndex, RouterIndex>, std::uint32_t> metrics;

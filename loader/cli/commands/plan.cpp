@@ -19,6 +19,7 @@ void run_plan(const Options& options) {
         json["neighbors"].push_back(
             {{"name", neighbor.name},
              {"end-bier", neighbor.bfr_prefix.text()},
+             {"bfr-prefix", neighbor.bfr_prefix.text()},
              {"encapsulation", encapsulations::of(neighbor.encapsulation).name}});
     json["bifts"] = bifts_json(plan.bifts, plan);
     json["backups"] = backups_json(plan.backups, plan, {});

@@ -48,14 +48,15 @@ Json sub_domains_json(const router::State& state) {
                         {"bsls", local.bsls},
                         {"bfr-id", or_null(local.bfr_id)},
                         {"end-bier", local.bfr_prefix.text()},
+                        {"bfr-prefix", local.bfr_prefix.text()},
                         {"bfers", local.bfers.size()},
                         {"max-payload", or_null(max_payload(state.manifest, local))}});
     return {{"sub-domains", list}, {"option-type", state.manifest.outline.settings.option_type}};
 }
 
 std::string sub_domains_text(const router::State& state) {
-    Table table({">Sub-domain", "Encapsulation", "Option type", "BSL", ">BFR-id", "End.BIER",
-                 ">BFERs", ">Max payload"});
+    Table table({">Sub-domain", "Encapsulation", "Option type", "BSL", ">BFR-id",
+                 state.manifest.outline.bfr_prefix_name(), ">BFERs", ">Max payload"});
     for (const auto& [id, local] : state.manifest.outline.sub_domains) {
         const auto& traits = encapsulations::of(local.encapsulation);
         std::vector<std::uint32_t> bsls;
@@ -125,10 +126,11 @@ std::string boundary_text(const router::State& state) {
                          line_of("Groups that cross no port", settings.local_groups);
     for (const auto& [port, prefixes] : state.manifest.outline.group_boundaries)
         groups += line_of("Groups that do not cross " + port, prefixes);
+    const std::string address = state.manifest.outline.bfr_prefix_name();
     return fmt::format(
-        "Access ports refuse packets for: {}\nEnd.BIER accepts packets from: {}\n{}{}",
-        settings.end_bier_block ? settings.end_bier_block->text() : "this router's End.BIER",
-        list_text(trusted), groups, table.empty() ? "" : "\n" + table.text());
+        "Access ports refuse packets for: {}\n{} accepts packets from: {}\n{}{}",
+        settings.end_bier_block ? settings.end_bier_block->text() : "this router's " + address,
+        address, list_text(trusted), groups, table.empty() ? "" : "\n" + table.text());
 }
 
 } // namespace bier::cli

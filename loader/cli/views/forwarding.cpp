@@ -69,7 +69,8 @@ std::map<NeighborIndex, std::string> fbms_of(const routing::Bift& bift) {
 
 std::string bift_text(const routing::Bift& bift, const routing::PlanOutline& outline,
                       const std::vector<std::string>& interfaces) {
-    Table table({">BFR-id", "BFER", "F-BM", "BFR-NBR", "End.BIER", "Interface", ">Its BIFT-id"});
+    Table table({">BFR-id", "BFER", "F-BM", "BFR-NBR", outline.bfr_prefix_name(), "Interface",
+                 ">Its BIFT-id"});
     const auto fbms = fbms_of(bift);
     for (const auto& [bfr_id, neighbors] : bift.entries) {
         std::string id = std::to_string(number(bfr_id));
@@ -100,14 +101,16 @@ Json identity_json(const routing::PlanOutline& outline) {
     return {{"node", outline.node},
             {"bfr-id", or_null(outline.bfr_id)},
             {"end-bier", outline.bfr_prefix.text()},
+            {"bfr-prefix", outline.bfr_prefix.text()},
             {"source", outline.services.front().source.text()}};
 }
 
 std::string identity_text(const routing::PlanOutline& outline) {
-    return fmt::format("Router {}, {}, End.BIER {}, source {}\n", outline.node,
+    return fmt::format("Router {}, {}, {} {}, source {}\n", outline.node,
                        outline.bfr_id ? fmt::format("BFR-id {}", number(*outline.bfr_id))
                                       : "no BFR-id",
-                       outline.bfr_prefix.text(), outline.services.front().source.text());
+                       outline.bfr_prefix_name(), outline.bfr_prefix.text(),
+                       outline.services.front().source.text());
 }
 
 Json key_json(const routing::Bift& bift) {

@@ -17,7 +17,7 @@ std::string path_name(bool xdp) {
 
 // Empty for the usual: the BFR-prefix.
 std::string sent_to(const routing::Neighbor& neighbor, bool uses_group) {
-    if (!encapsulations::of(neighbor.encapsulation).has_addresses)
+    if (!encapsulations::of(neighbor.encapsulation).crosses_routers)
         return "MAC alone";
     return uses_group ? neighbor.group.text() : "";
 }
@@ -74,6 +74,7 @@ Json neighbors_json(const router::State& state) {
         list.push_back(
             {{"name", manifest.outline.neighbors[i].name},
              {"end-bier", manifest.outline.neighbors[i].bfr_prefix.text()},
+             {"bfr-prefix", manifest.outline.neighbors[i].bfr_prefix.text()},
              {"encapsulation",
               encapsulations::of(manifest.outline.neighbors[i].encapsulation).name},
              {"group", uses_group ? Json(manifest.outline.neighbors[i].group.text()) : Json()},
@@ -86,8 +87,8 @@ Json neighbors_json(const router::State& state) {
 
 std::string neighbors_text(const router::State& state) {
     const router::Manifest& manifest = state.manifest;
-    Table table({"Neighbor", "End.BIER", "Interface", "Via", "MAC", "Sent to", ">MTU", "Known by",
-                 "State"});
+    Table table({"Neighbor", manifest.outline.bfr_prefix_name(), "Interface", "Via", "MAC",
+                 "Sent to", ">MTU", "Known by", "State"});
     for (std::size_t i = 0; i < manifest.outline.neighbors.size(); i++) {
         const auto& [next_hops, uses_group, problem, has_route, onward] =
             manifest.reachability.at(i);

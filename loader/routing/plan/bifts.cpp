@@ -46,6 +46,7 @@ public:
         const Identity& own = self_.in(sub_domain.id);
         local.bsls.push_back(sub_domain.bsl);
         local.encapsulation = sub_domain.encapsulation;
+        local.parameters = sub_domain.parameters;
         local.bfr_id = own.bfr_id;
         local.bfr_prefix = own.bfr_prefix;
         if (const Service* owner = domain_.owner_of(sub_domain.id))
@@ -76,6 +77,7 @@ private:
         const Router& router = domain_.router(index);
         Neighbor neighbor{
             router.name, router.in(sub_domain.id).bfr_prefix, sub_domain.encapsulation, {}};
+        neighbor.dialect = router.dialect;
         if (const auto group = encapsulations::of(sub_domain.encapsulation).group) {
             neighbor.group = group(sub_domain.parameters);
             if (domain_.links)
@@ -144,7 +146,7 @@ private:
     }
 
     void add_backups(const Bift& bift, const SubDomain& sub_domain) {
-        const bool can_tunnel = encapsulations::of(sub_domain.encapsulation).has_addresses;
+        const bool can_tunnel = encapsulations::of(sub_domain.encapsulation).crosses_routers;
         std::map<std::pair<RouterIndex, std::vector<Alternate>>, std::vector<BfrId>> groups;
         for (const BiftEntry& entry : bift.entries) {
             const RouterIndex owner = owners_.at(entry.bfr_id);

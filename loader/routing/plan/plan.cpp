@@ -8,6 +8,18 @@
 namespace bier::routing {
 namespace {
 
+// The BFR-prefixes from which a router sends its copies, but for those that are its sources anyway.
+std::set<Address> hop_sources_of(const Domain& domain, const Router& router) {
+    std::set<Address> addresses;
+    for (const SubDomain& sub_domain : domain.sub_domains)
+        if (encapsulations::of(sub_domain.encapsulation).sends_from_bfr_prefix)
+            addresses.insert(router.in(sub_domain.id).bfr_prefix);
+    addresses.erase(router.source);
+    for (const auto& [name, attachment] : router.services)
+        addresses.erase(attachment.source);
+    return addresses;
+}
+
 void plan_services(const Domain& domain, RouterIndex node, Plan& plan) {
     const Router& self = domain.router(node);
     plan.domain_has_services = !domain.services.empty();
@@ -25,6 +37,8 @@ void plan_services(const Domain& domain, RouterIndex node, Plan& plan) {
         for (const auto& [name, attachment] : router.services)
             if (attachment.source != router.source)
                 plan.sources.emplace_back(attachment.source, name);
+        for (const Address& address : hop_sources_of(domain, router))
+            plan.sources.emplace_back(address, "");
     }
 }
 
@@ -98,12 +112,30 @@ Prefixes PlanOutline::boundary_of(const std::string& port) const {
     return groups;
 }
 
+std::string PlanOutline::bfr_prefix_name() const {
+    const bool has_labels = std::ranges::any_of(sub_domains, [](const auto& one) {
+        return encapsulations::of(one.second.encapsulation).has_labels;
+    });
+    return has_labels ? "BFR-prefix" : "End.BIER";
+}
+
 std::vector<Address> PlanOutline::bfr_prefixes() const {
     std::vector<Address> addresses;
     for (const auto& [id, local] : sub_domains)
         if (std::ranges::count(addresses, local.bfr_prefix) == 0)
             addresses.push_back(local.bfr_prefix);
     return addresses;
+}
+
+Address PlanOutline::source_toward(const Neighbor& neighbor) const {
+    const int family = neighbor.bfr_prefix.family();
+    if (const Address& source = services.front().source;
+        !encapsulations::of(neighbor.encapsulation).has_labels && source.family() == family)
+        return source;
+    for (const auto& [id, local] : sub_domains)
+        if (local.encapsulation == neighbor.encapsulation && local.bfr_prefix.family() == family)
+            return local.bfr_prefix;
+    return neighbor.bfr_prefix.unspecified();
 }
 
 std::optional<std::size_t> PlanOutline::service_index(std::string_view name) const {

@@ -15,6 +15,7 @@ struct Neighbor {
     bier_encapsulation encapsulation = BIER_BIERV6;
     Address group; // the encapsulation's, which `addressing` says whether to send to
     Addressing addressing = Addressing::unicast;
+    bier_dialect dialect = BIER_DIALECT_RFC;
 
     auto operator<=>(const Neighbor&) const = default;
 };
@@ -72,8 +73,9 @@ struct LocalSubDomain {
     bier_encapsulation encapsulation = BIER_BIERV6;
     std::optional<BfrId> bfr_id;
     Address bfr_prefix;
-    std::string service;                // to which it delivers, if it has no outer source
-    std::map<BfrId, std::string> bfers; // the name is empty for a static BFR-id
+    std::string service;                     // to which it delivers, if it has no outer source
+    std::map<BfrId, std::string> bfers;      // the name is empty for a static BFR-id
+    encapsulations::Parameters parameters{}; // which the manifest does not keep
 };
 
 struct LocalService {
@@ -116,8 +118,12 @@ struct PlanOutline {
 
     // The groups that cross that access or host interface in neither direction.
     [[nodiscard]] Prefixes boundary_of(const std::string& port) const;
+    // What the user knows a BFR-prefix as: "End.BIER", unless some sub-domain has labels.
+    [[nodiscard]] std::string bfr_prefix_name() const;
     // Each once.
     [[nodiscard]] std::vector<Address> bfr_prefixes() const;
+    // This router's own address for what it sends there. All zeros if it has none of that family.
+    [[nodiscard]] Address source_toward(const Neighbor& neighbor) const;
     [[nodiscard]] std::optional<std::size_t> service_index(std::string_view name) const;
     [[nodiscard]] const Address& election_address() const {
         return sub_domains.begin()->second.bfr_prefix;

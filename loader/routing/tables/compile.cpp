@@ -46,8 +46,8 @@ void add_router(const Plan& plan, const Facts& facts, Tables& tables) {
     router.learns_groups = plan.auto_membership.has_value();
     router.oam_rate = plan.oam.responds ? plan.oam.rate : 0;
     for (const auto& [id, local] : plan.sub_domains)
-        if (const auto flag = encapsulations::of(local.encapsulation).flag)
-            router.*flag = 1;
+        if (const auto enable = encapsulations::of(local.encapsulation).enable)
+            enable(router, local.bfr_prefix, local.parameters);
     router.least_core_mtu = UINT16_MAX;
     for (const Port& port : facts.ports)
         if (port.role == Role::core)
@@ -125,10 +125,20 @@ bool takes_copies(const Port& port, const Facts& facts, const Tables& tables) {
     return entry.is_closed == 0 && (chosen == nullptr || chosen == &port);
 }
 
+// A router with only IPv4 still sends Packet Too Big, from the link-local form of RFC 4213.
+Address as_ipv6_source(const Address& source) {
+    return source.is_ipv4() ? Address::from(protocols::Writer()
+                                                .u16(0xfe80)
+                                                .put(protocols::Octets(10))
+                                                .put(source.wire())
+                                                .take())
+                            : source;
+}
+
 void add_services(const Plan& plan, const Facts& facts, Tables& tables) {
     for (const LocalService& service : plan.services) {
         bier_service entry{};
-        entry.source = to_wire(service.source);
+        entry.source = to_wire(as_ipv6_source(service.source));
         entry.first_output = static_cast<__u16>(tables.outputs.size());
         entry.is_ethernet = service.is_ethernet;
         for (const Port& port : facts.ports)
@@ -156,6 +166,12 @@ std::vector<OutputRange> add_neighbors(const Plan& plan, const Facts& facts, Tab
                               output.macs.destination);
             output.mtu = transit_mtu(hop, port, plan.settings).size;
             output.neighbor_counter = static_cast<__u16>(tables.slots.neighbors.at(neighbor.name));
+            if (std::ranges::count(encapsulations::of(neighbor.encapsulation).dialects,
+                                   neighbor.dialect) != 0)
+                output.dialect = static_cast<__u8>(neighbor.dialect);
+            if (output.dialect == BIER_DIALECT_VPP)
+                tables.ports[bier_port_slot(output.ifindex, tables.router.port_multiplier)]
+                    .leads_to_vpp = 1;
             tables.outputs.push_back(output);
             range.count++;
         }

@@ -9,21 +9,30 @@ void add_own_addresses(const Plan& plan, const Facts& facts, Tables& tables) {
     for (const Address& address : facts.addresses)
         own[address] = {};
     const std::vector<Address> bfr_prefixes = plan.bfr_prefixes();
-    for (std::size_t i = 0; i < bfr_prefixes.size(); i++)
-        own[bfr_prefixes[i]] = {static_cast<__u16>(i + 1), 1, 0};
+    for (const auto& [id, local] : plan.sub_domains)
+        if (!encapsulations::of(local.encapsulation).has_labels)
+            own[local.bfr_prefix] = {
+                static_cast<__u16>(std::ranges::find(bfr_prefixes, local.bfr_prefix) -
+                                   bfr_prefixes.begin() + 1),
+                1, 0};
     // An address that the machine had anyway may be what its own connections use.
     for (const auto& [id, local] : plan.sub_domains)
         if (encapsulations::of(local.encapsulation).reserves_address &&
             std::ranges::count(facts.addresses, local.bfr_prefix) == 0)
             own[local.bfr_prefix].is_bfr_prefix = 0;
+    for (const auto& [id, local] : plan.sub_domains)
+        if (encapsulations::of(local.encapsulation).has_labels)
+            own[local.bfr_prefix].is_bfr_prefix = 1;
     for (const LocalService& service : plan.services)
         own[service.source].is_source = 1;
     for (const auto& [address, entry] : own)
         tables.addresses.add(to_wire(address), entry);
 
-    tables.router.end_bier = to_wire(bfr_prefixes.at(0));
+    if (own[bfr_prefixes.at(0)].end_bier != 0)
+        tables.router.end_bier = to_wire(bfr_prefixes[0]);
     tables.router.is_bfr_prefix = own[bfr_prefixes[0]].is_bfr_prefix;
-    tables.router.has_more_end_biers = bfr_prefixes.size() > 1;
+    tables.router.has_more_end_biers =
+        std::ranges::any_of(own, [](const auto& one) { return one.second.end_bier > 1; });
 }
 
 void add_prefix(const Prefix& prefix, const bier_source& source, Tables& tables) {

@@ -55,8 +55,8 @@ void add_lane_table(const bier_bift& bift, std::uint32_t index, std::uint32_t ch
                 ? &tables.outputs.at(fbm.first_output +
                                      (choice * fbm.output_count / bift.lane_routes))
                 : nullptr;
-        if (output == nullptr || output->sends_xdp == 0 || table.row_count == BIER_LANE_WIDTH ||
-            tables.lane_rows.size() == BIER_LANE_ROWS) {
+        if (output == nullptr || output->sends_xdp == 0 || output->dialect != BIER_DIALECT_RFC ||
+            table.row_count == BIER_LANE_WIDTH || tables.lane_rows.size() == BIER_LANE_ROWS) {
             table.others = combined(table.others, fbm.mask, std::bit_or());
             continue;
         }
