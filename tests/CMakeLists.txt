@@ -39,7 +39,7 @@ target_link_libraries(unit_tests PRIVATE rapidcheck)
 # These run the real programs in network namespaces.
 add_library(fault_shim MODULE shim/fault_shim.cpp)
 set_target_properties(fault_shim PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-add_suite(kernel lab hosts daemon datapath router insight) # the longest tests first
+add_suite(kernel lab hosts daemon datapath router insight peers) # the longest tests first
 add_dependencies(kernel_tests bierlab bierdemo bierbench fault_shim)
 
 if(BIER_SANITIZE)
@@ -55,11 +55,11 @@ if(BIER_SANITIZE)
     return()
 endif()
 
-# Runs a script of this folder, or a program. One labelled extended or long runs only with
+# Runs a script of this folder, or a program. One labelled extended, long or peers runs only with
 # `ctest -C LABEL`.
 function(add_check label name command)
     cmake_path(ABSOLUTE_PATH command)
-    if(label MATCHES "^(extended|long)$")
+    if(label MATCHES "^(extended|long|peers)$")
         set(only CONFIGURATIONS ${label})
     endif()
     cmake_parse_arguments(PARSE_ARGV 3 check "" "" WITH)
@@ -130,4 +130,5 @@ add_check(long "the suites under ASan and UBSan" ${CMAKE_CTEST_COMMAND} --test-d
     WITH FIXTURES_REQUIRED sanitized RUN_SERIAL ON)
 add_check(long "Kdl's plans" ${build}/unit_tests "[long]")
 add_check(long "the kernel suite's long tests" ${build}/kernel_tests "[long]" WITH PROCESSORS 2)
+add_check(peers "other people's routers" ${build}/kernel_tests "[peers]" WITH PROCESSORS 2)
 add_check(long "a clean root" package/clean-root ${build} WITH PROCESSORS 2)
