@@ -39,6 +39,53 @@ Octets pseudo_header(const Address& from, const Address& to, unsigned protocol,
            big_endian(length, 2);
 }
 
+// IANA's BIER Next Protocol Identifier for what an IPv6 Next Header stands for.
+unsigned proto_for(const Bier& packet) {
+    // Nobody has assigned 62, which bierctl takes for its fragments.
+    const std::map<unsigned, unsigned> protos{{137, 1}, {139, 2}, {97, 3}, {143, 3},
+                                              {4, 4},   {41, 6},  {44, 62}};
+    if (packet.payload_type == 59)
+        return packet.oam_proto;
+    return protos.contains(packet.payload_type) ? protos.at(packet.payload_type) : 63;
+}
+
+// RFC 8296 section 2.
+Octets bier_header(const Bier& packet) {
+    const std::map<unsigned, unsigned> codes{{64, 1}, {128, 2}, {256, 3}, {512, 4}, {1024, 5}};
+    const unsigned code = codes.at(packet.bsl);
+    Octets bitstring(packet.bsl / 8);
+    for (const unsigned k : packet.bits)
+        bitstring.at(bitstring.size() - 1 - ((k - 1) / 8)) |=
+            static_cast<std::uint8_t>(1U << ((k - 1) % 8));
+    const Form form = packet.actual_form();
+    const bool has_label = form == Form::mpls || form == Form::udp;
+    const unsigned id = packet.bift_id.value_or(code << 16 | packet.sub_domain << 8 | packet.si);
+    const unsigned tc = packet.tc.value_or(has_label ? packet.traffic_class >> 5 : 0);
+    const unsigned nibble = packet.nibble.value_or(has_label ? 5 : 0);
+    const unsigned dscp =
+        packet.dscp.value_or(form == Form::ethernet ? packet.traffic_class >> 2 : 0);
+    const unsigned proto =
+        form == Form::bierv6 ? packet.oam_proto : packet.proto.value_or(proto_for(packet));
+    return big_endian(id << 12 | tc << 9 | (packet.is_bottom_of_stack ? 1U << 8 : 0) | packet.ttl,
+                      4) +
+           big_endian(nibble << 28 | packet.bsl_code.value_or(code) << 20 | packet.entropy, 4) +
+           big_endian(dscp << 6 | proto, 2) + big_endian(packet.bfir_id, 2) + bitstring;
+}
+
+// RFC 7510 section 3.
+Octets in_udp(const Bier& packet, const Octets& labelled) {
+    const Address& from = packet.source;
+    const Address& to = packet.destination;
+    const unsigned port =
+        packet.source_port.value_or(0xc000 | ((packet.entropy ^ packet.entropy >> 14) & 0x3fff));
+    Octets udp = udp_datagram(from, to, port, mpls_port, labelled);
+    if (!packet.has_checksum.value_or(!to.is_ipv4()))
+        udp[6] = udp[7] = 0;
+    return to.is_ipv4()
+               ? ipv4(from, to, 17, udp, packet.hop_limit, packet.traffic_class)
+               : ipv6(from, to, 17, udp, packet.hop_limit, packet.traffic_class, packet.flow_label);
+}
+
 } // namespace
 
 Octets big_endian(std::size_t value, int octets) {
@@ -72,9 +119,7 @@ Octets operator+(Octets left, const Octets& right) {
 Octets Udp::octets() const {
     const Address from = address(source);
     const Address to = address(group);
-    Octets udp = big_endian(4000, 2) + big_endian(5000, 2) + big_endian(8 + data.size(), 2) +
-                 Octets(2) + Octets(data.begin(), data.end());
-    udp = with_checksum(udp, 6, pseudo_header(from, to, 17, udp.size()) + udp);
+    const Octets udp = udp_datagram(from, to, 4000, 5000, Octets(data.begin(), data.end()));
     if (!to.is_ipv4())
         return ipv6(from, to, 17, udp, ttl, traffic_class);
     return ipv4_header(udp.size()) + udp;
@@ -113,6 +158,26 @@ Octets ipv6(const Address& from, const Address& to, unsigned next_header, const 
            octets_of(from.octets) + octets_of(to.octets) + payload;
 }
 
+Octets ipv4(const Address& from, const Address& to, unsigned protocol, const Octets& payload,
+            unsigned ttl, unsigned traffic_class, unsigned flags, const Octets& options) {
+    const std::size_t length = 20 + options.size();
+    const Octets header = big_endian(0x40 + (length / 4), 1) + big_endian(traffic_class, 1) +
+                          big_endian(length + payload.size(), 2) + big_endian(flags, 4) +
+                          big_endian(ttl, 1) + big_endian(protocol, 1) + Octets(2) +
+                          octets_of(from.wire()) + octets_of(to.wire()) + options;
+    return with_checksum(header, 10, header) + payload;
+}
+
+Octets udp_datagram(const Address& from, const Address& to, unsigned source_port,
+                    unsigned destination_port, const Octets& data) {
+    Octets udp = big_endian(source_port, 2) + big_endian(destination_port, 2) +
+                 big_endian(8 + data.size(), 2) + Octets(2) + data;
+    udp = with_checksum(udp, 6, pseudo_header(from, to, 17, udp.size()) + udp);
+    if (udp[6] == 0 && udp[7] == 0) // which would mean that there is none (RFC 768)
+        udp[6] = udp[7] = 0xff;
+    return udp;
+}
+
 Octets icmpv6(const Address& from, const Address& to, const Octets& message) {
     return with_checksum(message, 2, pseudo_header(from, to, 58, message.size()) + message);
 }
@@ -126,22 +191,13 @@ Octets ethernet(const Mac& to, const Mac& from, unsigned type, const Octets& pay
 }
 
 Octets Bier::octets() const {
-    const std::map<unsigned, unsigned> codes{{64, 1}, {128, 2}, {256, 3}, {512, 4}, {1024, 5}};
-    Octets bitstring(bsl / 8);
-    for (const unsigned k : bits)
-        bitstring.at((bsl / 8) - 1 - ((k - 1) / 8)) |=
-            static_cast<std::uint8_t>(1U << ((k - 1) % 8));
-    const unsigned id = bift_id.value_or(codes.at(bsl) << 16 | sub_domain << 8 | si);
-    const unsigned dscp_proto = proto ? (traffic_class >> 2) << 6 | *proto : oam_proto;
-    const Octets header = big_endian(id << 12 | 1U << 8 | ttl, 4) +
-                          big_endian(codes.at(bsl) << 20 | entropy, 4) + big_endian(dscp_proto, 2) +
-                          big_endian(bfir_id, 2) + bitstring;
-    if (proto)
-        return header + payload;
+    const Octets rest = bier_header(*this) + payload;
+    if (actual_form() != Form::bierv6)
+        return actual_form() == Form::udp ? in_udp(*this, rest) : rest;
     const Octets option = big_endian(payload_type, 1) + big_endian(1 + (bsl / 64), 1) +
                           big_endian(option_type, 1) + big_endian(12 + (bsl / 8), 1);
-    return ipv6(source, destination, first_header, headers_ahead + option + header + payload,
-                hop_limit, traffic_class, flow_label);
+    return ipv6(source, destination, first_header, headers_ahead + option + rest, hop_limit,
+                traffic_class, flow_label);
 }
 
 Bier Bier::forwarded(std::set<unsigned> kept) const {
@@ -150,7 +206,27 @@ Bier Bier::forwarded(std::set<unsigned> kept) const {
     copy.destination = {};
     copy.ttl--;
     copy.hop_limit--;
+    copy.source_port.reset();
+    copy.has_checksum.reset();
     return copy;
+}
+
+Bier Bier::as(Form other) const {
+    Bier changed = *this;
+    changed.form = other;
+    return changed;
+}
+
+Form Bier::actual_form() const {
+    return form.value_or(proto ? Form::ethernet : Form::bierv6);
+}
+
+unsigned Bier::ethertype() const {
+    if (actual_form() == Form::ethernet)
+        return 0xab37;
+    if (actual_form() == Form::mpls)
+        return 0x8847;
+    return destination.is_ipv4() ? 0x0800 : 0x86dd;
 }
 
 Bier Bier::carrying(const Udp& udp) const {
@@ -198,16 +274,23 @@ std::vector<Octets> ipv4_fragments(const Octets& packet, std::size_t mtu) {
     return fragments;
 }
 
+std::size_t bier_offset(const Octets& frame) {
+    if (frame.at(12) == 0x86)
+        return frame.at(20) == 17 ? 14 + 40 + 8 : 14 + 40 + 4;
+    return frame.at(12) == 0x08 ? 14 + 20 + 8 : 14;
+}
+
 unsigned entropy_of(const Octets& frame) {
-    const std::size_t at = frame.at(12) == 0xab ? 19 : 63;
+    const std::size_t at = bier_offset(frame) + 5;
     return (frame.at(at) & 0xfU) << 16 | unsigned{frame.at(at + 1)} << 8 | frame.at(at + 2);
 }
 
 std::set<unsigned> bits_of(const Octets& frame) {
-    const unsigned bsl = (frame.at(55) - 1U) * 64;
+    const std::size_t at = bier_offset(frame);
+    const unsigned bsl = 32U << (frame.at(at + 5) >> 4U);
     std::set<unsigned> bits;
     for (unsigned k = 1; k <= bsl; k++)
-        if ((frame.at(70 + (bsl / 8) - 1 - ((k - 1) / 8)) >> ((k - 1) % 8) & 1) != 0)
+        if ((frame.at(at + 12 + (bsl / 8) - 1 - ((k - 1) / 8)) >> ((k - 1) % 8) & 1) != 0)
             bits.insert(k);
     return bits;
 }

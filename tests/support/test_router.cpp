@@ -21,6 +21,7 @@ bool is_chatter(Octets frame) {
     return (is_ipv6 && frame[20] == 58 && (frame.at(54) == 1 || frame.at(54) == 128)) ||
            (is_ipv6 && frame[38] == 0xff && frame[39] == 2 &&
             (frame[20] == 0 || frame[20] == 58)) ||
+           (is_ipv4 && frame[23] == 1 && frame[34] == 8) ||
            (is_ipv4 && frame[23] == 2 && frame[33] == 22);
 }
 
@@ -32,6 +33,22 @@ kernel::Counters counters_of(const lab::Namespace& netns, const routing::Counter
             fail("no router runs in {}", netns.name());
         return kernel::read_counters(*datapath, slots);
     });
+}
+
+// The packet's, if it is `mpls` or `udp`.
+const SubDomain* labelled_sub_domain(const Domain& domain, const Bier& packet) {
+    const auto found = std::ranges::find_if(domain.sub_domains, [&](const SubDomain& one) {
+        return number(one.id) == packet.sub_domain && number(one.bsl) == packet.bsl &&
+               encapsulations::of(one.encapsulation).has_labels;
+    });
+    return found != domain.sub_domains.end() ? &*found : nullptr;
+}
+
+// A packet for a group goes to the group's MAC address.
+Octets frame_of(const Bier& packet, Mac to, const Mac& from) {
+    if (const auto& octet = packet.destination.octets; octet[0] == 0xff)
+        to = {{0x33, 0x33, octet[12], octet[13], octet[14], octet[15]}};
+    return ethernet(to, from, packet.ethertype(), packet.octets());
 }
 
 } // namespace
@@ -79,15 +96,23 @@ std::uint64_t packets_on(const lab::Namespace& netns, const std::string& path) {
     return packets;
 }
 
-TestRouter::TestRouter(const std::string& yaml, std::string path, lab::RigOptions options)
-    : domain_(domain_of(yaml)), path_(std::move(path)), rig_(domain_, "dut", options),
-      wire_(rig_.outside()) {
+TestRouter::TestRouter(const std::string& yaml, std::string path, lab::RigOptions options,
+                       Underlay over)
+    : underlay_(std::move(over)), domain_(domain_of(underlay_.rewritten(yaml))),
+      path_(std::move(path)), rig_(domain_, "dut", options), wire_(rig_.outside()) {
     if (path_ != "none")
         apply(yaml);
 }
 
+void TestRouter::change_to(const std::string& yaml, const Underlay& over) {
+    underlay_ = over;
+    domain_ = domain_of(underlay_.rewritten(yaml));
+    rig_.route_to_neighbors(domain_, "dut");
+    apply(yaml);
+}
+
 lab::Outcome TestRouter::try_apply(const std::string& yaml) const {
-    const TempFile file(yaml);
+    const TempFile file(underlay_.rewritten(yaml));
     return bierctl({"apply", file.path(), "--node", "dut", "--netns", netns().name(), "--path",
                     path_ == "tc" ? "tc" : "auto"});
 }
@@ -109,24 +134,48 @@ const Mac& TestRouter::mac_of(const std::string& port) const {
     return macs_.at(port);
 }
 
+Bier TestRouter::addressed_to(const std::string& router, Bier packet) const {
+    const Router& receiver = domain_.router(domain_.index_of(router));
+    const SubDomain* sub_domain = labelled_sub_domain(domain_, packet);
+    if (sub_domain == nullptr) {
+        if (packet.destination == Address{})
+            packet.destination = receiver.bfr_prefix;
+        return packet;
+    }
+    const Identity& identity = receiver.in(sub_domain->id);
+    if (!packet.form)
+        packet.form = sub_domain->encapsulation == BIER_MPLS ? Form::mpls : Form::udp;
+    const auto label = identity.bift_ids_for(*sub_domain).of(static_cast<SetId>(packet.si));
+    if (!packet.bift_id && label)
+        packet.bift_id = number(*label);
+    if (packet.destination == Address{})
+        packet.destination = identity.bfr_prefix;
+    if (identity.bfr_prefix.is_ipv4() && packet.form != Form::bierv6)
+        for (Address* end : {&packet.source, &packet.destination})
+            if (!end->is_ipv4())
+                *end = Underlay{"udp", true}.bfr_prefix(end->text());
+    return packet;
+}
+
+Bier TestRouter::copy_for(const std::string& neighbor, Bier packet) const {
+    packet = addressed_to(neighbor, packet);
+    if (packet.form == Form::udp) {
+        const Router& self = domain_.router(domain_.index_of("dut"));
+        packet.source = self.in(static_cast<SubDomainId>(packet.sub_domain)).bfr_prefix;
+        packet.hop_limit = domain_.settings.hop_limit;
+        packet.traffic_class &= 0xfc;
+        packet.flow_label = packet.entropy;
+    }
+    return packet;
+}
+
 Frame TestRouter::arriving(const std::string& port, Bier packet) const {
-    const Mac to = address_for(domain_.index_of("dut"), packet).value_or(mac_of(port));
-    return {port, ethernet(to, host_mac, packet.ethertype(), packet.octets())};
+    return {port, frame_of(addressed_to("dut", std::move(packet)), mac_of(port), host_mac)};
 }
 
 Frame TestRouter::to(const std::string& neighbor, const std::string& port, Bier packet) const {
-    const RouterIndex index = domain_.index_of(neighbor);
-    const Mac to = address_for(index, packet).value_or(lab::Rig::neighbor_mac(index));
-    return {port, ethernet(to, mac_of(port), packet.ethertype(), packet.octets())};
-}
-
-std::optional<Mac> TestRouter::address_for(RouterIndex router, Bier& packet) const {
-    if (packet.destination == Address{})
-        packet.destination = domain_.router(router).bfr_prefix;
-    const auto& octet = packet.destination.octets;
-    if (!packet.destination.is_multicast())
-        return std::nullopt;
-    return Mac{{0x33, 0x33, octet[12], octet[13], octet[14], octet[15]}};
+    return {port, frame_of(copy_for(neighbor, std::move(packet)),
+                           lab::Rig::neighbor_mac(domain_.index_of(neighbor)), mac_of(port))};
 }
 
 void TestRouter::expect_imposed(const Frame& sent, Frames others,

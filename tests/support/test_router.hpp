@@ -3,6 +3,7 @@
 
 #include "lab/rig.hpp"
 #include "support/catch.hpp"
+#include "support/encapsulations.hpp"
 #include "support/files.hpp"
 #include "support/packets.hpp"
 
@@ -35,9 +36,14 @@ std::uint64_t packets_on(const lab::Namespace& netns, const std::string& path);
 
 class TestRouter {
 public:
-    // The router is the one named "dut". With the path "none" it is not started.
+    // The router is the one named "dut". With the path "none" it is not started. Every file that it
+    // is given is rewritten for the underlay.
     explicit TestRouter(const std::string& yaml, std::string path = "xdp",
-                        lab::RigOptions options = {});
+                        lab::RigOptions options = {}, Underlay over = test::underlay());
+
+    // Applies a file with the same routers and links, which from now on says how frames look.
+    void change_to(const std::string& yaml, const Underlay& over = {});
+    [[nodiscard]] const Underlay& underlay() const { return underlay_; }
 
     [[nodiscard]] const lab::Rig& rig() const { return rig_; }
     [[nodiscard]] const lab::Namespace& netns() const { return rig_.router(); }
@@ -46,9 +52,14 @@ public:
     // Runs a command in the router's namespace, and fails the test if it fails.
     std::string run(const lab::Command& command) const;
 
-    // The frame in which a packet reaches the router's End.BIER address on a port. Here and in
-    // to(), a packet that has a destination keeps it.
+    // The frame in which a packet reaches the router's BFR-prefix on a port. Here and in to(), a
+    // packet keeps a destination, form or BIFT-id that it has. Otherwise it gets `mpls` or `udp`
+    // from its sub-domain, and with those the receiver's label.
     [[nodiscard]] Frame arriving(const std::string& port, Bier packet) const;
+    // The same packet with all that filled in, for a router of the file.
+    [[nodiscard]] Bier addressed_to(const std::string& router, Bier packet) const;
+    // What the router writes to a neighbour. In `udp` the whole outer header is its own.
+    [[nodiscard]] Bier copy_for(const std::string& neighbor, Bier packet) const;
     // The frames in which a copy or a payload must leave.
     [[nodiscard]] Frame to(const std::string& neighbor, const std::string& port, Bier packet) const;
     [[nodiscard]] Frame delivered(const std::string& port, const Udp& payload) const;
@@ -73,9 +84,7 @@ public:
     void check_path() const;
 
 private:
-    // Fills in the destination. Returns its MAC address if it is a group.
-    std::optional<Mac> address_for(RouterIndex router, Bier& packet) const;
-
+    Underlay underlay_;
     Domain domain_;
     std::string path_;
     lab::Rig rig_;

@@ -1,7 +1,6 @@
 #include "lab/rig.hpp"
 
 #include <algorithm>
-#include <set>
 
 #include "lab/plumbing.hpp"
 #include "net/sysctl.hpp"
@@ -12,6 +11,24 @@ namespace {
 std::string unique_name(std::string_view role) {
     static int made = 0;
     return fmt::format("bierrig{}.{}{}", getpid(), role, made++);
+}
+
+// The next hop is a link-local address of the destination's family.
+void add_route_over(net::Netlink& netlink, const std::set<std::string>& ports, RouterIndex neighbor,
+                    const Address& destination) {
+    const Address next_hop =
+        numbered(destination.is_ipv4() ? "169.254.0.0" : "fe80::", number(neighbor) + 1);
+    std::vector<net::Gateway> gateways;
+    for (const std::string& port : ports) {
+        const net::Gateway gateway{net::get_interface(netlink, port).ifindex, next_hop};
+        if (next_hop.is_ipv4()) { // which is on no link until a route says so
+            net::delete_route(netlink, {next_hop}, {gateway.ifindex, {}});
+            net::add_route(netlink, {next_hop}, {{gateway.ifindex, {}}});
+        }
+        add_permanent_neighbor(netlink, gateway, Rig::neighbor_mac(neighbor));
+        gateways.push_back(gateway);
+    }
+    net::add_route(netlink, {destination}, gateways);
 }
 
 } // namespace
@@ -27,20 +44,19 @@ Rig::Rig(const Domain& domain, const std::string& node, RigOptions options)
         add_cable({&router_, port}, {&outside_, port}, options.access_mtu);
     wait_until_running(router_);
     wait_until_running(outside_);
+    route_to_neighbors(domain, node);
+}
 
+void Rig::route_to_neighbors(const Domain& domain, const std::string& node) {
+    const Wiring wiring = wire(domain, {});
+    std::map<RouterIndex, std::set<std::string>> ports;
+    for (const Adjacency& adjacency : wiring.adjacencies[number(domain.index_of(node))])
+        ports[static_cast<RouterIndex>(adjacency.leads_to)].insert(adjacency.from.interface);
     router_.configure([&](net::Netlink& netlink) {
-        std::set<std::pair<std::size_t, std::string>> routed;
-        for (const Adjacency& adjacency : wiring.adjacencies[number(self)]) {
-            if (!routed.emplace(adjacency.leads_to, adjacency.from.interface).second)
-                continue;
-            const auto neighbor = static_cast<RouterIndex>(adjacency.leads_to);
-            const net::Gateway gateway{
-                net::get_interface(netlink, adjacency.from.interface).ifindex,
-                numbered("fe80::", adjacency.leads_to + 1)};
-            add_permanent_neighbor(netlink, gateway, neighbor_mac(neighbor));
+        for (const auto& [neighbor, its_ports] : ports)
             for (const Address& address : domain.router(neighbor).all_addresses())
-                net::add_route(netlink, {address}, {gateway});
-        }
+                if (routed_.emplace(neighbor, address).second)
+                    add_route_over(netlink, its_ports, neighbor, address);
     });
 }
 

@@ -3,6 +3,8 @@
 // can hold a router with 256 neighbours, or one of 65535.
 #pragma once
 
+#include <set>
+
 #include "lab/namespace.hpp"
 #include "lab/wiring.hpp"
 
@@ -18,6 +20,9 @@ public:
     // Builds the stand. The router itself is not started.
     Rig(const Domain& domain, const std::string& node, RigOptions options = {});
 
+    // Adds the routes for a file that has the same routers and links, but other addresses.
+    void route_to_neighbors(const Domain& domain, const std::string& node);
+
     [[nodiscard]] const Namespace& router() const { return router_; }
     [[nodiscard]] const Namespace& outside() const { return outside_; }
     [[nodiscard]] Mac mac_of(const std::string& port) const;
@@ -29,6 +34,7 @@ private:
     Namespaces owned_;
     Namespace router_;
     Namespace outside_;
+    std::set<std::pair<RouterIndex, Address>> routed_;
 };
 
 } // namespace bier::lab
