@@ -3,6 +3,7 @@
 
 #include "kernel/datapath.hpp"
 #include "router/drivers.hpp"
+#include "router/state.hpp"
 
 namespace bier::doctor {
 
@@ -25,9 +26,16 @@ void check_nics(const routing::Plan& plan, const router::Nics& nics,
                 const router::MachineCpus& cpus, std::vector<routing::Port> ports,
                 const std::vector<routing::Reachability>& neighbors, Findings& findings);
 
-// Probes each route to each of the plan's neighbours.
+// Probes the neighbours whose encapsulation a network may stop, though it passes a ping.
+// `needs_daemons` says that each of them must be running the daemon by now.
+void check_passage(const routing::PlanOutline& plan,
+                   const std::vector<routing::Reachability>& neighbors, bool needs_daemons,
+                   Findings& findings);
+
+// Probes each route to each of the plan's neighbours. `state` is that of the router, if one runs.
 void check_mtus(const routing::Plan& plan, const std::vector<routing::Port>& ports,
-                const std::vector<routing::Reachability>& neighbors, Findings& findings);
+                const std::vector<routing::Reachability>& neighbors,
+                const std::optional<router::State>& state, Findings& findings);
 
 void check_group_routes(const routing::Plan& plan, const kernel::Datapath& datapath,
                         const std::string& apply, Findings& findings);

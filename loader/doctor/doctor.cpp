@@ -6,6 +6,7 @@
 
 #include "base/error.hpp"
 #include "base/text.hpp"
+#include "kernel/publish.hpp"
 #include "kernel/tc_hook.hpp"
 #include "net/sysctl.hpp"
 #include "router/next_hops.hpp"
@@ -15,6 +16,17 @@
 
 namespace bier::doctor {
 namespace {
+
+std::optional<router::State> running_state() {
+    net::Netlink netlink;
+    const auto datapath = router::find_datapath(netlink);
+    return datapath && kernel::read_manifest(*datapath) ? std::optional(router::read_state())
+                                                        : std::nullopt;
+}
+
+std::string_view ip_command_for(const Address& address) {
+    return address.is_ipv4() ? "ip" : "ip -6";
+}
 
 class Doctor {
 public:
@@ -40,7 +52,15 @@ public:
             router::NextHops().resolve(netlink_, plan_, ports_, true);
         check_neighbors(neighbors);
         check_nics(plan_, router::read_nics(ports_, all_), {}, ports_, neighbors, findings_);
-        check_mtus(plan_, ports_, neighbors, findings_);
+        const std::optional<router::State> state = running_state();
+        const bool needs_daemons = plan_.auto_membership && state && state->has_daemon;
+        // Only the daemon knows the neighbours that an IGP has told of.
+        if (plan_.igp != Protocol::none && state)
+            check_passage(state->manifest.outline, state->manifest.reachability, needs_daemons,
+                          findings_);
+        else
+            check_passage(plan_, neighbors, needs_daemons, findings_);
+        check_mtus(plan_, ports_, neighbors, state, findings_);
         return std::move(findings_);
     }
 
@@ -56,11 +76,17 @@ private:
             add(loss, "kernel", "", *why, "");
         if (const auto why = router::why_cpus_are_unfit(plan_))
             add(loss, "cpus", "", *why, "");
-        if (plan_.core.size() > 1 && net::read_sysctl("ipv6/conf/all/forwarding") == 0)
-            add(advice, "forwarding", "",
-                "IPv6 forwarding is off, so other routers' copies cannot pass through as unicast, "
-                "as they do after a link has failed",
-                "sysctl -w net.ipv6.conf.all.forwarding=1");
+        std::set<int> versions;
+        for (const auto& [id, local] : plan_.sub_domains)
+            if (plan_.core.size() > 1 && encapsulations::of(local.encapsulation).crosses_routers)
+                versions.insert(local.bfr_prefix.is_ipv4() ? 4 : 6);
+        for (const int version : versions)
+            if (net::read_sysctl(fmt::format("ipv{}/conf/all/forwarding", version)) == 0)
+                add(advice, "forwarding", "",
+                    fmt::format("IPv{} forwarding is off, so other routers' copies cannot pass "
+                                "through as unicast, as they do after a link has failed",
+                                version),
+                    fmt::format("sysctl -w net.ipv{}.conf.all.forwarding=1", version));
     }
 
     void check_port(const std::string& name, routing::Role role,
@@ -135,17 +161,19 @@ private:
                                         const routing::Reachability& found) {
         const std::string address = neighbor.bfr_prefix.text();
         const net::Route route =
-            net::RouteFinder(netlink_).find(neighbor.bfr_prefix, plan_.services.front().source);
+            net::RouteFinder(netlink_).find(neighbor.bfr_prefix, plan_.source_toward(neighbor));
         if (!found.has_route || route.gateways.empty())
-            return fmt::format("ip -6 route replace {} via GATEWAY dev {}", address,
+            return fmt::format("{} route replace {} via GATEWAY dev {}",
+                               ip_command_for(neighbor.bfr_prefix), address,
                                plan_.core.size() == 1 ? shell_word(plan_.core[0]) : "INTERFACE");
         for (const net::Gateway& gateway : route.gateways)
             if (const auto port =
                     std::ranges::find(ports_, gateway.ifindex, &routing::Port::ifindex);
                 port != ports_.end() && std::ranges::count(found.next_hops, gateway.address,
                                                            &routing::NextHop::gateway) == 0)
-                return fmt::format("ip -6 neigh replace {} dev {} lladdr MAC",
-                                   gateway.address.text(), shell_word(port->name));
+                return fmt::format("{} neigh replace {} dev {} lladdr MAC",
+                                   ip_command_for(gateway.address), gateway.address.text(),
+                                   shell_word(port->name));
         return "";
     }
 

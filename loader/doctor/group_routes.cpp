@@ -39,8 +39,10 @@ private:
     // Without a daemon, nothing puts back what a network manager or an operator has removed.
     void check_setup() {
         std::vector<std::string> missing;
+        const bool has_ipv6 = net::has_ipv6(netlink_, host_->ifindex);
         for (const Prefix& groups : plan_.host_groups)
-            if (missing.empty() && !net::has_host_route(netlink_, groups, host_->ifindex))
+            if (missing.empty() && (groups.address.is_ipv4() || has_ipv6) &&
+                !net::has_host_route(netlink_, groups, host_->ifindex))
                 missing.push_back("the route for " + groups.text());
         if (datapath_.is_this_build() && !kernel::find_tc_program(host_->ifindex))
             missing.emplace_back("the tc filter");

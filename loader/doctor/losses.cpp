@@ -54,6 +54,23 @@ constexpr std::array drop_causes{
     DropCause{"unknown-bfer", "their sender knows a BFR-id that this file lacks"},
     DropCause{"bad-bsl", "their sender has another bsl than this file"},
     DropCause{"wrong-encapsulation", "their sender has another encapsulation than this file"},
+    DropCause{"wrong-label",
+              "their sender has another label for this router than this file; give both the same "
+              "bift-id for it, and the same sub-domains and bsl",
+              "bierctl show sub-domains"},
+    DropCause{"deep-label-stack",
+              "their sender puts more labels under this router's, or uses that label for other "
+              "MPLS traffic; have it send the BIER label alone, or give this router a bift-id "
+              "that nothing else uses"},
+    DropCause{"bad-nibble",
+              "what follows this router's label is no BIER header, so their sender uses that "
+              "label for other MPLS traffic; give this router a bift-id that nothing else uses"},
+    DropCause{"bad-udp-length",
+              "their UDP length does not match their IP length; update the sender, or look for a "
+              "device on the way that changes or cuts packets"},
+    DropCause{"bad-udp-checksum",
+              "their sender leaves the checksum out over IPv6, which 'zero-checksum: accept' in "
+              "the sub-domain allows; or else a link or a device on the way damages them"},
     DropCause{"wrong-end-bier", "their sender has this router's address of another sub-domain"},
     DropCause{"ordinary-address",
               "their sender has another end-bier for this router than this file"},
@@ -157,7 +174,9 @@ Finding finding_for(const kernel::Stream& stream, const routing::Port& port,
     } else if (is_own) {
         finding.problem += "give the interface a routable address";
         finding.fix = fmt::format("ip address add {} dev {}",
-                                  stream.group.is_ipv4() ? "ADDRESS" : plan.bfr_prefix.text(),
+                                  stream.group.is_ipv4() || plan.bfr_prefix.is_ipv4()
+                                      ? "ADDRESS"
+                                      : plan.bfr_prefix.text(),
                                   shell_word(port.name));
     } else {
         finding.problem += "give the sender a routable address";

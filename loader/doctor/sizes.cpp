@@ -3,11 +3,9 @@
 
 #include <fmt/format.h>
 #include <netinet/icmp6.h>
-#include <poll.h>
 
 #include "base/clock.hpp"
 #include "base/text.hpp"
-#include "kernel/publish.hpp"
 #include "probing/path_prober.hpp"
 #include "router/state.hpp"
 
@@ -26,20 +24,10 @@ routing::LearnedMtus probe_once(const routing::Plan& plan, const std::vector<rou
     const auto deadline = probing::PathProber::Clock::now() + (probe_patience * 9);
     for (auto due = prober.advance(); prober.is_searching() && due < deadline;
          due = prober.advance()) {
-        pollfd readable{prober.fd(), POLLIN, 0};
-        const auto wait =
-            std::chrono::ceil<std::chrono::milliseconds>(due - probing::PathProber::Clock::now());
-        poll(&readable, 1, std::max(static_cast<int>(wait.count()), 0));
+        prober.wait_until(due);
         prober.receive();
     }
     return prober.learned();
-}
-
-std::optional<router::State> running_state() {
-    net::Netlink netlink;
-    const auto datapath = router::find_datapath(netlink);
-    return datapath && kernel::read_manifest(*datapath) ? std::optional(router::read_state())
-                                                        : std::nullopt;
 }
 
 // `hop` has what the running router has learned, and `found` is what a probe has just shown.
@@ -118,26 +106,43 @@ void check_reports(const router::State& state, Findings& findings) {
     }
 }
 
-// An egress that does not reassemble loses large datagrams, and only it could tell.
-void check_egresses(const routing::Plan& plan, const router::State& state, Findings& findings) {
+// What the running router knows of the way to each egress, and what a probe has just added.
+BferMtus ways_in_use(const router::State& state, const routing::LearnedMtus& found) {
+    routing::Plan running;
+    static_cast<routing::PlanOutline&>(running) = state.manifest.outline;
+    running.bifts = state.bifts;
+    running.backups = state.backups;
+    std::vector<routing::Reachability> neighbors = state.manifest.reachability;
+    add_learned(found, running, neighbors);
+    return bfer_mtus(running, neighbors, state.manifest.ports);
+}
+
+// An egress that does not reassemble loses large datagrams, and only it could tell. BIERv6's
+// fragments are IPv6's, but those behind a label are understood by no other implementation.
+void check_egresses(const routing::Plan& plan, const router::State& state,
+                    const routing::LearnedMtus& found, Findings& findings) {
     const auto has_fragmented = [](const kernel::NamedCounter& event) {
         return event.name == "outer-fragmented" && event.counter.packets != 0;
     };
-    if (!state.has_daemon || plan.settings.oversize != Oversize::automatic ||
-        state.manifest.outline.neighbors != plan.neighbors ||
+    if (plan.settings.oversize != Oversize::automatic ||
         std::ranges::none_of(state.counters.events, has_fragmented))
         return;
     std::set<std::pair<SubDomainId, BfrId>> receivers;
-    for (const routing::IngressFlow& flow : plan.flows)
+    for (const routing::IngressFlow& flow : state.flows)
         for (const BfrId id : flow.to)
             receivers.emplace(flow.sub_domain, id);
     for (const routing::Overlay& overlay : plan.overlays)
         for (const BfrId id : overlay.routers)
             receivers.emplace(overlay.sub_domain, id);
     std::vector<BfrId> silent;
-    for (const BferMtu& way : bfer_mtus(plan, state.manifest.reachability, state.manifest.ports))
-        if (!way.reassembles && receivers.contains({way.sub_domain, way.bfr_id}))
+    for (const BferMtu& way : ways_in_use(state, found)) {
+        const auto& local = state.manifest.outline.sub_domains.at(way.sub_domain);
+        if (!way.reassembles && receivers.contains({way.sub_domain, way.bfr_id}) &&
+            (state.has_daemon || encapsulations::of(local.encapsulation).has_labels))
             silent.push_back(way.bfr_id);
+    }
+    std::ranges::sort(silent);
+    silent.erase(std::ranges::unique(silent).begin(), silent.end());
     if (!silent.empty())
         findings.push_back({advice, "reassembly", "",
                             fmt::format("large packets leave in outer fragments, and the routers "
@@ -150,9 +155,9 @@ void check_egresses(const routing::Plan& plan, const router::State& state, Findi
 } // namespace
 
 void check_mtus(const routing::Plan& plan, const std::vector<routing::Port>& ports,
-                const std::vector<routing::Reachability>& neighbors, Findings& findings) {
+                const std::vector<routing::Reachability>& neighbors,
+                const std::optional<router::State>& state, Findings& findings) {
     const routing::LearnedMtus found = probe_once(plan, ports, neighbors);
-    const std::optional<router::State> state = running_state();
     std::vector<routing::Reachability> in_use = neighbors;
     if (state)
         add_learned(learned_in(state->manifest.outline, state->manifest.reachability), plan,
@@ -174,7 +179,7 @@ void check_mtus(const routing::Plan& plan, const std::vector<routing::Port>& por
         check_file_mtu(*plan.settings.mtu, ports, passed_everywhere.value_or(0), findings);
     if (state) {
         check_reports(*state, findings);
-        check_egresses(plan, *state, findings);
+        check_egresses(plan, *state, found, findings);
     }
 }
 

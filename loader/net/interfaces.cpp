@@ -4,6 +4,7 @@
 #include <thread>
 
 #include <linux/if_link.h>
+#include <linux/ipv6.h>
 #include <linux/rtnetlink.h>
 #include <linux/veth.h>
 #include <net/if.h>
@@ -180,6 +181,20 @@ void skip_link_local(Netlink& netlink, const Interface& interface) {
     if (const Answer answer = netlink.ask(request);
         answer.error != 0 && answer.error != EAFNOSUPPORT)
         fail("cannot set up IPv6 on {}: {}", quote(interface.name), answer.reason);
+}
+
+bool has_ipv6(Netlink& netlink, IfIndex ifindex) {
+    ifinfomsg question{};
+    question.ifi_index = static_cast<int>(ifindex);
+    Request request(RTM_GETLINK, 0, question);
+    const Answer answer = netlink.ask(request);
+    if (answer.error != 0)
+        return false;
+    const auto settings = split<ifinfomsg>(answer.replies.at(0))
+                              .second.nested(IFLA_AF_SPEC)
+                              .nested(AF_INET6)
+                              .get<std::array<std::int32_t, DEVCONF_MAX>>(IFLA_INET6_CONF);
+    return settings && (*settings)[DEVCONF_DISABLE_IPV6] == 0;
 }
 
 void set_ipv4_setting(Netlink& netlink, const Interface& interface, std::uint16_t setting,

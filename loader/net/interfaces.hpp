@@ -58,6 +58,8 @@ void set_flags(Netlink& netlink, const Interface& interface, unsigned flags, boo
 void set_mtu(Netlink& netlink, const Interface& interface, std::uint32_t mtu);
 // Keeps the kernel from giving it a link-local address when it comes up.
 void skip_link_local(Netlink& netlink, const Interface& interface);
+// Not if it is disabled there or in the kernel, or the MTU is below IPv6's least.
+bool has_ipv6(Netlink& netlink, IfIndex ifindex);
 
 // `setting` is an IPV4_DEVCONF_ number. Unlike /proc/sys, this works in a container.
 void set_ipv4_setting(Netlink& netlink, const Interface& interface, std::uint16_t setting,

@@ -5,6 +5,7 @@
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <netinet/icmp6.h>
+#include <netinet/ip_icmp.h>
 
 #include "base/error.hpp"
 #include "base/text.hpp"
@@ -50,21 +51,40 @@ std::vector<sock_filter> group_management_filter(std::uint32_t mark) {
     return program;
 }
 
-// The ICMPv6 header may lie behind a Fragment header.
-std::vector<sock_filter> echo_filter(std::uint16_t identifier) {
-    return {BPF_STMT(BPF_LD | BPF_W | BPF_ABS, static_cast<__u32>(SKF_AD_OFF + SKF_AD_PKTTYPE)),
-            BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, PACKET_HOST, 0, 10),
-            BPF_STMT(BPF_LD | BPF_B | BPF_ABS, 6),
-            BPF_STMT(BPF_LDX | BPF_IMM, 40),
-            BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_ICMPV6, 2, 0),
-            BPF_STMT(BPF_LDX | BPF_IMM, 48),
-            BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_FRAGMENT, 0, 5),
-            BPF_STMT(BPF_LD | BPF_B | BPF_IND, 0),
-            BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ICMP6_PACKET_TOO_BIG, 2, 0),
-            BPF_STMT(BPF_LD | BPF_H | BPF_IND, 4),
-            BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, identifier, 0, 1),
-            BPF_STMT(BPF_RET | BPF_K, 1280),
-            BPF_STMT(BPF_RET | BPF_K, 0)};
+// These two leave the IP protocol in A, and the offset of its header in X.
+std::vector<sock_filter> find_ipv4_payload() {
+    return {BPF_STMT(BPF_LDX | BPF_B | BPF_MSH, 0), BPF_STMT(BPF_LD | BPF_B | BPF_ABS, 9)};
+}
+
+std::vector<sock_filter> find_ipv6_payload() {
+    return {BPF_STMT(BPF_LD | BPF_B | BPF_ABS, 6), BPF_STMT(BPF_LDX | BPF_IMM, 40),
+            BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_FRAGMENT, 0, 2),
+            BPF_STMT(BPF_LD | BPF_B | BPF_ABS, 40), BPF_STMT(BPF_LDX | BPF_IMM, 48)};
+}
+
+std::vector<sock_filter> probe_filter(bool is_ipv4, const LinkSocket::ProbeMarks& marks) {
+    const auto either = [&](__u32 in_ipv4, __u32 in_ipv6) { return is_ipv4 ? in_ipv4 : in_ipv6; };
+    std::vector<sock_filter> program = is_ipv4 ? find_ipv4_payload() : find_ipv6_payload();
+    program.insert(
+        program.end(),
+        {BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_UDP, 0, 5),
+         BPF_STMT(BPF_LD | BPF_H | BPF_IND, 2),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, marks.udp_port, 0, 13),
+         BPF_STMT(BPF_LD | BPF_W | BPF_IND, 8), BPF_STMT(BPF_ALU | BPF_RSH | BPF_K, 12),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, marks.label, 7, 10),
+         // Not UDP.
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, either(IPPROTO_ICMP, IPPROTO_ICMPV6), 0, 9),
+         BPF_STMT(BPF_LD | BPF_B | BPF_IND, 0),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, either(ICMP_UNREACH, ICMP6_DST_UNREACH), 4, 0),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, either(ICMP_UNREACH, ICMP6_PACKET_TOO_BIG), 3, 0),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, either(ICMP_TIMXCEED, ICMP6_TIME_EXCEEDED), 2, 0),
+         BPF_STMT(BPF_LD | BPF_H | BPF_IND, 4),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, marks.echo_identifier, 0, 3),
+         // Wanted, if it is for this machine.
+         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, static_cast<__u32>(SKF_AD_OFF + SKF_AD_PKTTYPE)),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, PACKET_HOST, 0, 1), BPF_STMT(BPF_RET | BPF_K, 1280),
+         BPF_STMT(BPF_RET | BPF_K, 0)});
+    return program;
 }
 
 std::vector<sock_filter> filter_for(const std::vector<Mac>& groups) {
@@ -128,14 +148,15 @@ LinkSocket LinkSocket::marked(const Interface& interface, std::uint16_t ethertyp
     return result;
 }
 
-LinkSocket LinkSocket::for_echoes(std::uint16_t identifier) {
-    LinkSocket result(IfIndex{}, "any", SOCK_DGRAM, ETH_P_IPV6, echo_filter(identifier));
+LinkSocket LinkSocket::for_probes(int family, const ProbeMarks& marks) {
+    LinkSocket result(IfIndex{}, "any", SOCK_DGRAM, family == AF_INET ? ETH_P_IP : ETH_P_IPV6,
+                      probe_filter(family == AF_INET, marks));
     result.set(SOL_SOCKET, SO_SNDBUFFORCE, 4 << 20); // all neighbours may be probed at once
     return result;
 }
 
 void LinkSocket::send_to(IfIndex ifindex, const Mac& mac, Bytes packet) const {
-    sockaddr_ll to = link_address(ifindex, ETH_P_IPV6);
+    sockaddr_ll to = link_address(ifindex, packet[0] >> 4 == 4 ? ETH_P_IP : ETH_P_IPV6);
     to.sll_halen = ETH_ALEN;
     std::ranges::copy(mac.octets, to.sll_addr);
     sockaddr_storage padded{}; // the kernel wants room for a tunnel's longer address

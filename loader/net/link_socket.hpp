@@ -26,16 +26,21 @@ public:
     static LinkSocket marked(const Interface& interface, std::uint16_t ethertype,
                              std::uint32_t mark);
 
-    // On all interfaces and ahead of the firewall, takes ICMPv6 echoes with that identifier and
-    // Packet Too Big, as IP packets cut off at IPv6's least MTU.
-    static LinkSocket for_echoes(std::uint16_t identifier);
+    struct ProbeMarks {
+        std::uint16_t echo_identifier = 0;
+        std::uint16_t udp_port = 0;
+        std::uint32_t label = 0; // at the start of the UDP payload
+    };
+    // On all interfaces and ahead of the firewall, takes ICMP errors, and echoes and UDP with those
+    // marks, as IP packets cut off at IPv6's least MTU.
+    static LinkSocket for_probes(int family, const ProbeMarks& marks);
 
     [[nodiscard]] int fd() const { return socket_.get(); }
     // One that cannot be sent is lost, as on the wire.
     void send(Bytes frame) const;
     // The same, on a socket for group management.
     void send_to_group(const Address& group, Bytes packet) const;
-    // The same, on a socket for echoes.
+    // The same, on a socket for probes.
     void send_to(IfIndex ifindex, const Mac& mac, Bytes packet) const;
     // Some of the frames that wait. Never blocks.
     [[nodiscard]] std::vector<std::vector<std::uint8_t>> receive() const;

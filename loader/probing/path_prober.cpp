@@ -17,14 +17,14 @@ constexpr auto between_greetings = 100ms;
 } // namespace
 
 PathProber::PathProber(Clock::duration patience, routing::LearnedMtus learned)
-    : patience_(patience), socket_(net::LinkSocket::for_echoes(protocols::probe_identifier)),
-      learned_(std::move(learned)) {}
+    : patience_(patience),      learned_(std::move(learned)) {}
 
 PathProber::Path PathProber::make_path(const routing::PathKey& key, std::uint32_t ceiling) {
-    Path path{{ceiling, ceiling, MtuSearch::Basis::none},
+    const std::uint32_t base = protocols::least_probe_size(key.bfr_prefix);
+    Path path{{base, ceiling, ceiling, MtuSearch::Basis::none},
               std::uint64_t{random_()} << 32 | random_()};
     if (const auto known = learned_.paths.find(key); known != learned_.paths.end())
-        path.search = {ceiling, known->second.size,
+        path.search = {base, ceiling, known->second.size,
                        known->second.source == routing::MtuSource::probe
                            ? MtuSearch::Basis::probe
                            : MtuSearch::Basis::packet_too_big};
@@ -34,11 +34,12 @@ PathProber::Path PathProber::make_path(const routing::PathKey& key, std::uint32_
 void PathProber::follow(const routing::Plan& plan,
                         const std::vector<routing::Reachability>& neighbors,
                         const std::vector<routing::Port>& ports) {
-    source_ = plan.services.front().source;
     bfr_prefixes_ = plan.bfr_prefixes();
     routers_.clear();
     for (const auto& [address, service] : plan.sources)
         routers_.insert(address);
+    for (const Address& address : bfr_prefixes_)
+        socket_.open_for(address.family());
     core_.clear();
     for (const routing::Port& port : ports)
         if (port.role == routing::Role::core)
@@ -48,6 +49,7 @@ void PathProber::follow(const routing::Plan& plan,
     std::set<Address> wanted;
     for (std::size_t i = 0; i < neighbors.size(); i++) {
         wanted.insert(plan.neighbors.at(i).bfr_prefix);
+        routers_.insert(plan.neighbors[i].bfr_prefix);
         for (const routing::NextHop& hop : neighbors[i].next_hops) {
             const routing::PathKey key{plan.neighbors[i].bfr_prefix, hop.ifindex, hop.gateway};
             const std::uint32_t ceiling =
@@ -55,7 +57,7 @@ void PathProber::follow(const routing::Plan& plan,
             const auto old = paths_.find(key);
             const bool stays = old != paths_.end() && old->second.search.ceiling() == ceiling;
             paths.try_emplace(key, stays ? old->second : make_path(key, ceiling))
-                .first->second.mac = hop.mac;
+                .first->second.target = target_of(plan, plan.neighbors[i], hop);
         }
     }
     paths_ = std::move(paths);
@@ -68,7 +70,7 @@ void PathProber::follow(const routing::Plan& plan,
 }
 
 void PathProber::report(const BferMtus& mtus) {
-    BferMtus fresh = condensed(mtus, protocols::max_reported_mtus);
+    BferMtus fresh = condensed(mtus, protocols::max_reported_mtus(Address{}));
     if (report_ == fresh)
         return;
     // The first probes of a new daemon carry the news anyway.
@@ -86,21 +88,33 @@ PathProber::paths_to(const Address& bfr_prefix) {
             })};
 }
 
-void PathProber::send(const routing::PathKey& key, const Path& path, std::uint32_t size) const {
-    socket_.send_to(key.ifindex, path.mac,
-                    protocols::encode_probe({MtuProbe::Kind::probe, source_, key.bfr_prefix,
-                                             static_cast<std::uint16_t>(size), path.nonce, version_,
-                                             report_ ? bfr_prefixes_.front() : Address{}}));
+PathProber::Clock::duration PathProber::rest() const {
+    return std::max<Clock::duration>(confirmation,
+                                     confirmation_per_path * static_cast<int>(paths_.size()));
 }
 
-void PathProber::answer(const net::LinkSocket::Arrival& arrival, const MtuProbe& probe) {
-    if (!report_ || probe.size < MtuSearch::base || !routers_.contains(probe.source) ||
+// Only a daemon answers in UDP. Without one, the far kernel's echoes still show the MTU.
+void PathProber::send(const Path& path, std::uint32_t size) const {
+    MtuProbe probe = path.target.probe(size, path.nonce);
+    probe.version = version_;
+    probe.bfr_prefix = report_ ? path.target.own_bfr_prefix : Address{};
+    if (!path.answered_in_udp || *path.answered_in_udp + (2 * rest()) < Clock::now())
+        socket_.send(path.target.ifindex, path.target.mac, probe);
+    probe.form = MtuProbe::Form::udp;
+    if (path.target.takes_udp)
+        socket_.send(path.target.ifindex, path.target.mac, probe);
+}
+
+void PathProber::answer(const ProbeSocket::Arrival& arrival) {
+    const MtuProbe& probe = arrival.message;
+    if (!report_ || probe.size < protocols::least_probe_size(probe.source) ||
+        !routers_.contains(probe.source) ||
         std::ranges::count(bfr_prefixes_, probe.destination) == 0)
         return;
-    socket_.send_to(arrival.ifindex, arrival.from,
-                    protocols::encode_probe({MtuProbe::Kind::report, probe.destination,
-                                             probe.source, probe.size, probe.nonce, version_,
-                                             bfr_prefixes_.front(), *report_}));
+    socket_.send(arrival.ifindex, arrival.from,
+                 {MtuProbe::Kind::report, probe.destination, probe.source, probe.size, probe.nonce,
+                  version_, probe.destination,
+                  condensed(*report_, protocols::max_reported_mtus(probe.source)), 0, probe.form});
     // Only an answer with our nonce is believed, so its news has to be asked for.
     for (auto& [key, path] : paths_to(probe.bfr_prefix))
         path.wants_greeting = path.wants_greeting || path.version != probe.version;
@@ -111,11 +125,13 @@ void PathProber::take(const routing::PathKey& key, Path& path, const MtuProbe& m
         path.needs_probe = path.needs_probe || message.mtu < path.search.mtu();
         return;
     }
-    if (message.nonce != path.nonce)
+    // A kernel sends too few of those errors for a search to go by.
+    if (message.nonce != path.nonce || message.kind == MtuProbe::Kind::refused ||
+        message.kind == MtuProbe::Kind::expired)
         return;
     if (message.kind == MtuProbe::Kind::too_big) {
         if (path.search.note_too_big(message.mtu))
-            send(key, path, message.mtu);
+            send(path, message.mtu);
     } else {
         // A neighbour that was silent has come to life.
         path.needs_probe = path.needs_probe || (!path.search.is_running() &&
@@ -125,6 +141,8 @@ void PathProber::take(const routing::PathKey& key, Path& path, const MtuProbe& m
     note(key, path);
     if (message.kind != MtuProbe::Kind::report)
         return;
+    if (message.form == MtuProbe::Form::udp)
+        path.answered_in_udp = Clock::now();
     path.version = message.version;
     BferMtus& known = learned_.onward[key.bfr_prefix];
     has_news_ = has_news_ || known != message.mtus;
@@ -143,43 +161,40 @@ void PathProber::note(const routing::PathKey& key, const Path& path) {
 }
 
 void PathProber::receive() {
-    for (const net::LinkSocket::Arrival& arrival : socket_.receive_from()) {
-        const auto message = protocols::decode_probe(arrival.octets);
-        if (!message || !core_.contains(arrival.ifindex))
+    for (const ProbeSocket::Arrival& arrival : socket_.receive()) {
+        const MtuProbe& message = arrival.message;
+        if (!core_.contains(arrival.ifindex))
             continue;
-        if (message->kind == MtuProbe::Kind::probe) {
-            answer(arrival, *message);
+        if (message.kind == MtuProbe::Kind::probe) {
+            answer(arrival);
             continue;
         }
-        const bool is_quoted = message->kind >= MtuProbe::Kind::too_big;
-        if ((is_quoted ? message->source : message->destination) == source_)
-            for (auto& [key, path] : paths_to(is_quoted ? message->destination : message->source))
-                take(key, path, *message);
+        for (auto& [key, path] : paths_to(message.probed()))
+            if (message.prober() == path.target.source)
+                take(key, path, message);
     }
 }
 
 PathProber::Clock::time_point PathProber::advance(const routing::PathKey& key, Path& path,
                                                   Clock::time_point now) {
-    const Clock::duration rest = std::max<Clock::duration>(
-        confirmation, confirmation_per_path * static_cast<int>(paths_.size()));
     // `due` is when the last round's time is up, even if its answers have ended the search.
     const auto next = [&] {
         return path.search.is_running() || path.needs_probe ? path.due
-                                                            : path.due + rest - patience_;
+                                                            : path.due + rest() - patience_;
     };
     if (next() <= now) {
         const bool is_new = !path.search.is_running();
         const bool may_grow = is_new && path.growth_due <= now;
         if (may_grow)
-            path.growth_due = now + (rest * confirmations_per_growth);
+            path.growth_due = now + (rest() * confirmations_per_growth);
         for (const std::uint32_t size : is_new ? path.search.begin(may_grow) : path.search.go_on())
-            send(key, path, size);
+            send(path, size);
         path.needs_probe = path.needs_probe && !is_new;
         path.due = now + patience_;
         note(key, path);
     }
     if (path.wants_greeting && path.greeted + between_greetings <= now) {
-        send(key, path, MtuSearch::base);
+        send(path, protocols::least_probe_size(key.bfr_prefix));
         path.greeted = now;
         path.wants_greeting = false;
     }

@@ -5,8 +5,8 @@
 #include <chrono>
 #include <random>
 
-#include "net/link_socket.hpp"
-#include "protocols/mtu_probe.hpp"
+#include "probing/probe_socket.hpp"
+#include "probing/target.hpp"
 #include "protocols/mtu_search.hpp"
 #include "routing/plan/mtus.hpp"
 
@@ -26,6 +26,7 @@ public:
     void report(const BferMtus& mtus);
 
     [[nodiscard]] int fd() const { return socket_.fd(); }
+    void wait_until(Clock::time_point time) const { socket_.wait_until(time); }
     void receive();
     // Sends what is due. Returns when to call it again, at the latest.
     Clock::time_point advance();
@@ -39,30 +40,32 @@ private:
     struct Path {
         protocols::MtuSearch search;
         std::uint64_t nonce = 0;
-        Mac mac{};
+        Target target{};
         Clock::time_point due{}; // the end of its round, or the next search
         Clock::time_point growth_due{};
         Clock::time_point greeted{};
+        std::optional<Clock::time_point> answered_in_udp{};
         std::optional<std::uint32_t> version{}; // of the last report
         bool wants_greeting = false; // a probe outside its searches, to pass on or ask for news
         bool needs_probe = false;    // Packet Too Big has come about another packet
     };
 
     Path make_path(const routing::PathKey& key, std::uint32_t ceiling);
+    // Between two searches of a path.
+    [[nodiscard]] Clock::duration rest() const;
     Clock::time_point advance(const routing::PathKey& key, Path& path, Clock::time_point now);
-    void send(const routing::PathKey& key, const Path& path, std::uint32_t size) const;
-    void answer(const net::LinkSocket::Arrival& arrival, const protocols::MtuProbe& probe);
+    void send(const Path& path, std::uint32_t size) const;
+    void answer(const ProbeSocket::Arrival& arrival);
     void take(const routing::PathKey& key, Path& path, const protocols::MtuProbe& message);
     void note(const routing::PathKey& key, const Path& path);
     [[nodiscard]] std::ranges::subrange<std::map<routing::PathKey, Path>::iterator>
     paths_to(const Address& bfr_prefix);
 
     Clock::duration patience_;
-    net::LinkSocket socket_;
+    ProbeSocket socket_;
     std::random_device random_;
-    Address source_;
     std::vector<Address> bfr_prefixes_;
-    std::set<Address> routers_; // by their source addresses
+    std::set<Address> routers_; // by the addresses from which they probe
     std::set<IfIndex> core_;
     std::map<routing::PathKey, Path> paths_;
     std::optional<BferMtus> report_;

@@ -10,8 +10,8 @@ constexpr std::uint32_t sizes_in_round = 16;
 
 } // namespace
 
-MtuSearch::MtuSearch(std::uint32_t ceiling, std::uint32_t assumed, Basis basis)
-    : ceiling_(ceiling), mtu_(std::min(assumed, ceiling)), basis_(basis) {}
+MtuSearch::MtuSearch(std::uint32_t base, std::uint32_t ceiling, std::uint32_t assumed, Basis basis)
+    : base_(base), ceiling_(ceiling), mtu_(std::min(assumed, ceiling)), basis_(basis) {}
 
 MtuSearch::Sizes MtuSearch::begin(bool may_grow) {
     // Where the far end never answers, growth shows only in that the complaints have stopped.
@@ -45,7 +45,7 @@ MtuSearch::Sizes MtuSearch::go_on() {
         basis_ = Basis::probe;
     }
     if (passed_ == 0) {
-        sent_ = {std::min(base, mtu_)};
+        sent_ = {std::min(base_, mtu_)};
     } else if (passed_ < open_) {
         const std::uint32_t step = (open_ - passed_ + sizes_in_round - 1) / sizes_in_round;
         for (std::uint32_t size = passed_; size < open_;)
@@ -57,7 +57,7 @@ MtuSearch::Sizes MtuSearch::go_on() {
 }
 
 void MtuSearch::note_passed(std::uint32_t size) {
-    if (size < std::min(base, ceiling_) || size > ceiling_)
+    if (size < std::min(base_, ceiling_) || size > ceiling_)
         return;
     passed_ = std::max(passed_, size);
     if (passed_ > open_) // it had been lost by chance
@@ -71,7 +71,7 @@ void MtuSearch::note_passed(std::uint32_t size) {
 }
 
 bool MtuSearch::note_too_big(std::uint32_t mtu) {
-    if (mtu < base || mtu >= ceiling_)
+    if (mtu < base_ || mtu >= ceiling_)
         return false;
     searches_since_too_big_ = 0;
     top_ = std::min(top_, mtu);

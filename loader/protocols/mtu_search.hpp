@@ -11,11 +11,8 @@ public:
     using Sizes = std::vector<std::uint32_t>;
     enum class Basis : std::uint8_t { none, probe, packet_too_big };
 
-    // IPv6's least, which every path is taken to carry.
-    static constexpr std::uint32_t base = 1280;
-
-    // Until it knows better, it takes `assumed` for the MTU.
-    MtuSearch(std::uint32_t ceiling, std::uint32_t assumed, Basis basis);
+    // Until it knows better, it takes `assumed` for the MTU. The path is taken to carry `base`.
+    MtuSearch(std::uint32_t base, std::uint32_t ceiling, std::uint32_t assumed, Basis basis);
 
     // These two return the sizes to probe now. This one checks that the MTU still holds, and with
     // `may_grow` also whether the path has grown.
@@ -33,6 +30,7 @@ public:
     [[nodiscard]] Basis basis() const { return basis_; }
 
 private:
+    std::uint32_t base_;
     std::uint32_t ceiling_;
     std::uint32_t mtu_;
     Basis basis_;

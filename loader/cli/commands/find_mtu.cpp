@@ -5,6 +5,7 @@
 #include "base/interrupt.hpp"
 #include "cli/commands/prober.hpp"
 #include "cli/views/table.hpp"
+#include "protocols/mtu_probe.hpp"
 #include "protocols/mtu_search.hpp"
 
 namespace bier::cli {
@@ -16,7 +17,7 @@ using Searches = std::map<BfrId, MtuSearch>;
 // Nothing larger would leave this router.
 std::uint32_t ceiling_for(const Prober& prober, BfrId target) {
     const router::Manifest& manifest = prober.state().manifest;
-    std::uint32_t ceiling = MtuSearch::base;
+    std::uint32_t ceiling = protocols::least_probe_size(prober.local().bfr_prefix);
     for (const routing::Bift& bift : prober.state().bifts) {
         const auto entry = std::ranges::find(bift.entries, target, &routing::BiftEntry::bfr_id);
         if (bift.sub_domain != prober.sub_domain() || entry == bift.entries.end())
@@ -35,13 +36,14 @@ bool is_any_running(const Searches& searches) {
 }
 
 Searches search(Prober& prober, double timeout) {
+    const std::uint32_t base = protocols::least_probe_size(prober.local().bfr_prefix);
     Searches searches;
     std::map<std::uint32_t, std::set<BfrId>> wanted; // by size
     std::map<std::uint32_t, std::uint32_t> sizes;    // by sequence number
     for (const BfrId id : prober.targets()) {
         const std::uint32_t ceiling = ceiling_for(prober, id);
         MtuSearch& one =
-            searches.try_emplace(id, ceiling, ceiling, MtuSearch::Basis::none).first->second;
+            searches.try_emplace(id, base, ceiling, ceiling, MtuSearch::Basis::none).first->second;
         for (const std::uint32_t size : one.begin(false))
             wanted[size].insert(id);
     }
