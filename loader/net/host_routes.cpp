@@ -104,13 +104,13 @@ void delete_host_route(Netlink& netlink, const Prefix& prefix, IfIndex ifindex) 
 
 void demote_ipv6_groups(Netlink& netlink, IfIndex ifindex) {
     const Prefix all{{{0xff}}, 8};
-    // The last two say that it has no IPv6.
+    // All but the first say that it has no IPv6.
     attempt(netlink,
             host_route_request(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_APPEND, all, ifindex,
                                demoted_group_metric),
-            "add a route to " + all.text(), {EEXIST, EACCES, ENODEV});
+            "add a route to " + all.text(), {EEXIST, EACCES, ENODEV, EOPNOTSUPP});
     attempt(netlink, host_route_request(RTM_DELROUTE, 0, all, ifindex, kernel_group_metric),
-            "delete the route to " + all.text(), {ESRCH});
+            "delete the route to " + all.text(), {ESRCH, EOPNOTSUPP});
 }
 
 void add_reverse_path_rule(Netlink& netlink, std::uint32_t mark) {

@@ -40,7 +40,8 @@ public:
         const net::InterfaceAddress ipv4 = choose_source(AF_INET);
         // The hooks come first, so that they are there for a socket that follows a route.
         add_links(ipv4.ifindex);
-        route_groups(AF_INET6, choose_source(AF_INET6).address);
+        if (net::has_ipv6(netlink_, host_.ifindex))
+            route_groups(AF_INET6, choose_source(AF_INET6).address);
         if (plan_.host_groups.front().address.is_ipv4()) // they sort first
             route_groups(AF_INET, ensure_ipv4_address(ipv4.address));
     }
