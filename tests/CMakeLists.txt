@@ -89,7 +89,8 @@ add_vm_check(long following membership monitor echo sites path_mtu)
 
 add_check(kernel "the tutorial's commands print what it shows" pages ${build} docs/tutorial.md WITH COST 100)
 add_check(kernel "the README's commands and the other pages' do too" pages ${build}
-          README.md docs/bpftool.md docs/concepts.md WITH COST 100)
+          "README.md#Use" docs/bpftool.md docs/concepts.md WITH COST 100)
+add_check(kernel "the README's commands for a cloud do too" pages ${build} "README.md#In a cloud")
 
 add_check(lint "the manual names real tests, all counters and real pages" manual ${build})
 add_check(lint "the folders depend on each other one way" layers)

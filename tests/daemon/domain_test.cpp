@@ -10,6 +10,7 @@
 #include "lab/traffic.hpp"
 #include "router/locks.hpp"
 #include "router/state.hpp"
+#include "support/encapsulations.hpp"
 #include "support/running.hpp"
 #include "support/session.hpp"
 
@@ -119,8 +120,8 @@ std::size_t kilobytes_of(const lab::Namespace& netns) {
 } // namespace
 
 TEST_CASE("without an IGP backups carry traffic past a failed link and a failed router", "[slow]") {
-    lab::Lab lab(domain_of(two_paths), {.taps = true});
-    REQUIRE(lab.start_daemons(two_paths).empty());
+    lab::Lab lab(domain_of(underlay().rewritten(two_paths)), {.taps = true});
+    REQUIRE(lab.start_daemons(underlay().rewritten(two_paths)).empty());
     lab::NumberedTraffic traffic = traffic_of(lab);
     lab.set_link("in", "upper", false);
     traffic.await(300);
@@ -138,8 +139,8 @@ TEST_CASE("without an IGP backups carry traffic past a failed link and a failed 
 
 TEST_CASE("the daemons follow FRR round a failed link and a stopped router", "[slow]") {
     const lab::Igp igp = GENERATE(lab::Igp::isis, lab::Igp::ospf);
-    lab::Lab lab(domain_of(two_paths), {.taps = true, .igp = igp});
-    REQUIRE(lab.start_daemons(two_paths).empty());
+    lab::Lab lab(domain_of(underlay().rewritten(two_paths)), {.taps = true, .igp = igp});
+    REQUIRE(lab.start_daemons(underlay().rewritten(two_paths)).empty());
     const auto next_hops = [&](const std::string& neighbor) {
         const router::Manifest manifest = state_at(lab, "in").manifest;
         const auto found =
@@ -149,8 +150,10 @@ TEST_CASE("the daemons follow FRR round a failed link and a stopped router", "[s
             .next_hops;
     };
     CHECK(eventually([&] { return next_hops("side").size() == 2; }));
-    CHECK_THAT(lab.node("in").run(
-                   [] { return output_of({"ip", "-6", "route", "show", "2001:db8:b::5"}); }),
+    CHECK_THAT(lab.node("in").run([] {
+        return output_of({"ip", underlay().is_ipv4 ? "-4" : "-6", "route", "show",
+                          underlay().bfr_prefix("2001:db8:b::5").text()});
+    }),
                has_text(" nhid "));
     CHECK(eventually([&] { return served(lab) == std::set<std::size_t>{0, 1, 2}; }));
 
@@ -192,8 +195,8 @@ TEST_CASE("a soak of link and route flaps on Abilene ends as it began", "[slow]"
             file["flows"][0]["to"].push_back(name);
     }
     file["flows"][0].update({{"group", "239.1.1.1"}, {"from", "r0"}});
-    lab::Lab lab(domain_of(file.dump()), {.taps = true});
-    REQUIRE(lab.start_daemons(file.dump()).empty());
+    lab::Lab lab(domain_of(underlay().rewritten(file.dump())), {.taps = true});
+    REQUIRE(lab.start_daemons(underlay().rewritten(file.dump())).empty());
     const std::vector<Router>& routers = lab.domain().routers;
 
     std::mt19937 random(8279); // NOLINT(bugprone-random-generator-seed)

@@ -11,6 +11,7 @@
 #include "net/notifications.hpp"
 #include "net/sysctl.hpp"
 #include "protocols/gmp.hpp"
+#include "support/encapsulations.hpp"
 #include "support/figure_1.hpp"
 #include "support/running.hpp"
 #include "support/tshark.hpp"
@@ -66,10 +67,10 @@ std::uint64_t sent_on(const lab::Lab& lab, const std::string& router, const std:
 } // namespace
 
 TEST_CASE("traffic starts with a join and stops with the leave") {
-    const lab::Lab lab(domain_of(joinable));
-    REQUIRE(
-        lab.start_daemons(joinable, GENERATE(router::PathChoice::automatic, router::PathChoice::tc))
-            .empty());
+    const lab::Lab lab(domain_of(underlay().rewritten(joinable)));
+    REQUIRE(lab.start_daemons(underlay().rewritten(joinable),
+                              GENERATE(router::PathChoice::automatic, router::PathChoice::tc))
+                .empty());
     for (const char* name : {"239.1.1.1", "ff3e::1"}) {
         INFO(name);
         const Address group = address(name);
@@ -98,8 +99,8 @@ TEST_CASE("traffic starts with a join and stops with the leave") {
 }
 
 TEST_CASE("joined traffic stays in XDP and a join publishes no tables", "[slow]") {
-    lab::Lab lab(domain_of(joinable), {.taps = true});
-    REQUIRE(lab.start_daemons(joinable).empty());
+    lab::Lab lab(domain_of(underlay().rewritten(joinable)), {.taps = true});
+    REQUIRE(lab.start_daemons(underlay().rewritten(joinable)).empty());
     const lab::PacketSocket wire(lab.node(std::string(lab::wire_node)));
     const auto generation = [&] { return kernel::manifest_id(datapath_of(lab.node("in"))); };
     std::this_thread::sleep_for(1200ms); // for the daemon's first review of its ports
@@ -131,8 +132,8 @@ TEST_CASE("joined traffic stays in XDP and a join publishes no tables", "[slow]"
 TEST_CASE("hosts of every version join and answer the querier", "[slow]") {
     const std::string file =
         replaced(joinable, "last-member-ms: 100", "last-member-ms: 100, query-interval: 1");
-    lab::Lab lab(domain_of(file));
-    REQUIRE(lab.start_daemons(file).empty());
+    lab::Lab lab(domain_of(underlay().rewritten(file)));
+    REQUIRE(lab.start_daemons(underlay().rewritten(file)).empty());
     std::vector<std::pair<lab::UdpSender, lab::UdpReceiver>> flows;
     for (const auto& [host, igmp, mld] :
          {std::tuple("near:lan", 1, 1), std::tuple("near:lan2", 2, 1),
@@ -158,8 +159,8 @@ TEST_CASE("hosts of every version join and answer the querier", "[slow]") {
 }
 
 TEST_CASE("a listener gets only the sources that it includes or does not exclude", "[slow]") {
-    const lab::Lab lab(domain_of(joinable));
-    REQUIRE(lab.start_daemons(joinable).empty());
+    const lab::Lab lab(domain_of(underlay().rewritten(joinable)));
+    REQUIRE(lab.start_daemons(underlay().rewritten(joinable)).empty());
     const auto [name, first, second] = GENERATE(table<const char*, const char*, const char*>(
         {{"232.1.1.1", "198.18.0.1", "198.18.0.2"},
          {"ff3e::1", "2001:db8:1ab::1", "2001:db8:1ab::2"}}));
@@ -182,8 +183,8 @@ TEST_CASE("a listener gets only the sources that it includes or does not exclude
 }
 
 TEST_CASE("a restart and upgrade of either daemon interrupts no joined flow", "[slow]") {
-    const lab::Lab lab(domain_of(joinable));
-    REQUIRE(lab.start_daemons(joinable).empty());
+    const lab::Lab lab(domain_of(underlay().rewritten(joinable)));
+    REQUIRE(lab.start_daemons(underlay().rewritten(joinable)).empty());
     std::optional<lab::UdpReceiver> member(std::in_place, lab.node("near:lan"), "eth0",
                                            address("239.1.1.1"), 5000);
     await_learned(lab, "in", "*[][2];");
@@ -222,8 +223,8 @@ routers:
 links: [[a, b], [b, c]]
 flows: [{group: 239.1.1.1, from: a, to: [c]}]
 )";
-    const lab::Lab lab(domain_of(file));
-    REQUIRE(lab.start_daemons(file).empty());
+    const lab::Lab lab(domain_of(underlay().rewritten(file)));
+    REQUIRE(lab.start_daemons(underlay().rewritten(file)).empty());
     const Address group = address("239.1.1.1");
     std::map<std::string, lab::UdpSender> senders;
     for (const std::string port : {"lan", "red", "blue"})
@@ -247,8 +248,8 @@ flows: [{group: 239.1.1.1, from: a, to: [c]}]
 TEST_CASE("a join that reaches one member of a segment is served by its forwarder", "[slow]") {
     std::string file = figure_1(quick);
     file.erase(file.find("flows:"));
-    const lab::Lab lab(domain_of(file));
-    REQUIRE(lab.start_daemons(file).empty());
+    const lab::Lab lab(domain_of(underlay().rewritten(file)));
+    REQUIRE(lab.start_daemons(underlay().rewritten(file)).empty());
     // The site sends over bfr1, and these are bfr2's and bfr3's.
     for (const char* name : {"ff3e::1", "239.1.0.2"}) {
         {
@@ -263,7 +264,7 @@ TEST_CASE("a join that reaches one member of a segment is served by its forwarde
 }
 
 TEST_CASE("an ingress behind a snooping switch joins upstream", "[slow]") {
-    const lab::Lab lab(domain_of(joinable));
+    const lab::Lab lab(domain_of(underlay().rewritten(joinable)));
     // The switch is the querier, and takes no port for a router's.
     const lab::Namespace& site = lab.node("in:lan");
     const std::string version = GENERATE("2", "3");
@@ -296,7 +297,7 @@ TEST_CASE("an ingress behind a snooping switch joins upstream", "[slow]") {
             output_of(command);
     });
     lab.node("in").run([] { output_of({"ip", "address", "add", "10.0.0.2/24", "dev", "lan"}); });
-    REQUIRE(lab.start_daemons(joinable).empty());
+    REQUIRE(lab.start_daemons(underlay().rewritten(joinable)).empty());
     const auto is_snooped = [&] {
         return site.run([] { return output_of({"bridge", "mdb"}); }).find("eth0 grp 239.1.1.1") !=
                std::string::npos;
@@ -317,8 +318,8 @@ TEST_CASE("an ingress behind a snooping switch joins upstream", "[slow]") {
 }
 
 TEST_CASE("down stops the streams to its router, with or without its daemon") {
-    const lab::Lab lab(domain_of(joinable));
-    REQUIRE(lab.start_daemons(joinable).empty());
+    const lab::Lab lab(domain_of(underlay().rewritten(joinable)));
+    REQUIRE(lab.start_daemons(underlay().rewritten(joinable)).empty());
     const lab::UdpReceiver four(lab.node("near:lan"), "eth0", address("239.1.1.1"), 5000);
     const lab::UdpReceiver six(lab.node("near:lan"), "eth0", address("ff3e::1"), 5000);
     await_learned(lab, "in", "*[][2];*[][2];");
@@ -330,8 +331,8 @@ TEST_CASE("down stops the streams to its router, with or without its daemon") {
 
 TEST_CASE("a flow for a prefix serves its receivers beside those that join") {
     const std::string file = joinable + "flows: [{group: 239.1.0.0/16, from: in, to: [near]}]\n";
-    const lab::Lab lab(domain_of(file));
-    REQUIRE(lab.start_daemons(file).empty());
+    const lab::Lab lab(domain_of(underlay().rewritten(file)));
+    REQUIRE(lab.start_daemons(underlay().rewritten(file)).empty());
     const lab::UdpSender sender(lab.node("in:lan"), "eth0", address("239.1.1.1"), 5000);
     const auto delivered_after_sending = [&] {
         const std::uint64_t before = sent_on(lab, "near", "lan2");
@@ -345,7 +346,7 @@ TEST_CASE("a flow for a prefix serves its receivers beside those that join") {
     CHECK(delivered_after_sending());
     CHECK(far.collect(1) == std::vector<std::string>{"pinned"});
 
-    const TempFile saved(file);
+    const TempFile saved(underlay().rewritten(file));
     for (const char* asked : {"in", "far"})
         CHECK(Json::parse(bierctl({"explain", saved.path(), "--from", "in", "--group", "239.1.1.1",
                                    "--json", "--netns", lab.node(asked).name()})
@@ -353,7 +354,8 @@ TEST_CASE("a flow for a prefix serves its receivers beside those that join") {
                   .at("deliveries") == Json{"near", "far"});
 }
 
-TEST_CASE("one port's hosts are held to their limits and the next port's are not") {
+TEST_CASE("one port's hosts are held to their limits and the next port's are not",
+          "[one-underlay]") {
     namespace gmp = protocols::gmp;
     const std::string file =
         std::string(small_domain) +
@@ -386,7 +388,8 @@ TEST_CASE("one port's hosts are held to their limits and the next port's are not
     CHECK(eventually([&] { return router.show("groups")["groups"].empty(); }));
 }
 
-TEST_CASE("a flood of reports is refused within a cap on the daemon's memory and time", "[slow]") {
+TEST_CASE("a flood of reports is refused within a cap on the daemon's memory and time",
+          "[slow][one-underlay]") {
     namespace gmp = protocols::gmp;
     const std::string file = std::string(small_domain) + "membership: auto";
     const TestRouter router(file, "none");
@@ -410,7 +413,7 @@ TEST_CASE("a flood of reports is refused within a cap on the daemon's memory and
     CHECK(flooded["refused-reports"] > 0);
 }
 
-TEST_CASE("the querier follows the port's IPv4 addresses", "[slow]") {
+TEST_CASE("the querier follows the port's IPv4 addresses", "[slow][one-underlay]") {
     const std::string file = std::string(small_domain) + "membership: auto";
     const TestRouter router(file, "none");
     const TestDaemon daemon(router, file);

@@ -6,6 +6,7 @@
 #include "lab/lab.hpp"
 #include "lab/services.hpp"
 #include "lab/traffic.hpp"
+#include "support/encapsulations.hpp"
 #include "support/figure_1.hpp"
 #include "support/running.hpp"
 
@@ -93,8 +94,8 @@ lab::NumberedTraffic stream_to_sites(const lab::Lab& lab) {
 } // namespace
 
 TEST_CASE("figure 1 from the file alone delivers each packet once and never back") {
-    const lab::Lab lab(domain_of(
-        figure_1(GENERATE("multihoming: {election: modulo}", "multihoming: {election: hrw}"))));
+    const lab::Lab lab(domain_of(underlay().rewritten(
+        figure_1(GENERATE("multihoming: {election: modulo}", "multihoming: {election: hrw}")))));
     REQUIRE(lab.start(GENERATE(router::PathChoice::automatic, router::PathChoice::tc)).empty());
     check_all_ways(lab);
 }
@@ -104,8 +105,8 @@ TEST_CASE("figure 1 with an IGP survives a port and a daemon and a router", "[sl
     INFO(protocol);
     const std::string file =
         figure_1(fmt::format("igp: {{protocol: {}}}\nmultihoming: {{hold-ms: 1000}}", protocol));
-    const lab::Lab lab(domain_of(file), {.taps = true});
-    REQUIRE(lab.start_daemons(file).empty());
+    const lab::Lab lab(domain_of(underlay().rewritten(file)), {.taps = true});
+    REQUIRE(lab.start_daemons(underlay().rewritten(file)).empty());
     CHECK(show(lab.node("bfr1"), "segments")["segments"][0]["members"][2]["learned-from"] ==
           protocol);
     check_all_ways(lab);
@@ -172,11 +173,13 @@ TEST_CASE("figure 1 with an IGP survives a port and a daemon and a router", "[sl
 
 TEST_CASE("without an IGP the daemons take over from a member whose route is withdrawn", "[slow]") {
     const std::string file = figure_1("");
-    const lab::Lab lab(domain_of(file));
-    REQUIRE(lab.start_daemons(file).empty());
+    const lab::Lab lab(domain_of(underlay().rewritten(file)));
+    REQUIRE(lab.start_daemons(underlay().rewritten(file)).empty());
     output_of({lab::sibling_program("bierctl"), "down", "--netns", lab.node("bfr2").name()});
     for (const char* router : {"bfr1", "bfr3", "bfr4"})
-        lab.node(router).run([] { output_of({"ip", "route", "delete", "2001:db8::2"}); });
+        lab.node(router).run([] {
+            output_of({"ip", "route", "delete", underlay().bfr_prefix("2001:db8::2").text()});
+        });
     await_members(lab, {"bfr1", "bfr3"});
     check_all_ways(lab, {"bfr2"});
 }

@@ -95,11 +95,11 @@ private:
 void check_random_network(unsigned seed) {
     const auto payload = static_cast<Payload>(seed % 4);
     RandomNetwork network(seed, payload);
-    const std::string file = network.file();
+    const std::string file = underlay().rewritten(network.file());
     lab::LabOptions options{.connect = [&](const auto& one, const auto& other, std::uint32_t) {
         network.connect(one, other);
     }};
-    if (payload != Payload::ip_in_ethernet)
+    if (payload != Payload::ip_in_ethernet && underlay().crosses_routers())
         options.plain_routers = {{"plain", "r1", "r2"}};
     const lab::Lab lab(domain_of(file), options);
     INFO("seed " << seed << "\n" << file << network.cables);

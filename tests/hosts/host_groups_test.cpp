@@ -9,6 +9,13 @@ using namespace bier;
 using namespace bier::test;
 using namespace std::chrono_literals;
 
+namespace {
+
+// For tests that take a router's IPv4 address away.
+const Underlay in_ipv6{underlay().encapsulation, false};
+
+} // namespace
+
 TEST_CASE("every kind of sender reaches every kind of receiver once") {
     Hosts hosts({{"a", with_host_interface}, {"b", with_host_interface}}, with_host_groups);
     const int reverse_path_filter = GENERATE(0, 1);
@@ -73,7 +80,8 @@ TEST_CASE("what the kernel loops back to the sender's own machine stays as it is
 }
 
 TEST_CASE("a host without any IPv4 address sends and receives IPv4", "[slow]") {
-    Hosts hosts({{"a", with_host_interface}, {"b", with_host_interface}}, with_host_groups);
+    Hosts hosts({{"a", with_host_interface}, {"b", with_host_interface}}, with_host_groups,
+                in_ipv6);
     for (const char* name : {"a", "b"})
         hosts.sh(name, "ip -4 address flush dev eth0; sysctl -w net.ipv4.conf.all.rp_filter=1");
     hosts.start();
@@ -95,7 +103,8 @@ TEST_CASE("a host without any IPv4 address sends and receives IPv4", "[slow]") {
 }
 
 TEST_CASE("a sender is caught on whichever interface holds its source", "[slow]") {
-    Hosts hosts({{"a", with_host_interface}, {"b", with_host_interface}}, with_host_groups);
+    Hosts hosts({{"a", with_host_interface}, {"b", with_host_interface}}, with_host_groups,
+                in_ipv6);
     hosts.start();
     // All of these come after the router.
     hosts.add_site("a", "second", "office", 2);
@@ -260,10 +269,10 @@ TEST_CASE("the daemon puts back what is taken from the host and down undoes all 
 }
 
 TEST_CASE("taking host-groups out of the file takes their routes and filters away") {
-    Hosts hosts({{"a", with_host_interface}}, "");
+    Hosts hosts({{"a", with_host_interface}}, "", Underlay{});
     hosts.sh("a", "ip -4 address flush dev eth0; ip address add 10.0.0.1 dev lo");
     const auto state_after = [&](const std::string& more) {
-        const TempFile file(read_file(hosts.file()) + more);
+        const TempFile file(in_ipv6.rewritten(read_file(hosts.file()) + more));
         hosts.sh("a", "bierctl apply " + file.path() + " --node a");
         return hosts.sh("a", "ip route show table all type unicast | grep bier0 | grep -v fe80;"
                              "ip -6 route show table local type multicast; tc qdisc") +

@@ -5,6 +5,7 @@
 
 #include "lab/services.hpp"
 #include "support/hosts.hpp"
+#include "support/mtus.hpp"
 #include "support/plain_socket.hpp"
 
 using namespace bier;
@@ -12,24 +13,17 @@ using namespace bier::test;
 
 namespace {
 
-using KnownMtu = std::pair<int, std::string>;
-
-// To the ten below, as some kernels let a frame pass that is a VLAN tag over the MTU.
-KnownMtu mtu_to(const lab::Namespace& netns, const std::string& name) {
-    for (const Json shown = show(netns, "neighbors"); const Json& neighbor : shown.at("neighbors"))
-        if (neighbor.at("name") == name && !neighbor.at("next-hops").empty())
-            return {neighbor["next-hops"][0].at("mtu").get<int>() / 10 * 10,
-                    neighbor["next-hops"][0].at("mtu-from")};
-    return {};
-}
-
-void await_mtu(const lab::Namespace& netns, const std::string& name, const KnownMtu& wanted) {
-    eventually([&] { return mtu_to(netns, name) == wanted; });
-    REQUIRE(mtu_to(netns, name) == wanted);
-}
-
 void narrow_switch_to(Hosts& hosts, const std::string& name, int mtu) {
     hosts.sh("switch", fmt::format("ip link set dev to-{} mtu {}", name, mtu));
+}
+
+// And so no probe, which is ICMP or has the label 13.
+bool is_bier(const Octets& frame) {
+    if (underlay().encapsulation != "udp")
+        return underlay().is_bierv6() ? frame.at(20) == 60 : frame.at(12) == 0x88;
+    const std::size_t label = underlay().is_ipv4 ? 42 : 62;
+    return frame.size() > label + 4 && frame.at(underlay().is_ipv4 ? 23 : 20) == 17 &&
+           frame.at(label + 4) >> 4 == 5;
 }
 
 const char* const chain = R"(version: 1
@@ -87,7 +81,8 @@ TEST_CASE("a path that shrinks is noticed behind a firewall that drops echoes", 
         hosts.sh(
             name,
             "nft 'add table inet t; add chain inet t in { type filter hook input priority 0; };"
-            "add rule inet t in icmpv6 type { echo-request, echo-reply } drop'");
+            "add rule inet t in icmpv6 type { echo-request, echo-reply } drop;"
+            "add rule inet t in meta l4proto icmp drop; add rule inet t in udp dport 6635 drop'");
     hosts.start();
     await_mtu(hosts["a"], "b", {1500, "probe"});
     narrow_switch_to(hosts, "b", 1290);
@@ -99,9 +94,20 @@ TEST_CASE("a path that shrinks is noticed behind a firewall that drops echoes", 
 }
 
 TEST_CASE("an ingress learns the least MTU to each flow's receivers and ping finds it", "[slow]") {
-    lab::Lab lab(domain_of(chain), {.plain_routers = {{"plain", "mid", "out"}}});
+    const std::string file = underlay().rewritten(chain);
+    const int overhead = underlay().overhead();
+    // Where no plain router may stand, the bridge of a tap does.
+    const bool is_routed = underlay().crosses_routers();
+    lab::Lab lab(domain_of(file), is_routed
+                                      ? lab::LabOptions{.plain_routers = {{"plain", "mid", "out"}}}
+                                      : lab::LabOptions{.taps = true});
+    const lab::Namespace& between = lab.node(is_routed ? "plain" : std::string(lab::wire_node));
+    const std::string near_end = is_routed ? "eth0" : lab.tap("mid", "eth1");
+    const std::string far_end = is_routed ? "eth1" : lab.tap("out", "eth0");
     const auto set_far_link = [&](const std::string& mtu) {
-        lab.node("plain").run([&] { output_of({"ip", "link", "set", "eth1", "mtu", mtu}); });
+        // A bridge lets a frame pass that is a VLAN tag over the MTU.
+        const std::string limit = std::to_string(std::stoi(mtu) - (is_routed ? 0 : 4));
+        between.run([&] { output_of({"ip", "link", "set", far_end, "mtu", limit}); });
         lab.node("out").run([&] { output_of({"ip", "link", "set", "eth0", "mtu", mtu}); });
     };
     const auto max_payloads = [&] {
@@ -114,34 +120,35 @@ TEST_CASE("an ingress learns the least MTU to each flow's receivers and ping fin
         return bierctl(arguments);
     };
     set_far_link("1400");
-    REQUIRE(lab.start_daemons(chain).empty());
+    REQUIRE(lab.start_daemons(file).empty());
     CHECK(mtu_to(lab.node("mid"), "out") == KnownMtu{1400, "probe"});
-    CHECK(max_payloads() == std::pair(1412, 1312));
+    CHECK(max_payloads() == std::pair(1500 - overhead, 1400 - overhead));
 
-    const lab::PacketSocket wire(lab.node("plain"));
+    const lab::PacketSocket wire(between);
     CHECK(ping({"out", "--count", "1", "--size", "1400"}).status == 0);
     std::vector<std::size_t> requests;
     while (const auto frame = wire.receive({}))
-        if (frame->interface == "eth0" && frame->octets.at(20) == 60)
+        if (frame->interface == near_end && is_bier(frame->octets))
             requests.push_back(frame->octets.size() - 14);
     CHECK(requests == std::vector<std::size_t>{1400});
     CHECK(ping({"out", "--count", "1", "--size", "1401"}).status == 1);
     CHECK_THAT(ping({"out", "--size", "100"}).err,
-               has_text("takes from 164 to 16000 bytes, not 100"));
+               has_text(fmt::format("takes from {} to 16000 bytes, not 100", 76 + overhead)));
     CHECK(ping({"out", "--size", "1400", "--find-mtu"}).status == 2);
-    CHECK(Json::parse(ping({"all", "--find-mtu", "--json"}).out).at("routers") == Json::parse(R"([
-        {"bfr-id": 2, "name": "mid", "mtu": 1500, "max-payload": 1412},
-        {"bfr-id": 3, "name": "out", "mtu": 1400, "max-payload": 1312}])"));
+    CHECK(Json::parse(ping({"all", "--find-mtu", "--json"}).out).at("routers") ==
+          Json{{{"bfr-id", 2}, {"name", "mid"}, {"mtu", 1500}, {"max-payload", 1500 - overhead}},
+               {{"bfr-id", 3}, {"name", "out"}, {"mtu", 1400}, {"max-payload", 1400 - overhead}}});
 
     set_far_link("1500");
-    CHECK(eventually([&] { return max_payloads() == std::pair(1412, 1412); }));
+    CHECK(
+        eventually([&] { return max_payloads() == std::pair(1500 - overhead, 1500 - overhead); }));
     lab::stop_service(lab.node("out"), "bierctl", SIGTERM);
     const lab::Outcome silent = ping({"out", "--find-mtu"});
     CHECK(silent.status == 1);
     CHECK_THAT(silent.out, has_text("no answer"));
 }
 
-TEST_CASE("Packet Too Big is believed only if it quotes a probe") {
+TEST_CASE("Packet Too Big is believed only if it quotes a probe", "[one-underlay]") {
     const TestRouter router(small_domain, "none");
     const lab::PacketSocket wire(router.rig().outside());
     const TestDaemon daemon(router, small_domain);

@@ -13,7 +13,7 @@ namespace {
 class ReadmeHosts : public Hosts {
 public:
     ReadmeHosts() : Hosts({{"studio", ""}, {"north", ""}, {"south", ""}}, "") {
-        std::ofstream(file()) << example_in_docs("../README.md", "Use");
+        std::ofstream(file()) << underlay().rewritten(example_in_docs("../README.md", "Use"));
         // The network carries no multicast, and the hosts filter as strictly as any distribution.
         sh("switch",
            "nft 'add table bridge t; add chain bridge t c { type filter hook forward "

@@ -1,55 +1,13 @@
 // Hosts with filters and traffic of their own, which the router must neither trip over nor harm.
 #include <fmt/format.h>
 
-#include "base/error.hpp"
-#include "net/socket_address.hpp"
+#include "support/exchange.hpp"
 #include "support/hosts.hpp"
 #include "support/plain_socket.hpp"
 
 using namespace bier;
 using namespace bier::test;
 using namespace std::chrono_literals;
-
-namespace {
-
-Fd open_in(const lab::Namespace& netns, int type) {
-    Fd result = netns.run([&] { return Fd(checked(socket(AF_INET6, type, 0), "open a socket")); });
-    const timeval patience{3, 0};
-    for (const int option : {SO_SNDTIMEO, SO_RCVTIMEO})
-        setsockopt(result.get(), SOL_SOCKET, option, &patience, sizeof(patience));
-    return result;
-}
-
-// Returns the client's address as the server saw it, if a request and its reply both pass.
-std::optional<Address> exchange_with(const lab::Namespace& client, const lab::Namespace& server,
-                                     const std::string& to, int type) {
-    Fd served = open_in(server, type);
-    const Fd asking = open_in(client, type);
-    static std::uint16_t port = 8000;
-    sockaddr_storage any = net::socket_address({}, ++port);
-    sockaddr_storage target = net::socket_address(address(to), port);
-    checked(bind(served.get(), net::generic(any), sizeof(any)), "bind a socket");
-    if (type == SOCK_STREAM) {
-        listen(served.get(), 1);
-        if (connect(asking.get(), net::generic(target), sizeof(target)) != 0)
-            return std::nullopt;
-        served = Fd(accept(served.get(), nullptr, nullptr));
-    }
-    char octet = '?';
-    sockaddr_in6 from{};
-    socklen_t size = sizeof(from);
-    sendto(asking.get(), &octet, 1, 0, net::generic(target), sizeof(target));
-    if (recvfrom(served.get(), &octet, 1, 0, net::generic(from), &size) != 1)
-        return std::nullopt;
-    size = sizeof(from);
-    getpeername(served.get(), net::generic(from), &size);
-    sendto(served.get(), &octet, 1, 0, net::generic(from), sizeof(from));
-    return recv(asking.get(), &octet, 1, 0) == 1
-               ? std::optional(Address::from(from.sin6_addr.s6_addr))
-               : std::nullopt;
-}
-
-} // namespace
 
 TEST_CASE("the reverse-path filter passes the router's deliveries and stays as it is elsewhere") {
     Hosts hosts({{"a", with_host_interface}, {"b", with_host_interface}}, with_joins);
@@ -144,7 +102,8 @@ TEST_CASE("the host's own connections work on an End.BIER address that it had be
     CHECK(nonzero(hosts["a"], "drops").empty());
 }
 
-TEST_CASE("an End.BIER address that apply adds takes no connection from another address") {
+TEST_CASE("an End.BIER address that apply adds takes no connection from another address",
+          "[one-underlay]") {
     Hosts hosts({{"a", "access: []"}, {"server", "access: []"}}, "");
     hosts.sh("a",
              "ip address delete 2001:db8:b::1/64 dev eth0; ip route add 2001:db8:b::2 dev eth0;"

@@ -3,6 +3,8 @@
 #include <thread>
 
 #include "lab/lab.hpp"
+#include "support/encapsulations.hpp"
+#include "support/lab_flows.hpp"
 #include "support/test_router.hpp"
 
 using namespace bier;
@@ -26,18 +28,43 @@ lab::Command bierlab(lab::Command arguments) {
 } // namespace
 
 TEST_CASE("bierlab builds a lab and runs commands in it and takes it down", "[tools]") {
-    const TempFile file(awkward);
+    const Underlay over = GENERATE(underlays({"bierv6", "udp-ipv4"}));
+    const TempFile file(over.rewritten(awkward));
     output_of(bierlab({"up", file.path(), "--plain", "p", "a", "c"}));
     CHECK(output_of(bierlab({"list"})) == ":wire\na\na:eth1\nb/$(x) é\nc\np\n");
     CHECK_THAT(output_of(bierlab({"exec", "b/$(x) é", "--", lab::sibling_program("bierctl"), "show",
                                   "neighbors"})),
                has_text("resolved") && !has_text("unreachable"));
-    output_of(bierlab({"exec", "a", "--", "ping", "-c1", "-W3", "2001:db8::3"}));
+    output_of(
+        bierlab({"exec", "a", "--", "ping", "-c1", "-W3", over.bfr_prefix("2001:db8::3").text()}));
     CHECK(lab::run(bierlab({"exec", "a:eth1", "--", "sh", "-c", "exit 7"})).status == 7);
     CHECK_THAT(lab::run(bierlab({"up", file.path()})).err, has_text("is up already"));
     CHECK(lab::nodes_of("bierlab").size() == 6);
     output_of(bierlab({"down"}));
     CHECK(lab::list_namespaces("").empty());
+}
+
+TEST_CASE("the lab carries a flow over parallel links in every encapsulation") {
+    const Underlay over = GENERATE(underlays({"mpls-ipv4", "mpls-ipv6", "udp-ipv4", "udp-ipv6"}));
+    INFO(over);
+    Domain domain = domain_of(over.rewritten(R"(version: 1
+routers:
+  a: {bfr-id: 1, end-bier: "2001:db8::1"}
+  b: {end-bier: "2001:db8::2"}
+  c: {bfr-id: 3, end-bier: "2001:db8::3"}
+  d: {bfr-id: 4, end-bier: "2001:db8::4"}
+links: [[a, b], [a, b], [b, c], [c, d]]
+)"));
+    add_flows(domain, {{"a", {"c", "d"}}, {"d", {"a"}}});
+    lab::LabOptions options;
+    if (over.crosses_routers())
+        options.plain_routers = {{"plain", "b", "c"}};
+    lab::Lab lab(domain, options);
+    start(lab, "xdp");
+    CHECK(show(lab.node("a"), "neighbors").at("neighbors").at(0).at("next-hops").size() == 2);
+    for (const Flow& flow : lab.domain().flows)
+        check_flow(lab, flow);
+    check_clean(lab, "xdp");
 }
 
 TEST_CASE("bierlab takes its lab down after Ctrl-C", "[tools]") {

@@ -34,8 +34,8 @@ inline std::ostream& operator<<(std::ostream& stream, const Underlay& underlay) 
     return stream << underlay.name();
 }
 
-// The one that BIER_UNDERLAY names, or else BIERv6. `tools/test --extended` runs the tests that are
-// tagged [underlays] again with others.
+// The one that BIER_UNDERLAY names, or else BIERv6. `tools/test --extended` runs tests again with
+// others, but for those tagged [one-underlay].
 const Underlay& underlay();
 
 // For GENERATE, in a test that is to run over several each time.

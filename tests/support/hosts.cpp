@@ -23,8 +23,8 @@ std::string file_of_hosts(const std::vector<std::pair<std::string, std::string>>
 } // namespace
 
 Hosts::Hosts(const std::vector<std::pair<std::string, std::string>>& routers,
-             const std::string& top)
-    : file_(file_of_hosts(routers, top)) {
+             const std::string& top, const Underlay& over)
+    : file_(over.rewritten(file_of_hosts(routers, top))) {
     sh("switch", "ip link add br0 up type bridge mcast_snooping 0");
     for (const auto& [name, keys] : routers) {
         routers_.push_back(name);

@@ -1,16 +1,18 @@
 // Machines as a distribution leaves them, set up by the commands of the README and nothing else.
 #pragma once
 
+#include "support/encapsulations.hpp"
 #include "support/running.hpp"
 
 namespace bier::test {
 
-// Router n has BFR-id n, and on its eth0 192.0.2.n and its End.BIER address 2001:db8:b::n. All
-// share one switch.
+// Router n has BFR-id n, and on its eth0 192.0.2.n and 2001:db8:b::n, of which one is its
+// BFR-prefix. All share one switch.
 class Hosts {
 public:
     // `routers` gives each name its further keys, and `top` the file's.
-    Hosts(const std::vector<std::pair<std::string, std::string>>& routers, const std::string& top);
+    Hosts(const std::vector<std::pair<std::string, std::string>>& routers, const std::string& top,
+          const Underlay& over = underlay());
 
     // Makes it on first use.
     const lab::Namespace& operator[](const std::string& name);
