@@ -269,7 +269,7 @@ std::vector<std::string> TableUpdater::install(const router::Installer::InstallR
             (std::chrono::steady_clock::now() - start) / 1ms);
     }
     if (outcome.has_published || request.checks_ports)
-        endpoint_.follow(plan_, installer_, outcome.has_published);
+        endpoint_.follow(domain(), plan_, installer_, outcome.has_published);
     return std::move(outcome.warnings);
 }
 

@@ -1,18 +1,15 @@
 #include "endpoint/endpoint.hpp"
 
 #include "base/error.hpp"
-#include "endpoint/responder.hpp"
 #include "runtime/log.hpp"
 
 namespace bier::endpoint {
 
-void Endpoint::follow(const routing::Plan& plan, const router::Installer& installer,
-                      bool has_published) {
+void Endpoint::follow(const Domain& domain, const routing::Plan& plan,
+                      const router::Installer& installer, bool has_published) {
     installer_ = &installer;
-    if (has_published) {
-        tables_.reset();
-        outline_ = static_cast<const routing::PlanOutline&>(plan);
-    }
+    if (has_published)
+        responder_.follow(domain, plan);
     if (veth_in_ != installer.facts().veth_in) {
         auto port = std::make_unique<ControlPort>(plan, plan.bifts);
         on_packet_.emplace(loop_, port->fd(), [this] { receive(); });
@@ -48,9 +45,7 @@ void Endpoint::receive() {
     try {
         for (const ControlPort::Arrival& arrival : port_->receive())
             if (arrival.header.proto == encapsulations::Proto::oam)
-                respond(arrival, outline_,
-                        tables_ ? *tables_ : tables_.emplace(installer_->datapath()), *port_,
-                        statistics_);
+                responder_.respond(arrival, installer_->datapath(), *port_);
             else if (listeners_)
                 listeners_->hear_router(arrival);
     } catch (const Error& error) {

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "endpoint/listeners.hpp"
-#include "kernel/bift_reader.hpp"
+#include "endpoint/responder.hpp"
 #include "router/installer.hpp"
 
 namespace bier::endpoint {
@@ -12,10 +12,12 @@ class Endpoint {
 public:
     // `on_report` is as for Listeners.
     Endpoint(runtime::Loop& loop, runtime::Statistics& statistics, std::function<void()> on_report)
-        : loop_(loop), statistics_(statistics), on_report_(std::move(on_report)) {}
+        : loop_(loop), statistics_(statistics), on_report_(std::move(on_report)),
+          responder_(statistics) {}
 
     // After each update. It keeps the reference to the installer.
-    void follow(const routing::Plan& plan, const router::Installer& installer, bool has_published);
+    void follow(const Domain& domain, const routing::Plan& plan, const router::Installer& installer,
+                bool has_published);
     // When the installer's local joins have changed.
     void follow_sockets();
     // Before the router is taken down.
@@ -28,11 +30,10 @@ private:
     runtime::Statistics& statistics_;
     std::function<void()> on_report_;
     const router::Installer* installer_ = nullptr;
-    routing::PlanOutline outline_;
     IfIndex veth_in_{};
     std::unique_ptr<ControlPort> port_;
     std::optional<runtime::OnReadable> on_packet_;
-    std::optional<kernel::BiftReader> tables_; // opened by the first request of a generation
+    Responder responder_;
     std::optional<Listeners> listeners_;
 };
 

@@ -11,6 +11,10 @@
 
 namespace bier::protocols::echo {
 
+// Revision -28 has six bits of Message Type. Revision -23 drew eight, which is all that the first
+// release of bierctl understands, and a message in that layout also has that release's TLVs.
+enum class Layout : std::uint8_t { draft_28, draft_23 };
+
 enum class Type : std::uint8_t { request = 1, reply };
 enum class ReplyMode : std::uint8_t { none = 1, udp, bier };
 
@@ -21,10 +25,17 @@ enum class Code : std::uint8_t {
     only_bfer = 3,
     one_of_several = 4,
     forwards = 5,
+    wrong_multipath = 6,
     no_entry = 8,
     wrong_set = 9,
     wrong_mapping = 10,
 };
+
+// As the draft's registry has it, or "Unassigned".
+std::string_view name_of(Code code);
+
+// IANA's bier-echo, to which a reply goes in Reply Mode 2.
+inline constexpr std::uint16_t udp_port = 8011;
 
 inline constexpr std::uint8_t ntp_format = 2;
 inline constexpr std::uint8_t ptp_format = 3;
@@ -45,6 +56,8 @@ struct Mapping {
     std::optional<Address> neighbor{};
     IfIndex interface{};
     std::optional<SiBitString> bits{};
+    std::optional<Address> interface_address{}; // of the neighbour's family; replaces the index
+    bool asks_for_multipath = false;
 };
 
 struct Message {
@@ -56,6 +69,7 @@ struct Message {
     std::uint32_t sequence = 0;
     std::uint64_t sent = 0;
     std::uint64_t received = 0;
+    Layout layout = Layout::draft_28;
 
     std::vector<SiBitString> originals{};
     std::vector<SiBitString> targets{};
@@ -63,15 +77,20 @@ struct Message {
     std::vector<Mapping> mappings{};
     std::optional<BfrId> bfer{};
     std::optional<Address> prefix{};
-    std::optional<IfIndex> arrival{};
-    Octets erroneous{}; // the offset of a request's fault, and then its start
-    // These two go into a TLV of the range that a reader may pass over.
+    std::optional<Address> ingress{}; // of the interface on which the request arrived
+    std::optional<IfIndex> arrival{}; // the first release sent that interface's index instead
+    Octets erroneous{};               // the offset of a request's fault, and then its start
+    // These two go into an experimental TLV, which a reader may pass over.
     std::string name{};
     bool lacks_mappings = false; // for want of room
 
     // Where decode() met a fault.
     std::optional<std::uint32_t> malformed_at{};
     std::optional<std::uint32_t> unsupported_at{};
+
+    [[nodiscard]] bool is_from_bfer() const {
+        return code == Code::only_bfer || code == Code::one_of_several;
+    }
 };
 
 // Nothing if even its fixed part is cut short.

@@ -1,4 +1,6 @@
 // A BIER frame, as the monitor and the responder read it, with an echo message inside.
+#include <sys/socket.h>
+
 #include "encapsulations/encapsulation.hpp"
 #include "fuzz/target.hpp"
 #include "protocols/echo.hpp"
@@ -24,25 +26,39 @@ void run_oam(Bytes input) {
     ensure(reread && !reread->malformed_at && echo::encode(*reread) == again);
 }
 
-std::vector<Octets> echo_frames() {
-    const Address router = address("2001:db8::1");
-    const echo::SiBitString bits{SetId{1}, {}, Octets(8, 0x81)};
+std::vector<echo::Message> echo_messages(const Address& router, const echo::SiBitString& bits) {
     const echo::Message request{.originals = {bits}, .targets = {bits}, .mappings = {{}}};
-    const echo::Message reply{.type = echo::Type::reply,
-                              .incoming = bits,
-                              .mappings = {{1500, router, IfIndex{2}, bits}},
-                              .bfer = BfrId{65},
-                              .prefix = router,
-                              .arrival = IfIndex{3},
-                              .erroneous = Octets(8),
-                              .name = "pe1"};
-    const encapsulations::BierHeader header{
-        BiftId{1}, 9, 0, BfrId{1}, bits.bits, {{router, router}}, encapsulations::Proto::oam};
+    const echo::Message reply{
+        .type = echo::Type::reply,
+        .incoming = bits,
+        .mappings = {{1500, router, IfIndex{2}, bits}, {1500, router, {}, bits, router}},
+        .bfer = BfrId{65},
+        .prefix = router,
+        .ingress = router,
+        .erroneous = Octets(8),
+        .name = "pe1"};
+    echo::Message earlier = reply;
+    earlier.layout = echo::Layout::draft_23;
+    earlier.ingress.reset();
+    earlier.arrival = IfIndex{3};
+    return {request, reply, earlier};
+}
+
+std::vector<Octets> echo_frames() {
+    const echo::SiBitString bits{SetId{1}, {}, Octets(8, 0x81)};
     std::vector<Octets> seeds;
-    for (const auto& encapsulation : encapsulations::all())
-        for (const echo::Message& message : {request, reply})
+    for (const auto& encapsulation : encapsulations::all()) {
+        const bool is_ipv4 = encapsulation.family == AF_INET || encapsulation.id == BIER_MPLS;
+        const Address router = address(is_ipv4 ? "192.0.2.1" : "2001:db8::1");
+        const encapsulations::BierHeader header{
+            BiftId{16}, 9, 0, BfrId{1}, bits.bits, {{router, router}}, encapsulations::Proto::oam};
+        for (const echo::Message& message : echo_messages(router, bits)) {
             seeds.push_back(encapsulations::encode_frame(encapsulation.id, header, 0x70,
                                                          echo::encode(message)));
+            ensure(echo::decode(encapsulations::decode_frame(seeds.back(), 0x70).contents)
+                       .has_value());
+        }
+    }
     return seeds;
 }
 

@@ -1,4 +1,4 @@
-// ping, trace and the responder.
+// ping and trace.
 #include <csignal>
 
 #include "kernel/publish.hpp"
@@ -49,105 +49,122 @@ void plant(const lab::Namespace& netns, unsigned position,
     datapath.map("lane").set(datapath.active_generation(), *std::make_unique<bier_lane>());
 }
 
-// From router a.
-Bier echo_request(const std::set<unsigned>& bits, const Octets& tlvs,
-                  const std::string& head = "10100000") {
-    Bier packet{.bits = bits, .payload_type = 59};
-    packet.oam_proto = 5;
-    packet.payload = from_hex(head) + big_endian(36 + tlvs.size(), 4) +
-                     from_hex("20 03 00 00 aabbccdd 00000007 1122334455667788 0000000000000000") +
-                     tlvs;
-    return packet;
+// The bytes of a reply to `request`, in its layout, from a router with no other TLVs than these.
+Octets reply_to(Octets request, unsigned code, const Octets& tlvs) {
+    request.resize(36);
+    request[1] = static_cast<std::uint8_t>(request[1] * 2);
+    std::ranges::copy(big_endian(36 + tlvs.size(), 4), &request[4]);
+    request[8] = 0x22;
+    request[10] = static_cast<std::uint8_t>(code);
+    return request + tlvs;
 }
 
-Octets si_bitstring(unsigned type, unsigned low_bits, const std::string& set = "00") {
-    return big_endian(type, 2) + from_hex("0024" + set + "00 3000") + Octets(30) +
-           big_endian(low_bits, 2);
+// What router c says of itself, if its own is the one bit.
+Octets tlvs_of_c() {
+    return from_hex("0003 0024 00 00 3000") + Octets(31) +
+           from_hex(
+               "04  0005 0004 0000 0003  0006 0014 0000 0002 20010db8000b00000000000000000003");
+}
+
+// Runs a command on a test router, and has `answer` stand in for router c's responder. It gets each
+// request, and gives the replies.
+std::pair<int, Json> probe_c(const TestRouter& router, lab::Command arguments,
+                             const std::function<std::vector<Octets>(const Octets&)>& answer) {
+    const lab::PacketSocket wire(router.rig().outside());
+    arguments.insert(arguments.begin(), lab::sibling_program("bierctl"));
+    arguments.insert(arguments.end(), {"c", "--json", "--netns", router.netns().name()});
+    lab::Process command(arguments, lab::Process::Output::capture);
+    const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(60);
+    while (command.output().empty() && std::chrono::steady_clock::now() < deadline) {
+        const auto frame = wire.receive(std::chrono::milliseconds(5));
+        if (!frame || frame->interface != "core2" || frame->octets.size() < 138 ||
+            frame->octets[54] != 59)
+            continue;
+        for (const Octets& reply : answer({frame->octets.begin() + 102, frame->octets.end()})) {
+            Bier packet{.bits = {9}, .bfir_id = 0, .payload_type = 59, .payload = reply};
+            packet.oam_proto = 5;
+            router.send(router.arriving("core2", packet));
+        }
+    }
+    const lab::Outcome outcome = command.wait();
+    INFO(outcome.err);
+    return {outcome.status, Json::parse(outcome.out)};
 }
 
 } // namespace
 
-TEST_CASE("the responder answers as draft-ietf-bier-ping has it") {
-    const TestRouter router(small_domain, "none");
-    const TestDaemon daemon(router, small_domain, {"--path", GENERATE("auto", "tc")});
-    // What follows the BIER header of the one frame on core0, which is for a alone.
-    const auto reply_to = [&](const Bier& request, std::size_t frames = 1) {
-        router.send(router.arriving("core0", request));
-        const Frames got = router.collect(frames);
-        REQUIRE(got.size() == frames);
-        const Octets& frame = std::ranges::find(got, "core0", &Frame::interface)->octets;
-        CHECK(bits_of(frame) == std::set{1U});
-        CHECK(frame.at(54) == 59);
-        CHECK(Octets(&frame.at(66), &frame.at(70)) == from_hex("0005 0000"));
-        return Octets(frame.begin() + 102, frame.end());
+TEST_CASE("ping and trace reach a router of the first release") {
+    const TestRouter router(small_domain);
+    std::map<unsigned, unsigned> requests; // by their second octet
+    // That release passes over any request that does not start with 10 10.
+    const auto first_release = [&](const Octets& request) {
+        requests[request[1]]++;
+        return request[1] != 0x10 || request.size() > 1400 - 88
+                   ? std::vector<Octets>{}
+                   : std::vector<Octets>{
+                         reply_to(request, 3, tlvs_of_c() + from_hex("b1e6 0004 00 6f6c64"))};
     };
-    const Octets own = si_bitstring(1, 0x100);
-    Octets reply = reply_to(echo_request({9}, own));
-    std::fill_n(&reply.at(28), 8, 0); // its time
-    const Octets tlvs = si_bitstring(3, 0x100) +
-                        from_hex("0005 0004 0000 0009  0006 0014 0000 0002 "
-                                 "20010db8000b00000000000000000009  0007 0008 0000 0004") +
-                        big_endian(number(lab::ifindex_in(router.netns(), "core0")), 4) +
-                        from_hex("b1e6 0004 00 647574");
-    CHECK(reply == from_hex("10200000") + big_endian(36 + tlvs.size(), 4) +
-                       from_hex("22 03 03 00 aabbccdd 00000007 1122334455667788 0000000000000000") +
-                       tlvs);
+    const auto [pinged, tallies] = probe_c(
+        router, {"ping", "--count", "3", "--interval", "0.3", "--timeout", "10"}, first_release);
+    CHECK(pinged == 0);
+    CHECK(tallies["routers"][0]["received"] == 3);
+    CHECK(tallies["routers"][0]["duplicates"] == 0);
+    CHECK(requests[0x10] == 3);
+    CHECK((requests[0x40] >= 1 && requests[0x40] < 3));
 
-    const auto code_of = [&](const Bier& request, std::size_t frames = 1) {
-        return int{reply_to(request, frames).at(10)};
-    };
-    const auto expiring = [&](const std::set<unsigned>& bits) {
-        Bier request = echo_request(bits, own);
-        request.ttl = 1;
-        return request;
-    };
-    CHECK(code_of(echo_request({2, 9}, own), 2) == 4);
-    CHECK(code_of(expiring({7})) == 8);
-    CHECK(code_of(echo_request({9}, own, "20100000")) == 1);
-    CHECK(code_of(echo_request({9}, own + own)) == 1);
-    CHECK(code_of(echo_request({9}, own + from_hex("0002 00ff"))) == 1);
-    CHECK(code_of(echo_request({9}, own + from_hex("0063 0000"))) == 2);
-    CHECK(code_of(echo_request({9}, si_bitstring(1, 0x100, "01"))) == 9);
-    CHECK(code_of(echo_request({9}, own + si_bitstring(2, 0x100) +
-                                        from_hex("0004 0036 0000 02 00 e0000002 00000000 0028") +
-                                        si_bitstring(2, 0x101))) == 10);
-    const Octets mapped = reply_to(expiring({2, 4}));
-    CHECK(mapped.at(10) == 5);
-    CHECK_FALSE(std::ranges::search(
-                    mapped, from_hex("06a4 04 00 20010db8000b00000000000000000002") +
-                                big_endian(number(lab::ifindex_in(router.netns(), "core1")), 4) +
-                                from_hex("0028") + si_bitstring(2, 0xa))
-                    .empty());
-    // One for other targets gets no answer, so the next frame is the next request's.
-    router.send(router.arriving("core0", echo_request({9}, own + si_bitstring(2, 0x2))));
-    CHECK(code_of(echo_request({9}, own + from_hex("8000 0000"))) == 3);
+    const auto [traced, tree] = probe_c(router, {"trace", "--timeout", "10"}, first_release);
+    CHECK(traced == 0);
+    CHECK(tree["hops"][1]["router"] == "old");
+    CHECK(probe_c(router, {"ping", "--find-mtu", "--timeout", "0.3"}, first_release)
+              .second["routers"][0]["mtu"] == 1400);
 }
 
-TEST_CASE("the responder keeps to its rate and its domain and can be turned off") {
-    const std::string file = std::string(small_domain) +
-                             "end-bier-block: '2001:db8:b::/64'\noutside-sources: {far: "
-                             "{source: '2001:db8:e::1', router: dut, sub-domain: 0}}\n";
-    const TestRouter router(file + "oam: {rate: 2}", BOTH_PATHS);
-    Bier request = echo_request({9}, si_bitstring(1, 0x100));
-    for (int i = 0; i < 50; i++)
-        router.send(router.arriving("core0", request));
-    CHECK(router.events().at("control-message") + router.drops().at("oam-rate-limit") == 50);
-    CHECK(router.events().at("control-message") < 25);
-    router.expect_drop(router.arriving("acc0", request), "access-port");
-    Bier foreign = request;
-    foreign.source = address("2001:db8:e::1");
-    router.expect_drop(router.arriving("acc0", foreign), "oam-refused");
-    router.apply(file + "oam: {respond: false}");
-    router.expect_drop(router.arriving("core0", request), "oam-refused");
-    request.bits = {2};
-    router.expect(router.arriving("core0", request),
-                  {router.to("b", "core1", request.forwarded({2}))});
+TEST_CASE("a router that answers both layouts of a request is counted once") {
+    const TestRouter router(small_domain);
+    std::vector<Octets> replies;
+    // It is so far away that the second try is on its way before the first is answered.
+    const auto distant = [&](const Octets& request) {
+        replies.push_back(reply_to(request, 3, tlvs_of_c()));
+        return request[1] == 0x10 || request[19] > 1 ? std::exchange(replies, {})
+                                                     : std::vector<Octets>{};
+    };
+    const Json tally =
+        probe_c(router, {"ping", "--count", "2", "--interval", "0.3", "--timeout", "10"}, distant)
+            .second["routers"][0];
+    CHECK(tally["received"] == 2);
+    CHECK(tally["duplicates"] == 0);
+    CHECK(tally["max-ms"] >= 100);
 }
 
-TEST_CASE("ping reports each router and trace draws the tree in every encapsulation", "[slow]") {
-    const std::string file = replaced(forked, "bsl: 64",
-                                      std::string("bsl: 64, encapsulation: ") +
-                                          GENERATE("bierv6", "bierv6-multicast", "ethernet"));
+TEST_CASE("trace acts on the return codes of other people's routers") {
+    const TestRouter router(small_domain);
+    for (const auto& [code, reason] : std::map<unsigned, std::string>{{1, "refused"},
+                                                                      {2, "refused"},
+                                                                      {5, "no-answer"},
+                                                                      {8, "no-route"},
+                                                                      {9, "wrong-set"},
+                                                                      {250, "refused"}}) {
+        const auto [traced, tree] =
+            probe_c(router, {"trace", "--max-hops", "1", "--timeout", "10"},
+                    [said = code](const Octets& request) {
+                        return std::vector<Octets>{reply_to(request, said, tlvs_of_c())};
+                    });
+        INFO(code);
+        CHECK(traced == 1);
+        CHECK(tree["hops"][1]["return-code"] == code);
+        CHECK(tree["hops"][1]["delivers"] == false);
+        CHECK(tree["lost"][0]["reason"] == reason);
+    }
+}
+
+TEST_CASE("ping reports each router and trace draws the tree in every encapsulation",
+          "[slow][underlays]") {
+    std::vector files{underlay().rewritten(forked)};
+    for (const char* other : {"bierv6-multicast", "ethernet"})
+        if (underlay().is_bierv6())
+            files.push_back(
+                replaced(forked, "bsl: 64", std::string("bsl: 64, encapsulation: ") + other));
+    const std::string file = GENERATE_COPY(from_range(files));
     const lab::Lab lab(domain_of(file));
     REQUIRE(lab.start_daemons(file).empty());
     const auto [status, all] =
@@ -171,6 +188,8 @@ TEST_CASE("ping reports each router and trace draws the tree in every encapsulat
         for (std::size_t i = 0; i < planned.branches.size(); i++)
             CHECK(tree["hops"][i]["router"] ==
                   lab.domain().router(planned.branches[i].router).name);
+        CHECK(tree["hops"][1]["return-code"] == 5);
+        CHECK(tree["hops"].back()["return-code"] == 3);
         ways.insert(tree["hops"][1]["router"].get<std::string>());
     }
     CHECK(ways.size() == 2);
@@ -178,6 +197,9 @@ TEST_CASE("ping reports each router and trace draws the tree in every encapsulat
                                         "--timeout", "10", "--netns", lab.node("in").name()});
     CHECK_THAT(text, has_text("└─ join  [4-5]  ") && has_text("└─ far  [70]  ") &&
                          has_text(" ms  delivers\n"));
+
+    const Json largest = probe(lab, {"ping", "end", "--find-mtu", "--timeout", "10"}).second;
+    CHECK(largest["routers"][0]["mtu"] == 1500);
 
     for (const Router& router : lab.domain().routers)
         CHECK(nonzero(lab.node(router.name), "drops").empty());
@@ -188,9 +210,9 @@ TEST_CASE("ping reports each router and trace draws the tree in every encapsulat
                has_text("no reply could reach it"));
 }
 
-TEST_CASE("trace names the router at which a planted table loses a bit", "[slow]") {
-    const std::string file = replaced(replaced(forked, " [lower, join],", ""), "version: 1",
-                                      "version: 1\nfast-reroute: off");
+TEST_CASE("trace names the router at which a planted table loses a bit", "[slow][underlays]") {
+    const std::string file = underlay().rewritten(replaced(
+        replaced(forked, " [lower, join],", ""), "version: 1", "version: 1\nfast-reroute: off"));
     const lab::Lab lab(domain_of(file));
     REQUIRE(lab.start_daemons(file).empty());
     Json lost{{"router", "join"}, {"bfr-ids", {5}}, {"sent-to", nullptr}};
@@ -201,11 +223,19 @@ TEST_CASE("trace names the router at which a planted table loses a bit", "[slow]
     }
     SECTION("a BIFT-id that the neighbour lacks") {
         plant(lab.node("join"), 5, [](bier_fbm& fbm, const routing::Tables&) { fbm.bift_id = 99; });
-        lost.update({{"reason", "no-answer"}, {"sent-to", "2001:db8::5"}});
+        lost.update(
+            {{"reason", "no-answer"}, {"sent-to", underlay().bfr_prefix("2001:db8::5").text()}});
+    }
+    SECTION("the BIFT-id of another set") {
+        plant(lab.node("join"), 5, [](bier_fbm& fbm, const routing::Tables&) { fbm.bift_id++; });
+        lost.update({{"router", "end"}, {"reason", "wrong-set"}});
     }
     SECTION("the way back") {
         plant(lab.node("join"), 5, [](bier_fbm& fbm, const routing::Tables& tables) {
-            fbm.first_output = tables.fbms.at(tables.ecmp_tables[0].fbm_of_bit[0]).first_output;
+            const bier_fbm& back = tables.fbms.at(tables.ecmp_tables[0].fbm_of_bit[0]);
+            fbm.first_output = back.first_output;
+            fbm.bift_id = back.bift_id;
+            fbm.neighbor = back.neighbor;
         });
         lost.update({{"reason", "loop"}, {"sent-to", "upper"}});
     }

@@ -61,9 +61,12 @@ TEST_CASE("a router of layout 2 or 3 is monitored and pings without an upgrade",
     }));
     CHECK_THAT(monitor.wait().out, has_text("empty-bitstring"));
 
-    bierctl({"ping", "c", "--count", "1", "--timeout", "0.01", "--netns", router.netns().name()});
-    const Frames requests = router.collect(1);
-    REQUIRE(requests.size() == 1);
-    CHECK(requests[0].interface == "core2");
-    CHECK(bits_of(requests[0].octets) == std::set{3U});
+    bierctl({"ping", "c", "--count", "1", "--timeout", "0.2", "--netns", router.netns().name()});
+    // Nobody answers, so it asks in both layouts.
+    const Frames requests = router.collect(2);
+    REQUIRE(requests.size() == 2);
+    for (const Frame& request : requests) {
+        CHECK(request.interface == "core2");
+        CHECK(bits_of(request.octets) == std::set{3U});
+    }
 }

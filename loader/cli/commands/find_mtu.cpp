@@ -54,8 +54,8 @@ Searches search(Prober& prober, double timeout) {
         }
         const auto deadline = after(timeout);
         while (is_any_running(searches) && Prober::Clock::now() < deadline && interruption() == 0)
-            for (const auto& [reply, round_trip] : prober.await(deadline))
-                if (const auto one = searches.find(reply.bfer.value_or(BfrId{}));
+            for (const auto& [reply, round_trip, ids] : prober.await(deadline))
+                if (const auto one = searches.find(ids.empty() ? BfrId{} : ids.front());
                     one != searches.end())
                     one->second.note_passed(sizes.at(reply.sequence));
         for (auto& [id, one] : searches)

@@ -18,8 +18,8 @@ struct Tally {
 std::size_t add_replies(const std::vector<Prober::Reply>& replies,
                         std::map<BfrId, Tally>& tallies) {
     std::size_t fresh = 0;
-    for (const auto& [reply, round_trip] : replies) {
-        const auto tally = tallies.find(reply.bfer.value_or(BfrId{}));
+    for (const auto& [reply, round_trip, ids] : replies) {
+        const auto tally = tallies.find(ids.empty() ? BfrId{} : ids.front());
         if (tally == tallies.end())
             continue;
         if (tally->second.milliseconds.emplace(reply.sequence, round_trip.count()).second)

@@ -17,7 +17,7 @@ namespace echo = protocols::echo;
 
 Prober::Prober(const Options& options)
     : state_(router::read_state()), port_(state_.manifest.outline, state_.bifts),
-      handle_(std::random_device()()) {
+      handle_(std::random_device()() << 8U), patience_(std::min(options.timeout / 4, 0.1)) {
     const routing::PlanOutline& outline = state_.manifest.outline;
     if (net::Netlink netlink;
         router::open_router(netlink).active().layout_version < BIER_OLDEST_WATCHABLE_LAYOUT)
@@ -42,23 +42,92 @@ const routing::LocalSubDomain& Prober::local() const {
 }
 
 std::uint32_t Prober::send(const std::vector<BfrId>& to, std::optional<std::uint8_t> ttl) {
-    sent_.push_back(Clock::now());
-    echo::Message request{.handle = handle_,
-                          .sequence = static_cast<std::uint32_t>(sent_.size()),
-                          .sent = echo::ntp_time(std::chrono::system_clock::now())};
-    envelope_.ttl = ttl.value_or(UINT8_MAX);
+    Request& request =
+        requests_.emplace_back(Request{ttl, padded_length_, Clock::now(), after(patience_)});
+    const auto sequence = static_cast<std::uint32_t>(requests_.size());
+    // The first release has no encapsulation with labels.
+    const bool may_be_earlier = !encapsulations::of(local().encapsulation).has_labels;
+    std::map<Layout, std::vector<BfrId>> by_layout;
+    for (const BfrId id : to) {
+        // In a trace, it is a router on the way that answers.
+        const bool is_known = !ttl && layouts_.contains(id);
+        by_layout[is_known ? layouts_.at(id) : Layout::draft_28].push_back(id);
+        if (!is_known && may_be_earlier)
+            request.in_doubt[id] = std::nullopt;
+    }
+    if (!request.in_doubt.empty())
+        second_tries_.push_back(sequence);
+    for (const auto& [layout, ids] : by_layout)
+        transmit(sequence, ids, layout);
+    return sequence;
+}
+
+void Prober::transmit(std::uint32_t sequence, const std::vector<BfrId>& to, Layout layout) {
+    const Request& request = requests_.at(sequence - 1);
+    echo::Message message{.sequence = sequence,
+                          .sent = echo::ntp_time(std::chrono::system_clock::now()),
+                          .layout = layout};
+    envelope_.ttl = request.ttl.value_or(UINT8_MAX);
     port_.send(envelope_, to, [&](SetId si, const protocols::Octets& bitstring) {
-        request.originals = {{si, sub_domain(), bitstring}};
-        if (ttl) {
-            request.targets = request.originals;
-            request.mappings.resize(1);
+        message.handle = handle_ | number(si);
+        message.originals = {{si, sub_domain(), bitstring}};
+        if (request.ttl) {
+            message.targets = message.originals;
+            message.mappings.resize(1);
         }
         // A message gives its own length, so the padding may simply follow it.
-        protocols::Octets octets = echo::encode(request);
-        octets.resize(std::max(octets.size(), padded_length_));
+        protocols::Octets octets = echo::encode(message);
+        octets.resize(std::max(octets.size(), request.padded_length));
         return octets;
     });
-    return request.sequence;
+}
+
+Prober::Clock::time_point Prober::ask_again() {
+    for (; !second_tries_.empty(); second_tries_.pop_front()) {
+        Request& request = requests_.at(second_tries_.front() - 1);
+        if (Clock::now() < request.second_try)
+            return request.second_try;
+        std::vector<BfrId> silent;
+        for (const auto& [id, answered] : request.in_doubt)
+            if (const auto known = layouts_.find(id);
+                !answered && (known == layouts_.end() || known->second == Layout::draft_23))
+                silent.push_back(id);
+        request.second_try = Clock::now();
+        transmit(second_tries_.front(), silent, Layout::draft_23);
+    }
+    return Clock::time_point::max();
+}
+
+std::optional<Prober::Reply> Prober::match(const endpoint::ControlPort::Arrival& arrival,
+                                           Clock::time_point now) {
+    auto said = echo::decode(arrival.payload);
+    if (arrival.header.proto != encapsulations::Proto::oam || !said ||
+        said->type != echo::Type::reply || said->malformed_at ||
+        said->handle >> 8U != handle_ >> 8U || said->sequence - 1 >= requests_.size())
+        return std::nullopt;
+    Request& request = requests_[said->sequence - 1];
+    std::vector<BfrId> ids;
+    // A router that got the wrong BIFT-id names another set than the one that was sent to.
+    if (request.ttl && said->incoming)
+        ids = echo::SiBitString{static_cast<SetId>(said->handle & 0xffU), {}, said->incoming->bits}
+                  .bfr_ids();
+    else if (said->bfer && said->is_from_bfer())
+        ids = {*said->bfer};
+    Clock::time_point sent = request.sent;
+    for (const BfrId id : ids) {
+        const auto doubt = request.in_doubt.find(id);
+        if (doubt == request.in_doubt.end())
+            continue;
+        // A distant router of this release answers both tries, which is no duplicate.
+        if (doubt->second.value_or(said->layout) != said->layout)
+            return std::nullopt;
+        doubt->second = said->layout;
+        if (said->layout == Layout::draft_23)
+            sent = request.second_try;
+        if (!request.ttl)
+            layouts_.try_emplace(id, said->layout);
+    }
+    return Reply{std::move(*said), now - sent, std::move(ids)};
 }
 
 void Prober::set_size(std::uint32_t size) {
@@ -73,20 +142,21 @@ void Prober::set_size(std::uint32_t size) {
     padded_length_ = size - overhead;
 }
 
-std::vector<Prober::Reply> Prober::await(Clock::time_point deadline) const {
+std::vector<Prober::Reply> Prober::await(Clock::time_point deadline) {
     std::vector<Reply> replies;
     while (replies.empty() && interruption() == 0 && Clock::now() < deadline) {
         pollfd readable{port_.fd(), POLLIN, 0};
-        const auto left = std::chrono::ceil<std::chrono::milliseconds>(deadline - Clock::now());
-        poll(&readable, 1, std::max(static_cast<int>(left.count()), 0));
+        // Replies that already wait may make a second try needless.
+        if (poll(&readable, 1, 0) == 0) {
+            const Clock::time_point wake = std::min(deadline, ask_again());
+            const auto left = std::chrono::ceil<std::chrono::milliseconds>(wake - Clock::now());
+            poll(&readable, 1, std::max(static_cast<int>(left.count()), 0));
+        }
         const auto arrivals = port_.receive();
         const Clock::time_point now = Clock::now();
         for (const auto& arrival : arrivals)
-            if (auto reply = echo::decode(arrival.payload);
-                arrival.header.proto == encapsulations::Proto::oam && reply &&
-                reply->type == echo::Type::reply && !reply->malformed_at &&
-                reply->handle == handle_ && reply->sequence - 1 < sent_.size())
-                replies.push_back({*reply, now - sent_[reply->sequence - 1]});
+            if (auto reply = match(arrival, now))
+                replies.push_back(std::move(*reply));
     }
     return replies;
 }

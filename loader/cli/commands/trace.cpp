@@ -8,11 +8,13 @@
 namespace bier::cli {
 namespace {
 
+namespace echo = protocols::echo;
+
 // Routers without a daemon forward but do not answer, so a trace goes on past this many.
 constexpr unsigned most_silent_hops = 3;
 
-enum class Fate : std::uint8_t { no_route, loop, no_answer };
-constexpr std::array fate_names{"no-route", "loop", "no-answer"};
+enum class Fate : std::uint8_t { no_route, loop, no_answer, wrong_set, refused };
+constexpr std::array fate_names{"no-route", "loop", "no-answer", "wrong-set", "refused"};
 
 struct Hop {
     std::size_t parent = 0;
@@ -21,11 +23,30 @@ struct Hop {
     unsigned distance = 0;
     std::vector<BfrId> bfr_ids; // of the copy that it got
     std::optional<double> milliseconds{};
+    std::optional<echo::Code> code{};
     bool delivers = false;
     std::map<BfrId, Address> next{};
     std::map<std::pair<Fate, std::string>, std::vector<BfrId>>
         lost{}; // with the router that each was sent to
 };
+
+// What a reply says of a bit that is not its sender's own, if that bit goes no further.
+std::optional<Fate> fate_of(const echo::Message& said, bool has_next_hop) {
+    using enum echo::Code;
+    if (said.code == wrong_set)
+        return Fate::wrong_set;
+    if (said.code == no_entry || said.code == only_bfer)
+        return Fate::no_route;
+    if (said.code != forwards && said.code != one_of_several)
+        return Fate::refused;
+    // Only bierctl gives its name. Other routers need not say which bits each neighbour gets.
+    const bool lists_bits =
+        !said.name.empty() || std::ranges::any_of(said.mappings, [](const echo::Mapping& mapping) {
+            return mapping.bits.has_value();
+        });
+    return !has_next_hop && lists_bits && !said.lacks_mappings ? std::optional(Fate::no_route)
+                                                               : std::nullopt;
+}
 
 class Tracer {
 public:
@@ -66,10 +87,8 @@ private:
             if (replies.empty())
                 break;
             for (const Prober::Reply& reply : replies) {
-                const auto& incoming = reply.message.incoming;
-                std::vector<BfrId> ids = incoming && reply.message.sequence == sequence
-                                             ? incoming->bfr_ids()
-                                             : std::vector<BfrId>{};
+                std::vector<BfrId> ids =
+                    reply.message.sequence == sequence ? reply.bfr_ids : std::vector<BfrId>{};
                 std::erase_if(ids, [&](BfrId id) { return awaited.erase(id) == 0; });
                 if (!ids.empty())
                     add(reply, ids, distance);
@@ -85,7 +104,7 @@ private:
     }
 
     void add(const Prober::Reply& reply, const std::vector<BfrId>& ids, unsigned distance) {
-        const protocols::echo::Message& said = reply.message;
+        const echo::Message& said = reply.message;
         const Address address = said.prefix.value_or(Address{});
         const std::size_t parent = holders_.at(ids[0]);
         if (is_utf8(said.name) && !said.name.empty() && !has_control_character(said.name))
@@ -99,16 +118,17 @@ private:
             hops_.push_back({parent, name_of(address), address, distance, ids});
         Hop& hop = hops_.back();
         hop.milliseconds = reply.round_trip.count();
-        for (const protocols::echo::Mapping& mapping : said.mappings)
+        hop.code = said.code;
+        for (const echo::Mapping& mapping : said.mappings)
             for (const BfrId id : mapping.bits ? mapping.bits->bfr_ids() : std::vector<BfrId>{})
                 hop.next[id] = mapping.neighbor.value_or(Address{});
         for (const BfrId id : ids) {
             holders_[id] = hops_.size() - 1;
-            if (id == said.bfer) {
+            if (id == said.bfer && said.is_from_bfer()) {
                 hop.delivers = true;
                 holders_.erase(id);
-            } else if (!hop.next.contains(id) && !said.lacks_mappings) {
-                lose(id, Fate::no_route);
+            } else if (const auto fate = fate_of(said, hop.next.contains(id))) {
+                lose(id, *fate);
             }
         }
     }
@@ -130,7 +150,12 @@ private:
     std::map<Address, std::string> names_;
 };
 
-std::string loss_text(Fate fate, const std::string& next) {
+std::string loss_text(Fate fate, const std::string& next, echo::Code code) {
+    if (fate == Fate::wrong_set || fate == Fate::refused)
+        return fmt::format("{} (return code {}, {})",
+                           fate == Fate::wrong_set ? "it got the BIFT-id of another set"
+                                                   : "it refuses the request",
+                           number(code), name_of(code));
     if (fate == Fate::no_route)
         return "it has no route";
     if (fate == Fate::loop)
@@ -152,7 +177,8 @@ std::string hops_text(const std::vector<Hop>& hops) {
             line += "  delivers";
         for (const auto& [how, ids] : hop.lost)
             line +=
-                fmt::format("  loses {}: {}", ranges_text(ids), loss_text(how.first, how.second));
+                fmt::format("  loses {}: {}", ranges_text(ids),
+                            loss_text(how.first, how.second, hop.code.value_or(echo::Code::none)));
     }
     return tree_text(lines);
 }
@@ -173,6 +199,7 @@ bool run_trace(const Options& options) {
                                 {"parent", hop.distance != 0 ? Json(hop.parent) : Json()},
                                 {"bfr-ids", hop.bfr_ids},
                                 {"delivers", hop.delivers},
+                                {"return-code", or_null(hop.code)},
                                 {"ms", or_null(hop.milliseconds)}});
         for (const auto& [how, ids] : hop.lost)
             json["lost"].push_back({{"router", hop.name},
