@@ -17,6 +17,25 @@ Octets framed(Bier packet) {
                     packet.octets());
 }
 
+// From the label on, with BSL 64, BFIR-id 1 and the bits 1 and 3.
+Octets labelled(const std::string& proto, const Octets& payload, const std::string& label = "10000",
+                const std::string& bsl_code = "1") {
+    return from_hex(label + "b3f 50" + bsl_code + "12345 00" + proto + "0001 0000000000000005") +
+           payload;
+}
+
+Octets in_mpls(const Octets& packet) {
+    return ethernet({{2, 0, 0, 0, 0, 9}}, {{2, 0, 0, 0, 0, 1}}, 0x8847, packet);
+}
+
+Octets in_udp(bool is_ipv4, unsigned port, const Octets& data) {
+    const Address from = address(is_ipv4 ? "192.0.2.1" : "2001:db8::1");
+    const Address to = address(is_ipv4 ? "192.0.2.9" : "2001:db8::9");
+    const Octets udp = udp_datagram(from, to, 0xc123, port, data);
+    return is_ipv4 ? ethernet({}, {}, 0x0800, ipv4(from, to, 17, udp))
+                   : ethernet({}, {}, 0x86dd, ipv6(from, to, 17, udp));
+}
+
 } // namespace
 
 TEST_CASE("the dissector reads every encapsulation and hands on every payload") {
@@ -53,6 +72,46 @@ TEST_CASE("the dissector reads every encapsulation and hands on every payload") 
           "196608|0|64|0x00012345|46|1|5|5|5000|||\n"
           "196608|0|64|0x00012345|0|1|5|5|5000|||\n"
           "196608|0|64|0x00012345|0|1|5|5|5000|||\n");
+}
+
+TEST_CASE("the dissector reads BIER in MPLS and in UDP and leaves other MPLS to Wireshark") {
+    const Octets udp = Udp{}.octets();
+    const std::vector<std::string> fields{
+        "bierv6.outer_label", "bierv6.bift_id", "bierv6.tc",   "bierv6.ttl",       "bierv6.bit",
+        "bierv6.bfr_id",      "mpls.label",     "udp.dstport", "bierv6.malformed", "_ws.lua.error"};
+    const Octets plain = from_hex("0006413f") + udp;
+    CHECK(dissect({in_mpls(labelled("04", udp)), in_mpls(labelled("06", udp6().octets(), "188f7")),
+                   in_mpls(from_hex("0006403f") + labelled("03", Udp{}.frame({}))),
+                   in_udp(true, 6635, labelled("04", udp)),
+                   in_udp(false, 6635, labelled("04", udp)), in_mpls(plain),
+                   in_udp(true, 6635, plain), in_mpls(labelled("04", {}, "10000", "3"))},
+                  fields) == "|65536|5|63|1,3|1,3||5000||\n"
+                             "|100599|5|63|1,3|||5000||\n"
+                             "100|65536|5|63|1,3|1,3||5000||\n"
+                             "|65536|5|63|1,3|1,3||6635,5000||\n"
+                             "|65536|5|63|1,3|1,3||6635,5000||\n"
+                             "||||||100|5000||\n"
+                             "||||||100|6635,5000||\n"
+                             "|65536|5|63|||||1|\n");
+    CHECK(dissect({in_mpls(labelled("05", udp6().octets(), "00064", "0"))}, fields,
+                  {"-o", "bierv6.vpp:TRUE"}) == "|100|5|63|1,3|||5000||\n");
+}
+
+TEST_CASE("the dissector reads freeRtr's frames") {
+    const auto data = vector_path("freertr/mpls-data-r2-r3.pcap");
+    const auto joins = vector_path("freertr/pim-over-bier.pcap");
+    if (!data || !joins)
+        return;
+    std::vector<Octets> frames = read_pcap(*data);
+    frames.push_back(read_pcap(*joins).at(0));
+    std::string wanted;
+    for (const int proto : {4, 6})
+        for (const char* rest : {"0|14", "0|26", "0|208", "0|1308", "5|26"})
+            wanted += fmt::format("570787|15|5|1|44||{}|{}|||\n", proto, rest);
+    wanted += "197805|255|5|2|1||4|0||3||\n";
+    CHECK(dissect(frames, {"bierv6.bift_id", "bierv6.ttl", "bierv6.nibble", "bierv6.bfir_id",
+                           "bierv6.bit", "bierv6.bfr_id", "bierv6.proto", "bierv6.tc", "udp.length",
+                           "pim.type", "bierv6.malformed", "_ws.lua.error"}) == wanted);
 }
 
 TEST_CASE("the dissector flags a broken header and leaves other options to Wireshark") {
@@ -95,6 +154,46 @@ TEST_CASE("the dissector reads echo requests and replies") {
                                         "2|5|7|2,3|1500|2001:db8:b::3|2|2001:db8:b::2|north||\n"
                                         "1|5|7|65,67|||||||\n"
                                         "1|5|7|||||||1|\n");
+}
+
+TEST_CASE(
+    "the dissector reads both layouts of an echo message and its addresses in both families") {
+    const auto message = [](const std::string& head, const std::string& tlvs) {
+        return from_hex(head) + big_endian(36 + from_hex(tlvs).size(), 4) +
+               from_hex("22 02 05 00 aabbccdd 00000007") + Octets(16) + from_hex(tlvs);
+    };
+    const Octets by_ipv4 = message("10800000", "0004 000e 05dc 01 00 c0000203 0a000109 0000"
+                                               "0006 0008 00000001 c0000209"
+                                               "0007 0008 00000001 0a000009 fbfc 0002 00 70");
+    const Octets by_ipv6 =
+        message("10800000", "0004 0026 05dc 03 00 20010db8000000000000000000000003"
+                            "20010db8000100000000000000000009 0000"
+                            "0007 0014 00000002 fe800000000000000000000000000009");
+    CHECK(dissect({in_mpls(labelled("05", message("10400000", ""))), in_udp(true, 8011, by_ipv4),
+                   in_udp(false, 6635, labelled("05", by_ipv6)),
+                   in_mpls(labelled("05", message("10200000", "0007 0008 00000004 00000002")))},
+                  {"bier_echo.type", "bier_echo.type_bits", "bier_echo.downstream_ipv4",
+                   "bier_echo.interface_ipv4", "bier_echo.bfr_prefix_ipv4",
+                   "bier_echo.ingress_ipv4", "bier_echo.interface", "bier_echo.ingress",
+                   "bier_echo.name", "bierv6.malformed", "_ws.lua.error"}) ==
+          "1|6|||||||||\n"
+          "2|6|192.0.2.3|10.0.1.9|192.0.2.9|10.0.0.9|||p||\n"
+          "2|6|||||2001:db8:1::9|fe80::9|||\n"
+          "2|8|||||||||\n");
+}
+
+TEST_CASE("the dissector reassembles the outer fragments of MPLS and UDP") {
+    const Octets whole = Udp{.data = std::string(100, 'f')}.octets();
+    const Octets first =
+        labelled("3e", from_hex("0400 0001 00000009") + Octets(whole.begin(), whole.begin() + 48));
+    const Octets last =
+        labelled("3e", from_hex("0400 0030 00000009") + Octets(whole.begin() + 48, whole.end()));
+    Octets of_another_ingress = last;
+    of_another_ingress.at(11) = 2;
+    CHECK(dissect({in_mpls(first), in_udp(true, 6635, last), in_mpls(of_another_ingress),
+                   in_mpls(last), in_udp(true, 6635, first)},
+                  {"bierv6.fragment.offset", "bierv6.fragment.reassembled", "udp.dstport",
+                   "_ws.lua.error"}) == "0|||\n48||6635|\n48|||\n48|128|5000|\n0|128|6635,5000|\n");
 }
 
 TEST_CASE("the dissector reassembles outer fragments, in any order and for each neighbour") {

@@ -63,7 +63,7 @@ using Briefs = std::multiset<std::string>;
 
 } // namespace
 
-TEST_CASE("monitor reports each arrival and copy and delivery and drop") {
+TEST_CASE("monitor reports each arrival and copy and delivery and drop", "[underlays]") {
     const std::string path = BOTH_PATHS;
     const TestRouter router(with_d_behind("b"), path);
     const TempFile capture("");
@@ -91,14 +91,19 @@ TEST_CASE("monitor reports each arrival and copy and delivery and drop") {
     RunningMonitor plain(router, {"--count", "2"});
     router.send(router.arriving("core0", {.bits = {2, 4}}));
     const std::string text = plain.end(0).out;
-    const std::string rest = ", BFIR 1, BFR-ids [2, 4], 192.0.2.7 > 239.1.1.1, 170 bytes\n";
-    CHECK_THAT(text, has_text(fmt::format(" #1 {:3} received  core0, BIFT 196608, TTL 64{}", path,
-                                          rest)) &&
-                         has_text(fmt::format(
-                             " #1 {:3} copy      core1 to b, BIFT 196608, TTL 63{}", path, rest)));
+    const std::string rest = ", BFIR 1, BFR-ids [2, 4], 192.0.2.7 > 239.1.1.1, " +
+                             std::to_string(82 + underlay().overhead()) + " bytes\n";
+    const auto id_at = [&](const char* name) {
+        return router.addressed_to(name, {}).bift_id.value_or(196608);
+    };
+    CHECK_THAT(text, has_text(fmt::format(" #1 {:3} received  core0, BIFT {}, TTL 64{}", path,
+                                          id_at("dut"), rest)) &&
+                         has_text(fmt::format(" #1 {:3} copy      core1 to b, BIFT {}, TTL 63{}",
+                                              path, id_at("b"), rest)));
 }
 
-TEST_CASE("monitor filters in the kernel so that its rate goes to what was asked for", "[slow]") {
+TEST_CASE("monitor filters in the kernel so that its rate goes to what was asked for",
+          "[slow][underlays]") {
     const TestRouter router(with_d_behind("b"), BOTH_PATHS);
     const Frame noise = router.arriving("core0", {.bits = {2}});
     const Bier other = Bier{.bits = {3},
@@ -129,6 +134,38 @@ TEST_CASE("monitor filters in the kernel so that its rate goes to what was asked
         INFO(options.at(0));
         CHECK(monitor.events() == wanted);
     }
+}
+
+TEST_CASE("monitor reads and filters MPLS and UDP, also in VPP's dialect") {
+    const Underlay over = GENERATE(underlays());
+    INFO(over);
+    const TestRouter router(replaced(small_domain, "bfr-id: 3,", "bfr-id: 3, dialect: vpp,"), "xdp",
+                            {}, over);
+    RunningMonitor monitor(router, {"--json", "--group", "ff3e::8000:1", "--bfir-id", "4"});
+    const Bier wanted = Bier{.bits = {2, 3}, .bfir_id = 4}.carrying(udp6());
+    Bier from_vpp = Bier{.bits = {2}, .bfir_id = 4}.carrying(udp6());
+    from_vpp.bsl_code = 2;
+    from_vpp.proto = 5;
+    router.send(router.arriving("core0", {.bits = {2}, .bfir_id = 4}));
+    router.send(router.arriving("core0", Bier{.bits = {2}}.carrying(udp6())));
+    router.send(router.arriving("core0", wanted));
+    router.send(router.arriving("core2", from_vpp));
+    CHECK(router.collect(5).size() == 5);
+    std::multiset<std::string> seen;
+    for (const Json& event : json_lines(monitor.end().out)) {
+        const Json& header = event.at("bier");
+        CHECK(event.at("source") == "2001:db8:c::7");
+        seen.insert(fmt::format("{} {} {}", header.at("bift-id").dump(),
+                                header.at("bfr-ids").dump(), header.at("destination").dump()));
+    }
+    const auto to = [&](const char* name, const char* ids) {
+        const Bier packet = router.addressed_to(name, {});
+        return fmt::format("{} {} {}", packet.bift_id.value_or(0), ids,
+                           over.crosses_routers() ? Json(packet.destination.text()).dump()
+                                                  : "null");
+    };
+    CHECK(seen == Briefs{to("dut", "[2,3]"), to("b", "[2]"), to("c", "[3]"), to("dut", "[2]"),
+                         to("b", "[2]")});
 }
 
 TEST_CASE("monitor keeps to its rate and counts the rest", "[slow]") {

@@ -1,14 +1,18 @@
--- A Wireshark dissector for BIER (RFC 8296), in an IPv6 option or straight behind Ethernet, with
--- its echo messages and outer fragments. It is one file, so that it is simple to install.
+-- A Wireshark dissector for BIER (RFC 8296), in an IPv6 option, behind Ethernet, in MPLS and in
+-- UDP, with its echo messages and outer fragments. It is one file, so that it is simple to install.
 -- Load it with `-X lua_script:bier.lua`, or copy it to ~/.local/lib/wireshark/plugins/.
 
 local bier = Proto("bierv6", "Bit Index Explicit Replication")
 
 local ETHERTYPE = 0xab37
+local MPLS_ETHERTYPE = 0x8847
+local MPLS_PORT = 6635
+local ECHO_PORT = 8011
 local DESTINATION_OPTIONS = 60
 local FRAGMENT = 44
 local NO_NEXT_HEADER = 59
 local PROTO_OAM = 5
+local PROTO_FRAGMENT = 62
 local OPTION_HEADER = 4
 local FIXED_FIELDS = 12
 
@@ -21,6 +25,7 @@ local protos = {
     "IPv4",
     "OAM",
     "IPv6",
+    [PROTO_FRAGMENT] = "Outer fragment",
 }
 
 local fields = {
@@ -28,6 +33,7 @@ local fields = {
     hdr_ext_len = ProtoField.uint8("bierv6.hdr_ext_len", "Hdr Ext Len"),
     option_type = ProtoField.uint8("bierv6.option_type", "Option Type", base.HEX),
     option_length = ProtoField.uint8("bierv6.option_length", "Option Length"),
+    outer_label = ProtoField.uint32("bierv6.outer_label", "Outer label", base.DEC, nil, 0xfffff000),
     bift_id = ProtoField.uint32("bierv6.bift_id", "BIFT-id", base.DEC, nil, 0xfffff000),
     sub_domain = ProtoField.uint8("bierv6.sub_domain", "Sub-domain"),
     si = ProtoField.uint8("bierv6.si", "SI"),
@@ -61,6 +67,8 @@ bier.prefs.option_types = Pref.string("Option types", "0x70,0x7a",
     "The IPv6 option types that hold a BIER header, with commas between them")
 bier.prefs.bsl_sd_si = Pref.bool("BIFT-ids are BSL-SD-SI", true,
     "Read the sub-domain and SI out of the BIFT-id, which turns bit positions into BFR-ids")
+bier.prefs.vpp = Pref.bool("BIER-MPLS is VPP's", false,
+    "Read the BSL code as one too low, Proto 5 as IPv6 and Proto 8 as OAM")
 
 local ip_protocols = DissectorTable.get("ip.proto")
 local other_options = ip_protocols:get_dissector(DESTINATION_OPTIONS)
@@ -103,18 +111,24 @@ local function add_bits(range, tree, first_id)
     return (first_id and "BFR-ids " or "bits ") .. table.concat(names, ",")
 end
 
+local function bsl_code(tvb, start, is_label)
+    return tvb(start + 5, 1):bitfield(0, 4) + (is_label and bier.prefs.vpp and 1 or 0)
+end
+
 -- Returns the header's length and a summary, or nothing if it is malformed.
-local function add_header(tvb, start, tree)
+local function add_header(tvb, start, tree, is_label)
     if tvb:len() < start + FIXED_FIELDS then
         tree:add_proto_expert_info(malformed, "The BIER header is cut short")
         return nil
     end
     local first, second, third = tvb(start, 4), tvb(start + 4, 4), tvb(start + 8, 2)
-    local code = second:bitfield(8, 4)
+    local code = bsl_code(tvb, start, is_label)
     local size = math.floor(2 ^ (code + 2))
     local id = tree:add(fields.bift_id, first)
     local first_id = nil
-    if bier.prefs.bsl_sd_si and first:bitfield(0, 4) == code then
+    -- Other routers draw their labels at random, and one in 16 would pass for BSL-SD-SI.
+    if bier.prefs.bsl_sd_si and first:bitfield(0, 4) == code
+        and not (is_label and first:bitfield(4, 8) ~= 0) then
         id:add(fields.sub_domain, first, first:bitfield(4, 8)):set_generated()
         id:add(fields.si, first, first:bitfield(12, 8)):set_generated()
         first_id = first:bitfield(12, 8) * size * 8
@@ -143,6 +157,8 @@ end
 local echo = Proto("bier_echo", "BIER echo")
 
 local ECHO_FIXED = 36
+local NAME_TLV = 64508
+local FIRST_NAME_TLV = 0xb1e6 -- as the first release of bierctl has it
 local echo_types = { "request", "reply" }
 local tlv_types = {
     "Original SI-BitString",
@@ -151,13 +167,15 @@ local tlv_types = {
     "Downstream Mapping",
     "Responder BFER",
     "Responder BFR",
-    "Upstream Interface",
+    "Ingress Interface",
     "Erroneous Echo Request",
-    [0xb1e6] = "Responder's name",
+    [NAME_TLV] = "Responder's name",
+    [FIRST_NAME_TLV] = "Responder's name",
 }
 local echo_fields = {
     version = ProtoField.uint32("bier_echo.version", "Ver", base.DEC, nil, 0xf0000000),
-    type = ProtoField.uint32("bier_echo.type", "Type", base.DEC, echo_types, 0x0ff00000),
+    type = ProtoField.uint8("bier_echo.type", "Message Type", base.DEC, echo_types),
+    type_bits = ProtoField.uint8("bier_echo.type_bits", "Bits of Message Type"),
     length = ProtoField.uint32("bier_echo.length", "Length"),
     mode = ProtoField.uint8("bier_echo.reply_mode", "Reply Mode", base.DEC,
         { "Do not reply", "By UDP", "By BIER" }),
@@ -168,6 +186,7 @@ local echo_fields = {
         "The only BFER in the BitString",
         "One of the BFERs in the BitString",
         "Would forward",
+        "Invalid multipath request",
         [8] = "No entry in the BIFT",
         [9] = "Wrong set",
         [10] = "Wrong mapping",
@@ -180,8 +199,15 @@ local echo_fields = {
     bfr_ids = ProtoField.string("bier_echo.bfr_ids", "BFR-ids"),
     mtu = ProtoField.uint16("bier_echo.mtu", "MTU"),
     downstream = ProtoField.ipv6("bier_echo.downstream", "Downstream Address"),
+    downstream4 = ProtoField.ipv4("bier_echo.downstream_ipv4", "Downstream Address"),
+    interface = ProtoField.ipv6("bier_echo.interface", "Downstream Interface Address"),
+    interface4 = ProtoField.ipv4("bier_echo.interface_ipv4", "Downstream Interface Address"),
+    ifindex = ProtoField.uint32("bier_echo.interface_index", "Downstream Interface Index"),
+    ingress = ProtoField.ipv6("bier_echo.ingress", "Ingress Interface Address"),
+    ingress4 = ProtoField.ipv4("bier_echo.ingress_ipv4", "Ingress Interface Address"),
     bfer = ProtoField.uint16("bier_echo.bfer", "BFR-id"),
     prefix = ProtoField.ipv6("bier_echo.bfr_prefix", "BFR-prefix"),
+    prefix4 = ProtoField.ipv4("bier_echo.bfr_prefix_ipv4", "BFR-prefix"),
     name = ProtoField.string("bier_echo.name", "Name", base.UNICODE),
     value = ProtoField.bytes("bier_echo.value", "Value"),
 }
@@ -215,16 +241,24 @@ local function add_mapping_part(kind, value, tree)
     end
 end
 
+local function add_address(name, range, tree)
+    tree:add(echo_fields[range:len() == 4 and name .. "4" or name], range)
+end
+
 local function add_mapping(value, tree)
     -- By the Address Type: the lengths of the address and of the interface.
-    local sizes = ({ { 4, 4 }, { 4, 4 }, { 16, 16 }, { 16, 4 } })[value(2, 1):uint()]
+    local address_type = value(2, 1):uint()
+    local sizes = ({ { 4, 4 }, { 4, 4 }, { 16, 16 }, { 16, 4 } })[address_type]
     tree:add(echo_fields.mtu, value(0, 2))
     if not sizes or value:len() < 6 + sizes[1] + sizes[2] then
         tree:add_proto_expert_info(malformed, "The mapping's address is unknown or cut short")
         return
     end
-    if sizes[1] == 16 then
-        tree:add(echo_fields.downstream, value(4, 16))
+    add_address("downstream", value(4, sizes[1]), tree)
+    if address_type % 2 == 1 then
+        add_address("interface", value(4 + sizes[1], sizes[2]), tree)
+    else
+        tree:add(echo_fields.ifindex, value(4 + sizes[1], 4))
     end
     add_tlvs(value, 6 + sizes[1] + sizes[2], tree, add_mapping_part)
 end
@@ -238,9 +272,10 @@ local function add_echo_tlv(kind_range, value, parent)
         add_mapping(value, tree)
     elseif kind == 5 and length == 4 then
         tree:add(echo_fields.bfer, value(2, 2))
-    elseif kind == 6 and length == 20 then
-        tree:add(echo_fields.prefix, value(4, 16))
-    elseif kind == 0xb1e6 and length > 1 then
+    elseif (kind == 6 or kind == 7) and length > 4
+        and length == ({ 8, 20 })[value(2, 2):uint()] then
+        add_address(kind == 6 and "prefix" or "ingress", value(4), tree)
+    elseif (kind == NAME_TLV or kind == FIRST_NAME_TLV) and length > 1 then
         tree:add(echo_fields.name, value(1), value(1):string(ENC_UTF_8))
     elseif value then
         tree:add(echo_fields.value, value())
@@ -255,15 +290,21 @@ function echo.dissector(tvb, pinfo, root)
         tree:add_proto_expert_info(malformed, "The echo message is cut short")
         return
     end
+    -- Revision -23 drew eight bits, and the first release of bierctl sends that.
+    local type_bits = tvb(0, 2):bitfield(4, 6) == 0 and 8 or 6
+    local message_type = tvb(0, 2):bitfield(4, type_bits)
+    tree:add(echo_fields.version, tvb(0, 4))
+    tree:add(echo_fields.type, tvb(0, 2), message_type)
+        :add(echo_fields.type_bits, type_bits):set_generated()
     for _, part in ipairs({
-        { "version", 0, 4 }, { "type", 0, 4 }, { "length", 4, 4 }, { "mode", 9, 1 },
+        { "length", 4, 4 }, { "mode", 9, 1 },
         { "code", 10, 1 }, { "handle", 12, 4 }, { "sequence", 16, 4 }, { "sent", 20, 8 },
         { "received", 28, 8 },
     }) do
         tree:add(echo_fields[part[1]], tvb(part[2], part[3]))
     end
     pinfo.cols.info = string.format("Echo %s, sequence %d",
-        echo_types[tvb(0, 2):bitfield(4, 8)] or "message", tvb(16, 4):uint())
+        echo_types[message_type] or "message", tvb(16, 4):uint())
     add_tlvs(tvb(0, length):tvb(), ECHO_FIXED, tree, add_echo_tlv)
 end
 
@@ -314,7 +355,7 @@ local function reassemble(key, offset, more, data)
 end
 
 -- Wireshark's own reassembly cannot be called from Lua, as it needs the IPv6 dissector's state.
-local function add_fragment(tvb, pinfo, root, parent, summary)
+local function add_fragment(tvb, pinfo, root, parent, summary, bfir_id)
     if tvb:len() <= 8 then
         parent:add_proto_expert_info(malformed, "The fragment is cut short")
         return
@@ -326,8 +367,8 @@ local function add_fragment(tvb, pinfo, root, parent, summary)
     tree:add(fields.fragment_more, tvb(2, 2))
     tree:add(fields.fragment_id, tvb(4, 4))
     if not pinfo.visited then
-        local key = string.format("%s %s %s %08x", tostring(pinfo.src), tostring(pinfo.dst),
-            summary, tvb(4, 4):uint())
+        local key = string.format("%s %s %s %d %08x", tostring(pinfo.src), tostring(pinfo.dst),
+            summary, bfir_id, tvb(4, 4):uint())
         completed[pinfo.number] = reassemble(key, offset, more, tvb(8):raw())
     end
     local whole = completed[pinfo.number]
@@ -340,14 +381,51 @@ local function add_fragment(tvb, pinfo, root, parent, summary)
         ByteArray.new(whole, true):tvb("Reassembled payload"), 0, pinfo, root, summary)
 end
 
+local vpp_protos = { [5] = 6, [8] = PROTO_OAM }
+
+-- For a header whose Proto says what follows. `start` lies past any outer labels.
+local function add_packet(tvb, start, pinfo, root, is_label)
+    local tree = root:add(bier, tvb())
+    for offset = 0, start - 4, 4 do
+        tree:add(fields.outer_label, tvb(offset, 4))
+    end
+    local length, summary = add_header(tvb, start, tree, is_label)
+    if not length then
+        return
+    end
+    tree:set_len(start + length)
+    local proto = tvb(start + 9, 1):bitfield(2, 6)
+    proto = is_label and bier.prefs.vpp and vpp_protos[proto] or proto
+    if proto == PROTO_FRAGMENT and tvb:len() > start + length then
+        add_fragment(tvb(start + length):tvb(), pinfo, root, tree, summary,
+            tvb(start + 10, 2):uint())
+    else
+        add_payload(dissector_of_proto(proto), tvb, start + length, pinfo, root, summary)
+    end
+end
+
 function bier.dissector(tvb, pinfo, root)
     pinfo.cols.protocol = "BIER"
-    local tree = root:add(bier, tvb())
-    local length, summary = add_header(tvb, 0, tree)
-    if length then
-        tree:set_len(length)
-        add_payload(dissector_of_proto(tvb(9, 1):bitfield(2, 6)), tvb, length, pinfo, root, summary)
+    add_packet(tvb, 0, pinfo, root, false)
+end
+
+-- The last label is the BIER header's first word, so this takes all MPLS and hands on the rest.
+local labelled = Proto("bier_mpls", "BIER in MPLS")
+local other_mpls = Dissector.get("mpls")
+
+function labelled.dissector(tvb, pinfo, root)
+    local start = 0
+    while start + 4 <= tvb:len() and tvb(start + 2, 1):bitfield(7, 1) == 0 do
+        start = start + 4
     end
+    -- Nibble 0101 and Ver 0.
+    if tvb:len() < start + 6 or tvb(start + 4, 1):uint() ~= 0x50
+        or not bsls[bsl_code(tvb, start, true)] then
+        return other_mpls:call(tvb, pinfo, root)
+    end
+    pinfo.cols.protocol = "BIER-MPLS"
+    add_packet(tvb, start, pinfo, root, true)
+    return tvb:len()
 end
 
 -- Wireshark has no hook for one option, so this takes every Destination Options header.
@@ -366,15 +444,19 @@ function option.dissector(tvb, pinfo, root)
     local length, summary = add_header(tvb, OPTION_HEADER, tree)
     if length and (length ~= tvb(3, 1):uint() or OPTION_HEADER + length ~= whole) then
         tree:add_proto_expert_info(malformed, "The option's length does not fit its BSL")
-        elseif length and tvb(0, 1):uint() == FRAGMENT and tvb:len() > whole then
-        add_fragment(tvb(whole):tvb(), pinfo, root, tree, summary)
+    elseif length and tvb(0, 1):uint() == FRAGMENT and tvb:len() > whole then
+        add_fragment(tvb(whole):tvb(), pinfo, root, tree, summary,
+            tvb(OPTION_HEADER + 10, 2):uint())
     elseif length then
         local next_header, proto = tvb(0, 1):uint(), tvb(OPTION_HEADER + 9, 1):bitfield(2, 6)
         add_payload(next_header == NO_NEXT_HEADER and dissector_of_proto(proto)
             or dissector_of_next_header(next_header), tvb, whole, pinfo, root, summary)
-end
+    end
     return tvb:len()
 end
 
 DissectorTable.get("ethertype"):add(ETHERTYPE, bier)
+DissectorTable.get("ethertype"):add(MPLS_ETHERTYPE, labelled)
+DissectorTable.get("udp.port"):add(MPLS_PORT, labelled)
+DissectorTable.get("udp.port"):add(ECHO_PORT, echo)
 ip_protocols:add(DESTINATION_OPTIONS, option)

@@ -20,13 +20,22 @@ public:
     static std::string text(const Json& event);
 
 private:
-    [[nodiscard]] std::optional<SetId> set_of(const std::string& neighbor, BiftId id) const;
+    struct Set {
+        SetId si{};
+        Bsl bsl{};
+    };
+
+    [[nodiscard]] std::optional<Set> set_of(const std::string& neighbor, BiftId id) const;
+    // Reads a header in VPP's dialect as VPP does.
+    [[nodiscard]] encapsulations::DecodedFrame decode(std::span<const std::uint8_t> frame,
+                                                      const std::string& neighbor) const;
 
     std::uint8_t option_type_;
+    bool has_vpp_ = false; // among the neighbours
     std::map<IfIndex, std::string> ports_;
     std::map<routing::CounterSlot, std::string> neighbors_;
     // By who knows the BIFT by that id: a neighbour, or with an empty name, this router.
-    std::map<std::pair<std::string, BiftId>, SetId> sets_;
+    std::map<std::pair<std::string, BiftId>, Set> sets_;
 };
 
 } // namespace bier::cli
