@@ -15,8 +15,12 @@ Json measure_latency(const Options& options) {
     for (const std::size_t size : options.sizes) {
         std::deque<Stand> stands;
         for (const auto& [name, contender] : contenders)
-            stands.emplace_back(Setup{.contender = contender, .size = size, .is_timed = true},
-                                options.vpp);
+            stands.emplace_back(
+                Setup{.contender = contender,
+                      .encapsulation = contender == Contender::vpp ? BIER_MPLS : BIER_BIERV6,
+                      .size = size,
+                      .is_timed = true},
+                options.vpp);
         std::vector<std::vector<double>> medians(stands.size());
         std::vector<std::vector<double>> tails(stands.size());
         for (int round = 0; round < options.rounds; round++)

@@ -6,7 +6,7 @@
 #include "bier/hash.h"
 #include "lab/plumbing.hpp"
 #include "lab/rig.hpp"
-#include "protocols/octets.hpp"
+#include "protocols/ip.hpp"
 #include "routing/tables/tables.hpp"
 
 namespace bier::bench {
@@ -100,15 +100,43 @@ Octets bier_frame(const Setup& setup, const Mac& to, const Mac& from, const Hop&
     return frame.u16(0).u16(number(hop.bfir_id)).put(bits).put(payload).take();
 }
 
-// VPP writes the BSL's code one too low.
-Octets mpls_frame(const Setup& setup, const Mac& to, const Mac& from, std::uint32_t label,
-                  const Hop& hop) {
+// From the label on. VPP writes the BSL's code one too low.
+Octets labelled(const Setup& setup, std::uint32_t label, const Hop& hop, const Octets& payload) {
+    const std::uint32_t code = bsl_code(setup.bsl) - (setup.contender == Contender::vpp ? 1U : 0U);
+    Writer packet;
+    packet.u32(label << 12 | 0x100U | hop.ttl).u32(5U << 28 | code << 20 | hop.entropy);
+    packet.u16(4).u16(number(hop.bfir_id));
+    return packet.put(bitstring(setup.bsl, hop.bfers)).put(payload).take();
+}
+
+// From the IP header on.
+Octets in_udp(const Setup& setup, const Hop& hop, const Octets& data) {
+    const std::uint32_t port = 0xc000 | ((hop.entropy ^ hop.entropy >> 14) & 0x3fff);
+    Octets udp = Writer().u16(port).u16(6635).u16(8 + data.size()).u16(0).put(data).take();
+    Writer fields;
+    if (hop.source.is_ipv4())
+        fields.u16(0x4500).u16(20 + udp.size()).u32(0x4000).u8(255).u8(17).u16(0);
+    else
+        fields.u32(6U << 28 | hop.entropy).u16(udp.size()).u8(17).u8(255);
+    Octets header = fields.put(hop.source.wire()).put(hop.destination.wire()).take();
+    if (hop.source.is_ipv4()) {
+        protocols::set_checksum(header, 10, protocols::internet_checksum(header));
+    } else if (!setup.has_zero_checksum) {
+        const std::uint16_t sum =
+            protocols::transport_checksum(hop.source, hop.destination, 17, udp);
+        protocols::set_checksum(udp, 6, sum != 0 ? sum : 0xffff);
+    }
+    return Writer().put(header).put(udp).take();
+}
+
+Octets labelled_frame(const Setup& setup, const Mac& to, const Mac& from, std::uint32_t label,
+                      const Hop& hop, const Octets& payload) {
+    const Octets packet = labelled(setup, label, hop, payload);
     Writer frame;
-    frame.put(to.octets).put(from.octets).u16(0x8847).u32(label << 12 | 0x100U | hop.ttl);
-    frame.u32(0x50200000 | hop.entropy).u16(4).u16(number(hop.bfir_id));
-    Octets octets = frame.put(bitstring(setup.bsl, hop.bfers)).take();
-    octets.resize(setup.size);
-    return octets;
+    frame.put(to.octets).put(from.octets);
+    if (setup.encapsulation == BIER_MPLS)
+        return frame.u16(0x8847).put(packet).take();
+    return frame.u16(hop.source.is_ipv4() ? 0x0800 : 0x86dd).put(in_udp(setup, hop, packet)).take();
 }
 
 class PacketMaker {
@@ -127,7 +155,7 @@ public:
             for (std::uint32_t id = 1; id <= number(setup_.bsl); id++)
                 hop.bfers.push_back(static_cast<BfrId>(id));
         }
-        Packet packet{frame(in_mac(), up_mac(), vpp_label, hop, payload(64)), {}};
+        Packet packet{frame(in_mac(), up_mac(), own_label, hop, payload(64)), {}};
         hop.ttl--;
         packet.copies = core_copies(hop, payload(64));
         if (setup_.is_bare())
@@ -139,7 +167,7 @@ public:
     [[nodiscard]] Packet at_ingress() const {
         const bier_flow_key key{routing::to_wire(group_), routing::to_wire(sending_host()),
                                 BIER_GLOBAL_SERVICE};
-        const Hop hop{own_address(),
+        const Hop hop{own_prefix(setup_),
                       {},
                       255,
                       bier_entropy(&key),
@@ -151,7 +179,7 @@ public:
     [[nodiscard]] Packet at_egress() const {
         Hop hop = arriving();
         hop.bfers = {setup_.own_id()};
-        Packet packet{frame(in_mac(), up_mac(), vpp_label, hop, payload(64)), {}};
+        Packet packet{frame(in_mac(), up_mac(), own_label, hop, payload(64)), {}};
         for (const std::uint32_t port : wanted_receivers(setup_, lane_, variant_))
             packet.copies.emplace(
                 port, plain_frame(macs_.at(setup_.out_port(port)), group_, payload(64)));
@@ -159,18 +187,17 @@ public:
     }
 
 private:
-    static Address own_address() { return lab::numbered("2001:db8::", 1); }
     static Mac up_mac() { return lab::Rig::neighbor_mac(RouterIndex{1}); }
     [[nodiscard]] const Mac& in_mac() const { return macs_.at(setup_.in_port(lane_)); }
 
     [[nodiscard]] Octets payload(std::uint8_t ttl) const {
-        return datagram(group_, ttl, setup_.size - 70 - (number(setup_.bsl) / 8));
+        return datagram(group_, ttl, setup_.size - 14 - setup_.overhead());
     }
 
     [[nodiscard]] Hop arriving() const {
         const auto bfir = static_cast<BfrId>(setup_.spread(variant_, setup_.all_bfers()) + 1);
-        return {end_bier_of(bfir),
-                own_address(),
+        return {setup_.has_labels() ? upstream_prefix(setup_) : end_bier_of(bfir),
+                own_prefix(setup_),
                 64,
                 transit_entropy + (setup_.cpus != 0 ? variant_ : 0),
                 bfir,
@@ -179,8 +206,8 @@ private:
 
     [[nodiscard]] Octets frame(const Mac& to, const Mac& from, std::uint32_t label, const Hop& hop,
                                const Octets& contents) const {
-        return setup_.contender == Contender::vpp ? mpls_frame(setup_, to, from, label, hop)
-                                                  : bier_frame(setup_, to, from, hop, contents);
+        return setup_.has_labels() ? labelled_frame(setup_, to, from, label, hop, contents)
+                                   : bier_frame(setup_, to, from, hop, contents);
     }
 
     [[nodiscard]] decltype(Packet::copies) core_copies(Hop hop, const Octets& contents) const {
@@ -188,13 +215,15 @@ private:
         for (const BfrId id : hop.bfers)
             behind[{(number(id) - 1) % setup_.receivers(), set_of(id, setup_.bsl)}].push_back(id);
         decltype(Packet::copies) copies;
+        if (setup_.has_labels())
+            hop.source = own_prefix(setup_);
         for (const auto& [key, bfers] : behind) {
             const std::uint32_t neighbor = key.first;
-            hop.destination = end_bier_of(static_cast<BfrId>(neighbor + 1));
+            hop.destination = prefix_of(setup_, static_cast<BfrId>(neighbor + 1));
             hop.bfers = bfers;
             copies.emplace(neighbor,
                            frame(mac_of_neighbor(neighbor), macs_.at(setup_.out_port(neighbor)),
-                                 vpp_label + neighbor + 1, hop, contents));
+                                 own_label + neighbor + 1, hop, contents));
         }
         return copies;
     }
@@ -259,6 +288,19 @@ Address vtep_address(std::uint32_t rank) {
 
 Address end_bier_of(BfrId id) {
     return lab::numbered("2001:db8:2::", number(id));
+}
+
+Address own_prefix(const Setup& setup) {
+    return lab::numbered(setup.encapsulation == BIER_UDP_IPV4 ? "10.0.0.0" : "2001:db8::", 1);
+}
+
+Address upstream_prefix(const Setup& setup) {
+    return lab::numbered(setup.encapsulation == BIER_UDP_IPV4 ? "10.0.0.0" : "2001:db8::", 2);
+}
+
+Address prefix_of(const Setup& setup, BfrId id) {
+    return setup.encapsulation == BIER_UDP_IPV4 ? lab::numbered("10.2.0.0", number(id))
+                                                : end_bier_of(id);
 }
 
 Address group_of(std::uint32_t flow) {

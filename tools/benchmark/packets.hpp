@@ -36,8 +36,12 @@ Mac mac_of_neighbor(std::uint32_t receiver);
 // One behind each of `fanout` neighbours, in each of its sets.
 std::vector<BfrId> receivers_of_flow(const Setup& setup, std::uint32_t flow);
 
-// VPP has BIER only over MPLS. It takes this label, and gives neighbour i the one that is i + 1
-// more.
-inline constexpr std::uint32_t vpp_label = 100;
+// The BFR-prefixes of the router, of the one that sends to it, and of a BFER.
+Address own_prefix(const Setup& setup);
+Address upstream_prefix(const Setup& setup);
+Address prefix_of(const Setup& setup, BfrId id);
+
+// Where there are labels, which is in one set only. BFR-id b has the one that is b more.
+inline constexpr std::uint32_t own_label = 100;
 
 } // namespace bier::bench

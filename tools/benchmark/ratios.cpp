@@ -14,11 +14,49 @@ struct Comparison {
     Setup ours;
     Setup other;
     std::optional<std::pair<double, double>> targets; // what it must reach, and the aim
+    bool joins_previous = false;                      // in one contest, as it has the same `other`
 };
 
 Setup with(Contender contender, Setup setup) {
     setup.contender = contender;
     return setup;
+}
+
+std::vector<Comparison> between_encapsulations() {
+    struct Form {
+        const char* name;
+        const char* title;
+        bier_encapsulation encapsulation;
+        bool has_zero_checksum = false;
+    };
+    constexpr std::array forms{
+        Form{"mpls", "MPLS", BIER_MPLS}, Form{"udp4", "UDP over IPv4", BIER_UDP_IPV4},
+        Form{"udp6", "UDP over IPv6", BIER_UDP_IPV6},
+        Form{"udp6-zero", "UDP over IPv6, no checksum", BIER_UDP_IPV6, true}};
+    constexpr std::array duties{std::pair(Duty::transit, "transit"),
+                                std::pair(Duty::ingress, "ingress"),
+                                std::pair(Duty::egress, "egress")};
+    std::vector<Comparison> all;
+    for (const auto& [duty, role] : duties)
+        for (const Form& form : forms) {
+            const Setup bierv6{.duty = duty};
+            Setup ours = bierv6.over(form.encapsulation);
+            ours.has_zero_checksum = form.has_zero_checksum;
+            all.push_back({fmt::format("{}-{}", form.name, role),
+                           fmt::format("{} / BIERv6, {}", form.title, role),
+                           ours,
+                           bierv6,
+                           {{0.95, 1}},
+                           &form != forms.data()});
+        }
+    // A checksum costs more with every octet.
+    const Setup large{.size = 1500};
+    all.push_back({"udp6-large",
+                   "UDP over IPv6 / BIERv6, transit of 1500 bytes",
+                   large.over(BIER_UDP_IPV6),
+                   large,
+                   {}});
+    return all;
 }
 
 // clang-format off
@@ -27,8 +65,8 @@ std::vector<Comparison> comparisons(std::uint32_t flows) {
     using enum Duty;
     const std::uint32_t bfers = std::min(flows, 65'533U); // "dut" and "up" are routers too
     const std::string large = fmt::format("{} routers, {} flows / tiny", bfers + 2, flows);
-    const Setup own_4{.has_own_cpu = true};
-    const Setup own_8{.fanout = 8, .has_own_cpu = true};
+    const Setup own_4{.encapsulation = BIER_MPLS, .has_own_cpu = true};
+    const Setup own_8{.encapsulation = BIER_MPLS, .fanout = 8, .has_own_cpu = true};
     const Setup pairs{.fanout = 2, .idle_receivers = 30, .variants = 32 * 31};
     const Setup one_pair{.fanout = 2, .variants = pairs.variants};
     const auto full_size = [](Duty duty, std::uint32_t core_mtu) {
@@ -45,7 +83,7 @@ std::vector<Comparison> comparisons(std::uint32_t flows) {
                           setup, with(vxlan, setup), {{least, aim}}};
     };
     const Setup receiving{.duty = to_socket, .fanout = 1};
-    return {
+    std::vector<Comparison> all{
         {"transit-4", "Fan-out 4 / bare broadcast", {}, with(bare_broadcast, {}), {{0.80, 0.90}}},
         {"transit-8", "Fan-out 8 / bare broadcast", {.fanout = 8},
          with(bare_broadcast, {.fanout = 8}), {{0.80, 0.90}}},
@@ -54,8 +92,8 @@ std::vector<Comparison> comparisons(std::uint32_t flows) {
         {"one-port", "8 neighbours on one port / bare broadcast", {.fanout = 8, .shares_port = true},
          with(bare_broadcast, {.fanout = 8, .shares_port = true}), {{0.75, 0.90}}},
         {"tc", "XDP / tc", {}, with(tc, {}), {{2.2, 3}}},
-        {"vpp-4", "Fan-out 4 / VPP on AF_XDP", own_4, with(vpp, own_4), {{3.3, 4}}},
-        {"vpp-8", "Fan-out 8 / VPP on AF_XDP", own_8, with(vpp, own_8), {{2, 4}}},
+        {"vpp-4", "MPLS, fan-out 4 / VPP on AF_XDP", own_4, with(vpp, own_4), {{3.3, 4}}},
+        {"vpp-8", "MPLS, fan-out 8 / VPP on AF_XDP", own_8, with(vpp, own_8), {{2, 4}}},
         {"ingress", "Ingress / bare broadcast", {.duty = ingress}, with(bare_broadcast, {}), {}},
         {"egress", "Egress / bare broadcast", {.duty = egress}, with(bare_broadcast, {}), {}},
         {"joined-ingress", "Ingress of a joined group / bare broadcast",
@@ -93,6 +131,8 @@ std::vector<Comparison> comparisons(std::uint32_t flows) {
         {"two-cpus-bare", "The same, for the bare broadcast", with(bare_broadcast, {.lanes = 2}),
          with(bare_broadcast, {}), {}},
     };
+    std::ranges::copy(between_encapsulations(), std::back_inserter(all));
+    return all;
 }
 // clang-format on
 
@@ -106,25 +146,31 @@ std::optional<std::string> obstacle_to(const Comparison& comparison, const Optio
     return std::nullopt;
 }
 
-Json compare(const Comparison& comparison, const Options& options) {
-    Json result{{"name", comparison.name}, {"title", comparison.title}};
-    if (comparison.targets)
-        result.update(
-            {{"must-reach", comparison.targets->first}, {"aim", comparison.targets->second}});
-    if (const auto obstacle = obstacle_to(comparison, options)) {
-        result["not-measured"] = *obstacle;
-        return result;
+// For comparisons that have the same `other`.
+void compare(const std::vector<Comparison>& group, const Options& options, Json& results) {
+    const auto obstacle = obstacle_to(group.front(), options);
+    std::vector<Setup> setups;
+    std::ranges::transform(group, std::back_inserter(setups), &Comparison::ours);
+    setups.push_back(group.front().other);
+    const Contest contest = obstacle ? Contest{} : hold_contest(setups, options);
+    for (std::size_t i = 0; i < group.size(); i++) {
+        Json& result =
+            results.emplace_back(Json{{"name", group[i].name}, {"title", group[i].title}});
+        if (const auto& targets = group[i].targets)
+            result.update({{"must-reach", targets->first}, {"aim", targets->second}});
+        if (obstacle) {
+            result["not-measured"] = *obstacle;
+            continue;
+        }
+        if (group[i].other.contender == Contender::vpp)
+            result["note"] = fmt::format("On veth, VPP {} is bound by AF_XDP's copy mode.",
+                                         lab::VppProcess::version(options.vpp));
+        result.update({{"ratio", contest.ratio(i, group.size())},
+                       {"rate", spread(contest.rates[i])},
+                       {"other-rate", spread(contest.rates.back())},
+                       {"wrong-copies", contest.wrong},
+                       {"worst-loss", contest.worst_loss}});
     }
-    if (comparison.other.contender == Contender::vpp)
-        result["note"] = fmt::format("On veth, VPP {} is bound by AF_XDP's copy mode.",
-                                     Vpp::version(options.vpp));
-    const Contest contest = hold_contest({comparison.ours, comparison.other}, options);
-    result.update({{"ratio", contest.ratio(0, 1)},
-                   {"rate", spread(contest.rates[0])},
-                   {"other-rate", spread(contest.rates[1])},
-                   {"wrong-copies", contest.wrong},
-                   {"worst-loss", contest.worst_loss}});
-    return result;
 }
 
 } // namespace
@@ -137,10 +183,17 @@ std::vector<std::string> ratio_names() {
 }
 
 Json measure_ratios(const Options& options) {
-    Json results = Json::array();
-    for (const Comparison& comparison : comparisons(options.flows))
+    std::vector<std::vector<Comparison>> groups;
+    for (const Comparison& comparison : comparisons(options.flows)) {
+        if (!comparison.joins_previous)
+            groups.emplace_back();
         if (options.ratios.empty() || std::ranges::count(options.ratios, comparison.name) != 0)
-            results.push_back(compare(comparison, options));
+            groups.back().push_back(comparison);
+    }
+    Json results = Json::array();
+    for (const std::vector<Comparison>& group : groups)
+        if (!group.empty())
+            compare(group, options, results);
     return results;
 }
 

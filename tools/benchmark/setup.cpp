@@ -4,9 +4,23 @@
 
 #include "base/cpus.hpp"
 #include "benchmark/packets.hpp"
+#include "encapsulations/encapsulation.hpp"
 
 namespace bier::bench {
 namespace {
+
+// The keys by which a router is known. Each has a label of its own, as in a real network.
+std::string identity(const Setup& setup, const Address& bfr_prefix, std::uint32_t label) {
+    if (!setup.has_labels())
+        return fmt::format("end-bier: '{}'", bfr_prefix.text());
+    return fmt::format("bfr-prefix: '{}', sub-domains: [{{id: 0, bift-id: {}}}]", bfr_prefix.text(),
+                       label);
+}
+
+std::string encapsulation_keys(const Setup& setup) {
+    return fmt::format("encapsulation: {}{}", encapsulations::of(setup.encapsulation).name,
+                       setup.has_zero_checksum ? ", zero-checksum: send" : "");
+}
 
 std::string router_under_test(const Setup& setup) {
     std::vector<std::string> core;
@@ -23,10 +37,9 @@ std::string router_under_test(const Setup& setup) {
     cpus.reserve(setup.cpus);
     for (std::uint32_t i = 0; i < setup.cpus; i++)
         cpus.push_back(number(usable_cpus().at(i)));
-    return fmt::format(
-        "  dut: {{bfr-id: {}, end-bier: '2001:db8::1', core: [{}], access: [{}], cpus: [{}]}}\n",
-        number(setup.own_id()), fmt::join(core, ", "), fmt::join(access, ", "),
-        fmt::join(cpus, ", "));
+    return fmt::format("  dut: {{bfr-id: {}, {}, core: [{}], access: [{}], cpus: [{}]}}\n",
+                       number(setup.own_id()), identity(setup, own_prefix(setup), own_label),
+                       fmt::join(core, ", "), fmt::join(access, ", "), fmt::join(cpus, ", "));
 }
 
 std::string flows_of(const Setup& setup) {
@@ -44,6 +57,13 @@ std::string flows_of(const Setup& setup) {
 
 } // namespace
 
+Setup Setup::over(bier_encapsulation other) const {
+    Setup changed = *this;
+    changed.encapsulation = other;
+    changed.size = size - overhead() + changed.overhead();
+    return changed;
+}
+
 std::string Setup::in_port(std::uint32_t lane) const {
     return fmt::format("in{}", lane % lanes);
 }
@@ -53,20 +73,24 @@ std::string Setup::out_port(std::uint32_t receiver) const {
 }
 
 std::string domain_file(const Setup& setup) {
-    std::string routers = router_under_test(setup) + "  up: {end-bier: '2001:db8::2'}\n";
+    std::string routers =
+        router_under_test(setup) +
+        fmt::format("  up: {{{}}}\n", identity(setup, upstream_prefix(setup), own_label - 1));
     std::string links = "  - [dut, up]\n";
     for (std::uint32_t id = 1, neighbor = 1; id <= setup.all_bfers(); id++) {
-        routers += fmt::format("  r{0}: {{bfr-id: {0}, end-bier: '{1}'}}\n", id,
-                               end_bier_of(static_cast<BfrId>(id)).text());
+        routers +=
+            fmt::format("  r{0}: {{bfr-id: {0}, {1}}}\n", id,
+                        identity(setup, prefix_of(setup, static_cast<BfrId>(id)), own_label + id));
         if (id > setup.receivers())
             links += fmt::format("  - [r{}, r{}]\n", neighbor, id);
         else
             links += fmt::format("  - [{}, r{}]\n", setup.duty == Duty::egress ? "up" : "dut", id);
         neighbor = neighbor < setup.receivers() ? neighbor + 1 : 1;
     }
-    return fmt::format("version: 1\nend-bier-block: '2001:db8::/32'\n"
-                       "sub-domains: [{{id: 0, bsl: {}}}]\nrouters:\n{}links:\n{}{}",
-                       number(setup.bsl), routers, links, flows_of(setup));
+    return fmt::format(
+        "version: 1\n{}sub-domains: [{{id: 0, bsl: {}, {}}}]\nrouters:\n{}links:\n{}{}",
+        setup.has_labels() ? "" : "end-bier-block: '2001:db8::/32'\n", number(setup.bsl),
+        encapsulation_keys(setup), routers, links, flows_of(setup));
 }
 
 } // namespace bier::bench

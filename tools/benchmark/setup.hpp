@@ -5,7 +5,8 @@
 #include <cstdint>
 #include <string>
 
-#include "base/ids.hpp"
+#include "base/bits.hpp"
+#include "bier/wire.h"
 
 namespace bier::bench {
 
@@ -15,6 +16,8 @@ enum class Duty : std::uint8_t { transit, ingress, egress, from_socket, to_socke
 struct Setup {
     Contender contender = Contender::xdp;
     Duty duty = Duty::transit;
+    bier_encapsulation encapsulation = BIER_BIERV6;
+    bool has_zero_checksum = false; // in UDP over IPv6
     std::uint32_t fanout = 4;
     std::size_t size = 166; // of the frames that have a BIER header
     Bsl bsl{256};
@@ -33,6 +36,13 @@ struct Setup {
     bool segments = false;      // a socket sends with UDP_SEGMENT
     bool is_timed = false;      // single packets, in place of bursts
 
+    // The same, with the same payloads in another encapsulation.
+    [[nodiscard]] Setup over(bier_encapsulation other) const;
+    [[nodiscard]] bool has_labels() const { return encapsulation != BIER_BIERV6; }
+    // The octets that the encapsulation adds to a frame.
+    [[nodiscard]] std::size_t overhead() const {
+        return bier_overhead(encapsulation, words_in(bsl));
+    }
     [[nodiscard]] bool is_bare() const {
         return contender == Contender::bare_broadcast || contender == Contender::bare_redirect;
     }

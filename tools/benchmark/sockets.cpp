@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "base/error.hpp"
 #include "base/interrupt.hpp"
 #include "benchmark/harness.h"
 #include "benchmark/packets.hpp"
@@ -58,6 +59,17 @@ Domain hosts_domain(const Setup& setup) {
 
 // One host with its overlay, and the far ends of its ports.
 class Host : public Contestant {
+public:
+    // A socket's packets meet tc on their way in or out, but on the core they are XDP's.
+    void require_path() const override {
+        if (!installer_)
+            return;
+        const auto ports = kernel::read_counters(installer_->datapath(), installer_->slots()).ports;
+        for (const std::string& name : ports_of(setup_))
+            if (ports.at(name).rx_tc.packets + ports.at(name).tx_tc.packets != 0)
+                fail("with a socket and {} hosts, packets took tc on {}", setup_.fanout, name);
+    }
+
 protected:
     explicit Host(const Setup& setup)
         : setup_(setup), host_(add_namespace("host")), outside_(add_namespace("outside")),

@@ -3,7 +3,7 @@
 
 #include "benchmark/packets.hpp"
 #include "lab/cpus.hpp"
-#include "lab/process.hpp"
+#include "lab/vpp.hpp"
 
 namespace bier::bench {
 
@@ -15,11 +15,10 @@ public:
     // It polls without pause, so it runs only while it is measured.
     void set_running(bool running) const;
 
-    [[nodiscard]] std::string output() const;
-    static std::string version(const std::string& program);
+    [[nodiscard]] std::string output() const { return process_.output(); }
 
 private:
-    std::optional<lab::Process> process_;
+    lab::VppProcess process_;
 };
 
 } // namespace bier::bench
