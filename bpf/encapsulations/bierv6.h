@@ -5,20 +5,20 @@
  */
 #pragma once
 
+#include "encapsulations/ip.h"
 #include "host/own_sockets.h"
 #include "monitor/capture.h"
 #include "packet/headers.h"
 
-enum {
-    NEXT_HEADER_ETHERIP = 97, /* draft -00 puts the bare frame behind it */
-    NEXT_HEADER_ETHERNET = 143,
-    DSCP_MASK = 0xfc,
-};
-
 #define bierv6_is(encapsulation) ((encapsulation) <= BIER_BIERV6_MULTICAST)
 #define bierv6_outer_ethertype() bpf_htons(ETH_P_IPV6)
 #define bierv6_has_length() true
-#define bierv6_has_outer_fragments() true
+#define bierv6_outer_length() offsetof(struct bier_header, fields)
+#define bierv6_has_outer_fragments(decision) true
+#define bierv6_has_wrong_label(...) false
+#define bierv6_has_good_sum(...) true
+#define bierv6_write_sum(...) true
+#define bierv6_recognized_by(...) 0
 
 /* FF0X::AB37. */
 static __always_inline bool is_bier_group(const struct bier_address* group) {
@@ -62,16 +62,6 @@ static __always_inline int bierv6_find_header(void* context, enum via path, __u3
     const int is_own =
         path == PATH_XDP ? xdp_is_for_client(context) : tc_is_for_client(context, start);
     return is_own ? FOUND_OWN_TRAFFIC : walked;
-}
-
-static __always_inline const struct bier_source* find_source(const struct bier_address* address,
-                                                             const struct arrival* arrival) {
-    const struct bier_source* source = find_listed_source(arrival->generation, address);
-    if (source || !arrival->router->has_trusted_prefixes)
-        return source;
-    struct bier_prefix prefix = {.length = 128};
-    __builtin_memcpy(prefix.octet, address, sizeof(prefix.octet));
-    return find_in(&prefixes_gen, arrival->generation, &prefix);
 }
 
 /* `walked` is what bierv6_find_header() gives for the packet. */
@@ -155,18 +145,6 @@ static __always_inline int bierv6_decrement_ttl(struct headers* header) {
     return expiry == 0 && hop_limit == 1 ? -BIER_DROP_HOP_LIMIT_EXPIRED : expiry;
 }
 
-static __always_inline __u8 next_header_of_frames(const struct headers* header) {
-    return header->encapsulation == BIER_BIERV6 ? NEXT_HEADER_ETHERNET : NEXT_HEADER_ETHERIP;
-}
-
-static __always_inline int type_behind(__u8 next_header, const struct headers* header) {
-    if (next_header == IPPROTO_IPIP || next_header == IPPROTO_IPV6)
-        return next_header == IPPROTO_IPIP ? PAYLOAD_IPV4 : PAYLOAD_IPV6;
-    if (next_header == IPPROTO_FRAGMENT || next_header == IPPROTO_AH || next_header == IPPROTO_ESP)
-        return PAYLOAD_FOR_KERNEL;
-    return next_header == next_header_of_frames(header) ? PAYLOAD_FRAME : PAYLOAD_OTHER;
-}
-
 /* Proto means something only for OAM (draft -05 section 3.1). */
 static __always_inline int bierv6_payload_type(const struct headers* header) {
     const __u8 next = header->bierv6.option.next_header;
@@ -174,16 +152,26 @@ static __always_inline int bierv6_payload_type(const struct headers* header) {
                                                                       : type_behind(next, header);
 }
 
-/* Whether it is a fragment of something that this router could deliver, and not the kernel's. */
-static __always_inline bool read_fragment(const void* payload, const void* end,
-                                          struct decision* decision) {
-    barrier_var(payload); /* so that the pointer checked is the one read through */
-    const struct bier_fragment* header = payload;
-    if (decision->header.bierv6.option.next_header != IPPROTO_FRAGMENT ||
-        (void*)(header + 1) > end || decision->payload.length < sizeof(*header))
-        return false;
-    decision->header.fragment = *header;
-    return type_behind(header->next_header, &decision->header) <= PAYLOAD_FRAME;
+#define bierv6_is_fragment(header) ((header)->bierv6.option.next_header == IPPROTO_FRAGMENT)
+
+static __always_inline __u8 bierv6_announce(struct headers* header, __u8 next_header) {
+    const __u8 earlier = header->bierv6.option.next_header;
+    header->bierv6.option.next_header = next_header;
+    return earlier;
+}
+
+static __always_inline bool bierv6_mark_whole(struct bier_header* to,
+                                              const struct headers* header) {
+    to->option.next_header = header->bierv6.option.next_header;
+    return true;
+}
+
+static __always_inline __u32 bierv6_find_ingress(struct decision* decision,
+                                                 const struct arrival* arrival) {
+    const struct bier_address address = decision->header.bierv6.ipv6.source;
+    const struct bier_source* source = find_source(&address, arrival);
+    decision->ingress = address;
+    return source ? source->first_reassembly : 0;
 }
 
 static __always_inline bool bierv6_set_length(struct bier_header* to, __u32 length) {
@@ -194,22 +182,19 @@ static __always_inline bool bierv6_set_length(struct bier_header* to, __u32 leng
 static __always_inline bool bierv6_impose(struct headers* header, const struct payload* payload,
                                           const struct bier_router* self,
                                           const struct bier_address* source, __u32 traffic_class) {
-    const __u32 entropy = bpf_ntohl(header->fields.version_bsl_entropy) & BIER_ENTROPY_MASK;
     struct bier_header* outer = &header->bierv6;
     header->fields.bift_id_ttl =
         bpf_htonl(BIER_S_BIT | (header->encapsulation == BIER_BIERV6 ? self->ttl : 0U));
     header->fields.oam_dscp_proto = 0;
     outer->ipv6.version_class_label =
-        bpf_htonl(6U << 28 | (traffic_class & DSCP_MASK) << 20 | entropy);
+        bpf_htonl(6U << 28 | (traffic_class & DSCP_MASK) << 20 | entropy_of(&header->fields));
     outer->ipv6.next_header = IPPROTO_DSTOPTS;
     outer->ipv6.hop_limit = self->hop_limit;
     outer->ipv6.source = *source;
     outer->option = (struct bier_option){IPPROTO_ESP, (__u8)(header->words + 1), self->option_type,
                                          (__u8)((header->words * 8) + 12)};
-    if (payload->type == PAYLOAD_FRAME)
-        outer->option.next_header = next_header_of_frames(header);
-    else if (payload->type != PAYLOAD_FOR_KERNEL)
-        outer->option.next_header = payload->type == PAYLOAD_IPV4 ? IPPROTO_IPIP : IPPROTO_IPV6;
+    if (payload->type != PAYLOAD_FOR_KERNEL)
+        outer->option.next_header = next_header_for(payload->type, header);
     return bierv6_set_length(outer, header->overhead + payload->length);
 }
 
@@ -251,10 +236,7 @@ static __always_inline bool bierv6_admit_to_lane(const struct packet* packet,
            find_listed_source(arrival->generation, &header->ipv6.source);
 }
 
-static __always_inline bool bierv6_count_hop(struct bier_header* header) {
-    header->ipv6.hop_limit--;
-    return true;
-}
+#define bierv6_count_hop(start, ...) (((struct bier_header*)(start))->ipv6.hop_limit--, true)
 
 static __always_inline void* bierv6_readdress(struct bier_header* header, const void* end,
                                               const struct bier_address* destination) {

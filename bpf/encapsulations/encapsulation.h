@@ -7,10 +7,23 @@
 
 #include "encapsulations/bierv6.h"
 #include "encapsulations/ethernet.h"
+#include "encapsulations/mpls.h"
+#include "encapsulations/udp_ipv4.h"
+#include "encapsulations/udp_ipv6.h"
 
+/*
+ * Each encapsulation adds to the verifier's time, and to every packet's. So the programs are also
+ * compiled for fewer, which bpf/CMakeLists.txt then lists in place of these. BIERv6 claims all that
+ * comes for End.BIER, so UDP to that address has to be recognized first.
+ */
+#ifndef ENCAPSULATIONS
 #define ENCAPSULATIONS(X, ...) \
+    X(udp_ipv6, __VA_ARGS__)   \
     X(bierv6, __VA_ARGS__)     \
+    X(udp_ipv4, __VA_ARGS__)   \
+    X(mpls, __VA_ARGS__)       \
     X(ethernet, __VA_ARGS__)
+#endif
 
 /* BPF has no function pointers. CALL() goes to one encapsulation, and ANY() tries each in turn. */
 #define CALL_CASE(name, id, f, ...) name##_is(id) ? name##_##f(__VA_ARGS__):
@@ -20,7 +33,32 @@
 
 /* Whether it is a BIER packet for this router. If so, this sets arrival->encapsulation. */
 static __always_inline bool recognize(const struct packet* packet, struct arrival* arrival) {
+    arrival->bift = NULL;
+    arrival->address = (struct bier_own_address){};
     return ANY(recognize, packet, arrival);
+}
+
+/* How many octets behind the link's header recognize() must be able to read. */
+static __always_inline __u32 recognized_by(__be16 ethertype, const struct bier_router* self) {
+    /* NOLINTNEXTLINE(misc-redundant-expression): most need no more than the usual */
+    return ANY(recognized_by, ethertype, self) ?: BIER_IPV6_HEADER_LENGTH;
+}
+
+/* For a packet that was not recognized: whether it would be BIER for this router, but for its
+ * label. */
+static __always_inline bool has_wrong_label(const struct packet* packet,
+                                            const struct arrival* arrival) {
+    return ANY(has_wrong_label, packet, arrival);
+}
+
+/* The outer header's, without any further ones. */
+static __always_inline __u32 outer_length(__u32 encapsulation) {
+    return (__u32)CALL(encapsulation, outer_length);
+}
+
+/* As bier_overhead(), for the encapsulations that are compiled in. */
+static __always_inline __u32 overhead_of(__u32 encapsulation, __u32 words) {
+    return outer_length(encapsulation) + (__u32)sizeof(struct bier_fields) + (words * 8);
 }
 
 /* Whether the outer header gives the packet's length. */
@@ -65,8 +103,30 @@ static __always_inline __be16 outer_ethertype(const struct headers* header) {
 }
 
 /* Whether an ingress can fragment the BIER packet, in place of its payload. */
-static __always_inline bool has_outer_fragments(const struct headers* header) {
-    return CALL(header->encapsulation, has_outer_fragments);
+static __always_inline bool has_outer_fragments(const struct decision* decision) {
+    return CALL(decision->header.encapsulation, has_outer_fragments, decision);
+}
+
+/* Whether a Fragment header follows the BitString. */
+static __always_inline bool is_fragment(const struct headers* header) {
+    return CALL(header->encapsulation, is_fragment, header);
+}
+
+/* Says what follows the BitString, as an IPv6 Next Header. Returns what was said before. */
+static __always_inline __u8 announce(struct headers* header, __u8 next_header) {
+    return (__u8)CALL(header->encapsulation, announce, header, next_header);
+}
+
+/* Turns the headers of a fragment at `start` into those of the reassembled packet, but for
+ * write_sum(). */
+static __always_inline bool mark_whole(void* start, const struct headers* header) {
+    return CALL(header->encapsulation, mark_whole, start, header);
+}
+
+/* Sets decision->ingress, and returns the first of the reassemblies that this ingress may use. */
+static __always_inline __u32 find_ingress(struct decision* decision,
+                                          const struct arrival* arrival) {
+    return CALL(decision->header.encapsulation, find_ingress, decision, arrival);
 }
 
 /* Fills in a BFIR's outer header, and the TTL, DSCP and Proto of its BIER header. */
@@ -97,6 +157,13 @@ static __always_inline struct bier_fields* write_outer(void* start, const void* 
     return CALL(header->encapsulation, write_outer, start, end, whole, header, output);
 }
 
+/* Once all of a copy is written, with `outer` as its outer header: fills in any checksum over it.
+ */
+static __always_inline bool write_sum(void* context, enum via path, __u32 encapsulation,
+                                      const void* outer, const void* end) {
+    return CALL(encapsulation, write_sum, context, path, outer, end);
+}
+
 /* Whether no further headers lie ahead of BIER's, which is then at usual_fields(). */
 static __always_inline bool has_usual_header(const struct packet* packet,
                                              const struct arrival* arrival) {
@@ -105,11 +172,11 @@ static __always_inline bool has_usual_header(const struct packet* packet,
 
 static __always_inline struct bier_fields* usual_fields(const struct packet* packet,
                                                         const struct arrival* arrival) {
-    return packet->ip + bier_overhead(arrival->encapsulation, 0) - sizeof(struct bier_fields);
+    return packet->ip + outer_length(arrival->encapsulation);
 }
 
 /*
- * The next three are for the fast lane. This one says whether the outer header is the usual one for
+ * The next four are for the fast lane. This one says whether the outer header is the usual one for
  * this BIFT, ends with the frame, allows another hop, and is from a router of the file.
  */
 static __always_inline bool admit_to_lane(const struct packet* packet,
@@ -118,9 +185,15 @@ static __always_inline bool admit_to_lane(const struct packet* packet,
     return CALL(arrival->encapsulation, admit_to_lane, packet, arrival, bift);
 }
 
-/* Lowers the outer header's own count of hops, if it has one. */
+/* Whether any checksum over the packet is right. It is dear, so the lane asks this last. */
+static __always_inline bool has_good_sum(struct xdp_md* context, const struct packet* packet,
+                                         const struct arrival* arrival) {
+    return CALL(arrival->encapsulation, has_good_sum, context, PATH_XDP, ETH_HLEN, packet, arrival);
+}
+
+/* Makes the changes of a hop to the outer header, as far as all copies have them alike. */
 static __always_inline bool count_hop(void* start, const struct arrival* arrival) {
-    return CALL(arrival->encapsulation, count_hop, start);
+    return CALL(arrival->encapsulation, count_hop, start, arrival->router);
 }
 
 /* Writes a copy's destination into the outer header, and returns where the BIER header is. */
@@ -132,5 +205,6 @@ static __always_inline struct bier_fields* readdress(void* start, const void* en
 
 /* The offset of a captured frame's BIER header, or 0. */
 __noinline int find_in_capture(const struct capture* capture, __u32 option_type) {
+    barrier_var(option_type); /* or callers would leave it out where no encapsulation needs it */
     return capture ? ANY(find_in_capture, capture, option_type) : 0;
 }

@@ -1,6 +1,7 @@
 /* BIER right behind the Ethernet header, with EtherType 0xAB37 (RFC 8296 section 2.2). */
 #pragma once
 
+#include "encapsulations/proto.h"
 #include "monitor/capture.h"
 
 /* NOLINTBEGIN(readability-named-parameter): it needs less than the other encapsulations */
@@ -30,30 +31,12 @@ static __always_inline int ethernet_read_outer(const struct packet* packet,
     return arrival->port->is_access ? BIER_DROP_ACCESS_PORT : ACCEPTED;
 }
 
-/* Nor can a source address tell the service, so each has a sub-domain to itself. */
-static __always_inline int ethernet_check_bift(const struct arrival*, const struct bier_bift* bift,
-                                               struct decision* decision) {
-    decision->in.service = bift->service;
-    return ethernet_is(bift->encapsulation) ? BIER_DROP_NONE : BIER_DROP_WRONG_ENCAPSULATION;
-}
-
-static __always_inline int ethernet_payload_type(const struct headers* header) {
-    const __u32 proto = proto_of(header);
-    if (proto == BIER_PROTO_IPV4 || proto == BIER_PROTO_IPV6)
-        return proto == BIER_PROTO_IPV4 ? PAYLOAD_IPV4 : PAYLOAD_IPV6;
-    if (proto == BIER_PROTO_ETHERNET)
-        return PAYLOAD_FRAME;
-    return proto == BIER_PROTO_OAM ? PAYLOAD_OAM : PAYLOAD_OTHER;
-}
-
 static __always_inline bool ethernet_impose(struct headers* header, const struct payload* payload,
                                             const struct bier_router* self,
                                             const struct bier_address*, __u32 traffic_class) {
-    const __u32 ip = payload->type == PAYLOAD_IPV4 ? BIER_PROTO_IPV4 : BIER_PROTO_IPV6;
-    const __u32 proto = payload->type == PAYLOAD_FRAME ? BIER_PROTO_ETHERNET : ip;
     header->fields.bift_id_ttl = bpf_htonl(BIER_S_BIT | (__u32)self->ttl);
     header->fields.oam_dscp_proto =
-        bpf_htons((__u16)((traffic_class >> 2) << BIER_DSCP_SHIFT | proto));
+        bpf_htons((__u16)((traffic_class >> 2) << BIER_DSCP_SHIFT | proto_for(payload->type)));
     return true;
 }
 
@@ -63,15 +46,27 @@ static __always_inline int ethernet_find_in_capture(const struct capture* captur
 
 /* NOLINTEND(readability-named-parameter) */
 
+#define ethernet_check_bift take_service_of_bift
+#define ethernet_payload_type type_by_proto
+
 /* With no outer header, the rest have nothing to do. */
+#define ethernet_outer_length() 0
+#define ethernet_recognized_by(...) 0
+#define ethernet_has_wrong_label(...) false
 #define ethernet_has_length() false
-#define ethernet_has_outer_fragments() false
+#define ethernet_has_good_sum(...) true
+#define ethernet_write_sum(...) true
+#define ethernet_has_outer_fragments(decision) false
+#define ethernet_is_fragment(header) false
+#define ethernet_announce(...) 0
+#define ethernet_mark_whole(...) true
+#define ethernet_find_ingress(...) 0
 #define ethernet_find_header(...) 0
 #define ethernet_decrement_ttl(header) decrement_bier_ttl(header)
 #define ethernet_set_length(...) true
 #define ethernet_write_shared(...) true
 #define ethernet_write_outer(start, ...) (start)
-#define ethernet_count_hop(start) true
+#define ethernet_count_hop(...) true
 #define ethernet_readdress(start, ...) (start)
 #define ethernet_admit_to_lane(...) true
 #define ethernet_has_usual_header(...) true

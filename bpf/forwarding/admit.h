@@ -1,6 +1,7 @@
 /* Reads a BIER packet, and decides whether this router forwards it, delivers it, or both. */
 #pragma once
 
+#include "encapsulations/dialect.h"
 #include "forwarding/deliver.h"
 #include "host/control.h"
 #include "packet/bitstring.h"
@@ -19,13 +20,14 @@ static __always_inline enum bier_drop open_bift(const struct arrival* arrival,
     const int why = check_bift(arrival, bift, decision);
     if (why)
         return (enum bier_drop)why;
-    if (bift->bsl_code != ((second_word >> BIER_BSL_SHIFT) & 0xf))
+    if (bift->bsl_code != ((second_word >> BIER_BSL_SHIFT) & 0xf) &&
+        !(arrival->port->leads_to_vpp && read_vpp_dialect(&decision->header, bift->bsl_code)))
         return BIER_DROP_BAD_BSL;
     decision->route.bift = *bift;
     decision->header.words = bift->words;
     decision->header.encapsulation = bift->encapsulation;
     decision->header.overhead =
-        (__u16)(bier_overhead(bift->encapsulation, bift->words) + decision->header.skipped);
+        (__u16)(overhead_of(bift->encapsulation, bift->words) + decision->header.skipped);
     if (decision->in.length < decision->header.overhead)
         return BIER_DROP_TRUNCATED;
     decision->payload.length = decision->in.length - decision->header.overhead;
@@ -70,6 +72,18 @@ static __always_inline enum bier_drop choose_roles(struct decision* decision) {
     return BIER_DROP_NONE;
 }
 
+/* Whether it is a fragment of something that this router could deliver, and not the kernel's. */
+static __always_inline bool read_fragment(const void* payload, const void* end,
+                                          struct decision* decision) {
+    barrier_var(payload); /* so that the pointer checked is the one read through */
+    const struct bier_fragment* header = payload;
+    if (decision->in.outside || !is_fragment(&decision->header) || (void*)(header + 1) > end ||
+        decision->payload.length < sizeof(*header))
+        return false;
+    decision->header.fragment = *header;
+    return type_behind(header->next_header, &decision->header) <= PAYLOAD_FRAME;
+}
+
 static __always_inline void plan_delivery(const struct packet* packet,
                                           const struct arrival* arrival,
                                           struct decision* decision) {
@@ -77,7 +91,7 @@ static __always_inline void plan_delivery(const struct packet* packet,
     if (decision->in.outside && decision->payload.type == PAYLOAD_FOR_KERNEL)
         decision->payload.type = PAYLOAD_OTHER;
     const void* payload = packet->ip + (decision->header.overhead % (2 * MAX_SKIPPED));
-    if (decision->payload.type == PAYLOAD_FOR_KERNEL && arrival->router->reassemblies &&
+    if (decision->payload.type > PAYLOAD_FRAME && arrival->router->reassemblies &&
         read_fragment(payload, packet->end, decision))
         decision->payload.type = PAYLOAD_FRAGMENT;
     const enum bier_drop why =

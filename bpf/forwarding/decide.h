@@ -59,6 +59,6 @@ static __always_inline int decide(const struct packet* packet, const struct arri
 static __always_inline bool needs_finishing(const struct packet* packet,
                                             const struct arrival* arrival,
                                             const struct decision* decision) {
-    return decision->route.imposes && arrival->port->sees_offloads &&
+    return (decision->route.imposes | decision->in.has_checksum) && arrival->port->sees_offloads &&
            has_unfinished_checksum(packet);
 }

@@ -102,7 +102,7 @@ static __always_inline int take_flow(struct decision* decision, const struct bie
     flow = &decision->route.flow;
     decision->header.words = flow->words;
     decision->header.encapsulation = flow->encapsulation;
-    decision->header.overhead = (__u16)bier_overhead(flow->encapsulation, flow->words);
+    decision->header.overhead = (__u16)overhead_of(flow->encapsulation, flow->words);
     decision->route.path_hash = bier_path_hash(entropy, self->ecmp_seed);
     decision->route.imposes = true;
     decision->route.delivers = decision->route.access_count > 1;

@@ -1,6 +1,7 @@
 /* Writes the fields in which one copy differs from the others: its addresses and its BitString. */
 #pragma once
 
+#include "encapsulations/dialect.h"
 #include "encapsulations/encapsulation.h"
 #include "packet/bitstring.h"
 
@@ -34,5 +35,7 @@ static __always_inline bool write_bier(void* start, const void* end, bool whole,
     fields->bift_id_ttl =
         (decision->header.fields.bift_id_ttl & bpf_htonl((1U << BIER_BIFT_ID_SHIFT) - 1)) |
         bpf_htonl(fbm->bift_id << BIER_BIFT_ID_SHIFT);
+    if (output->dialect)
+        write_dialect(fields, &decision->header, output->dialect);
     return write_masked_bits((__be64*)(fields + 1), end, bits, &fbm->mask, decision->header.words);
 }

@@ -1,6 +1,6 @@
 /*
  * How an ingress splits a payload that is too large for its flow. Outer fragments (draft -08
- * section 3.3) have their Fragment header behind the BIER option, so transit routers need not know
+ * section 3.3) have their Fragment header behind the BitString, so transit routers need not know
  * of them.
  */
 #pragma once
@@ -76,7 +76,7 @@ static __always_inline bool may_cut_for_port(const struct decision* decision) {
  * allowed. */
 static __always_inline bool may_cut_payload(const struct decision* decision) {
     const bool has_no_other_way =
-        !has_outer_fragments(&decision->header) || decision->payload.length > BIER_MAX_REASSEMBLED;
+        !has_outer_fragments(decision) || decision->payload.length > BIER_MAX_REASSEMBLED;
     return decision->payload.type <= PAYLOAD_IPV6 &&
            (decision->payload.fragmentable ||
             (decision->route.flow.fragments && has_no_other_way) || is_between_hosts(decision));
@@ -92,7 +92,7 @@ static __always_inline __u32 payload_fragment_size(const struct decision* decisi
 }
 
 static __always_inline bool may_cut_outer(const struct decision* decision) {
-    return decision->route.flow.fragments && has_outer_fragments(&decision->header) &&
+    return decision->route.flow.fragments && has_outer_fragments(decision) &&
            decision->payload.length <= BIER_MAX_REASSEMBLED &&
            decision->route.flow.max_payload > (BIER_MAX_REASSEMBLED / BIER_MAX_FRAGMENTS) + 16;
 }
@@ -113,9 +113,9 @@ static __always_inline void plan_outer_cut(struct decision* decision) {
     cut->first = (cut->total - ((cut->count - 1) * cut->step) + 7) & ~7U;
     if (cut->first < LEAST_FIRST_FRAGMENT)
         cut->first = LEAST_FIRST_FRAGMENT;
-    cut->header = (struct bier_fragment){.next_header = decision->header.bierv6.option.next_header,
-                                         .identification = bpf_get_prandom_u32()};
-    decision->header.bierv6.option.next_header = IPPROTO_FRAGMENT;
+    cut->header =
+        (struct bier_fragment){.next_header = announce(&decision->header, IPPROTO_FRAGMENT),
+                               .identification = bpf_get_prandom_u32()};
 }
 
 /* For an IPv4 payload without options, of which two fragments are to be made. */

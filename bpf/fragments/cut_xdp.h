@@ -41,9 +41,7 @@ static __always_inline void write_ipv4_fragment(struct iphdr* ip, const struct i
     ip->tot_len = bpf_htons((__u16)length_of_fragment(cut, index));
     ip->frag_off =
         bpf_htons((__u16)(index ? position + (cut->step / 8) : position | IPV4_MORE_FRAGMENTS));
-    ip->check = 0;
-    const __u32* word = (const __u32*)ip;
-    ip->check = (__u16)~fold_checksum((__u64)word[0] + word[1] + word[2] + word[3] + word[4]);
+    set_ipv4_checksum(ip);
 }
 
 /*

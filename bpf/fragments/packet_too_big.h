@@ -8,28 +8,10 @@ enum {
     MAX_QUOTED = 1280 - BIER_IPV6_HEADER_LENGTH - sizeof(struct icmp_header),
 };
 
-/* Of the frame from `offset` on, which is no longer than an ICMPv6 error. */
-static __always_inline __s64 sum_from(struct __sk_buff* skb, __u32 offset,
-                                      union tc_scratch* scratch, __u32 seed) {
-    __s64 sum = seed;
-    for (int chunk = 0; chunk < 3 && sum >= 0 && offset < skb->len; chunk++) {
-        const __u32 left = skb->len - offset;
-        __u32 last = left > sizeof(*scratch) ? sizeof(*scratch) - 1 : left - 1;
-        barrier_var(last); /* Linux 6.1 learns no lower bound from a test against 0 */
-        __builtin_memset(scratch, 0, sizeof(*scratch));
-        if (bpf_skb_load_bytes(skb, offset, scratch, (last % sizeof(*scratch)) + 1))
-            return -1;
-        sum = bpf_csum_diff(NULL, 0, scratch->words, sizeof(*scratch), (__u32)sum);
-        offset += sizeof(*scratch);
-    }
-    return sum;
-}
-
 /* Turns an IPv6 packet into a Packet Too Big, and sends that back on `ifindex` with those MACs. */
 __noinline int report_too_big(struct __sk_buff* skb, const struct decision* decision, __u32 ifindex,
                               const struct bier_macs* macs) {
-    union tc_scratch* scratch = at(&tc_scratch, 0);
-    if (!decision || !scratch || !macs || decision->payload.type != PAYLOAD_IPV6)
+    if (!decision || !macs || decision->payload.type != PAYLOAD_IPV6)
         return 0;
     const struct bier_router* self = at(&router, decision->generation);
     const struct bier_service* service = find_service(decision->generation, decision->in.service);
@@ -47,12 +29,11 @@ __noinline int report_too_big(struct __sk_buff* skb, const struct decision* deci
         !trim(skb, quoted) || !resize(skb, sizeof(error), bpf_htons(ETH_P_IPV6)) ||
         !store(skb, 0, macs, sizeof(*macs)) || !store(skb, ETH_HLEN, &error, sizeof(error)))
         return 0;
-    /* The addresses lie right before the message, so they are summed with it. */
-    const __s64 sum = sum_from(skb, ETH_HLEN + offsetof(struct bier_ipv6, source), scratch,
-                               (__u32)bpf_htons(length) + bpf_htons(IPPROTO_ICMPV6));
-    error.icmp.checksum = (__u16)~fold_checksum((__u64)sum);
-    if (sum >= 0 && store(skb, ETH_HLEN, &error, sizeof(error)) &&
-        !bpf_clone_redirect(skb, ifindex, 0))
+    const __u16 sum =
+        sum_with_addresses(skb, PATH_TC, ETH_HLEN + offsetof(struct bier_ipv6, source),
+                           sizeof(error.ip.source), IPPROTO_ICMPV6, length);
+    error.icmp.checksum = (__u16)~sum;
+    if (sum && store(skb, ETH_HLEN, &error, sizeof(error)) && !bpf_clone_redirect(skb, ifindex, 0))
         count_event(BIER_EVENT_PACKET_TOO_BIG_SENT, BIER_IPV6_HEADER_LENGTH + (__u32)length);
     return 0;
 }

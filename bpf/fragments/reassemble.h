@@ -28,7 +28,10 @@ static __always_inline bool keep_piece(void* context, enum via path,
     return place && length && !load(context, path, data_offset(decision), place, (__u32)length);
 }
 
-/* The last fragment keeps its place. Its headers move forward, and the rest goes in between. */
+/*
+ * The last fragment keeps its place. Its headers move forward, and the rest goes in between. They
+ * must be right, as tc may yet take the packet afresh.
+ */
 __noinline int xdp_rebuild(struct xdp_md* context, const struct decision* decision,
                            const struct piece* piece) {
     union tc_scratch* scratch = at(&tc_scratch, 0);
@@ -37,15 +40,16 @@ __noinline int xdp_rebuild(struct xdp_md* context, const struct decision* decisi
     const __u8* prefix = place_of(piece->slot, 0);
     const __u64 ahead = bounded(ETH_HLEN + decision->header.overhead, ETH_HLEN + BIER_MAX_OVERHEAD);
     const __u64 length = bounded(piece->start, MAX_XDP_PREFIX);
-    struct bier_header* header = (void*)&scratch->words[4]; /* aligned, behind the link's */
-    void* frame = (void*)header - ETH_HLEN;
+    void* header = &scratch->words[4]; /* aligned, behind the link's */
+    void* frame = header - ETH_HLEN;
     if (!prefix || !ahead || !length || bpf_xdp_load_bytes(context, 0, frame, (__u32)ahead))
         return false;
-    header->ipv6.payload_length = decision->header.bierv6.ipv6.payload_length;
-    header->option.next_header = decision->header.bierv6.option.next_header;
+    set_length(header, &decision->header, decision->payload.length);
+    mark_whole(header, &decision->header);
     return !bpf_xdp_adjust_head(context, (int)sizeof(struct bier_fragment) - (int)length) &&
            !bpf_xdp_store_bytes(context, 0, frame, (__u32)ahead) &&
-           !bpf_xdp_store_bytes(context, (__u32)ahead, (void*)prefix, (__u32)length);
+           !bpf_xdp_store_bytes(context, (__u32)ahead, (void*)prefix, (__u32)length) &&
+           write_sum(context, PATH_XDP, decision->header.encapsulation, header, scratch + 1);
 }
 
 /* Its outer header is about to go, and stays as it is. */
@@ -83,21 +87,17 @@ static __always_inline int take_piece(void* context, enum via path, struct decis
 
     decision->payload.length = entry->total;
     decision->in.length = (__u32)decision->header.overhead + entry->total;
-    decision->header.bierv6.option.next_header = entry->next_header;
-    set_length(decision->header.outer, &decision->header, entry->total);
+    announce(&decision->header, entry->next_header);
     const int is_built = path == PATH_XDP ? xdp_rebuild(context, decision, piece)
                                           : tc_rebuild(context, decision, piece);
     return is_built ? PIECE_COMPLETES : BIER_DROP_REWRITE_FAILED;
 }
 
-/* The first of the entries that the packet's ingress may use. */
-__noinline int first_reassembly(const struct decision* decision) {
+__noinline int first_reassembly(struct decision* decision) {
     struct arrival arrival;
-    if (!decision || !reopen_generation(&arrival, decision->generation))
-        return 0;
-    const struct bier_address address = decision->header.bierv6.ipv6.source;
-    const struct bier_source* source = find_source(&address, &arrival);
-    return source ? source->first_reassembly : 0;
+    return decision && reopen_generation(&arrival, decision->generation)
+               ? (int)find_ingress(decision, &arrival)
+               : 0;
 }
 
 static __always_inline int take_fragment(void* context, enum via path, struct decision* decision) {

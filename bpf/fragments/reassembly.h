@@ -72,7 +72,7 @@ __noinline int find_reassembly(const struct decision* decision, __u32 first, __u
     if (!decision)
         return 0;
     const __be32 identification = decision->header.fragment.identification;
-    const struct bier_address* source = &decision->header.bierv6.ipv6.source;
+    const struct bier_address* source = &decision->ingress;
     const __u64 now = bpf_ktime_get_coarse_ns();
     const __u32 hash = (__u32)bier_mix(identification);
     __u32 chosen = first;

@@ -11,27 +11,26 @@
 #include "state/saved.h"
 
 /* Returns its length, or 0. Whole packets pay only for the test that leads here. */
-__noinline int make_fragment(struct xdp_md* context, const struct decision* decision,
+__noinline int make_fragment(struct xdp_md* context, struct decision* decision,
                              const struct copy* copy, const struct bier_output* output) {
     if (!decision || !copy || !output)
         return 0;
     const __u32 index = copy->set / SECOND_FRAGMENT;
     if (!trim_to_fragment(context, decision, index))
         return 0;
+    const __u32 length = length_of_fragment(&decision->cut, index);
+    set_length(decision->header.outer, &decision->header, length);
     struct ethhdr* ethernet = xdp_data(context);
-    struct bier_ipv6* ip = (void*)(ethernet + 1);
     const void* end = xdp_end(context);
-    if ((void*)(ip + 1) > end || !write_bier(ip, end, true, decision, copy, output))
+    if ((void*)(ethernet + 1) > end || !write_bier(ethernet + 1, end, true, decision, copy, output))
         return 0;
     write_macs((struct bier_macs*)ethernet, decision, output);
     ethernet->h_proto = outer_ethertype(&decision->header);
-    const __u32 length = length_of_fragment(&decision->cut, index);
-    set_length(ip, &decision->header, length);
     return (int)(length + decision->header.overhead);
 }
 
 /* Returns the copy's length, or 0. */
-static __always_inline __u32 make_copy(struct xdp_md* context, const struct decision* decision,
+static __always_inline __u32 make_copy(struct xdp_md* context, struct decision* decision,
                                        const struct copy* copy, const struct bier_output* output) {
     const bool grows = decision->route.delivers && !output->is_access;
     if (grows) {
@@ -87,7 +86,9 @@ __noinline int make_general_copy(struct xdp_md* context) {
         restore_joiners(page, position, decision, copy);
     const struct bier_output* output = find_output(generation, copy->output);
     const __u32 length = output ? make_copy(context, decision, copy, output) : 0;
-    if (!output || !length) {
+    if (!output || !length ||
+        (!output->is_access && !write_sum(context, PATH_XDP, decision->header.encapsulation,
+                                          decision->header.outer, &decision->header.bits))) {
         count_drop(BIER_DROP_REWRITE_FAILED, decision->in.length);
         if (decision->outcome.trace)
             xdp_trace_copy(context, decision->outcome.trace, output, BIER_DROP_REWRITE_FAILED);
@@ -107,7 +108,7 @@ int bier_copy(struct xdp_md* context) {
     if ((void*)stamp + ETH_HLEN > end)
         return XDP_PASS;
     if (stamp->ethertype == LANE_ETHERTYPE && stamp->magic == LANE_MAGIC)
-        return make_lane_copy(stamp, end, context->egress_ifindex);
+        return make_lane_copy(context, stamp, end);
     if (stamp->ethertype == LANE_ETHERTYPE && stamp->magic == LANE_DELIVERY_MAGIC)
         return make_lane_delivery(stamp, end, context->egress_ifindex);
     return make_general_copy(context);

@@ -14,9 +14,9 @@ static __always_inline bool spread(const struct packet* packet, const struct arr
     void* cpumap = at(cpumaps, 0);
     if ((const void*)(fields + 1) > packet->end || !cpumap || !has_usual_header(packet, arrival))
         return false;
-    const __u32 entropy = bpf_ntohl(fields->version_bsl_entropy) & BIER_ENTROPY_MASK;
     const __u32 cpu =
-        arrival->router->cpus[bier_pick_cpu(entropy, arrival->router->cpu_count) % BIER_MAX_CPUS];
+        arrival->router
+            ->cpus[bier_pick_cpu(entropy_of(fields), arrival->router->cpu_count) % BIER_MAX_CPUS];
     if (cpu == bpf_get_smp_processor_id() || bpf_redirect_map(cpumap, cpu, 0) != XDP_REDIRECT)
         return false;
     count_event(BIER_EVENT_SPREAD, packet->length);

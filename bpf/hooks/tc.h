@@ -113,10 +113,15 @@ __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 origin) 
 
     const __u32 link_length = came_by_veth || arrival.port->is_ethernet ? ETH_HLEN : 0;
     struct packet packet;
-    view(skb, link_length, BIER_IPV6_HEADER_LENGTH, &packet);
+    view(skb, link_length, recognized_by((__be16)skb->protocol, arrival.router), &packet);
     const enum traffic traffic = classify(&packet, &arrival);
     if (is_tagged && traffic != ACCESS_FRAME)
         return TC_ACT_UNSPEC;
+    /* The kernel gets it all the same, in case the label is one of its own. */
+    if (traffic != ACCESS_FRAME && !arrival.bift && has_wrong_label(&packet, &arrival)) {
+        tc_drop(skb, BIER_DROP_WRONG_LABEL, packet.length);
+        return TC_ACT_UNSPEC;
+    }
     if (traffic == OTHER_TRAFFIC)
         return inspect_other(skb, link_length, &packet, &arrival);
     struct path_facts facts = {.hidden_tag = skb->vlan_present ? VLAN_TAG_LENGTH : 0,

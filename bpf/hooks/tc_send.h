@@ -25,7 +25,10 @@ static __always_inline bool store_bier(struct __sk_buff* skb, const struct decis
     const __u32 length = (__u8)(decision->header.overhead - decision->header.skipped - ahead - 1) +
                          1U; /* 1 to 256 */
     return (!ahead || store(skb, ETH_HLEN, scratch, BIER_IPV6_HEADER_LENGTH)) &&
-           store(skb, ETH_HLEN + ahead + decision->header.skipped, &scratch->outer[ahead], length);
+           store(skb, ETH_HLEN + ahead + decision->header.skipped, &scratch->outer[ahead],
+                 length) &&
+           write_sum(skb, PATH_TC, decision->header.encapsulation, decision->header.outer,
+                     &decision->header.bits);
 }
 
 /* For an access port's copy beyond its MTU. */

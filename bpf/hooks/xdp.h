@@ -218,7 +218,7 @@ static __noinline int xdp_decide(struct xdp_md* context, void* cpumaps) {
         whole_length(context) > packet.length)
         return hand_to_tc(BIER_EVENT_TC_FOR_SIZE, whole_length(context));
     if (traffic == BIER_PACKET && is_lane_open(arrival.switches)) {
-        const int action = lane_forward(&packet, &arrival);
+        const int action = lane_forward(context, &packet, &arrival);
         if (action != NOT_FOR_LANE)
             return action;
     }

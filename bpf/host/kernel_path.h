@@ -67,7 +67,12 @@ __noinline int hand_to_processes(struct __sk_buff* skb, struct decision* decisio
     const struct bier_note note = {skb->ifindex, decision->in.service,
                                    outer_ethertype(&decision->header), 0};
     const __be16 noted = bpf_htons(BIER_NOTE_ETHERTYPE);
-    if (!store(skb, 0, &note, sizeof(note)) || !store(skb, sizeof(note), &noted, sizeof(noted)))
+    /* The processes know no dialects, so they get the header as it was translated. */
+    const struct headers* header = &decision->header;
+    const __u32 translated = sizeof(header->fields) - sizeof(header->fields.bift_id_ttl);
+    if (!store(skb, 0, &note, sizeof(note)) || !store(skb, sizeof(note), &noted, sizeof(noted)) ||
+        !store(skb, ETH_HLEN + header->overhead - (header->words * 8U) - translated,
+               &header->fields.version_bsl_entropy, translated))
         return false;
     if (bpf_clone_redirect(skb, veth_in(self), BPF_F_INGRESS))
         add_fault(decision, BIER_DROP_SEND_FAILED);

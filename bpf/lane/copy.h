@@ -24,8 +24,9 @@ static __always_inline __u32 next_row_on_port(struct in_flight* cpu, const struc
     return lowest_bit(rows);
 }
 
-static __always_inline int make_lane_copy(struct lane_stamp* stamp, const void* end,
-                                          __u32 ifindex) {
+static __always_inline int make_lane_copy(struct xdp_md* context, struct lane_stamp* stamp,
+                                          const void* end) {
+    const __u32 ifindex = context->egress_ifindex;
     const struct bier_lane* tables = at(&lane, stamp->generation);
     struct in_flight* cpu = at(&in_flight, 0);
     if (!tables || !cpu)
@@ -38,8 +39,9 @@ static __always_inline int make_lane_copy(struct lane_stamp* stamp, const void* 
     if (row->same_port)
         row = &rows[next_row_on_port(cpu, stamp, row) % BIER_LANE_WIDTH];
 
-    struct bier_fields* fields =
-        readdress((void*)stamp + ETH_HLEN, end, table->encapsulation, &row->destination);
+    void* outer = (void*)stamp + ETH_HLEN;
+    const __u32 encapsulation = table->encapsulation;
+    struct bier_fields* fields = readdress(outer, end, encapsulation, &row->destination);
     if (!fields || (void*)(fields + 1) > end ||
         !write_masked_bits((__be64*)(fields + 1), end, (const void*)(fields + 1), &row->mask,
                            table->words))
@@ -50,6 +52,10 @@ static __always_inline int make_lane_copy(struct lane_stamp* stamp, const void* 
     note_seen(cpu, stamp->serial);
     *(struct bier_macs*)stamp = row->macs;
     stamp->ethertype = row->ethertype;
+    if (!write_sum(context, PATH_XDP, encapsulation, outer, end)) {
+        count_drop(BIER_DROP_REWRITE_FAILED, length);
+        return XDP_DROP;
+    }
     note_in_batch(cpu, row->port_counter, length);
     count_sent(row->port_counter, PATH_XDP, length);
     count(at(&nbr_counters, row->neighbor_counter), length);

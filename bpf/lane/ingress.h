@@ -33,8 +33,7 @@ __noinline int lane_impose(struct xdp_md* context, struct decision* decision) {
     void* frame = xdp_data(context);
     const void* end = xdp_end(context);
     void* payload = frame + ETH_HLEN + (__u8)header->overhead;
-    struct bier_fields* fields =
-        frame + ETH_HLEN + bier_overhead(header->encapsulation, 0) - sizeof(*fields);
+    struct bier_fields* fields = frame + ETH_HLEN + outer_length(header->encapsulation);
     if ((void*)(fields + 1) > end || !write_shared(frame + ETH_HLEN, end, header) ||
         !write_masked_bits((__be64*)(fields + 1), end, bits, bits, header->words)) {
         count_drop(BIER_DROP_REWRITE_FAILED, decision->in.length);

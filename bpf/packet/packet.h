@@ -42,6 +42,7 @@ struct arrival {
     const struct bier_port* port;
     __u8 encapsulation;              /* of a BIER_PACKET, as far as its outer header tells */
     struct bier_own_address address; /* to which that was sent */
+    const struct bier_bift* bift;    /* if it took that to recognize the packet */
 };
 
 enum via { PATH_XDP, PATH_TC };
@@ -133,6 +134,7 @@ static __always_inline void begin_decision(struct decision* decision, const stru
     decision->in.port = arrival_port;
     decision->in.switches = arrival->switches;
     decision->in.switches.has_failed_port |= arrival->router->has_backups_in_use;
+    decision->in.has_checksum = false;
     decision->outcome.faults = 0;
     decision->outcome.trace = 0;
     decision->outcome.rerouted = false;
@@ -146,6 +148,15 @@ static __always_inline void begin_decision(struct decision* decision, const stru
 
 static __always_inline __u32 proto_of(const struct headers* header) {
     return bpf_ntohs(header->fields.oam_dscp_proto) & BIER_PROTO_MASK;
+}
+
+static __always_inline __u32 entropy_of(const struct bier_fields* fields) {
+    return bpf_ntohl(fields->version_bsl_entropy) & BIER_ENTROPY_MASK;
+}
+
+static __always_inline void set_proto(struct bier_fields* fields, __u32 proto) {
+    fields->oam_dscp_proto =
+        (__be16)((fields->oam_dscp_proto & ~bpf_htons(BIER_PROTO_MASK)) | bpf_htons((__u16)proto));
 }
 
 /* For the TTL in the BIER header; see decrement_ttl(). */

@@ -3,7 +3,7 @@
 
 #include <linux/udp.h>
 
-#include "packet/packet.h"
+#include "packet/checksum.h"
 
 enum {
     VLAN_TAG_LENGTH = 4,
@@ -64,26 +64,19 @@ static __always_inline void read_frame_payload(const struct ethhdr* frame,
         payload->access_length -= VLAN_TAG_LENGTH;
 }
 
-static __always_inline __u16 fold_checksum(__u64 sum) {
-    sum = (sum & 0xffffffff) + (sum >> 32);
-    sum = (sum & 0xffff) + (sum >> 16);
-    sum = (sum & 0xffff) + (sum >> 16);
-    return (__u16)((sum & 0xffff) + (sum >> 16));
-}
-
-static __always_inline bool has_good_checksum(const struct iphdr* ip, const void* end) {
-    const __u32* word = (const __u32*)ip;
-    const __u32 words = ip->ihl;
-    __u64 sum = (__u64)word[0] + word[1] + word[2] + word[3] + word[4];
-    for (__u32 i = 5; i < words && (const void*)&word[i + 1] <= end; i++)
-        sum += word[i];
-    return fold_checksum(sum) == 0xffff;
-}
-
 /*
  * A sender that leaves the UDP checksum to its NIC stores the pseudo-header's sum in the field.
  * Nothing else tells XDP. A finished checksum matches by chance once in 65535, at no harm.
  */
+static __always_inline bool holds_pseudo_header_sum(const struct udphdr* udp,
+                                                    const __u32* addresses, __u32 address_size) {
+    __u64 sum = (__u64)bpf_htons(IPPROTO_UDP) + udp->len;
+#pragma unroll
+    for (__u32 i = 0; i < address_size / 2; i++)
+        sum += addresses[i];
+    return udp->check == fold_checksum(sum);
+}
+
 static __always_inline bool has_unfinished_checksum(const struct packet* packet) {
     const void* start = packet->ip;
     __be16 ethertype = packet->ethertype;
@@ -93,26 +86,17 @@ static __always_inline bool has_unfinished_checksum(const struct packet* packet)
         ethertype = ((const __be16*)start)[1];
         start += VLAN_TAG_LENGTH;
     }
-    const struct udphdr* udp = NULL;
-    __u64 sum = bpf_htons(IPPROTO_UDP);
     if (ethertype == bpf_htons(ETH_P_IP)) {
         const struct iphdr* ip = start;
-        if (ip->protocol != IPPROTO_UDP)
-            return false;
-        udp = start + ((__u64)ip->ihl * 4);
-        sum += (__u64)ip->saddr + ip->daddr;
-    } else {
-        const struct bier_ipv6* ip = start;
-        if (ethertype != bpf_htons(ETH_P_IPV6) || (void*)(ip + 1) > packet->end ||
-            ip->next_header != IPPROTO_UDP)
-            return false;
-        udp = (const void*)(ip + 1);
-        const __u32* addresses = (const __u32*)&ip->source;
-#pragma unroll
-        for (__u32 i = 0; i < 8; i++)
-            sum += addresses[i];
+        const struct udphdr* udp = start + ((__u64)ip->ihl * 4);
+        return ip->protocol == IPPROTO_UDP && (void*)(udp + 1) <= packet->end &&
+               holds_pseudo_header_sum(udp, &ip->saddr, sizeof(ip->saddr));
     }
-    return (void*)(udp + 1) <= packet->end && udp->check == fold_checksum(sum + udp->len);
+    const struct udp_ipv6* both = start;
+    return ethertype == bpf_htons(ETH_P_IPV6) && (void*)(both + 1) <= packet->end &&
+           both->ip.next_header == IPPROTO_UDP &&
+           holds_pseudo_header_sum(&both->udp, (const void*)&both->ip.source,
+                                   sizeof(both->ip.source));
 }
 
 /* To its payload the domain is one router hop, which ends any loop through access networks. */

@@ -9,14 +9,6 @@
 #include "packet/payload.h"
 #include "state/count.h"
 
-/* Too large for the 512 bytes of stack that a chain of calls shares. */
-union tc_scratch {
-    __u8 outer[BIER_MAX_OVERHEAD];
-    __u32 words[128];
-} __attribute__((aligned(8)));
-
-BIER_MAP(tc_scratch, BPF_MAP_TYPE_PERCPU_ARRAY, 1, union tc_scratch);
-
 static __always_inline int tc_drop(struct __sk_buff* skb, enum bier_drop why, __u32 bytes) {
     count_drop(why, bytes);
     tc_trace_drop(skb, why);

@@ -8,6 +8,8 @@
 
 #include <linux/bpf.h>
 #include <linux/if_ether.h>
+#include <linux/ip.h>
+#include <linux/udp.h>
 
 #include <bpf/bpf_helpers.h>
 
@@ -28,8 +30,9 @@ struct reception {
     __u16 port_counter;
     __u16 segment;
     __u16 service;
-    __u16 outside;  /* as in struct bier_source */
-    bool from_host; /* at an ingress: a program of this machine sent it */
+    __u16 outside;     /* as in struct bier_source */
+    bool from_host;    /* at an ingress: a program of this machine sent it */
+    bool has_checksum; /* a BIER packet's outer header has one that covers it all */
 };
 
 enum payload_type {
@@ -56,6 +59,16 @@ struct payload {
     struct bier_flow_key key;
 };
 
+struct udp_ipv4 {
+    struct iphdr ip;
+    struct udphdr udp;
+};
+
+struct udp_ipv6 {
+    struct bier_ipv6 ip;
+    struct udphdr udp;
+};
+
 /* The headers as all core copies have them. The encapsulation reads them in, or imposes them. */
 struct headers {
     __u16 overhead; /* all that a core copy has between the link's header and the payload */
@@ -67,6 +80,8 @@ struct headers {
     union {                        /* what precedes `fields`, in the encapsulation's own form */
         __u8 outer[sizeof(struct bier_header)];
         struct bier_header bierv6;
+        struct udp_ipv4 udp_ipv4;
+        struct udp_ipv6 udp_ipv6;
     };
     struct bier_bitstring bits;
 };
@@ -169,6 +184,7 @@ struct decision {
     struct search search;
     struct group group;
     struct bier_flow_key prefix; /* find_prefix() leaves the key of its flow here */
+    struct bier_address ingress; /* stands for the one whose fragment is in hand */
 };
 
 _Static_assert(BIER_MAX_PORTS <= BIER_MAX_COPIES, "the list has an entry for each port");

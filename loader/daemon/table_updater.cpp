@@ -76,6 +76,7 @@ std::vector<std::string> TableUpdater::configure(Configuration configuration) {
 }
 
 void TableUpdater::start_watching() {
+    on_carrier_loss_.reset();
     carriers_.emplace(installer_.datapath(), carrier_poll_);
     on_carrier_loss_.emplace(loop_, carriers_->fd(), [this] { take_carrier_losses(); });
     log_icmp_errors();
@@ -242,8 +243,6 @@ std::vector<std::string> TableUpdater::update(bool is_asked_for) {
     if (!is_asked_for)
         protocols_.advertise(configuration_.domain, configuration_.node);
     std::vector<std::string> warnings = install(request);
-    if (!has_started())
-        start_watching();
     if (is_asked_for)
         protocols_.advertise(configuration_.domain, configuration_.node);
     if (outdated_.ports)
@@ -259,7 +258,9 @@ std::vector<std::string> TableUpdater::install(const router::Installer::InstallR
     for (const std::string& warning : outcome.warnings)
         write_log(runtime::Priority::warning, warning);
     if (outcome.has_upgraded)
-        log(runtime::Priority::info, "replaced the programs of another build");
+        write_log(runtime::Priority::info, has_started()
+                                               ? "replaced the programs, for other encapsulations"
+                                               : "replaced the programs of another build");
     if (outcome.has_published) {
         change_log_.note(plan_, installer_.facts());
         mtus_->follow(plan_, installer_.facts());
@@ -270,6 +271,8 @@ std::vector<std::string> TableUpdater::install(const router::Installer::InstallR
     }
     if (outcome.has_published || request.checks_ports)
         endpoint_.follow(domain(), plan_, installer_, outcome.has_published);
+    if (!has_started() || outcome.has_upgraded)
+        start_watching();
     return std::move(outcome.warnings);
 }
 

@@ -5,12 +5,10 @@
 #include <fcntl.h>
 
 #include "base/error.hpp"
-#include "bier/hash.h"
 #include "kernel/active.hpp"
 #include "kernel/bpf_log.hpp"
 #include "kernel/counters.hpp"
 #include "kernel/tcx.hpp"
-#include "router.skel.h"
 
 namespace bier::kernel {
 namespace {
@@ -42,14 +40,12 @@ void share(bpf_map* declared, const BpfMap& existing) {
     checked(bpf_map__reuse_fd(declared, existing.fd()), "share map {}", existing.name());
 }
 
-BpfObject open_embedded(std::string_view wanted) {
+BpfObject open_embedded(const EmbeddedObject& programs, std::string_view wanted) {
     start_bpf_log();
-    std::size_t size = 0;
-    const void* elf = router_bpf__elf_bytes(&size);
     bpf_object_open_opts options{};
     options.sz = sizeof(options);
     options.object_name = "bier";
-    BpfObject object(bpf_object__open_mem(elf, size, &options));
+    BpfObject object(bpf_object__open_mem(programs.elf.data(), programs.elf.size(), &options));
     checked(object ? 0 : -1, "open the BPF programs");
     bpf_program* program = nullptr;
     bpf_object__for_each_program(program, object.get())
@@ -66,16 +62,6 @@ Fd load(const BpfObject& object, const char* name) {
 
 } // namespace
 
-std::uint64_t this_build() {
-    static const std::uint64_t hash = [] {
-        std::size_t size = 0;
-        const auto* elf = static_cast<const std::uint8_t*>(router_bpf__elf_bytes(&size));
-        return std::accumulate(elf, elf + size, std::uint64_t{size},
-                               [](__u64 sum, __u64 octet) { return bier_mix(sum + octet); });
-    }();
-    return hash;
-}
-
 Datapath::Datapath(Fd tc_program) : tc_program_(std::move(tc_program)) {
     const ProgramInfo info = inspect(tc_program_.get());
     for (const __u32 id : info.map_ids) {
@@ -88,8 +74,8 @@ Datapath::Datapath(Fd tc_program) : tc_program_(std::move(tc_program)) {
     checked(btf_ ? 0 : -1, "read the programs' BTF");
 }
 
-Datapath Datapath::create(const Datapath* predecessor) {
-    const BpfObject object = open_embedded(tc_program_name);
+Datapath Datapath::create(const EmbeddedObject& programs, const Datapath* predecessor) {
+    const BpfObject object = open_embedded(programs, tc_program_name);
     for (const char* name : lasting_maps)
         if (const BpfMap* existing = predecessor ? predecessor->find_map(name) : nullptr)
             share(bpf_object__find_map_by_name(object.get(), name), *existing);
@@ -105,7 +91,7 @@ Datapath Datapath::create(const Datapath* predecessor) {
         name_counters(datapath);
     const Active active(datapath);
     active->layout_version = BIER_LAYOUT_VERSION;
-    active->build = this_build();
+    active->build = programs.build;
     active->has_tcx = has_tcx();
     active->switches.holds_xdp = predecessor != nullptr;
     return datapath;
@@ -146,7 +132,8 @@ bool Datapath::shares_counters_with(int program) const {
 }
 
 BpfObject Datapath::open_object(const char* program) const {
-    BpfObject object = open_embedded(program);
+    const EmbeddedObject* own = find_object(active().build);
+    BpfObject object = open_embedded(own != nullptr ? *own : embedded_objects().back(), program);
     bpf_map* declared = nullptr;
     bpf_object__for_each_map(declared, object.get()) if (!bpf_map__is_internal(declared))
         share(declared, map(bpf_map__name(declared)));

@@ -11,6 +11,7 @@
 #include "base/owned.hpp"
 #include "bier/tables.h"
 #include "kernel/bpf_map.hpp"
+#include "kernel/objects.hpp"
 
 namespace bier::kernel {
 
@@ -36,14 +37,11 @@ struct InnerMapSpec {
     std::uint32_t flags = 0;
 };
 
-// Tells this bierctl's programs from those of any other build.
-std::uint64_t this_build();
-
 class Datapath {
 public:
     // With empty tables, under which the programs pass every packet. It shares the counters and the
     // list of changes with a predecessor, and then holds XDP back until that is gone.
-    static Datapath create(const Datapath* predecessor = nullptr);
+    static Datapath create(const EmbeddedObject& programs, const Datapath* predecessor = nullptr);
     // Of this layout or an earlier one. Only this build's may be written to.
     static Datapath of(Fd tc_program);
 
@@ -54,7 +52,7 @@ public:
     [[nodiscard]] int tc_program() const { return tc_program_.get(); }
     [[nodiscard]] bier_active active() const;
     [[nodiscard]] std::uint32_t active_generation() const { return active().generation; }
-    [[nodiscard]] bool is_this_build() const { return active().build == this_build(); }
+    [[nodiscard]] bool is_this_build() const { return find_object(active().build) != nullptr; }
 
     // Whether a program runs on these tables, or else on those of any build of this router.
     [[nodiscard]] bool owns(int program) const;

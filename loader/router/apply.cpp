@@ -51,7 +51,11 @@ std::vector<std::string> apply(const std::shared_future<routing::Plan>& planning
         const Fd lock = lock_without_daemon();
         require_kernel();
         Installer installer(Installer::Missing::fails);
-        installer.open();
+        // A large file takes as long to read as the programs to load, so these do not wait for it.
+        const bool is_known =
+            planning.wait_for(std::chrono::milliseconds(50)) == std::future_status::ready;
+        installer.open(is_known ? encapsulations_of(planning.get())
+                                : kernel::Encapsulations{BIER_BIERV6});
         return install_once(installer, planning.get(), choice);
     } catch (const Error&) {
         planning.get();

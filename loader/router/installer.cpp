@@ -11,16 +11,32 @@
 
 namespace bier::router {
 
-void Installer::open() {
+kernel::Encapsulations encapsulations_of(const routing::PlanOutline& plan) {
+    kernel::Encapsulations used;
+    for (const auto& [id, local] : plan.sub_domains)
+        used.insert(local.encapsulation);
+    return used;
+}
+
+void Installer::open(const kernel::Encapsulations& likely) {
     if (datapath_)
         return;
     auto found = find_datapath(netlink_);
     if (auto running = found ? read_published(*found) : std::nullopt)
         slots_ = std::move(running->tables.slots);
     datapath_ = std::make_unique<kernel::Datapath>(
-        found && found->is_this_build() ? std::move(*found)
-                                        : kernel::Datapath::create(found ? &*found : nullptr));
+        found ? std::move(*found) : kernel::Datapath::create(kernel::object_for(likely)));
     is_running_ = found.has_value();
+}
+
+std::unique_ptr<kernel::Datapath> Installer::load_for(const routing::Plan& plan) {
+    const kernel::Encapsulations used = encapsulations_of(plan);
+    open(used);
+    const kernel::EmbeddedObject& programs = kernel::object_for(used);
+    if (datapath_->active().build == programs.build)
+        return nullptr;
+    return std::exchange(datapath_, std::make_unique<kernel::Datapath>(kernel::Datapath::create(
+                                        programs, is_running_ ? datapath_.get() : nullptr)));
 }
 
 routing::Facts Installer::observe(const routing::Plan& plan, const FoundInterfaces& interfaces,
@@ -73,7 +89,7 @@ Installer::Outcome Installer::install(const routing::Plan& plan, PathChoice choi
         require_all(interfaces, plan);
     if (const auto why = why_cpus_are_unfit(plan))
         fail("{}", *why);
-    open();
+    std::unique_ptr<kernel::Datapath> former = load_for(plan);
     const bool was_running = std::exchange(is_running_, true);
     Changes changes(*datapath_, netlink_);
     Outcome outcome;
@@ -96,6 +112,8 @@ Installer::Outcome Installer::install(const routing::Plan& plan, PathChoice choi
         } catch (const std::exception& second) {
             fail("{}; and then {}", cause.what(), second.what());
         }
+        if (former && was_running)
+            datapath_ = std::move(former);
         throw;
     }
 

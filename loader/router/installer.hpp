@@ -10,6 +10,8 @@
 
 namespace bier::router {
 
+kernel::Encapsulations encapsulations_of(const routing::PlanOutline& plan);
+
 class Installer {
 public:
     // Whether a plan whose interfaces are not all there is refused, or goes without them.
@@ -34,9 +36,9 @@ public:
 
     explicit Installer(Missing missing) : missing_(missing) {}
 
-    // Finds the running router, or loads the programs for a new one, and changes nothing. install()
-    // does it if nobody has. The caller holds the lock.
-    void open();
+    // Finds the running router, or loads the programs for a new one that has these encapsulations,
+    // and changes nothing. install() does it if nobody has. The caller holds the lock.
+    void open(const kernel::Encapsulations& likely);
 
     // The caller holds the lock. If it fails, the machine is as it was, and a running router
     // forwards by its old tables.
@@ -52,6 +54,8 @@ public:
     NextHops& next_hops() { return next_hops_; }
 
 private:
+    // Returns the programs that were in use, if the plan's encapsulations need others.
+    std::unique_ptr<kernel::Datapath> load_for(const routing::Plan& plan);
     routing::Facts observe(const routing::Plan& plan, const FoundInterfaces& interfaces,
                            PathChoice choice, const InstallRequest& request, Changes& changes);
     routing::CounterSlots switch_tables(const routing::Plan& plan, const routing::Facts& facts);

@@ -85,12 +85,21 @@ TEST_CASE("every entry of a large table is found until it is removed", "[slow]")
     }
 }
 
-TEST_CASE("each program leaves half of the verifier's limit free", "[vm]") {
-    const kernel::Datapath datapath = kernel::Datapath::create();
+static void check_verifier_room(const kernel::EmbeddedObject& programs) {
+    const kernel::Datapath datapath = kernel::Datapath::create(programs);
     for (const char* name : kernel::program_names) {
         const std::uint32_t count = datapath.verified_instructions(name);
         WARN(name << ": " << count); // for docs/performance.md
         CHECK(count > 0);
         CHECK(count <= 500'000);
     }
+}
+
+TEST_CASE("each program leaves half of the verifier's limit free", "[vm]") {
+    check_verifier_room(kernel::embedded_objects().front());
+}
+
+TEST_CASE("so do the programs for the other encapsulations") {
+    for (const kernel::EmbeddedObject& programs : std::span(kernel::embedded_objects()).subspan(1))
+        check_verifier_room(programs);
 }

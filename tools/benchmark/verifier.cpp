@@ -6,7 +6,7 @@
 namespace bier::bench {
 
 Json measure_verifier(const Options& /*options*/) {
-    const kernel::Datapath datapath = kernel::Datapath::create();
+    const kernel::Datapath datapath = kernel::Datapath::create(kernel::embedded_objects().back());
     Json counts;
     for (const char* name : kernel::program_names)
         counts[name] = datapath.verified_instructions(name);

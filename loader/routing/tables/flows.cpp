@@ -89,7 +89,9 @@ private:
             const auto name = local.bfers.find(receiver);
             const bool is_listed = name != local.bfers.end() && !name->second.empty();
             limit.reports = !is_listed || !way->reassembles;
-            limit.fragments = is_listed && (way->reassembles || !settings.mtu);
+            // With labels, a receiver that may not reassemble gets the payload's own fragments.
+            limit.fragments = encapsulations::of(local.encapsulation).has_labels ||
+                              (is_listed && (way->reassembles || !settings.mtu));
         }
         return limit;
     }
