@@ -45,8 +45,8 @@ add_dependencies(kernel_tests bierlab bierdemo bierbench fault_shim)
 if(BIER_SANITIZE)
     file(GLOB sources CONFIGURE_DEPENDS fuzz/*.cpp)
     # Of this folder it needs only what does no I/O.
-    set(pure signalling/isis_graph signalling/isis_view signalling/ospf_view)
-    list(TRANSFORM pure REPLACE .+ ../loader/\\0.cpp)
+    set(pure isis_graph isis_view learned_domain link_state ospf_graph ospf_view own_infos usable_infos)
+    list(TRANSFORM pure REPLACE .+ ../loader/signalling/\\0.cpp)
     add_executable(bierfuzz ${sources} ${pure})
     target_compile_options(bierfuzz PRIVATE -fsanitize=fuzzer-no-link)
     target_include_directories(bierfuzz PRIVATE .)
@@ -118,6 +118,8 @@ add_check(extended "the kill-at-every-step sweeps" ${build}/kernel_tests --filen
     WITH COST 800)
 add_check(extended "Geant2012 and freeRtr's scenarios" ${build}/kernel_tests --filenames-as-tags "[extended][#network_test]"
     WITH COST 800)
+add_check(extended "the IGPs on a LAN and without FRR" ${build}/kernel_tests --filenames-as-tags "[extended][#igp_test]"
+    WITH COST 200)
 add_check(extended "each file compiles by itself" separate ${build}/separate WITH COST 100 PROCESSORS 2)
 
 # ASan's own memory would not fit under the caps, and would pass for a leak in the soak.

@@ -24,7 +24,8 @@ std::optional<BiftId> BiftIds::of(SetId si) const {
     if (!listed.empty())
         return number(si) < listed.size() ? std::optional(listed[number(si)]) : std::nullopt;
     const std::uint32_t id = number(base) + number(si);
-    return id <= max_bift_id ? std::optional(BiftId{id}) : std::nullopt;
+    return id <= max_bift_id && si <= max_si.value_or(si) ? std::optional(BiftId{id})
+                                                          : std::nullopt;
 }
 
 BiftIds Identity::bift_ids_for(const SubDomain& sub_domain) const {
@@ -92,6 +93,25 @@ const Service* Domain::owner_of(SubDomainId id) const {
         return nullptr;
     const auto found = std::ranges::find(services, id, &Service::sub_domain);
     return found != services.end() ? &*found : nullptr;
+}
+
+bool Domain::learns_routers(SubDomainId id) const {
+    if (igp.protocol != Protocol::ospf)
+        return igp.protocol == Protocol::isis;
+    const SubDomain* sub_domain = find_sub_domain(id);
+    return sub_domain != nullptr && encapsulations::of(sub_domain->encapsulation).has_labels &&
+           std::ranges::any_of(routers,
+                               [&](const Router& one) { return one.in(id).bfr_prefix.is_ipv4(); });
+}
+
+bool Domain::learns_any_routers() const {
+    return std::ranges::any_of(sub_domains,
+                               [&](const SubDomain& one) { return learns_routers(one.id); });
+}
+
+bool Domain::learns_all_routers() const {
+    return std::ranges::all_of(sub_domains,
+                               [&](const SubDomain& one) { return learns_routers(one.id); });
 }
 
 } // namespace bier

@@ -28,8 +28,9 @@ std::vector<BfrId> ids_in(const std::vector<BfrIdRange>& ranges);
 struct BiftIds {
     BiftId base{};
     std::vector<BiftId> listed{};
+    std::optional<SetId> max_si{}; // only an IGP gives it
 
-    // Nothing if the list is too short, or the count runs past 20 bits.
+    // Nothing if the list is too short, or the count runs past `max_si` or 20 bits.
     [[nodiscard]] std::optional<BiftId> of(SetId si) const;
     bool operator==(const BiftIds&) const = default;
 };
@@ -86,6 +87,8 @@ struct Router : Identity {
     std::map<std::string, EsiSetting> segments;       // by access interface
     std::map<std::string, Prefixes> group_boundaries; // by access or host interface
     IsisLeaf leaf;
+    // Those on which its daemon speaks the IGP in place of FRR, each with its metric.
+    std::map<std::string, std::uint32_t> igp_interfaces;
     bier_dialect dialect = BIER_DIALECT_RFC;
     std::optional<std::vector<Cpu>> cpus; // over which its core ports spread, if the file says
 
@@ -218,6 +221,11 @@ struct Domain {
     [[nodiscard]] const Service* find_service(std::string_view name) const;
     // The service that has a sub-domain without outer sources to itself.
     [[nodiscard]] const Service* owner_of(SubDomainId id) const;
+    // Whether the IGP tells a sub-domain's routers and links. OSPFv2 has code points only for
+    // labels and IPv4 BFR-prefixes.
+    [[nodiscard]] bool learns_routers(SubDomainId id) const;
+    [[nodiscard]] bool learns_any_routers() const;
+    [[nodiscard]] bool learns_all_routers() const;
 
     bool operator==(const Domain&) const = default;
 };

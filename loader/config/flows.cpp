@@ -218,7 +218,7 @@ private:
 
     std::vector<BfrIdRange> read_static_receivers(const Field& field, SubDomainId sub_domain) {
         std::vector<BfrIdRange> ranges = read_bfr_ids(reader_, field);
-        if (ranges.empty() || domain_.igp.protocol == Protocol::isis) // which tells of the others
+        if (ranges.empty() || domain_.learns_routers(sub_domain))
             return ranges;
         const auto [entry, is_new] = static_ids_.try_emplace(sub_domain);
         std::vector<BfrId>& known = entry->second;
@@ -246,7 +246,7 @@ private:
         if (!is_new)
             return ranges;
         std::vector<BfrIdRange> known;
-        if (service.empty() && domain_.igp.protocol == Protocol::isis) // which tells of the others
+        if (service.empty() && domain_.learns_routers(flow.sub_domain))
             known.push_back({BfrId{1}, BfrId{UINT16_MAX}});
         for (const Router& router : domain_.routers) {
             const Identity& identity = router.in(flow.sub_domain);

@@ -34,9 +34,10 @@ public:
         addresses_.start_router(name_);
         const std::string label = "router " + quote(name_);
         const Mapping keys = reader_.mapping(
-            {label, entry.value}, {"bfr-id", "end-bier", "bfr-prefix", "dialect", "source", "core",
-                                   "access", "host-interface", "static-bfr-ids", "sub-domains",
-                                   "services", "segments", "isis", "group-boundaries", "cpus"});
+            {label, entry.value},
+            {"bfr-id", "end-bier", "bfr-prefix", "dialect", "source", "core", "access",
+             "host-interface", "static-bfr-ids", "sub-domains", "services", "segments", "isis",
+             "group-boundaries", "cpus", "igp-interfaces"});
         Router router;
         RouterFields fields;
         fields.name = entry.key->position;
@@ -52,6 +53,8 @@ public:
         router.group_boundaries =
             read_group_boundaries(reader_, keys.optional("group-boundaries"), router, domain_);
         router.leaf = read_leaf(keys.optional("isis"));
+        router.igp_interfaces =
+            read_igp_interfaces(reader_, keys.optional("igp-interfaces"), router, domain_);
         if (const auto name = reader_.one_of(keys.optional("dialect"),
                                              {dialect_names.begin(), dialect_names.end()}))
             router.dialect = static_cast<bier_dialect>(std::ranges::find(dialect_names, *name) -

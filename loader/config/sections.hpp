@@ -58,6 +58,9 @@ std::map<std::string, EsiSetting> read_segments(const Reader& reader, const Fiel
                                                 const Router& router);
 std::map<std::string, Prefixes> read_group_boundaries(const Reader& reader, const Field& field,
                                                       const Router& router, const Domain& domain);
+std::map<std::string, std::uint32_t> read_igp_interfaces(const Reader& reader, const Field& field,
+                                                         const Router& router,
+                                                         const Domain& domain);
 RouterNames read_routers(const Reader& reader, const Field& field, const Field& defaults,
                          Domain& domain);
 void choose_families(const Reader& reader, const std::vector<Field>& sub_domains,

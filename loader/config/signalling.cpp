@@ -37,8 +37,6 @@ void read_isis(const Reader& reader, const Mapping& keys, IgpSettings& igp) {
     }
     read_number(reader, keys.optional("level"), 1, 2, igp.level);
     read_number(reader, keys.optional("topology"), 0, 4095, igp.topology);
-    read_number(reader, keys.optional("hello-interval"), 1, 600, igp.hello_interval);
-    igp.key_file = read_path(reader, keys.optional("key-file"));
     igp.hello_key_file = read_path(reader, keys.optional("hello-key-file"));
 
     const Field field = keys.optional("types");
@@ -53,6 +51,16 @@ void read_isis(const Reader& reader, const Mapping& keys, IgpSettings& igp) {
 
 void read_ospf(const Reader& reader, const Mapping& keys, IgpSettings& igp) {
     read_number(reader, keys.optional("api-port"), 1, UINT16_MAX, igp.api_port);
+    igp.area = {0, 0, 0, 0};
+    if (const auto text = reader.text(keys.optional("area"))) {
+        const auto id = Address::parse(*text);
+        if (id && id->is_ipv4())
+            std::ranges::copy(id->wire(), igp.area.begin());
+        else
+            reader.report(keys.optional("area"), "area {} is not written as in 0.0.0.1",
+                          quote(*text));
+    }
+    igp.hello_interval = 10;
     igp.types.esi = 32768;
     read_number(reader, reader.mapping(keys.optional("types"), {"esi"}).optional("esi"), 11,
                 UINT16_MAX, igp.types.esi);
@@ -81,13 +89,38 @@ IgpSettings read_igp(const Reader& reader, const Field& field) {
     const bool is_isis = igp.protocol == Protocol::isis;
     if (igp.protocol != Protocol::none)
         (is_isis ? read_isis : read_ospf)(reader, keys, igp);
-    for (const std::string_view key :
-         {"area", "level", "topology", "hello-interval", "key-file", "hello-key-file", "api-port"})
+    read_number(reader, keys.optional("hello-interval"), 1, 600, igp.hello_interval);
+    igp.key_file = read_path(reader, keys.optional("key-file"));
+    for (const std::string_view key : {"level", "topology", "hello-key-file", "api-port"})
         if (const Field other = keys.optional(key);
             other && igp.protocol != Protocol::none && is_isis == (key == "api-port"))
             reader.report(other, "{} is not a setting of {}", key,
                           protocol_names.at(number(igp.protocol)));
     return igp;
+}
+
+std::map<std::string, std::uint32_t> read_igp_interfaces(const Reader& reader, const Field& field,
+                                                         const Router& router,
+                                                         const Domain& domain) {
+    const bool has_router_id = std::ranges::any_of(domain.sub_domains, [&](const SubDomain& one) {
+        return encapsulations::of(one.encapsulation).has_labels &&
+               router.in(one.id).bfr_prefix.is_ipv4();
+    });
+    if (field && domain.igp.protocol == Protocol::none)
+        reader.report(field, "igp-interfaces needs an igp at the top level");
+    else if (field && router.leaf.interface)
+        reader.report(field, "a router with igp-interfaces is no leaf, and has no isis interface");
+    else if (field && domain.igp.protocol == Protocol::ospf && !has_router_id)
+        reader.report(field,
+                      "under OSPF, igp-interfaces needs mpls or udp, and an IPv4 bfr-prefix");
+    std::map<std::string, std::uint32_t> metrics;
+    for (const auto& [key, value] : reader.entries(field)) {
+        if (std::ranges::count(router.core, key->text) == 0)
+            reader.report({"", key}, "{} is not a core interface of router {}{}", quote(key->text),
+                          quote(router.name), reader.suggest(key->text, router.core));
+        read_number(reader, {"a metric", value}, 1, UINT16_MAX, metrics[std::string(key->text)]);
+    }
+    return metrics;
 }
 
 std::map<std::string, EsiSetting> read_segments(const Reader& reader, const Field& field,

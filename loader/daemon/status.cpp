@@ -13,12 +13,19 @@ std::string igp_status(const runtime::Statistics& statistics) {
     const Protocol protocol = statistics.protocol;
     if (protocol == Protocol::none)
         return Json{{"protocol", nullptr}}.dump();
+    Json passed_over = Json::array();
+    const std::scoped_lock lock(statistics.mutex);
+    for (const bool is_problem : {true, false})
+        for (const std::string& reason :
+             is_problem ? statistics.igp_reasons.problems : statistics.igp_reasons.harmless)
+            passed_over.push_back({{"reason", reason}, {"is-problem", is_problem}});
     return Json{{"protocol", protocol_names.at(number(protocol))},
                 {"up", statistics.igp_is_up.load()},
                 {"entries", statistics.igp_entries.load()},
                 {"malformed", statistics.malformed.load()},
                 {"refused", statistics.igp_refused.load()},
-                {"problems", statistics.igp_problems.load()}}
+                {"problems", statistics.igp_problems.load()},
+                {"passed-over", passed_over}}
         .dump();
 }
 

@@ -218,9 +218,9 @@ void TableUpdater::replan() {
         outdated_.routes = true;
         notice_filter_.watch_routes(domain());
     }
-    // Where IS-IS gives the links, its database tells who is gone, and all routers hear the same.
+    // Where the IGP gives the links, its database tells who is gone, and all routers hear the same.
     if (outdated_.routes)
-        if (auto withdrawn = learned_
+        if (auto withdrawn = learned_ && learned_->learns_all_routers()
                                  ? std::set<RouterIndex>{}
                                  : router::find_withdrawn(netlink_, domain(), configuration_.node);
             withdrawn != withdrawn_) {

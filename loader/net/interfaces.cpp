@@ -228,11 +228,12 @@ std::vector<InterfaceAddress> describe_addresses(Netlink& netlink, int family) {
         const Bytes own =
             attributes.find(IFA_LOCAL).value_or(attributes.find(IFA_ADDRESS).value_or(Bytes{}));
         if (header.ifa_family == AF_INET || header.ifa_family == AF_INET6)
-            addresses.push_back({Address::from(own), IfIndex{header.ifa_index},
-                                 header.ifa_scope < RT_SCOPE_LINK,
-                                 (header.ifa_flags & (IFA_F_TENTATIVE | IFA_F_DADFAILED)) == 0,
-                                 (header.ifa_flags & IFA_F_DEPRECATED) != 0,
-                                 (header.ifa_flags & IFA_F_SECONDARY) != 0});
+            addresses.push_back(
+                {Address::from(own), IfIndex{header.ifa_index}, header.ifa_scope < RT_SCOPE_LINK,
+                 (header.ifa_flags & (IFA_F_TENTATIVE | IFA_F_DADFAILED)) == 0,
+                 (header.ifa_flags & IFA_F_DEPRECATED) != 0,
+                 (header.ifa_flags & IFA_F_SECONDARY) != 0,
+                 static_cast<std::uint8_t>(128 - (8 * own.size()) + header.ifa_prefixlen)});
     }
     return addresses;
 }

@@ -78,6 +78,7 @@ struct InterfaceAddress {
     bool is_usable = false; // as a source: duplicate address detection has passed
     bool is_deprecated = false;
     bool is_secondary = false; // or for IPv6, temporary
+    std::uint8_t length = 128; // of its subnet, as in a Prefix
 };
 
 // Of both families, in the kernel's order.

@@ -4,9 +4,9 @@ namespace bier::protocols::isis {
 namespace {
 
 constexpr std::uint8_t area_tlv = 1;
+constexpr std::uint8_t ipv4_address_tlv = 132;
 constexpr std::uint8_t ipv6_address_tlv = 232;
 constexpr std::uint8_t three_way_tlv = 240;
-constexpr std::uint32_t own_circuit = 1;
 constexpr int hello_multiplier = 10;
 
 bool lists_area(const std::vector<Tlv>& tlvs, Bytes area) {
@@ -17,10 +17,20 @@ bool lists_area(const std::vector<Tlv>& tlvs, Bytes area) {
     return false;
 }
 
+std::vector<Address> gateways_in(const std::vector<Tlv>& tlvs) {
+    std::vector<Address> gateways;
+    for (const auto& [type, size] :
+         {std::pair(ipv4_address_tlv, 4U), std::pair(ipv6_address_tlv, 16U)})
+        if (const auto tlv = std::ranges::find(tlvs, type, &Tlv::type);
+            tlv != tlvs.end() && tlv->value.size() >= size)
+            gateways.push_back(Address::from(tlv->value.first(size)));
+    return gateways;
+}
+
 } // namespace
 
-Adjacency::Adjacency(Circuit circuit, Time now, bool resumes)
-    : circuit_(std::move(circuit)), resumes_(resumes),
+Adjacency::Adjacency(Circuit circuit, std::uint32_t circuit_id, Time now, bool resumes)
+    : circuit_(std::move(circuit)), circuit_id_(circuit_id), resumes_(resumes),
       next_hello_(resumes ? now + (circuit_.hello_interval * 2) : now) {}
 
 std::optional<std::string> Adjacency::receive(const Pdu& hello, Time now) {
@@ -51,6 +61,7 @@ std::optional<std::string> Adjacency::receive(const Pdu& hello, Time now) {
         state_ = State::up;
     neighbor_ = hello.source;
     its_circuit_ = its_circuit;
+    gateways_ = gateways_in(tlvs);
     expiry_ = now + std::chrono::seconds(hello.holding_time);
     if (std::exchange(resumes_, false) || state_ != before)
         next_hello_ = now;
@@ -62,27 +73,29 @@ void Adjacency::expire(Time now) {
         state_ = State::down;
 }
 
-std::optional<Octets> Adjacency::take_hello(Time now, const Address& link_local) {
+std::optional<Octets> Adjacency::take_hello(Time now, const std::vector<Address>& addresses) {
     if (now < next_hello_)
         return std::nullopt;
     resumes_ = false;
     // A little early, so that a tick that comes once a second never just misses it.
     next_hello_ = now + circuit_.hello_interval - std::chrono::milliseconds(100);
     Writer three_way;
-    three_way.u8(number(state_)).u32(own_circuit);
+    three_way.u8(number(state_)).u32(circuit_id_);
     if (state_ != State::down)
         three_way.put(neighbor_).u32(its_circuit_);
-    const Octets tlvs = Writer()
-                            .put(identity_tlvs(circuit_.area, circuit_.dialect, false))
-                            .put(make_tlv(three_way_tlv, three_way))
-                            .put(make_tlv(ipv6_address_tlv, Writer().put(link_local.octets)))
-                            .take();
+    Writer tlvs;
+    tlvs.put(identity_tlvs(circuit_.area, circuit_.dialect, false,
+                           std::ranges::any_of(addresses, &Address::is_ipv4)))
+        .put(make_tlv(three_way_tlv, three_way));
+    for (const Address& address : addresses)
+        tlvs.put(make_tlv(address.is_ipv4() ? ipv4_address_tlv : ipv6_address_tlv,
+                          Writer().put(address.wire())));
     return encode_pdu({.kind = Kind::hello,
                        .levels = circuit_.level,
                        .source = circuit_.system_id,
                        .holding_time = static_cast<std::uint16_t>(circuit_.hello_interval.count() *
                                                                   hello_multiplier),
-                       .tlvs = tlvs},
+                       .tlvs = tlvs.bytes()},
                       circuit_.hello_key);
 }
 

@@ -4,6 +4,8 @@
 #include <nettle/hmac.h>
 #include <nettle/memops.h>
 
+#include "protocols/fletcher.hpp"
+
 namespace bier::protocols::isis {
 namespace {
 
@@ -28,26 +30,6 @@ constexpr std::array formats{Format{Kind::hello, 17, 0, 20}, Format{Kind::lsp, 1
                              Format{Kind::lsp, 20, 2, 27},   Format{Kind::csnp, 24, 1, 33},
                              Format{Kind::csnp, 25, 2, 33},  Format{Kind::psnp, 26, 1, 17},
                              Format{Kind::psnp, 27, 2, 17}};
-
-// The two sums of ISO 8473's checksum, over all behind the Remaining Lifetime.
-std::pair<int, int> fletcher_sums(Bytes lsp) {
-    std::pair sums(0, 0);
-    for (const std::uint8_t octet : lsp.subspan(lsp_id_offset)) {
-        sums.first = (sums.first + octet) % 255;
-        sums.second = (sums.second + sums.first) % 255;
-    }
-    return sums;
-}
-
-void write_checksum(Octets& lsp) {
-    const auto [c0, c1] = fletcher_sums(lsp);
-    const int behind = static_cast<int>(lsp.size() - checksum_offset) - 1;
-    const auto reduced = [](int value) {
-        return static_cast<std::uint8_t>(((((value - 1) % 255) + 255) % 255) + 1);
-    };
-    lsp[checksum_offset] = reduced((behind * c0) - c1);
-    lsp[checksum_offset + 1] = reduced(c1 - ((behind + 1) * c0));
-}
 
 // Of the PDU with zeros for the digest at `offset`, and for what changes as an LSP is flooded.
 std::array<std::uint8_t, MD5_DIGEST_SIZE> digest_of(Octets pdu, Kind kind, std::size_t offset,
@@ -127,7 +109,8 @@ std::optional<Pdu> decode_pdu(Bytes octets) {
     pdu.tlvs = pdu.octets.subspan(format->header_length);
     // A purge need not have a checksum.
     if (pdu.kind == Kind::lsp && pdu.entry.lifetime != 0 &&
-        (pdu.entry.checksum == 0 || fletcher_sums(pdu.octets) != std::pair(0, 0)))
+        (pdu.entry.checksum == 0 ||
+         fletcher_sums(pdu.octets.subspan(lsp_id_offset)) != std::pair(0, 0)))
         return std::nullopt;
     return pdu;
 }
@@ -157,7 +140,7 @@ Octets encode_pdu(const Pdu& pdu, std::string_view key) {
     if (const std::size_t offset = format.header_length + 3U; !key.empty())
         std::ranges::copy(digest_of(octets, pdu.kind, offset, key), &octets.at(offset));
     if (pdu.kind == Kind::lsp)
-        write_checksum(octets);
+        set_fletcher_checksum(octets, lsp_id_offset, checksum_offset);
     return octets;
 }
 

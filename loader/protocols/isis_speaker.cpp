@@ -42,15 +42,21 @@ LspId next_after(LspId id) {
 
 } // namespace
 
-Speaker::Speaker(const Circuit& circuit, Time now, bool resumes)
-    : circuit_(circuit), adjacency_(circuit, now, resumes) {}
+Speaker::Speaker(const Circuit& circuit, Time now, bool resumes,
+                 const std::vector<std::uint32_t>& metrics)
+    : circuit_(circuit), is_leaf_(metrics.empty()), is_overloaded_(is_leaf_) {
+    for (std::uint32_t id = 1;
+         const std::uint32_t metric : is_leaf_ ? std::vector{leaf_metric} : metrics)
+        links_.push_back({{circuit, id++, now, resumes}, metric});
+}
 
 void Speaker::refuse(std::string complaint) {
     refused_++;
     complaints_.insert(std::move(complaint));
 }
 
-void Speaker::receive(Bytes octets, Time now) {
+void Speaker::receive(Bytes octets, Time now, std::size_t port) {
+    Link& link = links_.at(port);
     const auto pdu = decode_pdu(octets);
     if (const unsigned type = octets.size() > 4 ? octets[4] & 0x1fU : 0; type == 15 || type == 16)
         return refuse("a LAN hello came; the neighbour's circuit must be point-to-point");
@@ -59,33 +65,36 @@ void Speaker::receive(Bytes octets, Time now) {
         return;
     }
     const bool is_hello = pdu->kind == Kind::hello;
-    if (!is_hello && (pdu->levels != circuit_.level || !neighbor_))
+    if (!is_hello && (pdu->levels != circuit_.level || !link.neighbor))
         return;
     if (!is_authentic(*pdu, is_hello ? circuit_.hello_key : circuit_.key)) {
         constexpr std::array names{"a hello", "an LSP", "a CSNP", "a PSNP"};
         return refuse(fmt::format("{} fails authentication", names.at(number(pdu->kind))));
     }
+    const std::vector<Address> gateways = link.adjacency.gateways();
     if (pdu->kind == Kind::lsp)
-        receive_lsp(*pdu, now);
-    else if (!is_hello && pdu->source == neighbor_)
-        receive_snp(*pdu, now);
-    else if (const auto why = is_hello ? adjacency_.receive(*pdu, now) : std::nullopt)
+        receive_lsp(link, *pdu, now);
+    else if (!is_hello && pdu->source == link.neighbor)
+        receive_snp(link, *pdu, now);
+    else if (const auto why = is_hello ? link.adjacency.receive(*pdu, now) : std::nullopt)
         refuse("a hello is refused: " + *why);
-    note_neighbor(now);
-    check_synchronised(now);
+    version_ += gateways != link.adjacency.gateways() ? 1U : 0U;
+    note_neighbor(link, now);
+    check_synchronised(link, now);
 }
 
-void Speaker::note_neighbor(Time now) {
-    if (std::exchange(neighbor_, adjacency_.neighbor()) == adjacency_.neighbor())
+void Speaker::note_neighbor(Link& link, Time now) {
+    if (std::exchange(link.neighbor, link.adjacency.neighbor()) == link.adjacency.neighbor())
         return;
-    to_send_.clear();
-    to_name_.clear();
-    wanted_.clear();
-    last_lsp_ = next_csnp_ = now;
+    link.to_send.clear();
+    link.to_name.clear();
+    link.wanted.clear();
+    link.last_lsp = link.next_csnp = now;
+    version_++;
     originate(now);
 }
 
-void Speaker::receive_lsp(const Pdu& pdu, Time now) {
+void Speaker::receive_lsp(Link& link, const Pdu& pdu, Time now) {
     const LspId& id = pdu.entry.id;
     const auto held = database_.find(id);
     auto age = held == database_.end() ? std::strong_ordering::greater
@@ -96,30 +105,31 @@ void Speaker::receive_lsp(const Pdu& pdu, Time now) {
         originated_[id] = 0;
     }
     if (age < 0) {
-        to_send_.try_emplace(id, now);
+        link.to_send.try_emplace(id, now);
         return;
     }
     if (held == database_.end() && database_.size() >= max_lsps)
         return refuse(fmt::format("the database has reached its limit of {} LSPs", max_lsps));
-    to_send_.erase(id);
-    wanted_.erase(id);
-    to_name_[id] = pdu.entry;
-    if (age == 0 || (held == database_.end() && pdu.entry.lifetime == 0))
-        return;
-    last_lsp_ = now;
-    store(pdu, now);
-    if (originated_.contains(id) && pdu.entry.lifetime != 0)
+    const bool is_new = age != 0 && (held != database_.end() || pdu.entry.lifetime != 0);
+    if (is_new) {
+        link.last_lsp = now;
+        store_and_flood(pdu, now);
+    }
+    link.to_send.erase(id);
+    link.wanted.erase(id);
+    link.to_name[id] = pdu.entry;
+    if (is_new && originated_.contains(id) && pdu.entry.lifetime != 0)
         complaints_.insert(
             "an LSP has this router's system id; if that repeats, another router uses it");
 }
 
-void Speaker::store(const Pdu& pdu, Time now) {
+void Speaker::store_and_flood(const Pdu& pdu, Time now) {
     Lsp& lsp = database_[pdu.entry.id];
     const auto earlier = decode_pdu(lsp.octets);
     // A refresh differs in its digest at most.
     const auto gist = [](const LspContent& content) {
         return std::tie(content.is_overloaded, content.hostname, content.neighbors, content.hosts,
-                        content.bier);
+                        content.bier, content.prefixes, content.passed_over);
     };
     LspContent content = read_lsp(pdu, circuit_.dialect);
     malformed_ += content.malformed;
@@ -131,26 +141,30 @@ void Speaker::store(const Pdu& pdu, Time now) {
                                           : zero_age_lifetime),
            {pdu.octets.begin(), pdu.octets.end()},
            std::move(content)};
+    for (Link& link : links_) {
+        link.to_name.erase(pdu.entry.id);
+        link.to_send[pdu.entry.id] = now;
+    }
 }
 
 // Whichever side has the older version is to get the newer.
-void Speaker::compare_with(const LspEntry& theirs, Time now) {
+void Speaker::compare_with(Link& link, const LspEntry& theirs, Time now) {
     const auto held = database_.find(theirs.id);
     const bool is_held = held != database_.end();
     const LspEntry ours =
         is_held ? entry_at(held->second, now) : LspEntry{theirs.lifetime, theirs.id};
     const auto age = compare_age(theirs, ours);
     if (age < 0 && is_held)
-        to_send_.try_emplace(theirs.id, now);
+        link.to_send.try_emplace(theirs.id, now);
     else
-        to_send_.erase(theirs.id);
-    if (age > 0 && (is_held || theirs.lifetime != 0) && wanted_.size() < max_lsps) {
-        to_name_[theirs.id] = ours;
-        wanted_.try_emplace(theirs.id, now + (2 * retransmit));
+        link.to_send.erase(theirs.id);
+    if (age > 0 && (is_held || theirs.lifetime != 0) && link.wanted.size() < max_lsps) {
+        link.to_name[theirs.id] = ours;
+        link.wanted.try_emplace(theirs.id, now + (2 * retransmit));
     }
 }
 
-void Speaker::receive_snp(const Pdu& pdu, Time now) {
+void Speaker::receive_snp(Link& link, const Pdu& pdu, Time now) {
     std::set<LspId> listed;
     const Tlvs tlvs = split_tlvs(pdu.tlvs);
     bool is_whole = !tlvs.is_cut_short;
@@ -162,7 +176,7 @@ void Speaker::receive_snp(const Pdu& pdu, Time now) {
                 break;
             }
             listed.insert(theirs.id);
-            compare_with(theirs, now);
+            compare_with(link, theirs, now);
         }
     malformed_ += is_whole ? 0U : 1U;
     if (pdu.kind != Kind::csnp || !is_whole)
@@ -170,14 +184,15 @@ void Speaker::receive_snp(const Pdu& pdu, Time now) {
     for (auto held = database_.lower_bound(pdu.first);
          held != database_.end() && held->first <= pdu.last; ++held)
         if (!listed.contains(held->first) && held->second.entry.lifetime != 0)
-            to_send_.try_emplace(held->first, now);
-    has_whole_csnp_ = has_whole_csnp_ || pdu.last == highest_lsp_id;
+            link.to_send.try_emplace(held->first, now);
+    link.has_whole_csnp = link.has_whole_csnp || pdu.last == highest_lsp_id;
 }
 
 // A neighbour that has kept the adjacency sends no CSNP soon. It answers this router's with LSPs.
-void Speaker::check_synchronised(Time now) {
-    if (is_synchronised_ || !neighbor_ || !wanted_.empty() ||
-        !database_.contains(as_id<LspId>(*neighbor_)) || (!has_whole_csnp_ && now - last_lsp_ < 1s))
+void Speaker::check_synchronised(const Link& link, Time now) {
+    if (is_synchronised_ || !link.neighbor || !link.wanted.empty() ||
+        !database_.contains(as_id<LspId>(*link.neighbor)) ||
+        (!link.has_whole_csnp && now - link.last_lsp < 1s))
         return;
     is_synchronised_ = true;
     version_++;
@@ -185,12 +200,24 @@ void Speaker::check_synchronised(Time now) {
 }
 
 void Speaker::tick(Time now) {
-    adjacency_.expire(now);
-    note_neighbor(now);
-    std::erase_if(wanted_, [&](const auto& entry) { return entry.second < now; });
     if (std::erase_if(database_, [&](const auto& entry) { return entry.second.expiry < now; }) != 0)
         version_++;
-    check_synchronised(now);
+    for (Link& link : links_) {
+        link.adjacency.expire(now);
+        note_neighbor(link, now);
+        std::erase_if(link.wanted, [&](const auto& entry) { return entry.second < now; });
+        check_synchronised(link, now);
+    }
+    originate(now);
+}
+
+void Speaker::lose_carrier(Time now, std::size_t port) {
+    links_.at(port).adjacency.drop();
+    note_neighbor(links_.at(port), now);
+}
+
+void Speaker::overload(Time now) {
+    is_overloaded_ = true;
     originate(now);
 }
 
@@ -200,10 +227,15 @@ void Speaker::advertise(LspContent content, Time now) {
 }
 
 void Speaker::originate(Time now) {
-    if (!own_ || !is_synchronised_ || !neighbor_)
+    if (!own_ || !is_synchronised_ || (is_leaf_ && !links_[0].neighbor))
         return;
-    own_->neighbors = {{as_id<NodeId>(*neighbor_), leaf_metric}};
-    std::vector<Octets> fragments{identity_tlvs(circuit_.area, circuit_.dialect, true)};
+    own_->neighbors.clear();
+    for (const Link& link : links_)
+        if (link.neighbor)
+            own_->neighbors.push_back({as_id<NodeId>(*link.neighbor), link.metric});
+    const bool has_ipv4 = !is_leaf_ || std::ranges::any_of(own_->hosts, &Address::is_ipv4);
+    std::vector<Octets> fragments{
+        identity_tlvs(circuit_.area, circuit_.dialect, is_overloaded_, has_ipv4)};
     for (const Octets& tlv : write_lsp(*own_, circuit_.dialect)) {
         if (fragments.back().size() + tlv.size() > fragment_room)
             fragments.emplace_back();
@@ -225,7 +257,7 @@ void Speaker::originate(const LspId& id, const Octets& tlvs, Time now) {
         return encode_pdu({.kind = Kind::lsp,
                            .levels = circuit_.level,
                            .entry = {UINT16_MAX, id, number},
-                           .is_overloaded = true,
+                           .is_overloaded = is_overloaded_,
                            .tlvs = tlvs},
                           circuit_.key);
     };
@@ -240,9 +272,7 @@ void Speaker::originate(const LspId& id, const Octets& tlvs, Time now) {
     }
     const Octets octets = make(originated_[id] = sequence + 1);
     if (const auto pdu = decode_pdu(octets))
-        store(*pdu, now);
-    to_name_.erase(id);
-    to_send_[id] = now;
+        store_and_flood(*pdu, now);
 }
 
 void Speaker::add_snps(Kind kind, const std::vector<LspEntry>& entries,
@@ -271,26 +301,29 @@ void Speaker::add_snps(Kind kind, const std::vector<LspEntry>& entries,
     } while (!rest.empty());
 }
 
-std::vector<Octets> Speaker::take_output(Time now, const Address& link_local) {
+std::vector<Octets> Speaker::take_output(Time now, const std::vector<Address>& addresses,
+                                         std::size_t port) {
+    Link& link = links_.at(port);
     std::vector<Octets> output;
-    if (auto hello = adjacency_.take_hello(now, link_local))
+    if (auto hello = link.adjacency.take_hello(now, addresses))
         output.push_back(std::move(*hello));
-    if (!neighbor_)
+    if (!link.neighbor)
         return output;
-    std::erase_if(to_send_, [&](const auto& entry) { return !database_.contains(entry.first); });
-    for (auto& [id, due] : to_send_)
+    std::erase_if(link.to_send,
+                  [&](const auto& entry) { return !database_.contains(entry.first); });
+    for (auto& [id, due] : link.to_send)
         if (due <= now) {
             const Lsp& lsp = database_.at(id);
             set_lifetime(output.emplace_back(lsp.octets), entry_at(lsp, now).lifetime);
             due = now + retransmit;
         }
     std::vector<LspEntry> entries;
-    for (const auto& [id, entry] : std::exchange(to_name_, {}))
+    for (const auto& [id, entry] : std::exchange(link.to_name, {}))
         entries.push_back(entry);
     if (!entries.empty())
         add_snps(Kind::psnp, entries, output);
-    if (next_csnp_ <= now) {
-        next_csnp_ = now + (is_synchronised_ ? csnp_interval : retransmit);
+    if (link.next_csnp <= now) {
+        link.next_csnp = now + (is_synchronised_ ? csnp_interval : retransmit);
         entries.clear();
         for (const auto& [id, lsp] : database_)
             entries.push_back(entry_at(lsp, now));

@@ -25,25 +25,8 @@ constexpr std::uint8_t any_origin = 2;
 constexpr std::int8_t type_in_use = -5;
 constexpr std::int8_t not_ready = -7;
 
-constexpr std::uint32_t first_opaque_id = 0xb1e600;
-// ospfd takes LSAs of up to 1500 octets.
-constexpr std::size_t esis_in_lsa = 40;
-constexpr std::size_t claims_in_lsa = 64;
-
-// As many LSAs' worth as it takes.
-std::vector<std::vector<BierClaim>> in_portions(const std::vector<BierClaim>& claims) {
-    std::vector<std::vector<BierClaim>> portions(1);
-    for (const BierClaim& claim : claims) {
-        if (portions.back().size() == claims_in_lsa)
-            portions.emplace_back();
-        portions.back().push_back({claim.sub_domain, claim.bfr_id});
-        for (const Esi& esi : claim.esis) {
-            if (portions.back().back().esis.size() == esis_in_lsa)
-                portions.push_back({{claim.sub_domain, claim.bfr_id}});
-            portions.back().back().esis.push_back(esi);
-        }
-    }
-    return portions;
+bool is_from_daemon(const LsaKey& key) {
+    return key.type == LsType::as_opaque && key.id >> 8 == first_bier_lsa >> 8;
 }
 
 } // namespace
@@ -59,8 +42,11 @@ void Session::request(std::uint8_t type, const Writer& body) {
 
 void Session::start() {
     link_ = {};
-    const Writer filter =
-        Writer().u16(1U << (area_scope - 1) | 1U << (as_scope - 1)).u8(any_origin).u8(0);
+    std::uint32_t types = 0;
+    for (const LsType type :
+         {LsType::router, LsType::network, LsType::summary, LsType::area_opaque, LsType::as_opaque})
+        types |= 1U << (number(type) - 1);
+    const Writer filter = Writer().u16(types).u8(any_origin).u8(0);
     request(register_event, filter);
     request(sync_lsdb, filter);
     request(sync_reachable, Writer().u32(0));
@@ -70,28 +56,35 @@ void Session::start() {
 }
 
 void Session::tick() {
+    std::erase_if(ticks_since_deletion_, [&](const auto& one) {
+        version_ += one.second > 0 ? lsas_.erase(one.first) : 0;
+        return one.second > 0;
+    });
+    for (auto& [key, ticks] : ticks_since_deletion_)
+        ticks++;
     if (link_.sequence != 0 && !link_.is_registered &&
         std::ranges::none_of(link_.awaited,
                              [](const auto& one) { return one.second == register_opaque_type; }))
-        request(register_opaque_type, Writer().u8(as_scope).u8(extended_prefix).u16(0));
+        request(register_opaque_type,
+                Writer().u8(number(LsType::as_opaque)).u8(extended_prefix).u16(0));
     originate();
 }
 
-void Session::advertise(std::vector<BierClaim> claims) {
-    own_ = std::move(claims);
+void Session::advertise(std::vector<BierInfo> infos) {
+    own_ = std::move(infos);
     originate();
 }
 
 void Session::originate() {
     if (!own_ || !link_.is_registered || !link_.is_synchronised)
         return;
-    std::vector<std::vector<BierClaim>> portions = in_portions(*own_);
-    // One that is no longer needed stays, as its claims would outlive a flush.
-    portions.resize(std::max(portions.size(), link_.originated.size()));
-    link_.originated.resize(portions.size());
-    for (std::uint32_t i = 0; i < portions.size(); i++)
-        if (const Octets lsa = write_lsa(
-                {router_id_, as_scope, first_opaque_id + i, false, portions[i]}, esi_type_);
+    std::vector<Lsa> lsas = bier_lsas(*own_, router_id_, LsType::as_opaque);
+    // One that is no longer needed is sent empty, as what it says would outlive a flush.
+    while (lsas.size() < link_.originated.size())
+        lsas.push_back({{LsType::as_opaque, router_id_, lsas.back().key.id + 1}});
+    link_.originated.resize(lsas.size());
+    for (std::size_t i = 0; i < lsas.size(); i++)
+        if (const Octets lsa = write_lsa(lsas[i], esi_type_);
             std::exchange(link_.originated[i], lsa) != lsa)
             request(originate_request, Writer().u32(0).u32(0).put(lsa));
 }
@@ -121,19 +114,29 @@ void Session::handle(std::uint8_t type, std::uint32_t sequence, Cursor body) {
     if (type == reply) {
         handle_reply(sequence, body.number<std::int8_t>());
     } else if (type == lsa_update_notify || type == lsa_delete_notify) {
-        body.take(12);
-        handle_lsa(body.rest(), type == lsa_delete_notify);
+        body.take(4);
+        const auto area = body.number<AreaId>();
+        body.take(4);
+        handle_lsa(area, body.rest(), type == lsa_delete_notify);
     } else if (type == reachable_change) {
         handle_reachable(body);
     } else if (type == router_id_change) {
         router_id_ = body.number<RouterId>();
-        link_.is_synchronised = router_id_ != RouterId{};
-        reachable_ = link_.reachable;
-        version_++;
-        originate();
+        finish_synchronising();
     } else if (type == ready_notify) {
         originate();
     }
+}
+
+void Session::finish_synchronising() {
+    if (!link_.is_synchronised)
+        std::erase_if(lsas_, [&](const auto& held) {
+            return !is_from_daemon(held.second.key) && !link_.told.contains(held.first);
+        });
+    link_.is_synchronised = router_id_ != RouterId{};
+    reachable_ = link_.reachable;
+    version_++;
+    originate();
 }
 
 void Session::handle_reply(std::uint32_t sequence, std::int8_t code) {
@@ -154,24 +157,32 @@ void Session::handle_reply(std::uint32_t sequence, std::int8_t code) {
             fmt::format("ospfd refuses request {} with code {}", answered.mapped(), code));
 }
 
-void Session::handle_lsa(Bytes octets, bool is_deleted) {
+void Session::handle_lsa(AreaId area, Bytes octets, bool is_deleted) {
     auto lsa = read_lsa(octets, esi_type_);
     if (!lsa)
         return;
-    const std::tuple key(lsa->router, lsa->scope, lsa->opaque_id);
-    version_++;
+    const std::pair key(area, lsa->key);
+    const auto held = lsas_.find(key);
     if (is_deleted || lsa->is_flushed) {
-        if (const auto held = lsas_.find(key); held != lsas_.end())
+        if (held != lsas_.end() && is_from_daemon(lsa->key)) {
             held->second.is_flushed = true;
+            version_++;
+        } else if (held != lsas_.end()) {
+            ticks_since_deletion_.try_emplace(key);
+        }
         return;
     }
+    ticks_since_deletion_.erase(key);
+    if (!link_.is_synchronised)
+        link_.told.insert(key);
     malformed_ += lsa->malformed;
+    version_ += held == lsas_.end() || held->second != *lsa ? 1U : 0U;
     // Its daemon is back, and says all that holds now.
-    if (lsa->opaque_id == first_opaque_id)
-        std::erase_if(lsas_, [&](const auto& held) {
-            return held.second.router == lsa->router && held.second.is_flushed;
+    if (is_from_daemon(lsa->key) && lsa->key.id == first_bier_lsa)
+        std::erase_if(lsas_, [&](const auto& one) {
+            return one.second.key.router == lsa->key.router && one.second.is_flushed;
         });
-    if (lsa->claims.empty())
+    if (lsa->is_opaque() && lsa->bier.empty() && lsa->copies.empty() && lsa->passed_over.empty())
         lsas_.erase(key);
     else
         lsas_[key] = std::move(*lsa);

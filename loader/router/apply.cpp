@@ -1,4 +1,5 @@
 #include "router/apply.hpp"
+#include "net/igp_routes.hpp"
 
 #include <algorithm>
 
@@ -73,6 +74,8 @@ bool remove_router() {
     const auto datapath = find_datapath(netlink);
     if (datapath)
         Changes(*datapath, netlink).undo_unwanted();
+    if (const auto refused = net::set_igp_routes(netlink, {}); !refused.empty())
+        throw Error(refused[0]);
     return remove_own_veth(netlink) || datapath.has_value();
 }
 

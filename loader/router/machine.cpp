@@ -31,7 +31,7 @@ std::uint32_t host_interface_mtu(const routing::Plan& plan,
         const std::uint32_t core = std::min(port.mtu, plan.settings.mtu.value_or(UINT16_MAX));
         mtu = std::max(mtu, core - std::min(core, overhead));
     }
-    const bool may_have_lans = plan.domain_has_lans || plan.igp == Protocol::isis;
+    const bool may_have_lans = plan.domain_has_lans || plan.learns_routers;
     return may_have_lans && !plan.settings.mtu ? std::min(mtu, ordinary) : mtu;
 }
 

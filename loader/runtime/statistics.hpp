@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <map>
 #include <mutex>
+#include <set>
 
 #include "base/address.hpp"
 #include "config/signalling.hpp"
@@ -27,6 +28,12 @@ struct ListenerStatus {
     std::uint64_t unwritten = 0;
 };
 
+// Why advertisements are not used.
+struct IgpReasons {
+    std::set<std::string> problems;
+    std::set<std::string> harmless;
+};
+
 struct Statistics {
     std::atomic<std::uint64_t> updates;
     std::atomic<std::uint64_t> failed_updates;
@@ -47,6 +54,7 @@ struct Statistics {
 
     mutable std::mutex mutex;
     ListenerStatus listeners; // under the mutex
+    IgpReasons igp_reasons;   // the same
 
     [[nodiscard]] ListenerStatus listener_status() const {
         const std::scoped_lock lock(mutex);

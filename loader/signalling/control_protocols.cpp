@@ -1,7 +1,9 @@
 #include "signalling/control_protocols.hpp"
 
+#include "net/sysctl.hpp"
 #include "runtime/log.hpp"
 #include "signalling/isis_view.hpp"
+#include "signalling/own_infos.hpp"
 
 namespace bier::signalling {
 namespace {
@@ -21,6 +23,29 @@ esis_out_of_reach(const Router& self,
         if (!is_up)
             unserved.insert(key.first);
     return unserved;
+}
+
+// The others route unicast through a router that speaks the IGP on several interfaces.
+void check_forwarding(const Router& self, IgpView& view) {
+    std::set<std::string> sysctls;
+    for (const auto& [prefix, gateway] : view.routes)
+        sysctls.insert(prefix.address.is_ipv4() ? "ipv4/ip_forward" : "ipv6/conf/all/forwarding");
+    for (std::string sysctl : sysctls)
+        if (self.igp_interfaces.size() > 1 && net::read_sysctl(sysctl) == 0) {
+            std::ranges::replace(sysctl, '/', '.');
+            view.problems.insert(fmt::format(
+                "the IGP leads unicast through this router, which drops it while net.{} is 0",
+                sysctl));
+        }
+}
+
+void check_elections(const Domain& domain, IgpView& view) {
+    std::map<Esi, std::set<RouterIndex>> members;
+    for (const auto& [router, claims] : view.claims)
+        for (const Esi& esi : claims.esis)
+            members[esi].insert(router);
+    for (std::string& warning : routing::hrw_warnings(domain, members))
+        view.passed_over.insert(std::move(warning));
 }
 
 } // namespace
@@ -43,13 +68,15 @@ void ControlProtocols::resume(const Domain& file, RouterIndex node,
 ControlProtocols::Setup ControlProtocols::prepare(const Domain& file, RouterIndex node,
                                                   bool resumes) {
     const IgpSettings& igp = file.igp;
-    Setup setup{
-        {}, setup_.timers, {igp, {}, {}, read_key(igp.key_file), read_key(igp.hello_key_file)}};
-    if (igp.protocol == Protocol::isis) {
-        own_lsp(file, node, {});
-        std::get<1>(setup.terms) = system_id_of(file.router(node));
-        std::get<2>(setup.terms) = file.router(node).leaf.interface;
-    }
+    const Router& self = file.router(node);
+    Setup setup{{},
+                setup_.timers,
+                {igp, read_key(igp.key_file), read_key(igp.hello_key_file), self.igp_interfaces}};
+    const std::vector<protocols::BierInfo> infos = own_infos(file, node);
+    if (igp.protocol == Protocol::isis)
+        setup.terms.leaf = {system_id_of(self), self.leaf.interface};
+    else if (!self.igp_interfaces.empty())
+        setup.terms.router_id = infos.at(0).prefix;
     const Igp::Context context{loop_, statistics_, [this] {
                                    has_news_ = true;
                                    changed_();
@@ -59,25 +86,48 @@ ControlProtocols::Setup ControlProtocols::prepare(const Domain& file, RouterInde
     else if (igp.protocol == Protocol::isis)
         setup.igp = make_isis(context, file, node, resumes);
     else if (igp.protocol == Protocol::ospf)
-        setup.igp = make_ospf(context, igp);
+        setup.igp = self.igp_interfaces.empty() ? make_ospfd_client(context, igp)
+                                                : make_ospf_router(context, file, node);
     return setup;
 }
 
 ControlProtocols::Setup ControlProtocols::adopt(Setup setup) {
     has_news_ = true;
-    statistics_.protocol = std::get<0>(setup.terms).protocol;
+    statistics_.protocol = setup.terms.igp.protocol;
     return std::exchange(setup_, std::move(setup));
 }
 
 std::optional<Domain> ControlProtocols::learn(const Domain& file, RouterIndex node) {
     IgpView view = setup_.igp ? setup_.igp->view(file, node) : IgpView{};
     has_news_ = false;
+    check_forwarding(file.router(node), view);
+    check_elections(view.domain ? *view.domain : file, view);
+    report(view);
+    view_ = std::move(view);
+    set_routes();
+    return std::exchange(view_.domain, std::nullopt);
+}
+
+void ControlProtocols::report(const IgpView& view) {
     for (const std::string& problem : view.problems)
         if (!view_.problems.contains(problem))
             write_log(runtime::Priority::warning, problem);
+    for (const std::string& reason : view.passed_over)
+        if (!view_.passed_over.contains(reason))
+            write_log(runtime::Priority::warning, reason);
     statistics_.igp_problems = view.problems.size();
-    view_ = std::move(view);
-    return std::exchange(view_.domain, std::nullopt);
+    const std::scoped_lock lock(statistics_.mutex);
+    statistics_.igp_reasons = {view.problems, view.passed_over};
+}
+
+void ControlProtocols::set_routes() {
+    // A daemon that has just started keeps those that it finds, until it knows better.
+    if ((view_.routes.empty() && !may_have_routes_) ||
+        (!setup_.terms.interfaces.empty() && !setup_.igp->is_synchronised()))
+        return;
+    const std::vector<std::string> refused = net::set_igp_routes(netlink_, view_.routes);
+    refusals_.add("IGP", {refused.begin(), refused.end()});
+    may_have_routes_ = !view_.routes.empty();
 }
 
 std::map<RouterIndex, AdvertisedSegments> ControlProtocols::claims_in(const Domain& domain) const {
@@ -139,6 +189,7 @@ void ControlProtocols::advertise(const Domain& file, RouterIndex node) {
     if (!setup_.igp)
         return;
     setup_.igp->check_interfaces();
+    set_routes(); // the kernel deletes those of an interface that goes down
     setup_.igp->advertise(file, node, setup_.timers.claims());
 }
 

@@ -22,9 +22,16 @@ public:
     struct Setup {
         std::shared_ptr<Igp> igp;
         routing::SegmentTimers timers;
-        std::tuple<IgpSettings, std::optional<SystemId>, std::optional<std::string>, std::string,
-                   std::string>
-            terms;
+        struct Terms {
+            IgpSettings igp;
+            std::string key;
+            std::string hello_key;
+            std::map<std::string, std::uint32_t> interfaces;
+            IsisLeaf leaf{};
+            Address router_id{};
+
+            bool operator==(const Terms&) const = default;
+        } terms;
     };
     // Fails if the file asks for what cannot be done, and changes nothing.
     Setup prepare(const Domain& file, RouterIndex node, bool resumes = false);
@@ -45,6 +52,8 @@ public:
 
 private:
     [[nodiscard]] std::map<RouterIndex, AdvertisedSegments> claims_in(const Domain& domain) const;
+    void report(const IgpView& view);
+    void set_routes();
 
     runtime::Loop& loop_;
     runtime::Statistics& statistics_;
@@ -53,6 +62,8 @@ private:
     Setup setup_;
     IgpView view_;
     bool has_news_ = false;
+    bool may_have_routes_ = true; // an earlier daemon may have left some
+    RateLimitedLog refusals_;
     SiteListener sites_;
     runtime::Timer timer_;
 };

@@ -3,6 +3,7 @@
 #include <fstream>
 
 #include "base/error.hpp"
+#include "base/text.hpp"
 #include "runtime/log.hpp"
 
 namespace bier::signalling {
@@ -14,6 +15,21 @@ void RateLimitedLog::add(std::string_view protocol, const std::set<std::string>&
     for (const std::string& complaint : complaints)
         if (logged_.try_emplace(complaint, now).second)
             log(runtime::Priority::warning, "{}: {}", protocol, complaint);
+}
+
+void log_adjacency(std::string_view protocol, const std::string& interface,
+                   const std::string& neighbor) {
+    log(neighbor.empty() ? runtime::Priority::warning : runtime::Priority::info,
+        "{}: the adjacency on {} is {}", protocol, quote(interface),
+        neighbor.empty() ? "down" : "up, with " + neighbor);
+}
+
+std::vector<std::uint32_t> metrics_of(const Router& router) {
+    std::vector<std::uint32_t> metrics;
+    metrics.reserve(router.igp_interfaces.size());
+    for (const auto& [name, metric] : router.igp_interfaces)
+        metrics.push_back(metric);
+    return metrics;
 }
 
 std::string read_key(const std::string& path) {

@@ -7,6 +7,7 @@
 
 #include "base/owned.hpp"
 #include "config/domain.hpp"
+#include "net/igp_routes.hpp"
 #include "runtime/loop.hpp"
 #include "runtime/statistics.hpp"
 
@@ -27,6 +28,8 @@ struct IgpView {
         claims;              // this router's own too, as they have been flooded
     bool is_cut_off = false; // the other routers will be doing without this one
     std::set<std::string> problems;
+    std::set<std::string> passed_over; // advertisements that are not used, through no fault
+    net::IgpRoutes routes;             // where no other program of this machine speaks the IGP
 };
 
 class Igp : NonMovable {
@@ -62,7 +65,15 @@ private:
 // `resumes` is whether an earlier daemon may have left an adjacency behind.
 std::unique_ptr<Igp> make_isis(Igp::Context context, const Domain& file, RouterIndex node,
                                bool resumes);
-std::unique_ptr<Igp> make_ospf(Igp::Context context, const IgpSettings& settings);
+std::unique_ptr<Igp> make_ospfd_client(Igp::Context context, const IgpSettings& settings);
+std::unique_ptr<Igp> make_ospf_router(Igp::Context context, const Domain& file, RouterIndex node);
+
+// `neighbor` is empty for one that has gone down.
+void log_adjacency(std::string_view protocol, const std::string& interface,
+                   const std::string& neighbor);
+
+// Of its `igp-interfaces`, in their order.
+std::vector<std::uint32_t> metrics_of(const Router& router);
 
 // The contents of a key file, without the end of its line. Empty for an empty path.
 std::string read_key(const std::string& path);

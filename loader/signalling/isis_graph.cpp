@@ -1,70 +1,72 @@
 #include "signalling/isis_graph.hpp"
 
+#include "base/text.hpp"
+
 namespace bier::signalling {
+namespace {
 
 namespace isis = protocols::isis;
 
-IsisGraph::IsisGraph(const isis::Database& database) {
+std::map<isis::NodeId, isis::LspContent> join_fragments(const isis::Database& database) {
     const auto append = [](auto& all, const auto& more) {
         all.insert(all.end(), more.begin(), more.end());
     };
+    std::map<isis::NodeId, isis::LspContent> nodes;
     for (const auto& [id, lsp] : database) {
         const auto node = isis::as_id<isis::NodeId>(id);
         // The other fragments count only beside the first.
         if (id.back() == 0 && lsp.entry.lifetime != 0) {
-            nodes.push_back({node, lsp.content});
-        } else if (!nodes.empty() && nodes.back().id == node) {
-            isis::LspContent& whole = nodes.back().content;
+            nodes[node] = lsp.content;
+        } else if (nodes.contains(node)) {
+            isis::LspContent& whole = nodes[node];
             append(whole.neighbors, lsp.content.neighbors);
             append(whole.hosts, lsp.content.hosts);
             append(whole.bier, lsp.content.bier);
+            append(whole.prefixes, lsp.content.prefixes);
+            append(whole.passed_over, lsp.content.passed_over);
             if (whole.hostname.empty())
                 whole.hostname = lsp.content.hostname;
         }
     }
-    edges.resize(nodes.size());
-    for (std::size_t from = 0; from < nodes.size(); from++)
-        for (const auto& [neighbor, metric] : nodes[from].content.neighbors)
-            if (const auto to = find(neighbor);
-                to && std::ranges::count(at(*to).content.neighbors, nodes[from].id,
-                                         &isis::Reach::neighbor) != 0)
-                edges[from].push_back({*to, metric});
+    return nodes;
 }
 
-std::optional<RouterIndex> IsisGraph::find(const isis::NodeId& id) const {
-    const auto found = std::ranges::lower_bound(nodes, id, {}, &Node::id);
-    if (found == nodes.end() || found->id != id)
-        return std::nullopt;
-    return static_cast<RouterIndex>(found - nodes.begin());
+// A leaf's one neighbour is its machine if that has the leaf's BFR-prefix too. This asks for no
+// adjacency, so that a router stays in the tables while its daemon is dead.
+bool is_leaf_of(const isis::LspContent& leaf, const isis::LspContent& neighbor) {
+    return leaf.is_overloaded && leaf.neighbors.size() == 1 &&
+           std::ranges::any_of(leaf.bier, [&](const protocols::BierInfo& info) {
+               return info.has_encapsulation() &&
+                      std::ranges::count(neighbor.hosts, info.end_bier.value_or(info.prefix)) != 0;
+           });
 }
 
-// It asks for no adjacency, so that a router stays in the tables while its daemon is dead.
-RouterIndex IsisGraph::place_of(RouterIndex node) const {
-    const isis::LspContent& leaf = at(node).content;
-    const auto parent = leaf.is_overloaded && leaf.neighbors.size() == 1
-                            ? find(leaf.neighbors[0].neighbor)
-                            : std::nullopt;
-    const bool is_same_machine =
-        parent && std::ranges::any_of(leaf.bier, [&](const isis::BierInfo& info) {
-            return info.end_bier &&
-                   std::ranges::count(at(*parent).content.hosts, *info.end_bier) != 0;
-        });
-    return is_same_machine ? *parent : node;
-}
+} // namespace
 
-std::map<RouterIndex, std::uint64_t>
-IsisGraph::distances(RouterIndex root, const std::function<bool(RouterIndex)>& stops) const {
-    std::map<RouterIndex, std::uint64_t> settled;
-    for (std::set<std::pair<std::uint64_t, RouterIndex>> open{{0, root}}; !open.empty();) {
-        const auto [cost, node] = open.extract(open.begin()).value();
-        if (!settled.emplace(node, cost).second ||
-            (node != root && (at(node).content.is_overloaded || stops(node))))
-            continue;
-        for (const auto& [next, metric] : edges[number(node)])
-            if (!settled.contains(next))
-                open.emplace(cost + metric, next);
+LinkState link_state_of(const isis::Database& database, const SystemId& own) {
+    const auto contents = join_fragments(database);
+    LinkState state{"system", {}, {}, {}};
+    std::map<isis::NodeId, RouterIndex> indexes;
+    for (const auto& [id, content] : contents) {
+        indexes[id] = static_cast<RouterIndex>(state.nodes.size());
+        const bool is_text = is_utf8(content.hostname) && !has_control_character(content.hostname);
+        const bool is_pseudonode = id.back() != 0;
+        state.nodes.push_back({isis::text_of(isis::as_id<SystemId>(id)),
+                               is_text ? composed(content.hostname) : "", is_pseudonode,
+                               content.is_overloaded && !is_pseudonode, std::nullopt,
+                               content.prefixes, content.bier, content.passed_over});
     }
-    return settled;
+    routing::Graph claimed(contents.size());
+    for (const auto& [id, content] : contents)
+        for (const auto& [neighbor, metric] : content.neighbors)
+            if (const auto to = indexes.find(neighbor); to != indexes.end()) {
+                claimed[number(indexes[id])].push_back({to->second, metric});
+                if (is_leaf_of(content, contents.at(neighbor)))
+                    state.nodes[number(indexes[id])].machine = to->second;
+            }
+    state.set_edges(claimed);
+    state.own = state.find(isis::text_of(own));
+    return state;
 }
 
 } // namespace bier::signalling

@@ -13,8 +13,6 @@ SystemId system_id_of(const Router& router);
 protocols::isis::LspContent own_lsp(const Domain& file, RouterIndex node,
                                     const std::set<Esi>& esis);
 
-// The BIER routers of the database, with a link wherever only other routers lie between two of
-// them (RFC 8279 section 6.9).
 IgpView view_of(const protocols::isis::Database& database, const Domain& file, RouterIndex node);
 
 } // namespace bier::signalling

@@ -61,20 +61,21 @@ public:
     }
 
     void advertise(const Domain& file, RouterIndex node, const std::set<Esi>& esis) override {
-        own_ = own_claims(file, node, esis);
+        own_ = own_sub_tlvs(file, node, esis);
         session_.advertise(own_);
         flush();
     }
 
     // The flush that follows would not do, as it is what a daemon's restart looks like too.
     void leave() override {
-        for (protocols::ospf::BierClaim& claim : own_)
-            claim.esis.clear();
+        std::erase_if(own_, [](const auto& info) { return info.has_encapsulation(); });
+        for (protocols::BierInfo& info : own_)
+            info.esis.clear();
         session_.advertise(own_);
         flush();
         // ospfd lets an LSA stand for 5 seconds.
         const auto deadline = std::chrono::steady_clock::now() + 6s;
-        while (notices_ && !is_broken_ && claims_esis() &&
+        while (notices_ && !is_broken_ && is_advertised() &&
                std::chrono::steady_clock::now() < deadline)
             if (is_readable(notices_, 100ms))
                 receive(notices_);
@@ -89,11 +90,12 @@ public:
     }
 
 private:
-    [[nodiscard]] bool claims_esis() const {
+    [[nodiscard]] bool is_advertised() const {
         return std::ranges::any_of(session_.lsas(), [&](const auto& held) {
-            return held.second.router == session_.router_id() &&
-                   std::ranges::any_of(held.second.claims,
-                                       [](const auto& claim) { return !claim.esis.empty(); });
+            return held.second.key.router == session_.router_id() &&
+                   std::ranges::any_of(held.second.bier, [](const auto& info) {
+                       return !info.esis.empty() || info.has_encapsulation();
+                   });
         });
     }
 
@@ -175,7 +177,7 @@ private:
     Context context_;
     std::uint16_t port_;
     protocols::ospf::Session session_;
-    std::vector<protocols::ospf::BierClaim> own_;
+    std::vector<protocols::BierInfo> own_;
     Fd requests_;
     Fd notices_;
     bool is_broken_ = false;
@@ -190,7 +192,7 @@ private:
 
 } // namespace
 
-std::unique_ptr<Igp> make_ospf(Igp::Context context, const IgpSettings& settings) {
+std::unique_ptr<Igp> make_ospfd_client(Igp::Context context, const IgpSettings& settings) {
     return std::make_unique<OspfAgent>(std::move(context), settings);
 }
 

@@ -4,13 +4,19 @@
 
 #include "protocols/ospf_session.hpp"
 #include "signalling/igp.hpp"
+#include "signalling/link_state.hpp"
 
 namespace bier::signalling {
 
-std::vector<protocols::ospf::BierClaim> own_claims(const Domain& file, RouterIndex node,
-                                                   const std::set<Esi>& esis);
+// In a sub-domain whose routers OSPF does not tell, it has only the BFR-id and the ESIs.
+std::vector<protocols::BierInfo> own_sub_tlvs(const Domain& file, RouterIndex node,
+                                              const std::set<Esi>& esis);
 
-// An LSA stands for the file's router with its BFR-id.
+// In such a sub-domain, a Sub-TLV stands for the file's router with its BFR-id. `state` is what
+// `database` says, and `reaches` whether OSPF has a path to a router.
+IgpView view_of(const protocols::ospf::Database& database, const LinkState& state,
+                const std::function<bool(protocols::ospf::RouterId)>& reaches, const Domain& file,
+                RouterIndex node);
 IgpView view_of(const protocols::ospf::Session& session, const Domain& file, RouterIndex node);
 
 } // namespace bier::signalling

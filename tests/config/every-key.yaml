@@ -61,6 +61,7 @@ routers:
     bfr-id: 2
     end-bier: "2001:db8:b::2"
     static-bfr-ids: [10-19, 25]
+    igp-interfaces: {eth0: 20}
     services: {red: {source: "2001:db8:1::2"}}
   p: {bfr-id: none, end-bier: {opcode: 3}}
 links:

@@ -117,6 +117,7 @@ TEST_CASE("the schema has the keys and ranges and choices that the reader takes"
     Json with_ospf = with_isis;
     with_ospf["igp"] = {{"protocol", "ospf"}, {"api-port", 2607}};
     with_ospf["routers"]["pe1"].erase("isis");
+    with_ospf["routers"]["pe2"].erase("igp-interfaces");
     SchemaWalk walk;
     REQUIRE(errors_of(with_isis.dump()) == "no error");
     walk.visit(walk.schema, with_isis, Json::json_pointer());

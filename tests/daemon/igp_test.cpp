@@ -58,6 +58,22 @@ std::vector<Octets> all_from(const lab::PacketSocket& capture) {
     return frames;
 }
 
+// With IPv4 BFR-prefixes, and a first label for each router.
+std::string file_with_labels(const std::string& igp, const std::string& encapsulation) {
+    std::string file = replaced(
+        file_with(igp),
+        "routers:", "sub-domains: [{id: 0, encapsulation: " + encapsulation + "}]\nrouters:");
+    for (const int i : {1, 2, 3})
+        file = replaced(
+            file, fmt::format("end-bier: \"2001:db8::{}\"", i),
+            fmt::format("bfr-prefix: 192.0.2.{0}, sub-domains: [{{id: 0, bift-id: {0}000}}]", i));
+    return file;
+}
+
+std::string igp_routes_of(const lab::Lab& lab, const std::string& node) {
+    return lab.node(node).run([] { return output_of({"ip", "route", "show", "proto", "177"}); });
+}
+
 const char* const flow_from_a = "flows: [{group: 'ff3e::1', from: a, to-bfr-ids: [2-300]}]";
 
 } // namespace
@@ -76,10 +92,12 @@ TEST_CASE("routers whose files describe only themselves learn the domain from IS
     CHECK(reaches(lab, "c:lan"));
     Json status = show(lab.node("a"), "igp");
     status.erase("refused"); // isisd's first LSP is from before it has read its key
-    CHECK(
-        status ==
-        Json{
-            {"protocol", "isis"}, {"up", true}, {"entries", 7}, {"malformed", 0}, {"problems", 0}});
+    CHECK(status == Json{{"protocol", "isis"},
+                         {"up", true},
+                         {"entries", 7},
+                         {"malformed", 0},
+                         {"problems", 0},
+                         {"passed-over", Json::array()}});
 
     const std::vector<Octets> flooded = all_from(wire);
     CHECK_THAT(dissect(flooded,
@@ -164,4 +182,101 @@ TEST_CASE("ospfd floods the BIER LSAs and a duplicate BFR-id in them is logged",
     lab::stop_service(lab.node("a"), "ospfd", SIGKILL);
     CHECK(logs(lab, "a", "the connection to ospfd has ended"));
     CHECK(show(lab.node("a"), "igp")["up"] == false);
+}
+
+TEST_CASE("routers learn each other's labels and IPv4 BFR-prefixes through FRR", "[slow]") {
+    const auto [protocol, encapsulation] =
+        GENERATE(table<std::string, std::string>({{"isis", "udp"}, {"ospf", "mpls"}}));
+    CAPTURE(protocol);
+    const std::string file =
+        file_with_labels("{protocol: " + protocol + ", hello-interval: 1}", encapsulation);
+    const lab::Lab lab(domain_of(file), {.taps = true});
+    const lab::PacketSocket wire(lab.node(std::string(lab::wire_node)));
+    run_alone(lab, file, "a", flow_from_a);
+    run_alone(lab, file, "b");
+    run_alone(lab, file, "c");
+    require_convergence(lab);
+    CHECK(reaches(lab, "b:lan"));
+    CHECK(reaches(lab, "c:lan"));
+    CHECK(show(lab.node("a"), "igp")["passed-over"] == Json::array());
+    const std::vector<Octets> frames = all_from(wire);
+    const std::string labels = dissect(frames, {"mpls.label"}, {"-Y", "mpls"});
+    CHECK_THAT(labels, has_text("2000") && has_text("2001") && has_text("3001"));
+    if (protocol == "isis")
+        CHECK_THAT(dissect(frames,
+                           {"isis.lsp.ext_ip_reachability.ipv4_prefix", "isis.lsp.bier_bfrid",
+                            "isis.lsp.bier.encap.mpls.maxsi", "isis.lsp.bier.encap.mpls.bslen",
+                            "isis.lsp.bier.encap.mpls.label"},
+                           {"-Y", "isis.lsp.hostname == \"c\""}),
+                   has_text("192.0.2.3|300|255|3|3000\n"));
+
+    run_alone(lab, replaced(file, "{id: 0, encaps", "{id: 0, bsl: 64, encaps"), "c");
+    const std::string reason = "in sub-domain 0 is passed over: it lacks BSL 256";
+    CHECK(logs(lab, "a", reason));
+    CHECK_THAT(show(lab.node("a"), "igp")["passed-over"][0]["reason"], has_text(reason));
+    const TempFile whole(file);
+    CHECK_THAT(bierctl({"show", "igp", "--netns", lab.node("a").name()}).out, has_text(reason));
+    const lab::Outcome doctor =
+        bierctl({"doctor", whole.path(), "--node", "a", "--netns", lab.node("a").name()});
+    CHECK(doctor.status == 1);
+    CHECK_THAT(doctor.out, has_text(reason));
+
+    output_of({lab::sibling_program("bierctl"), "down", "--netns", lab.node("c").name()});
+    CHECK(eventually([&] { return show(lab.node("a"), "igp")["passed-over"].empty(); }));
+    CHECK(reaches(lab, "b:lan"));
+}
+
+// Only `ctest -C extended` runs this, as it waits for several holding times.
+TEST_CASE("a daemon with igp-interfaces routes and floods between two FRR routers",
+          "[.][extended]") {
+    const std::string protocol = GENERATE("isis", "ospf");
+    CAPTURE(protocol);
+    const TempFile key("secret");
+    const std::string file = replaced(
+        file_with_labels("{protocol: " + protocol + ", hello-interval: 1, key-file: " + key.path() +
+                             "}",
+                         "mpls"),
+        "core: [eth0, eth1],", "core: [eth0, eth1], igp-interfaces: {eth0: 10, eth1: 10},");
+    const lab::Lab lab(domain_of(file));
+    run_alone(lab, file, "a", flow_from_a);
+    run_alone(lab, file, "b");
+    run_alone(lab, file, "c");
+    require_convergence(lab);
+    CHECK(reaches(lab, "b:lan"));
+    CHECK(reaches(lab, "c:lan"));
+    CHECK_THAT(igp_routes_of(lab, "b"), has_text("192.0.2.1 via") && has_text("192.0.2.3 via"));
+    CHECK(eventually([&] {
+        return lab.node("a")
+                   .run([] { return lab::run({"ip", "route", "get", "192.0.2.3"}); })
+                   .status == 0;
+    }));
+    CHECK(show(lab.node("b"), "igp")["malformed"] == 0);
+
+    lab.set_link("b", "c", false);
+    CHECK(
+        eventually([&] { return igp_routes_of(lab, "b").find("192.0.2.3") == std::string::npos; }));
+    lab.set_link("b", "c", true);
+    CHECK(eventually([&] { return reaches(lab, "c:lan", 100ms); }));
+
+    lab::stop_service(lab.node("b"), "bierctl", SIGKILL);
+    run_alone(lab, file, "b");
+    CHECK(eventually([&] { return show(lab.node("b"), "igp")["up"] == true; }));
+    require_convergence(lab);
+    CHECK(eventually([&] { return reaches(lab, "c:lan", 100ms); }));
+
+    output_of({lab::sibling_program("bierctl"), "down", "--netns", lab.node("b").name()});
+    CHECK(igp_routes_of(lab, "b").empty());
+    CHECK(eventually([&] { return show(lab.node("a"), "neighbors")["neighbors"].empty(); }));
+}
+
+TEST_CASE("a path crosses FRR's LAN in topology 2", "[.][extended]") {
+    std::string file = file_with("{protocol: isis, topology: 2, hello-interval: 1}");
+    file = replaced(replaced(file, "core: [eth0, eth1]", "core: [eth0]"), "links: [[a, b], [b, c]]",
+                    "");
+    const lab::Lab lab(domain_of(file));
+    run_alone(lab, file, "a", flow_from_a);
+    run_alone(lab, file, "b");
+    run_alone(lab, file, "c");
+    require_convergence(lab);
+    CHECK(reaches(lab, "c:lan"));
 }

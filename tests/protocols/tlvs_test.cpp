@@ -54,27 +54,91 @@ Octets claim_with(const Octets& sub_tlvs) {
 
 TEST_CASE("BIER Info is read and written as RFC 8401 has it") {
     const Octets tlv = host_with(info_with(end_bier_hex + range_hex + "fc0a" + esi_hex));
-    const isis::BierInfo info{address("2001:db8::7"),
-                              SubDomainId{5},
-                              BfrId{263},
-                              address("2001:db8:b::7"),
-                              {{Bsl{256}, BiftId{0x30000}, SetId{3}}},
-                              {the_esi}};
+    const protocols::BierInfo info{address("2001:db8::7"),
+                                   SubDomainId{5},
+                                   BfrId{263},
+                                   address("2001:db8:b::7"),
+                                   {{Bsl{256}, BiftId{0x30000}, SetId{3}}},
+                                   {the_esi}};
     const isis::LspContent content = content_of(tlv);
     CHECK(content.bier == std::vector{info});
     CHECK(content.malformed == 0);
     CHECK(isis::write_lsp(content, dialect) == std::vector<Octets>{tlv});
 }
 
-TEST_CASE("any number of ESIs survives being cut into TLVs") {
+TEST_CASE("labels on an IPv4 BFR-prefix are read and written as RFC 8401 has them") {
+    const auto [topology, type, start] =
+        GENERATE(table<std::uint16_t, unsigned, std::string>({{0, 135, ""}, {2, 235, "0002"}}));
+    const isis::CodePoints points{topology, 250, 251, 252};
+    const Octets tlv = isis_tlv(type, from_hex(start + "00000000 60 c0000207 13") +
+                                          info_with("0104 03 3 003e8 0104 00 1 007d0"));
+    const isis::LspContent content =
+        isis::read_lsp({.kind = isis::Kind::lsp, .entry = {1200}, .tlvs = tlv}, points);
+    CHECK(content.bier ==
+          std::vector<protocols::BierInfo>{
+              {.prefix = address("192.0.2.7"),
+               .sub_domain = SubDomainId{5},
+               .bfr_id = BfrId{263},
+               .labels = {{Bsl{256}, BiftId{1000}, SetId{3}}, {Bsl{64}, BiftId{2000}, SetId{0}}}}});
+    CHECK(isis::write_lsp(content, points) == std::vector<Octets>{tlv});
+}
+
+TEST_CASE("any number of ESIs survives being cut into TLVs that repeat no sub-domain") {
     isis::LspContent content = content_of(host_with(info_with(end_bier_hex + range_hex)));
     for (std::uint8_t i = 1; i < 200; i++)
         content.bier[0].esis.push_back({{0, i}});
     std::vector<Esi> read;
-    for (const Octets& tlv : isis::write_lsp(content, dialect))
-        for (const isis::LspContent part = content_of(tlv); const Esi& esi : part.bier.at(0).esis)
-            read.push_back(esi);
+    std::set<SubDomainId> sub_domains;
+    for (const Octets& tlv : isis::write_lsp(content, dialect)) {
+        // Release 9ced0cc takes the ESIs of any BIER Info in TLV 236.
+        CHECK(tlv.at(0) == 236);
+        const protocols::BierInfo info = content_of(tlv).bier.at(0);
+        CHECK(sub_domains.insert(info.sub_domain).second);
+        CHECK((info.bfr_id != BfrId{}) == (info.sub_domain == SubDomainId{5}));
+        std::ranges::copy(info.esis, std::back_inserter(read));
+    }
     CHECK(read == content.bier[0].esis);
+}
+
+TEST_CASE("a BIER Info that cannot be used is passed over with the reason") {
+    const auto ipv4 = [](const std::string& start, const Octets& info, unsigned type = 135) {
+        return isis_tlv(type, from_hex(start) + big_endian(info.size(), 1) + info);
+    };
+    const std::string host = "00000000 60 c0000207";
+    const std::string labels = "0104 03 3 003e8";
+    const auto [tlv, reason] = GENERATE_COPY(table<Octets, std::string>({
+        {ipv4(host, info_with(labels, "0100")), "it has BAR 1 and IPA 0"},
+        {ipv4(host, info_with(labels, "0080")), "it has BAR 0 and IPA 128"},
+        {ipv4(host, info_with(labels + "0104 00 3 007d0")), "it has two ranges for BSL 256"},
+        {ipv4(host, info_with("0104 03 3 0000f")), "its first label 15 is reserved"},
+        {ipv4(host, info_with("0104 03 3 ffffd")), "run past 20 bits"},
+        {ipv4(host, info_with("0104 03 0 003e8")), "BSL code 0"},
+        {ipv4(host, info_with("0103 03 3 003")), "not 4 octets long"},
+        {ipv4("00000000 58 c00002", info_with(labels)), "192.0.2.0/24 is not a routable host"},
+        {ipv4("00000000 e0 c0000207", info_with(labels)), "is not an address of that system"},
+        {ipv4("0002" + host, info_with(labels), 235), "it is in topology 2, and this router in 0"},
+    }));
+    const isis::LspContent content = content_of(tlv);
+    REQUIRE(content.passed_over.size() == 1);
+    CHECK_THAT(content.passed_over[0].reason, has_text(reason));
+    CHECK(content.passed_over[0].sub_domain == SubDomainId{5});
+    CHECK(std::ranges::all_of(content.bier, [](const auto& info) { return info.labels.empty(); }));
+}
+
+TEST_CASE("a pseudonode's TLV 22 counts in every topology and its overload bit in none") {
+    const std::uint16_t topology = GENERATE(as<std::uint16_t>(), 0, 2);
+    const Octets tlv = isis_tlv(22, from_hex("000000000002 00 000000 00"));
+    const auto read = [&](std::uint8_t pseudonode) {
+        return isis::read_lsp({.kind = isis::Kind::lsp,
+                               .entry = {1200, {0, 0, 0, 0, 0, 1, pseudonode}},
+                               .is_overloaded = true,
+                               .tlvs = tlv},
+                              {topology, 250, 251, 252});
+    };
+    CHECK(read(1).neighbors == std::vector<isis::Reach>{{{0, 0, 0, 0, 0, 2}, 0}});
+    CHECK_FALSE(read(1).is_overloaded);
+    CHECK(read(0).neighbors.empty() == (topology == 2));
+    CHECK(read(0).is_overloaded == (topology == 0));
 }
 
 TEST_CASE("a malformed IS-IS TLV is counted and the next one is read") {
@@ -124,9 +188,66 @@ TEST_CASE("an LSP that is changed anywhere but in its lifetime is not taken") {
 TEST_CASE("the OSPF BIER Sub-TLV is read and written as RFC 8444 has it") {
     const Octets octets = lsa_with(claim_with(ospf_tlv(32768, from_hex(esi_hex))));
     const ospf::Lsa lsa = ospf::read_lsa(octets, 32768).value_or(ospf::Lsa{});
-    CHECK(lsa.claims == std::vector<ospf::BierClaim>{{SubDomainId{5}, BfrId{263}, {the_esi}}});
+    CHECK(lsa.bier == std::vector<protocols::BierInfo>{
+                          {address("10.0.0.7"), SubDomainId{5}, BfrId{263}, {}, {}, {the_esi}}});
     CHECK(lsa.malformed == 0);
     CHECK(ospf::write_lsa(lsa, 32768) == octets);
+}
+
+TEST_CASE("the OSPF MPLS Encapsulation Sub-TLV is read and written as RFC 8444 has it") {
+    Octets octets = lsa_with(claim_with(ospf_tlv(10, from_hex("03 0003e8 30000000"))));
+    octets.at(24) = 1; // intra-area
+    const ospf::Lsa lsa = ospf::read_lsa(octets, 32768).value_or(ospf::Lsa{});
+    CHECK(lsa.bier.at(0).labels ==
+          std::vector<protocols::BiftRange>{{Bsl{256}, BiftId{1000}, SetId{3}}});
+    CHECK(ospf::write_lsa(lsa, 32768) == octets);
+    // The label's top four bits and the reserved ones do not count.
+    CHECK(ospf::read_lsa(lsa_with(claim_with(ospf_tlv(10, from_hex("03 f003e8 3fffffff")))),
+                         32768) == lsa);
+}
+
+TEST_CASE("an OSPF BIER Sub-TLV that cannot be used is passed over with the reason") {
+    const Octets labels = ospf_tlv(10, from_hex("03 0003e8 30000000"));
+    const auto [sub_tlv, reason] = GENERATE_COPY(table<Octets, std::string>({
+        {ospf_tlv(9, from_hex("05 00 0107 01 02 0000") + labels), "it has BAR 1 and IPA 2"},
+        {ospf_tlv(9, from_hex("05 03 0107 00 00 0000") + labels), "it is in topology 3"},
+        {claim_with(labels + labels), "it has two ranges for BSL 256"},
+        {claim_with(ospf_tlv(10, from_hex("03 0ffffd 30000000"))), "run past 20 bits"},
+        {claim_with(ospf_tlv(10, from_hex("03 0003e8 80000000"))), "BSL code 8"},
+        {claim_with(ospf_tlv(10, from_hex("03 0003e8"))), "not 8 octets long"},
+    }));
+    const ospf::Lsa lsa = ospf::read_lsa(lsa_with(sub_tlv), 32768).value_or(ospf::Lsa{});
+    REQUIRE(lsa.passed_over.size() == 1);
+    CHECK_THAT(lsa.passed_over[0].reason, has_text(reason));
+    CHECK(std::ranges::all_of(lsa.bier, [](const auto& info) { return info.labels.empty(); }));
+}
+
+TEST_CASE("OSPF repeats no sub-domain for 128 ESIs and never one with labels") {
+    const auto [has_labels, count] =
+        GENERATE(table<bool, unsigned>({{false, 41}, {false, 128}, {true, 384}, {false, 384}}));
+    protocols::BierInfo own{address("192.0.2.7"), {}, BfrId{7}};
+    if (has_labels)
+        own.labels = {{Bsl{256}, BiftId{1000}, SetId{3}}};
+    for (unsigned i = 0; i < count; i++)
+        own.esis.push_back(
+            {{0, 1, static_cast<std::uint8_t>(i >> 8), static_cast<std::uint8_t>(i)}});
+    std::vector<Esi> read;
+    std::multiset<SubDomainId> sub_domains;
+    for (const ospf::Lsa& lsa :
+         ospf::bier_lsas({own}, ospf::RouterId{7}, ospf::LsType::as_opaque)) {
+        const Octets octets = ospf::write_lsa(lsa, 32768);
+        CHECK(octets.size() <= 1500);
+        for (const ospf::Lsa parsed = ospf::read_lsa(octets, 32768).value_or(ospf::Lsa{});
+             const protocols::BierInfo& info : parsed.bier) {
+            sub_domains.insert(info.sub_domain);
+            std::ranges::copy(info.esis, std::back_inserter(read));
+            // Release 9ced0cc takes ESIs only beside the BFR-id.
+            CHECK((has_labels || info.bfr_id == own.bfr_id));
+        }
+    }
+    CHECK(read == own.esis);
+    for (const SubDomainId id : sub_domains)
+        CHECK(sub_domains.count(id) == (has_labels || count <= 128 ? 1 : 3));
 }
 
 TEST_CASE("a session with ospfd counts malformed TLVs and keeps the claims of a flushed LSA") {
@@ -143,9 +264,9 @@ TEST_CASE("a session with ospfd counts malformed TLVs and keeps the claims of a 
     CHECK(session.malformed() == 3);
     tell(lsa_with({}, "0e10"));
     REQUIRE(session.lsas().size() == 1);
-    CHECK(session.lsas().begin()->second.claims.at(0).esis == std::vector{the_esi});
+    CHECK(session.lsas().begin()->second.bier.at(0).esis == std::vector{the_esi});
     tell(lsa_with(claim_with({})));
-    CHECK(session.lsas().begin()->second.claims.at(0).esis.empty());
+    CHECK(session.lsas().begin()->second.bier.at(0).esis.empty());
 }
 
 TEST_CASE("an ESI is derived from LACP and from LLDP and from nothing shorter") {

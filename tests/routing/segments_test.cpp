@@ -159,3 +159,36 @@ TEST_CASE("a flow that leaves out a member of a segment is warned of") {
               "flow (*, 239.1.1.1) goes to segment 00:00:00:00:00:00:00:00:00:01 "
               "but not to its member 'bfr2', which may be its forwarder"});
 }
+
+TEST_CASE("members whose addresses end in the same 31 bits are warned of under hrw") {
+    const auto [encapsulation, key, low, tied, other] =
+        GENERATE(table<std::string, std::string, std::string, std::string, std::string>({
+            {"bierv6", "end-bier", "2001:db8:1::1", "2001:db8:2::1", "2001:db8:2::2"},
+            {"udp", "bfr-prefix", "10.0.0.1", "138.0.0.1", "10.0.0.2"},
+        }));
+    const std::string file = fmt::format(R"(version: 1
+multihoming: {{election: hrw}}
+sub-domains: [{{id: 0, encapsulation: {0}}}]
+routers:
+  a: {{bfr-id: 1, {1}: "{3}", access: [x], segments: {{x: "00:11:22:33:44:55:66:77:88:99"}}}}
+  b: {{bfr-id: 2, {1}: "{2}", access: [x], segments: {{x: "00:11:22:33:44:55:66:77:88:99"}}}})",
+                                         encapsulation, key, low, tied);
+    const auto share_of_b = [&low = low](const std::string& text) {
+        const Domain domain = domain_of(text);
+        return forwarded_by(address(low), routing::segments_in_file(domain, {}).at(0),
+                            domain.settings.multihoming.election)
+            .count();
+    };
+    // As under release 9ced0cc, with which it must agree.
+    CHECK(share_of_b(file) == 4096);
+    CHECK(routing::segment_warnings(domain_of(file)) ==
+          std::vector<std::string>{
+              "hrw never elects router 'a' while 'b' is up, as their addresses end in the same 31 "
+              "bits; change one of them, or use 'election: modulo'"});
+    for (const std::string& mended :
+         {replaced(file, tied, other), replaced(file, "hrw", "modulo")}) {
+        CHECK(routing::segment_warnings(domain_of(mended)).empty());
+        CHECK(share_of_b(mended) > 1600);
+        CHECK(share_of_b(mended) < 2500);
+    }
+}

@@ -39,6 +39,12 @@ std::string router_id_of(std::size_t node) {
     return numbered("10.0.0.0", node + 1).text();
 }
 
+bool has_addresses_of(const Domain& domain, bool is_ipv4) {
+    return std::ranges::any_of(domain.routers, [&](const Router& router) {
+        return std::ranges::count(router.all_addresses(), is_ipv4, &Address::is_ipv4) != 0;
+    });
+}
+
 // The timers are short, so that a lab converges in seconds.
 std::string isis_configuration(const Wiring& wiring, std::size_t node) {
     const IgpSettings& igp = wiring.domain.igp;
@@ -61,21 +67,21 @@ std::string isis_configuration(const Wiring& wiring, std::size_t node) {
     if (!key.empty())
         text += fmt::format(" {}-password md5 {} authenticate snp validate\n",
                             igp.level == 1 ? "area" : "domain", key);
-    text += "exit\n"
-            "interface lo\n"
-            " ipv6 router isis lab\n"
-            " isis passive\n";
+    const std::string families = has_addresses_of(wiring.domain, true)
+                                     ? " ipv6 router isis lab\n ip router isis lab\n"
+                                     : " ipv6 router isis lab\n";
+    text += "exit\ninterface lo\n" + families + " isis passive\n";
     std::map<std::string, Circuit> circuits = circuits_of(wiring, node);
     if (igp.protocol == Protocol::isis)
         circuits[std::string(isisd_name)].metric = 10;
     for (const auto& [name, circuit] : circuits)
         text += fmt::format("exit\n"
                             "interface {}\n"
-                            " ipv6 router isis lab\n"
-                            "{}{}"
+                            "{}{}{}"
                             " isis metric {}\n"
                             " isis hello-interval 1\n",
-                            name, circuit.is_shared ? "" : " isis network point-to-point\n",
+                            name, name == isisd_name ? " ipv6 router isis lab\n" : families,
+                            circuit.is_shared ? "" : " isis network point-to-point\n",
                             hello_key.empty() ? "" : " isis password md5 " + hello_key + "\n",
                             std::min(circuit.metric, 0xfffffeU));
     return text;
@@ -106,37 +112,53 @@ std::string ospf_configuration(const Wiring& wiring, std::size_t node) {
     return text;
 }
 
-// OSPFv2 has the opaque LSAs, and needs IPv4 on the links.
-std::string ipv4_addresses(const Wiring& wiring, std::size_t node) {
-    std::string text;
+// OSPFv2 needs them, as do FRR's routes to IPv4 BFR-prefixes.
+void add_ipv4_addresses(net::Netlink& netlink, const Wiring& wiring, std::size_t node) {
     for (std::size_t subnet = 0; const auto& segment : wiring.segments()) {
         for (std::size_t host = 0; host < segment.size(); host++)
             if (segment[host].node == node)
-                text +=
-                    fmt::format("interface {}\n ip address {}/22\nexit\n", segment[host].interface,
-                                numbered("100.64.0.0", (subnet << 10) + host + 1).text());
+                net::add_address(netlink,
+                                 net::get_interface(netlink, segment[host].interface).ifindex,
+                                 {numbered("100.64.0.0", (subnet << 10) + host + 1), 96 + 22});
         subnet++;
     }
-    return text;
 }
 
 std::string ospfv2_configuration(const Wiring& wiring, std::size_t node) {
+    const IgpSettings& igp = wiring.domain.igp;
+    // A daemon that speaks OSPF itself goes by the file.
+    const bool follows_file = std::ranges::any_of(
+        wiring.domain.routers, [](const Router& one) { return !one.igp_interfaces.empty(); });
+    const std::string area = follows_file ? Address::from(igp.area).text() : "0";
+    const std::string key = follows_file ? signalling::read_key(igp.key_file) : "";
     std::string text = fmt::format("router ospf\n"
                                    " ospf router-id {}\n"
                                    " capability opaque\n"
                                    " timers throttle spf 0 50 1000\n"
                                    " timers throttle lsa all 0\n"
-                                   " timers lsa min-arrival 0\n",
-                                   router_id_of(node));
-    for (const auto& [name, circuit] : circuits_of(wiring, node))
+                                   " timers lsa min-arrival 0\n"
+                                   " network 100.64.0.0/10 area {}\n",
+                                   router_id_of(node), area);
+    if (node < wiring.domain.routers.size())
+        for (const Address& address : wiring.domain.routers[node].all_addresses())
+            if (address.is_ipv4())
+                text += fmt::format(" network {}/32 area {}\n", address.text(), area);
+    for (const auto& [name, circuit] : circuits_of(wiring, node)) {
+        const int dead_interval = circuit.is_shared ? 4 : 10;
         text += fmt::format("exit\n"
                             "interface {}\n"
-                            " ip ospf area 0\n"
                             "{}"
-                            " ip ospf hello-interval 1\n"
+                            " ip ospf cost {}\n"
+                            " ip ospf hello-interval {}\n"
                             " ip ospf dead-interval {}\n",
                             name, circuit.is_shared ? "" : " ip ospf network point-to-point\n",
-                            circuit.is_shared ? 4 : 10);
+                            std::min<std::uint32_t>(circuit.metric, UINT16_MAX),
+                            follows_file ? igp.hello_interval : 1,
+                            follows_file ? igp.hello_interval * 4 : dead_interval);
+        if (!key.empty())
+            text += " ip ospf authentication message-digest\n ip ospf message-digest-key 1 md5 " +
+                    key + "\n";
+    }
     return text;
 }
 
@@ -191,19 +213,25 @@ Igp igp_for(const Domain& domain, Igp asked_for) {
 }
 
 void start_frr(const Namespace& netns, Igp igp, const Wiring& wiring, std::size_t node) {
+    const bool has_ipv4 = has_addresses_of(wiring.domain, true);
+    const bool needs_ospfd =
+        wiring.domain.igp.protocol == Protocol::ospf || (igp == Igp::ospf && has_ipv4);
+    if (has_ipv4 || needs_ospfd)
+        netns.configure([&](net::Netlink& netlink) { add_ipv4_addresses(netlink, wiring, node); });
+    if (node < wiring.domain.routers.size() && !wiring.domain.routers[node].igp_interfaces.empty())
+        return;
     const passwd* user = getpwnam("frr"); // NOLINT(concurrency-mt-unsafe): one thread builds a lab
     if (user == nullptr)
         fail("FRR's user frr does not exist");
     const std::string directory = directory_of(netns);
     std::filesystem::create_directories(directory);
     checked(chown(directory.c_str(), user->pw_uid, user->pw_gid), "give {} to FRR", directory);
-    const bool needs_ospfd = wiring.domain.igp.protocol == Protocol::ospf;
-    start_frr_daemon(netns, "zebra", needs_ospfd ? ipv4_addresses(wiring, node) : "");
+    start_frr_daemon(netns, "zebra", "");
     if (needs_ospfd)
         start_frr_daemon(netns, "ospfd", ospfv2_configuration(wiring, node), {"--apiserver"});
     if (igp == Igp::isis)
         start_frr_daemon(netns, "isisd", isis_configuration(wiring, node));
-    else
+    else if (has_addresses_of(wiring.domain, false))
         start_frr_daemon(netns, "ospf6d", ospf_configuration(wiring, node));
 }
 

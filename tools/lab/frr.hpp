@@ -15,7 +15,8 @@ void require_frr();
 Igp igp_for(const Domain& domain, Igp asked_for);
 
 // Starts zebra, and isisd or ospf6d. They advertise the addresses on `lo`. Where the file signals
-// through OSPF, ospfd runs too.
+// through OSPF or has IPv4 BFR-prefixes, ospfd serves too. A router with `igp-interfaces` gets
+// only the addresses of its links.
 void start_frr(const Namespace& netns, Igp igp, const Wiring& wiring, std::size_t node);
 
 } // namespace bier::lab

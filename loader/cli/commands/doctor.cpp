@@ -4,14 +4,31 @@
 
 #include "base/text.hpp"
 #include "cli/common.hpp"
+#include "daemon/control.hpp"
+#include "router/locks.hpp"
 
 namespace bier::cli {
+namespace {
+
+// Only the daemon knows what the IGP has told.
+void check_igp(doctor::Findings& findings) {
+    const Json igp = Json::parse(daemon::ask_for_status("igp"));
+    if (!igp.value("up", true))
+        findings.push_back(
+            {doctor::loss, "igp", "", "the IGP's session is down; the daemon's log may say why"});
+    for (const Json& one : igp.value("passed-over", Json::array()))
+        findings.push_back({one["is-problem"], "igp", "", one["reason"]});
+}
+
+} // namespace
 
 bool run_doctor(const Options& options) {
     const routing::Plan plan = load_plan(options);
-    const doctor::Findings findings =
+    doctor::Findings findings =
         doctor::examine(plan, fmt::format("bierctl apply {} --node {}", shell_word(options.file),
                                           shell_word(plan.node)));
+    if (plan.igp != Protocol::none && router::is_instance_running(router::InstanceLock::daemon))
+        check_igp(findings);
     const auto errors =
         static_cast<std::size_t>(std::ranges::count_if(findings, &doctor::Finding::is_error));
     Json list = Json::array();

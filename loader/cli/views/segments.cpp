@@ -112,7 +112,11 @@ std::string igp_text(const router::State& state) {
     Table table({"Protocol", "Session", ">Database", ">Malformed", ">Refused", ">Problems"});
     table.add({igp["protocol"], igp["up"] == true ? "up" : "down", igp["entries"].dump(),
                igp["malformed"].dump(), igp["refused"].dump(), igp["problems"].dump()});
-    return table.text();
+    std::string text = table.text();
+    for (const Json& one : igp.value("passed-over", Json::array()))
+        text += fmt::format("{}: {}\n", one["is-problem"] == true ? "problem" : "note",
+                            one["reason"].get<std::string>());
+    return text;
 }
 
 } // namespace bier::cli

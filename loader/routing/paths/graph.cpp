@@ -5,6 +5,15 @@
 
 namespace bier::routing {
 
+namespace {
+
+void keep_lowest(std::vector<Edge>& edges) {
+    std::ranges::sort(edges);
+    edges.erase(std::ranges::unique(edges, {}, &Edge::to).begin(), edges.end());
+}
+
+} // namespace
+
 Graph graph_of(const Domain& domain, std::size_t sub_domain,
                const std::set<RouterIndex>& left_out) {
     Graph graph(domain.routers.size());
@@ -14,11 +23,29 @@ Graph graph_of(const Domain& domain, std::size_t sub_domain,
         if ((!link.sub_domain || *link.sub_domain == sub_domain) && !left_out.contains(link.a) &&
             !left_out.contains(link.b)) {
             graph[number(link.a)].push_back({link.b, link.metric});
-            graph[number(link.b)].push_back({link.a, link.metric_back.value_or(link.metric)});
+            if (link.metric_back != one_way)
+                graph[number(link.b)].push_back({link.a, link.metric_back.value_or(link.metric)});
         }
-    for (std::vector<Edge>& edges : graph) {
-        std::ranges::sort(edges);
-        edges.erase(std::ranges::unique(edges, {}, &Edge::to).begin(), edges.end());
+    std::ranges::for_each(graph, keep_lowest);
+    return graph;
+}
+
+Graph bypassing(Graph graph, const std::set<RouterIndex>& routers) {
+    for (const RouterIndex router : routers) {
+        const std::vector<Edge> onward = std::exchange(graph[number(router)], {});
+        for (std::uint32_t from = 0; from < graph.size(); from++) {
+            std::vector<Edge>& edges = graph[from];
+            const auto to_router = std::ranges::find(edges, router, &Edge::to);
+            if (to_router == edges.end())
+                continue;
+            const std::uint64_t first = to_router->metric;
+            edges.erase(to_router);
+            for (const auto& [next, metric] : onward)
+                if (number(next) != from)
+                    edges.push_back({next, static_cast<std::uint32_t>(std::min<std::uint64_t>(
+                                               first + metric, UINT32_MAX))});
+            keep_lowest(edges);
+        }
     }
     return graph;
 }

@@ -22,9 +22,14 @@ using Distances = std::vector<std::uint64_t>;
 // Beyond any path, and small enough to be added to.
 inline constexpr std::uint64_t no_way = UINT64_MAX / 4;
 
+// As a link's `metric_back`: it cannot be used in that direction.
+inline constexpr std::uint32_t one_way = UINT32_MAX;
+
 // `sub_domain` is an index into those of the domain.
 Graph graph_of(const Domain& domain, std::size_t sub_domain = 0,
                const std::set<RouterIndex>& left_out = {});
+// Joins the neighbours of each of those routers to each other, as a copy can cross it as unicast.
+Graph bypassing(Graph graph, const std::set<RouterIndex>& routers);
 Graph reversed(const Graph& graph);
 
 Distances distances_from(const Graph& graph, RouterIndex root);

@@ -3,13 +3,18 @@
 namespace bier::routing {
 
 Paths::Paths(const Domain& domain, std::size_t sub_domain, RouterIndex root,
-             const std::set<RouterIndex>& withdrawn) {
-    Graph graph = graph_of(domain, sub_domain);
+             const std::set<RouterIndex>& withdrawn, const std::set<RouterIndex>& unfit) {
+    const auto graph_without = [&](std::set<RouterIndex> left_out) {
+        if (!encapsulations::of(domain.sub_domains.at(sub_domain).encapsulation).crosses_routers)
+            left_out.insert(unfit.begin(), unfit.end());
+        return bypassing(graph_of(domain, sub_domain, left_out), unfit);
+    };
+    Graph graph = graph_without({});
     whole_ = shortest_paths(domain, graph, root);
     alternates_.emplace_back(std::move(graph), root, whole_.adjacent);
     if (withdrawn.empty() || !domain.links)
         return;
-    graph = graph_of(domain, sub_domain, withdrawn);
+    graph = graph_without(withdrawn);
     round_ = first_hops_in(graph, root, whole_.adjacent);
     alternates_.emplace_back(std::move(graph), root, whole_.adjacent);
 }

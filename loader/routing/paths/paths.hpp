@@ -8,8 +8,9 @@ namespace bier::routing {
 
 class Paths {
 public:
+    // No path leads to or through those that are `unfit`, but it may cross them as unicast.
     Paths(const Domain& domain, std::size_t sub_domain, RouterIndex root,
-          const std::set<RouterIndex>& withdrawn);
+          const std::set<RouterIndex>& withdrawn, const std::set<RouterIndex>& unfit = {});
 
     [[nodiscard]] const std::vector<RouterIndex>& adjacent() const { return whole_.adjacent; }
     [[nodiscard]] const HopSet& toward(RouterIndex router) const;

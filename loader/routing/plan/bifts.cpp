@@ -35,15 +35,13 @@ class BiftPlanner {
 public:
     BiftPlanner(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn,
                 Plan& plan)
-        : domain_(domain), self_(domain.router(node)), plan_(plan),
+        : domain_(domain), node_(node), withdrawn_(withdrawn), plan_(plan),
           paths_(domain, 0, node, withdrawn), addressing_(addressing_of_links(domain, node)) {}
 
-    // The links of a file are the same in all sub-domains.
-    void use(Paths paths) { paths_ = std::move(paths); }
-
-    void add(const SubDomain& sub_domain) {
+    void add(std::size_t index) {
+        const SubDomain& sub_domain = domain_.sub_domains[index];
         LocalSubDomain& local = plan_.sub_domains[sub_domain.id];
-        const Identity& own = self_.in(sub_domain.id);
+        const Identity& own = domain_.router(node_).in(sub_domain.id);
         local.bsls.push_back(sub_domain.bsl);
         local.encapsulation = sub_domain.encapsulation;
         local.parameters = sub_domain.parameters;
@@ -52,9 +50,63 @@ public:
         if (const Service* owner = domain_.owner_of(sub_domain.id))
             local.service = owner->name;
 
+        // The sets for which the same routers have no table share their paths.
+        const std::vector<std::pair<SetId, RouterIndex>> max_sis = max_sis_in(sub_domain);
+        const Owners all = owners_in(sub_domain, local);
+        for (auto next = all.begin(); next != all.end();) {
+            std::set<RouterIndex> unfit;
+            auto last = static_cast<SetId>(UINT8_MAX);
+            for (const auto& [max_si, router] : max_sis)
+                if (max_si < set_of(next->first, sub_domain.bsl))
+                    unfit.insert(router);
+                else
+                    last = std::min(last, max_si);
+            const auto end = std::find_if(next, all.end(), [&](const auto& one) {
+                return set_of(one.first, sub_domain.bsl) > last;
+            });
+            owners_ = {std::exchange(next, end), end};
+            // The links of a file are the same in all sub-domains.
+            if (domain_.learns_routers(sub_domain.id))
+                paths_ = {domain_, index, node_, {}, unfit};
+            else if (domain_.learns_any_routers())
+                paths_ = {domain_, index, node_, withdrawn_};
+            add_sets(sub_domain, own);
+        }
+    }
+
+private:
+    using Owners = std::map<BfrId, RouterIndex>;
+
+    [[nodiscard]] std::vector<std::pair<SetId, RouterIndex>>
+    max_sis_in(const SubDomain& sub_domain) const {
+        std::vector<std::pair<SetId, RouterIndex>> found;
+        for (std::uint32_t i = 0; i < domain_.routers.size(); i++)
+            if (const auto max_si =
+                    domain_.routers[i].in(sub_domain.id).bift_ids_for(sub_domain).max_si)
+                found.emplace_back(*max_si, RouterIndex{i});
+        return found;
+    }
+
+    Owners owners_in(const SubDomain& sub_domain, LocalSubDomain& local) const {
+        Owners owners;
+        for (std::uint32_t i = 0; i < domain_.routers.size(); i++) {
+            const Identity& identity = domain_.routers[i].in(sub_domain.id);
+            const auto note = [&](BfrId id, const std::string& name) {
+                owners.emplace(id, RouterIndex{i});
+                local.bfers.emplace(id, name);
+            };
+            if (identity.bfr_id)
+                note(*identity.bfr_id, domain_.routers[i].name);
+            for (const BfrId id : ids_in(identity.static_bfr_ids))
+                note(id, "");
+        }
+        return owners;
+    }
+
+    void add_sets(const SubDomain& sub_domain, const Identity& own) {
         const BiftIds ids = own.bift_ids_for(sub_domain);
         const std::size_t first = plan_.bifts.size();
-        for (BiftEntry& entry : make_birt(sub_domain, local)) {
+        for (BiftEntry& entry : make_birt(sub_domain)) {
             const SetId si = set_of(entry.bfr_id, sub_domain.bsl);
             if (plan_.bifts.size() == first || plan_.bifts.back().si != si)
                 plan_.bifts.push_back(
@@ -72,7 +124,6 @@ public:
                 add_backups(bift, sub_domain);
     }
 
-private:
     NeighborIndex add_neighbor(RouterIndex index, const SubDomain& sub_domain) {
         const Router& router = domain_.router(index);
         Neighbor neighbor{
@@ -94,23 +145,11 @@ private:
     }
 
     // The BIRT of RFC 8279 section 6.3.
-    std::vector<BiftEntry> make_birt(const SubDomain& sub_domain, LocalSubDomain& local) {
-        owners_.clear();
+    std::vector<BiftEntry> make_birt(const SubDomain& sub_domain) {
         HopSet used;
-        for (std::uint32_t i = 0; i < domain_.routers.size(); i++) {
-            const RouterIndex owner{i};
-            const Identity& identity = domain_.routers[i].in(sub_domain.id);
-            const auto note = [&](BfrId id, const std::string& name) {
-                owners_.emplace(id, owner);
-                local.bfers.emplace(id, name);
-                // A withdrawn neighbour stays one, and so keeps its counter.
-                used |= paths_.toward(owner) | paths_.usually_toward(owner);
-            };
-            if (identity.bfr_id)
-                note(*identity.bfr_id, domain_.routers[i].name);
-            for (const BfrId id : ids_in(identity.static_bfr_ids))
-                note(id, "");
-        }
+        // A withdrawn neighbour stays one, and so keeps its counter.
+        for (const auto& [id, owner] : owners_)
+            used |= paths_.toward(owner) | paths_.usually_toward(owner);
         std::map<std::size_t, NeighborIndex> neighbors;
         for (std::size_t hop = 0; hop < paths_.adjacent().size(); hop++)
             if (used[hop])
@@ -171,7 +210,8 @@ private:
     }
 
     const Domain& domain_;
-    const Router& self_;
+    RouterIndex node_;
+    const std::set<RouterIndex>& withdrawn_;
     Plan& plan_;
     Paths paths_;
     std::map<RouterIndex, Addressing> addressing_;
@@ -179,7 +219,7 @@ private:
     std::map<Tunnel, TunnelIndex> tunnels_;
     // In the sub-domain being added.
     std::map<NeighborIndex, BiftIds> ids_of_neighbor_;
-    std::map<BfrId, RouterIndex> owners_;
+    Owners owners_; // of the sets that paths_ is for
 };
 
 } // namespace
@@ -188,13 +228,9 @@ void plan_bifts(const Domain& domain, RouterIndex node, const std::set<RouterInd
                 Plan& plan) {
     BiftPlanner planner(domain, node, withdrawn, plan);
     for (std::uint32_t id = 0; id <= UINT8_MAX; id++)
-        for (std::size_t i = 0; i < domain.sub_domains.size(); i++) {
-            if (number(domain.sub_domains[i].id) != id)
-                continue;
-            if (domain.igp.protocol == Protocol::isis && domain.sub_domains.size() > 1)
-                planner.use({domain, i, node, withdrawn});
-            planner.add(domain.sub_domains[i]);
-        }
+        for (std::size_t i = 0; i < domain.sub_domains.size(); i++)
+            if (number(domain.sub_domains[i].id) == id)
+                planner.add(i);
     std::ranges::sort(plan.bifts, {}, [](const Bift& bift) {
         return std::tuple(bift.sub_domain, bift.bsl, bift.si);
     });

@@ -59,9 +59,10 @@ void plan_flows(const Domain& domain, RouterIndex node, Plan& plan) {
         if (flow.spi && is_receiver(domain, flow, node))
             plan.protected_groups.push_back({flow.key.service, flow.key.group});
     }
-    // With IS-IS, a flow may name any BFR-id, whether a router has it now or not.
-    for (IngressFlow& flow :
-         plan.igp == Protocol::isis ? std::span(plan.flows) : std::span<IngressFlow>()) {
+    // Where the IGP tells the routers, a flow may name any BFR-id, whether one has it now or not.
+    for (IngressFlow& flow : plan.flows) {
+        if (!domain.learns_routers(flow.sub_domain))
+            continue;
         const LocalSubDomain& local = plan.sub_domains.at(flow.sub_domain);
         std::erase_if(flow.to,
                       [&](BfrId id) { return id == local.bfr_id || !local.bfers.contains(id); });
@@ -187,7 +188,9 @@ Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterInde
     plan_bifts(domain, node, withdrawn, plan);
     plan.segments = segments_in_file(domain, node);
     plan.igp = domain.igp.protocol;
-    plan.needs_leaf_pair = plan.igp == Protocol::isis && !self.leaf.interface;
+    plan.learns_routers = domain.learns_any_routers();
+    plan.needs_leaf_pair =
+        plan.igp == Protocol::isis && !self.leaf.interface && self.igp_interfaces.empty();
     plan_services(domain, node, plan);
     plan_flows(domain, node, plan);
     plan.oam = domain.oam;

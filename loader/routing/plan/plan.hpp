@@ -151,6 +151,7 @@ struct Plan : PlanOutline {
     Backups backups;
     std::vector<Segment> segments; // as far as the file tells
     Protocol igp = Protocol::none;
+    bool learns_routers = false;
     bool needs_leaf_pair = false;
     std::optional<ListenerSettings> auto_membership;
     std::vector<Overlay> overlays;

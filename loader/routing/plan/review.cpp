@@ -64,7 +64,7 @@ void review_host_groups(const Domain& domain, Review& review) {
 Review review(const Domain& domain) {
     Review review{find_excess_flows(domain), topology_warnings(domain)};
     for (auto& [router, cause] : find_excess_neighbors(domain))
-        if (domain.igp.protocol == Protocol::isis) // which tells the daemon of the real neighbours
+        if (domain.learns_all_routers()) // the IGP tells the daemon of the real neighbours
             review.warnings.push_back(std::move(cause));
         else
             review.refusals.emplace_back(router, std::move(cause));

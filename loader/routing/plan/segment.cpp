@@ -67,9 +67,31 @@ std::vector<Segment> segments_in_file(const Domain& domain, RouterIndex node) {
     return segments;
 }
 
+std::vector<std::string> hrw_warnings(const Domain& domain,
+                                      const std::map<Esi, std::set<RouterIndex>>& members) {
+    if (domain.settings.multihoming.election != Election::hrw)
+        return {};
+    std::set<std::string> warnings;
+    for (const auto& [esi, routers] : members) {
+        std::map<Address, std::string> names;
+        for (const RouterIndex router : routers)
+            names[member_of(domain, domain.router(router)).address] = domain.router(router).name;
+        std::map<std::uint64_t, std::string> winners;
+        for (const auto& [address, name] : names)
+            if (const auto [winner, is_first] =
+                    winners.try_emplace(address.halves().second & INT32_MAX, name);
+                !is_first)
+                warnings.insert(fmt::format(
+                    "hrw never elects router {} while {} is up, as their addresses end in the same "
+                    "31 bits; change one of them, or use 'election: modulo'",
+                    quote(name), quote(winner->second)));
+    }
+    return {warnings.begin(), warnings.end()};
+}
+
 std::vector<std::string> segment_warnings(const Domain& domain) {
-    std::vector<std::string> warnings;
     const auto members = members_in_file(domain);
+    std::vector<std::string> warnings = hrw_warnings(domain, members);
     for (const Flow& flow : domain.flows)
         if (const auto flaw = flaw_of(flow, domain, members))
             warnings.push_back(*flaw);

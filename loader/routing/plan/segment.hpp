@@ -3,6 +3,7 @@
 #pragma once
 
 #include <bitset>
+#include <set>
 
 #include "bier/tables.h"
 #include "config/domain.hpp"
@@ -40,6 +41,11 @@ Member member_of(const Domain& domain, const Router& router);
 
 // With the members that the file names.
 std::vector<Segment> segments_in_file(const Domain& domain, RouterIndex node);
+
+// RFC 8584's weight sees only the low 31 bits of an address. Of members that share them, the lowest
+// address wins every tag. Another weight would disagree with the routers that keep to this one.
+std::vector<std::string> hrw_warnings(const Domain& domain,
+                                      const std::map<Esi, std::set<RouterIndex>>& members);
 
 // What is legal in a file but will not work as its author hopes.
 std::vector<std::string> segment_warnings(const Domain& domain);
