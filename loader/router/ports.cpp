@@ -47,8 +47,7 @@ routing::Port PortMaker::make(const std::string& name, routing::Role role,
     port.is_ethernet = interface.is_ethernet;
     // Paravirtual NICs pass on what another guest of the same hypervisor left unfinished.
     const std::string driver = net::driver_of(interface.name);
-    port.sees_offloads =
-        port.is_access() && (!interface.kind.empty() || driver == "virtio_net" || driver == "vif");
+    port.sees_offloads = !interface.kind.empty() || driver == "virtio_net" || driver == "vif";
 
     if (role == routing::Role::access)
         ensure_flag(interface, BIER_CHANGE_ALLMULTI, IFF_ALLMULTI);
