@@ -172,13 +172,14 @@ std::optional<Address> Reader::address(const Field& field) const {
     return std::nullopt;
 }
 
-std::optional<Prefix> Reader::ipv6_prefix(const Field& field) const {
+std::optional<Prefix> Reader::prefix(const Field& field, bool may_be_ipv4) const {
     const auto written = text(field);
     if (!written)
         return std::nullopt;
     const auto prefix = Prefix::parse(*written);
-    if (!prefix || prefix->address.is_ipv4())
-        report(field, "{} {} is not an IPv6 prefix", field.name, quote(*written));
+    if (!prefix || (prefix->address.is_ipv4() && !may_be_ipv4))
+        report(field, "{} {} is not an {} prefix", field.name, quote(*written),
+               may_be_ipv4 ? "IP" : "IPv6");
     else if (*prefix != prefix->without_host_bits())
         report(field, "{} {} has bits set beyond its length; the prefix is {}", field.name,
                quote(*written), prefix->without_host_bits().text());

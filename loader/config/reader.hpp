@@ -74,7 +74,10 @@ public:
     [[nodiscard]] std::vector<Field> list(const Field& field) const;
     [[nodiscard]] std::optional<std::string_view> text(const Field& field) const;
     [[nodiscard]] std::optional<Address> address(const Field& field) const;
-    [[nodiscard]] std::optional<Prefix> ipv6_prefix(const Field& field) const;
+    [[nodiscard]] std::optional<Prefix> prefix(const Field& field, bool may_be_ipv4 = true) const;
+    [[nodiscard]] std::optional<Prefix> ipv6_prefix(const Field& field) const {
+        return prefix(field, false);
+    }
     [[nodiscard]] std::optional<std::string_view>
     one_of(const Field& field, const std::vector<std::string_view>& choices) const;
     [[nodiscard]] std::optional<bool> boolean(const Field& field) const;

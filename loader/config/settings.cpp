@@ -17,7 +17,7 @@ Settings read_settings(const Reader& reader, const Mapping& keys) {
         settings.oversize = mode == "refuse" ? Oversize::refuse : Oversize::fragment;
     settings.end_bier_block = reader.ipv6_prefix(keys.optional("end-bier-block"));
     for (const Field& item : reader.list(keys.optional("trusted-sources")))
-        if (const auto prefix = reader.ipv6_prefix(item))
+        if (const auto prefix = reader.prefix(item))
             settings.trusted_sources.push_back(*prefix);
 
     const Mapping icmp = reader.mapping(keys.optional("icmp"), {"rate", "log"});
