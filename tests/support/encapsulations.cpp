@@ -76,7 +76,7 @@ std::string Underlay::rewritten(const std::string& file) const {
             for (FileJson& identity : router["sub-domains"])
                 name_by_bfr_prefix(identity, *this);
         else
-            router["sub-domains"][0] = {{"id", first}, {"bift-id", label += 300}};
+            router["sub-domains"][0] = {{"id", first}, {"bift-id", label = 300 + (label % 60'000)}};
     }
     return json.dump(1);
 }

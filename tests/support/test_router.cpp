@@ -9,7 +9,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// MLD and IGMP reports, router solicitations, the probes of `apply`, and "no route" for packets
+// MLD and IGMP reports, router solicitations, the probes of `apply`, and "unreachable" for packets
 // that are not the router's.
 bool is_chatter(Octets frame) {
     if (frame.size() < 46)
@@ -21,7 +21,7 @@ bool is_chatter(Octets frame) {
     return (is_ipv6 && frame[20] == 58 && (frame.at(54) == 1 || frame.at(54) == 128)) ||
            (is_ipv6 && frame[38] == 0xff && frame[39] == 2 &&
             (frame[20] == 0 || frame[20] == 58)) ||
-           (is_ipv4 && frame[23] == 1 && frame[34] == 8) ||
+           (is_ipv4 && frame[23] == 1 && (frame[34] == 8 || (frame[34] == 3 && frame[35] < 4))) ||
            (is_ipv4 && frame[23] == 2 && frame[33] == 22);
 }
 
