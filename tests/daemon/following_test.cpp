@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include "lab/plumbing.hpp"
+#include "net/sysctl.hpp"
 #include "router/locks.hpp"
 #include "support/running.hpp"
 
@@ -12,6 +13,19 @@ using namespace bier;
 using namespace bier::test;
 
 namespace {
+
+// Of the rig's router with that number.
+std::string prefix_of(int n) {
+    return underlay().bfr_prefix(fmt::format("2001:db8:b::{}", n)).text();
+}
+
+std::string gateway_of(int n) {
+    return fmt::format("{}{}", underlay().is_ipv4 ? "169.254.0." : "fe80::", n);
+}
+
+std::string link_length() {
+    return underlay().is_ipv4 ? "/24" : "/64";
+}
 
 Json next_hops_to_b(const TestRouter& router) {
     return router.show("neighbors").at("neighbors").at(1).at("next-hops");
@@ -28,7 +42,7 @@ Json interface_named(const TestRouter& router, const std::string& name) {
 const char* const two_ways = "[b, d], {between: [c, d], metric: 50}";
 
 void route_to_d(const TestRouter& router) {
-    router.run({"ip", "route", "add", "2001:db8:b::4", "via", "fe80::3", "dev", "core2"});
+    router.run({"ip", "route", "add", prefix_of(4), "via", gateway_of(3), "dev", "core2"});
 }
 
 } // namespace
@@ -41,8 +55,8 @@ TEST_CASE("paths go round a router whose route is withdrawn and come back with i
     const TestRouter router(replaced(yaml, "  dut:", "  e: {end-bier: '2001:db8:b::5'}\n  dut:"),
                             "none");
     route_to_d(router);
-    const lab::Command route_to_e{"ip",  "route",   "add", "2001:db8:b::5",
-                                  "via", "fe80::3", "dev", "core2"};
+    const lab::Command route_to_e{"ip",  "route",       "add", prefix_of(5),
+                                  "via", gateway_of(3), "dev", "core2"};
     router.run(route_to_e);
     const TestDaemon daemon(router,
                             replaced(yaml, "  dut:", "  e: {end-bier: '2001:db8:b::5'}\n  dut:"));
@@ -52,16 +66,17 @@ TEST_CASE("paths go round a router whose route is withdrawn and come back with i
                       {router.to(neighbor, port, packet.forwarded({4}))});
     };
     expect_by("b", "core1");
-    router.run({"ip", "route", "delete", "2001:db8:b::2"});
+    router.run({"ip", "route", "delete", prefix_of(2)});
     daemon.await("router 'b' has no route");
     expect_by("c", "core2");
-    router.run({"ip", "route", "delete", "2001:db8:b::5"});
+    router.run({"ip", "route", "delete", prefix_of(5)});
     daemon.await("router 'e' has no route");
     expect_by("a", "core0");
     CHECK(Json::parse(router.run({lab::sibling_program("bierctl"), "show", "--json"}))
               .at("withdrawn") == Json{"b", "e"});
     router.run(route_to_e);
-    router.run({"ip", "route", "add", "2001:db8:b::/126", "via", "fe80::2", "dev", "core1"});
+    router.run({"ip", "route", "add", prefix_of(0) + (underlay().is_ipv4 ? "/30" : "/126"), "via",
+                gateway_of(2), "dev", "core1"});
     daemon.await("router 'b' is no longer withdrawn");
     expect_by("b", "core1");
     CHECK(router.show("counters").at("neighbors").at(1).at("packets") == 2);
@@ -72,10 +87,10 @@ TEST_CASE("nexthop objects and their groups are followed") {
     const bool is_compatible = GENERATE(true, false);
     router.netns().run(
         [&] { std::ofstream("/proc/sys/net/ipv4/nexthop_compat_mode") << is_compatible; });
-    router.run({"ip", "nexthop", "add", "id", "1", "via", "fe80::2", "dev", "core1"});
-    router.run({"ip", "nexthop", "add", "id", "2", "via", "fe80::3", "dev", "core2"});
+    router.run({"ip", "nexthop", "add", "id", "1", "via", gateway_of(2), "dev", "core1"});
+    router.run({"ip", "nexthop", "add", "id", "2", "via", gateway_of(3), "dev", "core2"});
     router.run({"ip", "nexthop", "add", "id", "9", "group", "1/2"});
-    router.run({"ip", "route", "replace", "2001:db8:b::2", "nhid", "9", "metric", "20"});
+    router.run({"ip", "route", "replace", prefix_of(2), "nhid", "9", "metric", "20"});
     const TestDaemon daemon(router, small_domain);
     CHECK(next_hops_to_b(router).size() == 2);
     router.run({"ip", "nexthop", "replace", "id", "9", "group", "2"});
@@ -85,16 +100,16 @@ TEST_CASE("nexthop objects and their groups are followed") {
 
 TEST_CASE("routes that share a nexthop object are told apart") {
     const TestRouter router(small_domain, "none");
-    router.run({"ip", "nexthop", "add", "id", "1", "via", "fe80::2", "dev", "core1"});
-    for (const auto& [to, mtu] :
-         {std::pair("2001:db8:b::1", "1300"), std::pair("2001:db8:b::2", "1400")})
+    router.run({"ip", "nexthop", "add", "id", "1", "via", gateway_of(2), "dev", "core1"});
+    for (const auto& [to, mtu] : {std::pair(prefix_of(1), "1300"), std::pair(prefix_of(2), "1400")})
         router.run({"ip", "route", "add", to, "nhid", "1", "metric", "20", "mtu", mtu});
     const auto expect_own_route = [&] {
         std::ignore = router.try_apply(with_d_behind("b"));
-        CHECK(router.show("flows").at("flows").at(0).at("max-payload") == 1400 - 88);
+        CHECK(router.show("flows").at("flows").at(0).at("max-payload") ==
+              1400 - underlay().overhead());
     };
     expect_own_route();
-    router.run({"ip", "route", "delete", "2001:db8:b::1", "metric", "20"});
+    router.run({"ip", "route", "delete", prefix_of(1), "metric", "20"});
     expect_own_route();
 }
 
@@ -103,26 +118,31 @@ TEST_CASE("next hops stay resolved as they come and change and go", "[slow]") {
     const auto outside = [&](const lab::Command& command) {
         router.rig().outside().run([&] { output_of(command); });
     };
-    router.rig().outside().run(
-        [] { std::ofstream("/proc/sys/net/ipv6/conf/core1/disable_ipv6") << 0; });
-    outside({"ip", "address", "add", "fe80::2/64", "dev", "core1", "nodad"});
-    router.run({"ip", "address", "add", "fe80::9/64", "dev", "core1", "nodad"});
-    router.run({"ip", "neigh", "delete", "fe80::2", "dev", "core1"});
-    router.run({"ip", "ntable", "change", "name", "ndisc_cache", "dev", "core1", "base_reachable",
-                "400", "delay_probe", "100", "retrans", "300"});
+    // As if each address had been there for a second.
+    for (const lab::Namespace* netns : {&router.netns(), &router.rig().outside()})
+        netns->run([] {
+            net::write_sysctl("ipv6/conf/core1/accept_dad", 0);
+            net::write_sysctl("ipv6/conf/core1/disable_ipv6", 0);
+        });
+    outside({"ip", "address", "add", gateway_of(2) + link_length(), "dev", "core1"});
+    router.run({"ip", "address", "add", gateway_of(9) + link_length(), "dev", "core1"});
+    router.run({"ip", "neigh", "delete", gateway_of(2), "dev", "core1"});
+    router.run({"ip", "ntable", "change", "name", underlay().is_ipv4 ? "arp_cache" : "ndisc_cache",
+                "dev", "core1", "base_reachable", "400", "delay_probe", "100", "retrans", "300"});
     const TestDaemon daemon(router, small_domain);
     REQUIRE(next_hops_to_b(router).size() == 1);
 
     router.run({"ip", "neigh", "flush", "dev", "core1"});
-    CHECK(eventually([&] { return !router.run({"ip", "neigh", "show", "fe80::2"}).empty(); }));
+    CHECK(eventually([&] { return !router.run({"ip", "neigh", "show", gateway_of(2)}).empty(); }));
     CHECK_THAT(daemon.log(), !has_text("unreachable"));
 
     // Nothing announces this one.
     outside({"ip", "link", "set", "core1", "address", "02:00:00:00:00:77"});
-    daemon.await("neighbour 'b' is reached through fe80::2 (02:00:00:00:00:77) on 'core1'");
-    outside({"ip", "address", "delete", "fe80::2/64", "dev", "core1"});
+    daemon.await("neighbour 'b' is reached through " + gateway_of(2) +
+                 " (02:00:00:00:00:77) on 'core1'");
+    outside({"ip", "address", "delete", gateway_of(2) + link_length(), "dev", "core1"});
     CHECK(eventually([&] { return next_hops_to_b(router).empty(); }));
-    outside({"ip", "address", "add", "fe80::2/64", "dev", "core1", "nodad"});
+    outside({"ip", "address", "add", gateway_of(2) + link_length(), "dev", "core1"});
     CHECK(eventually([&] { return next_hops_to_b(router).size() == 1; }));
 }
 
@@ -141,7 +161,7 @@ TEST_CASE("an interface that comes late or is made again is picked up") {
         Frames got;
         while (const auto frame =
                    far_end.receive(std::chrono::milliseconds(got.size() < 3 ? 3000 : 0)))
-            if (frame->octets.at(12) == 0x08)
+            if (frame->octets.at(12) == 0x08 && frame->octets.at(0) == 1) // to an IPv4 group
                 got.push_back(*frame);
         CHECK(std::ranges::count(got, Frame{"late", Udp{}.frame(router.rig().mac_of("late"))}) ==
               1);
@@ -159,13 +179,16 @@ TEST_CASE("the daemon follows a port's MTU and MAC and mends what is removed", "
     const std::string before = router.run({"ip", "address", "show", "lo"});
     router.run({"ip", "link", "set", "acc1", "address", "02:00:00:00:00:55"});
     router.run({"ip", "link", "set", "core1", "mtu", "1400"});
-    CHECK(eventually(
-        [&] { return router.show("flows").at("flows").at(0).at("max-payload") == 1312; }));
+    CHECK(eventually([&] {
+        return router.show("flows").at("flows").at(0).at("max-payload") ==
+               1400 - underlay().overhead();
+    }));
     for (const lab::Command& damage :
          {lab::Command{"sh", "-c",
                        "tc qdisc replace dev core0 clsact; tc qdisc delete dev core0 clsact"},
           {"ip", "link", "set", "core0", "xdp", "off"},
-          {"ip", "address", "delete", "2001:db8:b::9/128", "dev", "lo"},
+          {"ip", "address", "delete", prefix_of(9) + (underlay().is_ipv4 ? "/32" : "/128"), "dev",
+           "lo"},
           {"ip", "link", "delete", "bierctl-in"}}) {
         router.run(damage);
         CHECK(eventually([&] {
@@ -192,7 +215,7 @@ TEST_CASE("the daemon recovers from a netlink overrun", "[slow]") {
         for (std::size_t i = 0; i < 10'000; i++)
             net::add_route(netlink, {lab::numbered("2001:db8:f::", i)}, {{port, {}}});
     });
-    router.run({"ip", "route", "delete", "2001:db8:b::2"});
+    router.run({"ip", "route", "delete", prefix_of(2)});
     daemon.signal(SIGCONT);
     daemon.await("netlink overran");
     daemon.await("router 'b' has no route");
@@ -224,7 +247,7 @@ TEST_CASE("a lost carrier moves traffic to the backup before any new tables") {
     set_carrier("up");
     // Older kernels forget even a permanent entry.
     router.run(
-        {"ip", "neigh", "replace", "fe80::2", "lladdr", "02:00:00:00:00:02", "dev", "core1"});
+        {"ip", "neigh", "replace", gateway_of(2), "lladdr", "02:00:00:00:00:02", "dev", "core1"});
     daemon.await("neighbour 'b' is reached", 2);
     REQUIRE(eventually([&] { return datapath.active().switches.has_failed_port == 0; }));
     router.expect(router.arriving("core0", packet),

@@ -62,7 +62,7 @@ TEST_CASE("SIGHUP applies the file again and a bad one changes nothing") {
     const TestDaemon daemon(router, with_d_behind("b"));
     NumberedStream stream(router);
     daemon.reload(with_d_behind("c") + "colour: red\nshape: round\n");
-    daemon.await(":10:1: unknown key 'colour'");
+    daemon.await(underlay().is_bierv6() ? ":10:1: unknown key 'colour'" : "unknown key 'colour'");
     daemon.reload(replaced(with_d_behind("c"), "bfr-id: 9,", "bfr-id: 9, host-interface: bierx,"));
     daemon.await(" applied ", 2);
     router.run({"ip", "link", "add", "taken", "type", "veth"});
@@ -137,7 +137,7 @@ TEST_CASE("the daemon tells systemd when it is ready and does with the unit's ca
     const std::string yaml =
         replaced(with_d_behind("b"), "bfr-id: 9,", "bfr-id: 9, host-interface: bier0,");
     const TestRouter router(yaml, "none");
-    const TempFile file(yaml);
+    const TempFile file(underlay().rewritten(yaml));
     const TempFile log("");
     const std::string notices = lab::directory_of(router.netns()) + "/notify";
     std::filesystem::create_directories(lab::directory_of(router.netns()));
@@ -221,7 +221,7 @@ TEST_CASE("metrics are served on request and promtool accepts them", "[tools]") 
             CHECK_THAT(manual, has_text("`" + line.substr(15, line.rfind(' ') - 15) + "`"));
 }
 
-TEST_CASE("the daemon logs ICMP errors about its packets", "[slow]") {
+TEST_CASE("the daemon logs ICMP errors about its packets", "[slow][one-underlay]") {
     const TestRouter router(small_domain, "none");
     const TestDaemon daemon(router, small_domain);
     const Address reporter = address("2001:db8:5::1");

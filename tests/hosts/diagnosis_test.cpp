@@ -117,6 +117,35 @@ TEST_CASE("doctor names groups that have no route to the host interface or shoul
     CHECK(hosts.consult("b").empty());
 }
 
+TEST_CASE("doctor gives the cause of each drop that only labels and UDP have", "[one-underlay]") {
+    const TestRouter router(small_domain, "xdp", {}, Underlay::named("udp-ipv6"));
+    const Bier sound{.bits = {2}};
+    std::map<std::string, std::pair<Frame, std::string>> faults;
+    const auto add = [&](const char* reason, const char* cause, const auto& damage) {
+        Bier packet = router.addressed_to("dut", sound);
+        damage(packet);
+        faults[reason] = {router.arriving("core0", packet), cause};
+    };
+    add("wrong-label", "another label for this router", [](Bier& one) { one.bift_id = 77; });
+    add("deep-label-stack", "more labels", [](Bier& one) { one.is_bottom_of_stack = false; });
+    add("bad-nibble", "other MPLS traffic", [](Bier& one) { one.nibble = 4; });
+    add("bad-udp-checksum", "zero-checksum: accept", [](Bier& one) { one.has_checksum = false; });
+    add("bad-udp-length", "UDP length", [](Bier&) {});
+    faults["bad-udp-length"].first.octets.at(14 + 40 + 4) = 0xff;
+    for (const auto& [reason, fault] : faults)
+        router.send(fault.first);
+    REQUIRE(eventually([&] { return router.drops().size() == faults.size(); }));
+
+    for (const Json findings = consult(router, small_domain).second; const Json& finding : findings)
+        if (finding.at("check") == "drops") {
+            const auto fault = faults.extract(finding.at("subject"));
+            REQUIRE(fault);
+            CHECK_THAT(finding.at("problem"), has_text(fault.mapped().second));
+            CHECK_THAT(finding.at("fix"), has_text("bierctl "));
+        }
+    CHECK(faults.empty());
+}
+
 TEST_CASE("doctor misses a route of host-groups where no daemon puts it back", "[tools]") {
     Hosts hosts({{"a", with_host_interface}}, "host-groups: [239.0.0.0/8, 'ff1e::/16']\n");
     hosts.sh("a",

@@ -226,3 +226,22 @@ TEST_CASE("doctor names the receivers that have not said that they reassemble") 
     lab::start_daemon(hosts["b"], {hosts.file(), "--node", "b"});
     CHECK(eventually([&] { return hosts.consult("a").empty(); }));
 }
+
+TEST_CASE("doctor names them without a daemon too where the fragments are bierctl's own",
+          "[one-underlay]") {
+    Hosts hosts({{"a", with_lan}, {"b", with_lan}},
+                "flows: [{group: 239.1.1.1, from: a, to: [b]}]\n", Underlay::named("mpls-ipv4"));
+    hosts.add_site("a", "eth1", "one", 1);
+    hosts.add_site("b", "eth1", "two", 2);
+    for (const std::string name : {"a", "b"})
+        hosts.sh(name, "bierctl apply " + hosts.file() + " --node " + name);
+    const PlainSocket receiver = PlainSocket(hosts["two"], "239.1.1.1").join();
+    const PlainSocket sender = PlainSocket(hosts["one"], "239.1.1.1").with_ttl(8);
+    expect_datagram(sender, {&receiver}, {}, 1428);
+    CHECK(hosts.consult("a").empty());
+    expect_datagram(sender, {&receiver}, {}, 1429);
+    CHECK_THAT(hosts.consult("a").at("reassembly").at("problem"),
+               has_text("BFR-ids 2 have not said"));
+    lab::start_daemon(hosts["b"], {hosts.file(), "--node", "b"});
+    CHECK(hosts.consult("a").empty());
+}

@@ -38,7 +38,7 @@ kernel::Datapath datapath_of(const lab::Namespace& netns) {
 }
 
 std::pair<int, Json> consult(const TestRouter& router, const std::string& yaml) {
-    const TempFile file(yaml);
+    const TempFile file(router.underlay().rewritten(yaml));
     const lab::Outcome outcome = bierctl(
         {"doctor", file.path(), "--node", "dut", "--json", "--netns", router.netns().name()});
     INFO(outcome.err);
@@ -139,7 +139,7 @@ unsigned NumberedStream::check() {
 }
 
 TestDaemon::TestDaemon(const TestRouter& router, const std::string& yaml, lab::Command options)
-    : router_(router), file_(yaml), options_(std::move(options)) {
+    : router_(router), file_(router.underlay().rewritten(yaml)), options_(std::move(options)) {
     options_.insert(options_.end(), {file_.path(), "--node", "dut"});
     start();
 }
@@ -159,7 +159,7 @@ void TestDaemon::signal(int number) const {
 }
 
 void TestDaemon::reload(const std::string& yaml) const {
-    std::ofstream(file_.path()) << yaml;
+    std::ofstream(file_.path()) << router_.underlay().rewritten(yaml);
     signal(SIGHUP);
 }
 
