@@ -18,6 +18,10 @@ bool is_chatter(Octets frame) {
         frame.erase(frame.begin() + 12, frame.begin() + 16);
     const bool is_ipv6 = frame[12] == 0x86 && frame[13] == 0xdd;
     const bool is_ipv4 = frame[12] == 0x08 && frame[13] == 0x00;
+    const Octets probe_in_udp = from_hex("0000d101 10007ff8");
+    const std::size_t label = is_ipv4 ? 42 : 62;
+    if (frame.size() > 576 && std::equal(probe_in_udp.begin(), probe_in_udp.end(), &frame[label]))
+        return true;
     return (is_ipv6 && frame[20] == 58 && (frame.at(54) == 1 || frame.at(54) == 128)) ||
            (is_ipv6 && frame[38] == 0xff && frame[39] == 2 &&
             (frame[20] == 0 || frame[20] == 58)) ||
