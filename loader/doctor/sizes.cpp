@@ -117,30 +117,45 @@ BferMtus ways_in_use(const router::State& state, const routing::LearnedMtus& fou
     return bfer_mtus(running, neighbors, state.manifest.ports);
 }
 
-// An egress that does not reassemble loses large datagrams, and only it could tell. BIERv6's
-// fragments are IPv6's, but those behind a label are understood by no other implementation.
+// Whether it is worth a warning that this receiver of a flow has not said that it reassembles.
+bool must_say_it_reassembles(const router::State& state, const BferMtu& way, bool takes_frames) {
+    const routing::PlanOutline& outline = state.manifest.outline;
+    const routing::LocalSubDomain& local = outline.sub_domains.at(way.sub_domain);
+    const Oversize oversize = outline.settings.oversize;
+    if (!encapsulations::of(local.encapsulation).has_labels)
+        return oversize == Oversize::automatic && state.has_daemon;
+    // No other implementation knows outer fragments behind a label. Unless the file insists on
+    // them, only Ethernet frames get them there.
+    if (oversize == Oversize::automatic)
+        return takes_frames;
+    const auto name = local.bfers.find(way.bfr_id);
+    return oversize == Oversize::fragment && name != local.bfers.end() &&
+           std::ranges::any_of(outline.neighbors, [&](const routing::Neighbor& neighbor) {
+               return neighbor.name == name->second && neighbor.dialect != BIER_DIALECT_RFC;
+           });
+}
+
+// An egress that does not reassemble loses large datagrams, and only it could tell.
 void check_egresses(const routing::Plan& plan, const router::State& state,
                     const routing::LearnedMtus& found, Findings& findings) {
     const auto has_fragmented = [](const kernel::NamedCounter& event) {
         return event.name == "outer-fragmented" && event.counter.packets != 0;
     };
-    if (plan.settings.oversize != Oversize::automatic ||
-        std::ranges::none_of(state.counters.events, has_fragmented))
+    if (std::ranges::none_of(state.counters.events, has_fragmented))
         return;
-    std::set<std::pair<SubDomainId, BfrId>> receivers;
+    std::map<std::pair<SubDomainId, BfrId>, bool> receivers; // and whether each takes frames
     for (const routing::IngressFlow& flow : state.flows)
         for (const BfrId id : flow.to)
-            receivers.emplace(flow.sub_domain, id);
+            receivers[{flow.sub_domain, id}] |= flow.key.is_flood();
     for (const routing::Overlay& overlay : plan.overlays)
         for (const BfrId id : overlay.routers)
-            receivers.emplace(overlay.sub_domain, id);
+            receivers.try_emplace({overlay.sub_domain, id}, false);
     std::vector<BfrId> silent;
-    for (const BferMtu& way : ways_in_use(state, found)) {
-        const auto& local = state.manifest.outline.sub_domains.at(way.sub_domain);
-        if (!way.reassembles && receivers.contains({way.sub_domain, way.bfr_id}) &&
-            (state.has_daemon || encapsulations::of(local.encapsulation).has_labels))
+    for (const BferMtu& way : ways_in_use(state, found))
+        if (const auto receiver = receivers.find({way.sub_domain, way.bfr_id});
+            !way.reassembles && receiver != receivers.end() &&
+            must_say_it_reassembles(state, way, receiver->second))
             silent.push_back(way.bfr_id);
-    }
     std::ranges::sort(silent);
     silent.erase(std::ranges::unique(silent).begin(), silent.end());
     if (!silent.empty())

@@ -93,7 +93,8 @@ TEST_CASE("a new path and a new BSL lose and double nothing in a whole domain", 
 
 TEST_CASE("a domain moves from each encapsulation to the next by a second sub-domain",
           "[slow][one-underlay]") {
-    std::string file = std::string(diamond) + GENERATE(to_both, "membership: auto\n");
+    std::string file =
+        std::string(diamond) + GENERATE(as<std::string>{}, to_both, "membership: auto\n");
     INFO(file);
     for (int n = 1; n <= 4; n++)
         file = replaced(file, fmt::format("::{}\"", n),

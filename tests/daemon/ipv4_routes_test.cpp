@@ -18,7 +18,7 @@ TEST_CASE("the daemon follows IPv4 routes and rules and next hops of either fami
         std::set<std::string> all;
         for (const Json shown = show(hosts["a"], "neighbors");
              const Json& hop : shown.at("neighbors").at(0).at("next-hops"))
-            all.insert(hop.at("gateway").get<std::string>());
+            all.insert(hop.at("via").get<std::string>());
         return all;
     };
     const auto expect_after = [&](const std::string& change, const std::set<std::string>& wanted) {

@@ -210,7 +210,7 @@ TEST_CASE("the file's mtu wins and doctor says when it is too large or could be 
     CHECK(mtu_to(hosts["a"], "b") == KnownMtu{1400, "file"});
 }
 
-TEST_CASE("doctor names the receivers that have not said that they reassemble") {
+TEST_CASE("doctor names the receivers that have not said that they reassemble", "[one-underlay]") {
     Hosts hosts({{"a", with_lan}, {"b", with_lan}},
                 "flows: [{group: 239.1.1.1, from: a, to: [b]}]\n");
     hosts.add_site("a", "eth1", "one", 1);
@@ -227,21 +227,28 @@ TEST_CASE("doctor names the receivers that have not said that they reassemble") 
     CHECK(eventually([&] { return hosts.consult("a").empty(); }));
 }
 
-TEST_CASE("doctor names them without a daemon too where the fragments are bierctl's own",
+TEST_CASE("behind a label doctor names them only for what cannot do without outer fragments",
           "[one-underlay]") {
-    Hosts hosts({{"a", with_lan}, {"b", with_lan}},
-                "flows: [{group: 239.1.1.1, from: a, to: [b]}]\n", Underlay::named("mpls-ipv4"));
+    const std::string flow = "flows: [{group: 239.1.1.1, from: a, to: [b]}]\n";
+    const std::string in_lan = "services: {lan: {access: [eth1]}}";
+    const auto [top, a, b, is_named] =
+        GENERATE_COPY(table<std::string, std::string, std::string, bool>({
+            {flow, with_lan, with_lan, false},
+            {"services: {lan: {type: ethernet}}\n", in_lan, in_lan, true},
+            {flow + "oversize: fragment\n", with_lan, "access: [eth1], dialect: freertr", true},
+        }));
+    INFO(top);
+    Hosts hosts({{"a", a}, {"b", b}}, top, Underlay::named("mpls-ipv4"));
     hosts.add_site("a", "eth1", "one", 1);
     hosts.add_site("b", "eth1", "two", 2);
-    for (const std::string name : {"a", "b"})
-        hosts.sh(name, "bierctl apply " + hosts.file() + " --node " + name);
+    for (const char* name : {"a", "b"})
+        hosts.sh(name, fmt::format("bierctl apply {} --node {}", hosts.file(), name));
     const PlainSocket receiver = PlainSocket(hosts["two"], "239.1.1.1").join();
-    const PlainSocket sender = PlainSocket(hosts["one"], "239.1.1.1").with_ttl(8);
-    expect_datagram(sender, {&receiver}, {}, 1428);
-    CHECK(hosts.consult("a").empty());
-    expect_datagram(sender, {&receiver}, {}, 1429);
-    CHECK_THAT(hosts.consult("a").at("reassembly").at("problem"),
-               has_text("BFR-ids 2 have not said"));
-    lab::start_daemon(hosts["b"], {hosts.file(), "--node", "b"});
+    expect_datagram(PlainSocket(hosts["one"], "239.1.1.1").with_ttl(8), {&receiver}, {}, 1472);
+    if (is_named) {
+        CHECK_THAT(hosts.consult("a").at("reassembly").at("problem"),
+                   has_text("BFR-ids 2 have not said"));
+        lab::start_daemon(hosts["b"], {hosts.file(), "--node", "b"});
+    }
     CHECK(hosts.consult("a").empty());
 }
