@@ -128,7 +128,10 @@ TEST_CASE("without an IGP backups carry traffic past a failed link and a failed 
     const auto during = traffic.finish();
     CHECK(during[0].doubled + during[1].doubled + during[2].doubled == 0);
     CHECK(during[2].lost == 0);
-    CHECK(eventually([&] { return served(lab) == std::set<std::size_t>{0, 1, 2}; }));
+    // Only a tunnel reaches `upper` itself, as `lower` would send its bit back.
+    const std::set<std::size_t> reached =
+        underlay().crosses_routers() ? std::set<std::size_t>{0, 1, 2} : std::set<std::size_t>{1, 2};
+    CHECK(eventually([&] { return served(lab) == reached; }));
     lab.set_link("upper", "out", false);
     CHECK(eventually([&] { return served(lab) == std::set<std::size_t>{1, 2}; }));
     lab.set_link("in", "upper", true);

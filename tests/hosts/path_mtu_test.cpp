@@ -105,9 +105,7 @@ TEST_CASE("an ingress learns the least MTU to each flow's receivers and ping fin
     const std::string near_end = is_routed ? "eth0" : lab.tap("mid", "eth1");
     const std::string far_end = is_routed ? "eth1" : lab.tap("out", "eth0");
     const auto set_far_link = [&](const std::string& mtu) {
-        // A bridge lets a frame pass that is a VLAN tag over the MTU.
-        const std::string limit = std::to_string(std::stoi(mtu) - (is_routed ? 0 : 4));
-        between.run([&] { output_of({"ip", "link", "set", far_end, "mtu", limit}); });
+        between.run([&] { output_of({"ip", "link", "set", far_end, "mtu", mtu}); });
         lab.node("out").run([&] { output_of({"ip", "link", "set", "eth0", "mtu", mtu}); });
     };
     const auto max_payloads = [&] {
