@@ -40,7 +40,8 @@ std::uint32_t host_interface_mtu(const routing::Plan& plan,
 std::set<Address> groups_to_join(const routing::Plan& plan, IfIndex port,
                                  const std::multimap<Address, IfIndex>& present) {
     const auto is_link_local = [&](const auto& entry) {
-        return entry.second == port && !entry.first.is_multicast() && !entry.first.is_routable();
+        return entry.second == port && !entry.first.is_ipv4() && !entry.first.is_multicast() &&
+               !entry.first.is_routable();
     };
     std::set<Address> groups;
     for (const auto& [id, local] : plan.sub_domains)
@@ -67,11 +68,11 @@ void ensure_bfr_prefix(const Address& address, bool is_present, net::Netlink& ne
         add();
 }
 
-// Returns the machine's unicast addresses, but for those that `apply` added and may take away.
+// Returns the machine's IPv6 unicast addresses, but for those that `apply` added and may take away.
 std::vector<Address> ensure_addresses(const routing::Plan& plan,
                                       const std::vector<net::Interface>& core,
                                       net::Netlink& netlink, Changes& changes) {
-    const auto present = net::list_addresses(netlink);
+    const auto present = net::list_addresses(netlink, AF_UNSPEC);
     for (const Address& address : plan.bfr_prefixes())
         ensure_bfr_prefix(address, present.contains(address), netlink, changes);
     for (const net::Interface& interface : core) {
@@ -84,7 +85,7 @@ std::vector<Address> ensure_addresses(const routing::Plan& plan,
     }
     std::vector<Address> own;
     for (const auto& [address, ifindex] : present)
-        if (!address.is_multicast() &&
+        if (!address.is_multicast() && !address.is_ipv4() &&
             !changes.is_recorded({BIER_CHANGE_ADDRESS, ifindex, address}))
             own.push_back(address);
     return own;
