@@ -55,14 +55,17 @@ LinkState link_state_of(const isis::Database& database, const SystemId& own) {
                                is_text ? composed(content.hostname) : "", is_pseudonode,
                                content.is_overloaded && !is_pseudonode, std::nullopt,
                                content.prefixes, content.bier, content.passed_over});
+        state.nodes.back().is_foreign = !content.is_overloaded && id[0] != system_id_stem;
     }
     routing::Graph claimed(contents.size());
     for (const auto& [id, content] : contents)
         for (const auto& [neighbor, metric] : content.neighbors)
             if (const auto to = indexes.find(neighbor); to != indexes.end()) {
                 claimed[number(indexes[id])].push_back({to->second, metric});
-                if (is_leaf_of(content, contents.at(neighbor)))
+                if (is_leaf_of(content, contents.at(neighbor))) {
                     state.nodes[number(indexes[id])].machine = to->second;
+                    state.nodes[number(indexes[id])].is_behind_frr = true;
+                }
             }
     state.set_edges(claimed);
     state.own = state.find(isis::text_of(own));

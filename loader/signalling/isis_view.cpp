@@ -13,7 +13,7 @@ namespace isis = protocols::isis;
 SystemId system_id_of(const Router& router) {
     const bier_address address = routing::to_wire(router.bfr_prefix);
     return router.leaf.system_id.value_or(isis::as_id<SystemId>(
-        protocols::Writer().u8(0xb1).number(bier_hash_address(&address, 0), 5).take()));
+        protocols::Writer().u8(system_id_stem).number(bier_hash_address(&address, 0), 5).take()));
 }
 
 isis::LspContent own_lsp(const Domain& file, RouterIndex node, const std::set<Esi>& esis) {

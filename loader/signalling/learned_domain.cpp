@@ -36,6 +36,7 @@ public:
             if (file_.learns_routers(file_.sub_domains[i].id)) {
                 check_sets(file_.sub_domains[i]);
                 check_paths(i);
+                check_neighbors(file_.sub_domains[i]);
             }
         view_.is_cut_off = places_.size() < 2;
         view_.domain = std::move(domain_);
@@ -255,6 +256,19 @@ private:
                     "no path leads to router {} in sub-domain {}, as its packets cannot cross a "
                     "router without BIER",
                     quote(domain_.router(router).name), number(sub_domain.id)));
+    }
+
+    void check_neighbors(const SubDomain& sub_domain) {
+        if (!state_.own || !state_.at(*state_.own).is_behind_frr ||
+            !encapsulations::of(sub_domain.encapsulation).has_labels)
+            return;
+        for (const auto& [place, distance] : around(state_.place_of(*state_.own), sub_domain))
+            if (takes_part(place, sub_domain) && state_.at(place).is_foreign &&
+                !state_.at(place).bier.empty())
+                view_.passed_over.insert(fmt::format(
+                    "the neighbour {} seems not to run bierctl, and then cannot find this router's "
+                    "labels behind FRR; give this router igp-interfaces",
+                    state_.describe(place)));
     }
 
     const LinkState& state_;

@@ -22,6 +22,8 @@ struct LinkState {
         std::vector<protocols::ReachablePrefix> prefixes{};
         std::vector<protocols::BierInfo> bier{};
         std::vector<protocols::PassedOver> passed_over{};
+        bool is_behind_frr = false; // its advertisements are where only bierctl looks for them
+        bool is_foreign = false;    // they do not look like bierctl's
     };
 
     // One of this router's own.

@@ -92,6 +92,8 @@ private:
         std::ranges::copy(lsa.passed_over, std::back_inserter(node.passed_over));
         for (const protocols::BierInfo& info : lsa.bier) {
             node.bier.push_back(info);
+            node.is_behind_frr = lsa.key.type == ospf::LsType::as_opaque;
+            node.is_foreign = lsa.key.id >> 8 != ospf::first_bier_lsa >> 8;
             originals_.insert(info.prefix);
         }
     }

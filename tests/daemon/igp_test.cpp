@@ -70,6 +70,23 @@ std::string file_with_labels(const std::string& igp, const std::string& encapsul
     return file;
 }
 
+// Behind the EtherType, or behind UDP in IPv4.
+std::set<std::uint32_t> labels_in(const std::vector<Octets>& frames) {
+    std::set<std::uint32_t> labels;
+    for (const Octets& frame : frames) {
+        const auto word_at = [&](std::size_t offset) {
+            protocols::Cursor cursor(frame);
+            cursor.take(offset);
+            return cursor.u32();
+        };
+        if (word_at(12) >> 16 == 0x8847)
+            labels.insert(word_at(14) >> 12);
+        else if (word_at(12) >> 16 == 0x0800 && word_at(36) >> 16 == mpls_port)
+            labels.insert(word_at(42) >> 12);
+    }
+    return labels;
+}
+
 std::string igp_routes_of(const lab::Lab& lab, const std::string& node) {
     return lab.node(node).run([] { return output_of({"ip", "route", "show", "proto", "177"}); });
 }
@@ -200,15 +217,17 @@ TEST_CASE("routers learn each other's labels and IPv4 BFR-prefixes through FRR",
     CHECK(reaches(lab, "c:lan"));
     CHECK(show(lab.node("a"), "igp")["passed-over"] == Json::array());
     const std::vector<Octets> frames = all_from(wire);
-    const std::string labels = dissect(frames, {"mpls.label"}, {"-Y", "mpls"});
-    CHECK_THAT(labels, has_text("2000") && has_text("2001") && has_text("3001"));
+    const std::set<std::uint32_t> labels = labels_in(frames);
+    for (const std::uint32_t label : {2000U, 2001U, 3001U})
+        CHECK(labels.contains(label));
     if (protocol == "isis")
-        CHECK_THAT(dissect(frames,
-                           {"isis.lsp.ext_ip_reachability.ipv4_prefix", "isis.lsp.bier_bfrid",
-                            "isis.lsp.bier.encap.mpls.maxsi", "isis.lsp.bier.encap.mpls.bslen",
-                            "isis.lsp.bier.encap.mpls.label"},
-                           {"-Y", "isis.lsp.hostname == \"c\""}),
-                   has_text("192.0.2.3|300|255|3|3000\n"));
+        CHECK_THAT(
+            dissect(frames,
+                    {"isis.lsp.ext_ip_reachability.ipv4_prefix", "isis.lsp.bier_bfrid",
+                     "isis.lsp.bier.subsub.mplsencap.maxsi", "isis.lsp.bier.subsub.mplsencap.bslen",
+                     "isis.lsp.bier.subsub.mplsencap.label"},
+                    {"-Y", "isis.lsp.hostname == \"c\""}),
+            has_text("192.0.2.3|300|255|3|3000\n"));
 
     run_alone(lab, replaced(file, "{id: 0, encaps", "{id: 0, bsl: 64, encaps"), "c");
     const std::string reason = "in sub-domain 0 is passed over: it lacks BSL 256";
@@ -237,7 +256,7 @@ TEST_CASE("a daemon with igp-interfaces routes and floods between two FRR router
                              "}",
                          "mpls"),
         "core: [eth0, eth1],", "core: [eth0, eth1], igp-interfaces: {eth0: 10, eth1: 10},");
-    const lab::Lab lab(domain_of(file));
+    const lab::Lab lab(domain_of(file), {.taps = true});
     run_alone(lab, file, "a", flow_from_a);
     run_alone(lab, file, "b");
     run_alone(lab, file, "c");

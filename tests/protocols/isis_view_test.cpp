@@ -251,3 +251,19 @@ TEST_CASE("the further ESIs of release 9ced0cc count though they repeat the sub-
     CHECK(area.view().problems.empty());
     CHECK(area.ways().at(3) == "r3");
 }
+
+TEST_CASE("a leaf of FRR is told that another maker's neighbour cannot find its labels") {
+    Area area;
+    area.use("mpls");
+    area.link(1, 9);
+    area.link(9, 2);
+    area.system(1).is_overloaded = true;
+    area.system(9).hosts = {address("192.0.2.1")};
+    area.speaks_mpls(1, 1);
+    area.speaks_mpls(2, 2);
+    CHECK(area.ways() == Ways{{2, "r2"}});
+    CHECK(area.view().passed_over ==
+          std::set<std::string>{"the neighbour system 0000.0000.0002 ('r2') seems not to run "
+                                "bierctl, and then cannot find this router's labels behind FRR; "
+                                "give this router igp-interfaces"});
+}

@@ -97,6 +97,13 @@ TEST_CASE("the BIFT from OSPF has each neighbour's labels and crosses a LAN") {
         area.opaque(1).bier.clear();
         CHECK(area.labels().size() == 3);
     }
+    SECTION("its own LSA has AS scope, which other makers' routers do not read") {
+        CHECK(area.view().passed_over.empty());
+        area.opaque(1).bier.clear();
+        area.lsa(ospf::LsType::as_opaque, 1, ospf::first_bier_lsa).bier = {OspfArea::info_of(1)};
+        CHECK_THAT(fmt::to_string(fmt::join(area.view().passed_over, "\n")),
+                   has_text("the neighbour OSPF router 0.0.0.3 seems not to run bierctl"));
+    }
     SECTION("a router repeats the sub-domain") {
         area.opaque(2).bier.push_back(OspfArea::info_of(7));
         CHECK(area.labels() == LabelsByBfrId{{3, 3000}, {4, 3000}});
