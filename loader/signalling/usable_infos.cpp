@@ -47,9 +47,9 @@ public:
                 passed_over_.push_back(
                     {id, fmt::format("{} is a second BFR-prefix", other.prefix.text()), false});
         const bool has_labels = encapsulations::of(sub_domain->encapsulation).has_labels;
-        const UsableInfo usable{info.bfr_id,
-                                has_labels ? info.prefix : info.end_bier.value_or(info.prefix),
-                                info.prefix, has_labels ? info.labels : info.ranges};
+        UsableInfo usable{info.bfr_id,
+                          has_labels ? info.prefix : info.end_bier.value_or(info.prefix),
+                          info.prefix, has_labels ? info.labels : info.ranges};
         for (const SubDomain& own : file_.sub_domains)
             if (own.id == id && std::ranges::count(usable.ranges, own.bsl, &BiftRange::bsl) == 0)
                 passed_over_.push_back(
