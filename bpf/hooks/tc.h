@@ -117,8 +117,10 @@ __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 origin) 
     const enum traffic traffic = classify(&packet, &arrival);
     if (is_tagged && traffic != ACCESS_FRAME)
         return TC_ACT_UNSPEC;
-    /* The kernel gets it all the same, in case the label is one of its own. */
-    if (traffic != ACCESS_FRAME && !arrival.bift && has_wrong_label(&packet, &arrival)) {
+    /* The kernel gets it all the same, in case the label is one of its own. But no label
+     * takes a packet past an access port's filters. */
+    if ((traffic == OTHER_TRAFFIC || !arrival.port->is_access) && !arrival.bift &&
+        has_wrong_label(&packet, &arrival)) {
         tc_drop(skb, BIER_DROP_WRONG_LABEL, packet.length);
         return TC_ACT_UNSPEC;
     }
