@@ -1,6 +1,8 @@
 #include "support/random_frames.hpp"
 
-#include <algorithm>
+#include <bit>
+
+#include "support/router_model_fields.hpp"
 
 namespace bier::test {
 
@@ -68,11 +70,57 @@ Bier RandomFrames::any_bier() {
     if (one_in(10))
         packet.payload_type = any_of(std::array{59U, 59U, 44U, 50U, 51U, 58U, 143U, 0U, 43U});
     packet.oam_proto = packet.payload_type == 59 ? 5 : 0;
-    if ((sub_domain.encapsulation == RouterModel::Encapsulation::ethernet) != one_in(30))
-        packet.proto = mostly({packet.payload_type == 4 ? 4U : 6U, 3U, 5U});
-    else if (one_in(5))
-        add_headers_ahead(packet);
+    if (one_in(12))
+        packet.bsl_code = static_cast<unsigned>(std::countr_zero(packet.bsl)) - 6; // as VPP has it
+    put_on_link(packet,
+                (one_in(15) ? any_of(router_.sub_domains).second : sub_domain).encapsulation);
     return packet;
+}
+
+void RandomFrames::put_on_link(Bier& packet, RouterModel::Encapsulation encapsulation) {
+    using Encapsulation = RouterModel::Encapsulation;
+    if (encapsulation <= Encapsulation::multicast) {
+        if (one_in(5))
+            add_headers_ahead(packet);
+        return;
+    }
+    packet.proto = mostly({packet.payload_type == 4 ? 4U : 6U, 3U, 5U, 8U, 62U});
+    if (encapsulation == Encapsulation::ethernet)
+        return;
+    packet.form = encapsulation == Encapsulation::mpls ? Form::mpls : Form::udp;
+    packet.tc = below(8);
+    packet.dscp = mostly({0U, below(1024)});
+    packet.is_bottom_of_stack = !one_in(30);
+    packet.nibble = one_in(30) ? below(16) : 5;
+    if (one_in(100))
+        packet.bsl_code = below(256); // and the version ahead of it
+    if (one_in(30))
+        packet.bift_id = below(1U << 20);
+    packet.source_port = below(1U << 16);
+    packet.has_checksum = (encapsulation == Encapsulation::udp_ipv6) != one_in(4);
+    if (encapsulation == Encapsulation::udp_ipv4) {
+        packet.source = mostly({any_of(router_.neighbors).second.ipv4, address("192.0.2.250")});
+        packet.destination = one_in(20) ? address("192.0.2.251") : router_.ipv4;
+    }
+}
+
+// Or else little damage would get past the checksums of `udp`.
+void RandomFrames::mend_checksums(Octets& frame) {
+    const bool is_ipv4 = model::field(frame, 12, 2) == model::ipv4_type;
+    const std::size_t udp = is_ipv4 ? 20 : 40;
+    Octets packet = model::slice(frame, 14, frame.size());
+    if (packet.size() < udp + 8 || model::field(packet, udp + 2, 2) != mpls_port)
+        return;
+    if (is_ipv4 && packet[0] == 0x45) {
+        model::overwrite(packet, 10, Octets(2));
+        model::overwrite(packet, 10, big_endian(~model::ipv4_sum(packet), 2));
+    }
+    const model::Ip ip(packet, is_ipv4);
+    if (ip.length >= udp + 8 && ip.length <= packet.size() && model::field(packet, udp + 6, 2) != 0)
+        model::overwrite(packet, udp,
+                         udp_datagram(ip.source, ip.group, model::field(packet, udp, 2), mpls_port,
+                                      model::slice(packet, udp + 8, ip.length)));
+    model::overwrite(frame, 14, packet);
 }
 
 void RandomFrames::damage(Octets& frame) {
@@ -87,12 +135,14 @@ void RandomFrames::damage(Octets& frame) {
 }
 
 Frame RandomFrames::next() {
-    const bool is_bier = !one_in(3);
+    const bool is_bier = !one_in(4);
     Frame frame{is_bier != one_in(20) ? mostly({"core0", "core2"}) : mostly({"acc0", "acc2"}), {}};
     const RouterModel::Port& port = router_.ports.at(frame.interface);
     if (is_bier) {
         const Bier packet = any_bier();
         frame.octets = ethernet(port.mac, sender, packet.ethertype(), packet.octets());
+        if (packet.ethertype() == model::ipv4_type && one_in(30))
+            frame.octets[14 + 6] |= 0x20; // More Fragments
     } else {
         frame.octets = any_udp().frame(sender);
     }
@@ -101,10 +151,13 @@ Frame RandomFrames::next() {
             any_of(std::array{port.mac, sender, Mac{{0x33, 0x33, 0, 0, 0xab, 0x37}}}).octets,
             frame.octets.begin());
     if (one_in(50))
-        std::ranges::copy(big_endian(any_of(std::array{0x0800U, 0x86ddU, 0xab37U, 0x88b5U}), 2),
-                          &frame.octets[12]);
+        std::ranges::copy(
+            big_endian(any_of(std::array{0x0800U, 0x86ddU, 0xab37U, 0x8847U, 0x88b5U}), 2),
+            &frame.octets[12]);
     if (one_in(2))
         damage(frame.octets);
+    if (one_in(2))
+        mend_checksums(frame.octets);
     frame.octets.resize(std::min(frame.octets.size(), 14 + port.mtu));
     return frame;
 }

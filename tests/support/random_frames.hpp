@@ -34,7 +34,9 @@ private:
     Udp any_udp();
     Bier any_bier();
     void add_headers_ahead(Bier& packet);
+    void put_on_link(Bier& packet, RouterModel::Encapsulation encapsulation);
     void damage(Octets& frame);
+    static void mend_checksums(Octets& frame);
 
     const RouterModel& router_;
     std::mt19937 dice_;

@@ -1,83 +1,16 @@
+// The second half of the router's model: where a packet goes once it has been let in.
 #include "support/router_model.hpp"
 
-#include <algorithm>
 #include <bit>
 
 #include "support/model.hpp"
+#include "support/router_model_arrival.hpp"
+#include "support/router_model_fields.hpp"
 
-namespace bier::test {
+namespace bier::test::model {
 namespace {
 
 using Encapsulation = RouterModel::Encapsulation;
-
-enum NextHeader : std::uint8_t {
-    hop_by_hop = 0,
-    in_ipv4 = 4,
-    in_ipv6 = 41,
-    routing = 43,
-    fragment = 44,
-    esp = 50,
-    ah = 51,
-    icmp = 58,
-    no_next = 59,
-    destination_options = 60,
-};
-
-constexpr unsigned bier_option = 0x70;
-constexpr unsigned ipv4_type = 0x0800;
-constexpr unsigned ipv6_type = 0x86dd;
-
-unsigned field(const Octets& octets, std::size_t offset, std::size_t size = 1) {
-    unsigned value = 0;
-    for (std::size_t i = 0; i < size; i++)
-        value = value << 8 | octets.at(offset + i);
-    return value;
-}
-
-void overwrite(Octets& octets, std::size_t offset, std::span<const std::uint8_t> value) {
-    std::ranges::copy(value, &octets.at(offset));
-}
-
-Octets slice(const Octets& octets, std::size_t first, std::size_t end) {
-    return {octets.data() + first, octets.data() + end};
-}
-
-Address address_at(const Octets& octets, std::size_t offset, std::size_t size = 16) {
-    return Address::from(slice(octets, offset, offset + size));
-}
-
-unsigned ipv4_sum(const Octets& packet) {
-    unsigned sum = 0;
-    for (std::size_t i = 0; i < (packet[0] & 0xfUL) * 4; i += 2)
-        sum += field(packet, i, 2);
-    return ((sum - 1) % 0xffff) + 1;
-}
-
-// An IPv4 or IPv6 packet with at least its fixed header.
-struct Ip {
-    Ip(const Octets& octets, bool is_version_4)
-        : is_ipv4(is_version_4), source(address_at(octets, is_ipv4 ? 12 : 8, is_ipv4 ? 4 : 16)),
-          group(address_at(octets, is_ipv4 ? 16 : 24, is_ipv4 ? 4 : 16)),
-          length(is_ipv4 ? field(octets, 2, 2) : 40 + field(octets, 4, 2)) {
-        const std::size_t header = (octets[0] & 0xfUL) * 4;
-        is_sound = octets[0] >> 4 == (is_ipv4 ? 4 : 6) && length <= octets.size() &&
-                   (!is_ipv4 || (header >= 20 && header <= length));
-        has_routable_group = is_ipv4 ? octets[16] >> 4 == 0xe && field(octets, 16, 3) != 0xe00000
-                                     : octets[24] == 0xff && (octets[25] & 0xf) > 2;
-        has_routable_source = is_ipv4 ? octets[12] != 0 && octets[12] != 127 && octets[12] < 224 &&
-                                            field(octets, 12, 2) != 0xa9fe
-                                      : (field(octets, 8, 4) | field(octets, 12, 4)) != 0 &&
-                                            octets[8] != 0xff && field(octets, 8, 2) >> 6 != 0x3fa;
-    }
-
-    bool is_ipv4;
-    Address source;
-    Address group;
-    std::size_t length;
-    bool is_sound;
-    bool has_routable_group;
-    bool has_routable_source;
-};
 
 Mac mac_of_group(const Ip& ip) {
     const auto& last = ip.group.octets;
@@ -86,77 +19,55 @@ Mac mac_of_group(const Ip& ip) {
                : Mac{{0x33, 0x33, last[12], last[13], last[14], last[15]}};
 }
 
-bool is_bier_group(Address group) {
-    const int scope = std::exchange(group.octets[1], 0);
-    return group == address("ff00::ab37") && ((scope >= 1 && scope <= 5) || scope == 14);
-}
-
-// Where the header with the BIER option starts, or else why there is none.
-struct Search {
-    std::string failure;
-    std::size_t offset = 0;
+// What all copies of a packet have alike. In `udp` it starts at the label.
+struct Onward {
+    Octets packet;
+    std::size_t at = 0; // of the BIER header
+    unsigned sub_domain = 0;
+    unsigned si = 0;
+    unsigned traffic_class = 0; // for the outer header of `udp`
 };
 
-std::string check_hop_by_hop(const Octets& packet, std::size_t at, std::size_t end) {
-    for (int options = 0; options <= 16; options++) {
-        if (at + 2 > end)
-            return "";
-        if (at + 2 > packet.size())
-            return "truncated";
-        if (packet[at] == bier_option)
-            return "option-in-hop-by-hop";
-        at += packet[at] == 0 ? 1U : 2U + packet[at + 1];
-    }
-    return "too-many-headers";
+// For a packet that starts with its BIER header.
+void translate_for(RouterModel::Dialect dialect, Octets& packet) {
+    if (dialect == RouterModel::Dialect::freertr)
+        packet[4] = 0x50;
+    if (dialect != RouterModel::Dialect::vpp)
+        return;
+    packet[5] -= 0x10;
+    const unsigned proto = packet[9] % 64;
+    if (proto == 5 || proto == 6)
+        packet[9] = static_cast<std::uint8_t>(packet[9] - proto + (proto == 5 ? 8 : 5));
 }
 
-Search find_option(const Octets& packet) {
-    unsigned type = packet[6];
-    std::size_t at = 40;
-    for (int ahead = 0; ahead <= 3 && at <= 40 + 512; ahead++) {
-        if (type != hop_by_hop && type != destination_options && type != routing &&
-            type != fragment)
-            return {type == icmp ? "icmp" : "no-bier-option"};
-        if (at + 4 > packet.size())
-            return {"truncated"};
-        const unsigned next = packet[at];
-        const std::size_t end = at + 8 + (packet[at + 1] * 8UL);
-        if (type == destination_options && packet[at + 2] == bier_option)
-            return {"", at};
-        if (type == hop_by_hop) {
-            if (const std::string failure =
-                    ahead == 0 ? check_hop_by_hop(packet, at + 2, end) : "bad-header-order";
-                !failure.empty())
-                return {failure};
-        } else if (type == routing) {
-            if (packet[at + 3] != 0)
-                return {"segments-left"};
-        } else if (next != icmp && (type != destination_options || next != routing)) {
-            return {"no-bier-option"};
-        }
-        type = next;
-        at = end;
-    }
-    return {"too-many-headers"};
+// RFC 7510 section 3.
+Octets tunnelled(const Octets& packet, const Address& from, const Address& to,
+                 unsigned traffic_class) {
+    const unsigned entropy = field(packet, 5, 3) % (1U << 20);
+    Octets udp =
+        udp_datagram(from, to, 0xc000 + ((entropy ^ (entropy >> 14)) % 0x4000), mpls_port, packet);
+    if (!to.is_ipv4())
+        return ipv6(from, to, in_udp, udp, 255, traffic_class, entropy);
+    overwrite(udp, 6, Octets(2));
+    return ipv4(from, to, in_udp, udp, 255, traffic_class);
 }
 
 // The way of one frame through the router.
 class Passage {
 public:
     Passage(const RouterModel& router, const Frame& frame, unsigned entropy)
-        : router_(router), arrival_(frame.interface), port_(router.ports.at(arrival_)),
-          packet_(slice(frame.octets, 14, frame.octets.size())), entropy_(entropy) {
-        const unsigned type = field(frame.octets, 12, 2);
-        const bool is_for_us =
-            (frame.octets[0] & 1) != 0 || Mac::from(slice(frame.octets, 0, 6)) == port_.mac;
-        if (is_for_us && type == ipv6_type && packet_.size() >= 40)
-            take_ipv6();
-        else if (is_for_us && type == ipv4_type && packet_.size() >= 20 && port_.service)
-            impose(Ip(packet_, true));
-        else if (is_for_us && type == 0xab37)
-            port_.service ? count("access-port") : take_bier(0, "");
-        else
+        : router_(router), from_(frame.interface), port_(router.ports.at(from_)),
+          entropy_(entropy) {
+        const Arrival arrival = arrival_of(router, frame);
+        packet_ = arrival.packet;
+        if (!arrival.counted.empty())
+            count(arrival.counted);
+        if (arrival.kind == Arrival::Kind::for_kernel)
             pass();
+        else if (arrival.kind == Arrival::Kind::from_host)
+            impose(Ip(packet_, field(frame.octets, 12, 2) == ipv4_type));
+        else if (arrival.kind == Arrival::Kind::bier)
+            forward(arrival);
     }
 
     RouterModel::Fate fate;
@@ -165,140 +76,115 @@ private:
     void pass() { fate.is_passed = true; }
     void count(const std::string& name) { fate.counted.insert(name); }
 
-    void take_ipv6() {
-        const Ip ip(packet_, false);
-        if (ip.group == router_.end_bier || is_bier_group(ip.group))
-            return take_bierv6(ip);
-        if (port_.service && router_.block.contains(ip.group))
-            return count("end-bier-block");
-        if (port_.service && ip.has_routable_group)
-            return impose(ip);
-        const bool is_ours =
-            packet_[24] == 0xff || std::ranges::any_of(router_.own_sources, [&](const auto& own) {
-                return own.second == ip.group;
-            });
-        is_ours&& find_option(packet_).failure.empty() ? count("ordinary-address") : pass();
-    }
-
-    // Draft -08 sections 3.2 and 5.1.
-    void take_bierv6(const Ip& ip) {
-        const auto [failure, at] = find_option(packet_);
-        if (port_.service)
-            return count("access-port");
-        if (failure == "icmp" || (at == 40 && packet_[7] == 0 && packet_[40] == icmp))
-            return pass();
-        const auto listed = router_.sources.find(ip.source);
-        if (listed == router_.sources.end() && !router_.trusted.contains(ip.source))
-            return count("untrusted-source");
-        if (!failure.empty())
-            return count(failure);
-        if (!ip.is_sound)
-            return count(packet_[0] >> 4 == 6 ? "truncated" : "bad-ip-header");
-        const std::size_t length = 8 + (packet_[at + 1] * 8UL);
-        if (length == 8 || packet_[at + 3] != length - 4)
-            return count("bad-option-length");
-        if (packet_[at] == hop_by_hop || packet_[at] == routing)
-            return count("bad-header-order");
-        if (ip.length < at + length)
-            return count("truncated");
-        packet_.resize(ip.length);
-        take_bier(at + 4,
-                  listed != router_.sources.end() ? std::optional(listed->second) : std::nullopt);
-    }
-
-    [[nodiscard]] std::string fault_in_header(std::size_t at) const {
-        if (packet_.size() < at + 12)
-            return "truncated";
-        if ((packet_[at + 4] & 0xf) != 0)
-            return "bad-version";
-        const auto found = router_.sub_domains.find((field(packet_, at, 2) >> 4) % 256);
-        const unsigned code = packet_[at] >> 4U;
-        const unsigned si = (field(packet_, at + 1, 2) >> 4) % 256;
-        if (found == router_.sub_domains.end() || 32U << code != found->second.bsl ||
-            ((router_.bfr_id - 1) / found->second.bsl != si &&
-             std::ranges::none_of(router_.bift, [&](const auto& row) {
-                 return (row.first - 1) / found->second.bsl == si;
-             })))
-            return "unknown-bift";
-        const auto [bsl, encapsulation] = found->second;
-        if (at != 0 && packet_[24] == 0xff
-                ? encapsulation != Encapsulation::multicast
-                : (at == 0) != (encapsulation == Encapsulation::ethernet))
-            return "wrong-encapsulation";
-        if (field(packet_, at + 5) >> 4 != code || (at != 0 && packet_[at - 1] != 12 + (bsl / 8)))
-            return "bad-bsl";
-        return packet_.size() < at + 12 + (bsl / 8) ? "truncated" : "";
-    }
-
-    // RFC 8296 section 2.1.1.2, for the header at `at`, which is 0 without IPv6.
-    void take_bier(std::size_t at, const std::optional<std::string>& service) {
-        if (const std::string fault = fault_in_header(at); !fault.empty())
-            return count(fault);
-        const auto [bsl, encapsulation] =
-            router_.sub_domains.at((field(packet_, at, 2) >> 4) % 256);
-        const std::size_t end = at + 12 + (bsl / 8);
-        const unsigned hop_limit = at != 0 ? packet_[7] : 255;
-        const unsigned ttl = encapsulation != Encapsulation::multicast ? packet_[at + 3] : 255;
-        if (hop_limit == 0 || ttl == 0)
-            return count(hop_limit == 0 ? "hop-limit-expired" : "ttl-expired");
-        const unsigned si = (field(packet_, at + 1, 2) >> 4) % 256;
+    [[nodiscard]] std::set<unsigned> ids_in(const Arrival& arrival, unsigned bsl) const {
         std::set<unsigned> ids;
         for (unsigned octet = 0; octet < bsl / 8; octet++)
-            for (unsigned bits = packet_[end - 1 - octet]; bits != 0; bits &= bits - 1)
-                ids.insert((si * bsl) + (octet * 8) +
+            for (unsigned bits = packet_[arrival.at + 11 + (bsl / 8) - octet]; bits != 0;
+                 bits &= bits - 1)
+                ids.insert((arrival.si * bsl) + (octet * 8) +
                            static_cast<unsigned>(std::countr_zero(bits)) + 1);
+        return ids;
+    }
+
+    [[nodiscard]] Onward after_hop(const Arrival& arrival,
+                                   RouterModel::SubDomain sub_domain) const {
+        Onward onward{packet_, arrival.at, arrival.sub_domain, arrival.si};
+        if (sub_domain.encapsulation != Encapsulation::multicast)
+            onward.packet[arrival.at + 3]--;
+        if (sub_domain.is_bierv6()) {
+            onward.packet[7]--;
+        } else if (arrival.at != 0) {
+            onward.traffic_class = (field(packet_, 0, 2) >> (packet_[0] >> 4 == 4 ? 0 : 4)) & 0xfc;
+            onward.packet = slice(onward.packet, std::exchange(onward.at, 0), packet_.size());
+        }
+        return onward;
+    }
+
+    // RFC 8296 section 2.1.1.2.
+    void forward(const Arrival& arrival) {
+        const std::size_t at = arrival.at;
+        const RouterModel::SubDomain sub_domain = router_.sub_domains.at(arrival.sub_domain);
+        const unsigned hop_limit = sub_domain.is_bierv6() ? packet_[7] : 255;
+        const unsigned ttl =
+            sub_domain.encapsulation != Encapsulation::multicast ? packet_[at + 3] : 255;
+        if (hop_limit == 0 || ttl == 0)
+            return count(hop_limit == 0 ? "hop-limit-expired" : "ttl-expired");
+        std::set<unsigned> ids = ids_in(arrival, sub_domain.bsl);
         if (ids.empty())
             return count("empty-bitstring");
 
         const bool is_addressed = ids.erase(router_.bfr_id) != 0;
         const bool expires = !ids.empty() && (ttl == 1 || hop_limit == 1);
-        Octets onward = packet_;
-        if (at != 0)
-            onward[7]--;
-        if (encapsulation != Encapsulation::multicast)
-            onward[at + 3]--;
-        const unsigned proto = packet_[at + 9] % 64;
-        const bool is_echo = proto == 5 && (at == 0 || packet_[at - 4] == no_next);
+        const bool is_echo =
+            packet_[at + 9] % 64 == 5 && (!sub_domain.is_bierv6() || packet_[at - 4] == no_next);
         if (!expires)
-            replicate(onward, at, {bsl, encapsulation}, ids);
+            replicate(after_hop(arrival, sub_domain), ids);
         else if (!is_echo)
             count(ttl == 1 ? "ttl-expired" : "hop-limit-expired");
 
         if ((is_addressed || expires) && is_echo)
             count(field(packet_, at + 10, 2) != 0 ? "oam-refused" : "control-message");
-        else if (is_addressed && at != 0)
-            deliver(packet_[at - 4], slice(packet_, end, packet_.size()), service);
-        else if (is_addressed && (proto == 4 || proto == 6))
-            deliver(proto == 4 ? in_ipv4 : in_ipv6, slice(packet_, end, packet_.size()), service);
         else if (is_addressed)
-            count("unsupported-payload");
+            deliver(payload_type(at, sub_domain),
+                    slice(packet_, at + 12 + (sub_domain.bsl / 8), packet_.size()),
+                    arrival.service);
+    }
+
+    // As a Next Header.
+    [[nodiscard]] unsigned payload_type(std::size_t at, RouterModel::SubDomain sub_domain) const {
+        if (sub_domain.is_bierv6())
+            return packet_[at - 4];
+        const unsigned proto = packet_[at + 9] % 64;
+        if (proto == 4)
+            return in_ipv4;
+        return proto == 6 ? in_ipv6 : no_next;
     }
 
     // RFC 8279 section 6.5, within one set.
-    void replicate(Octets packet, std::size_t at, RouterModel::SubDomain sub_domain,
-                   const std::set<unsigned>& ids) {
+    void replicate(const Onward& onward, const std::set<unsigned>& ids) {
         if (std::ranges::any_of(ids, [&](unsigned id) { return !router_.bift.contains(id); }))
             count("unknown-bfer");
+        const unsigned bsl = router_.sub_domains.at(onward.sub_domain).bsl;
         for (const auto& [name, theirs] : model_replicate(ids, router_.bift)) {
             const RouterModel::Neighbor& neighbor = router_.neighbors.at(name);
             if (neighbor.port.empty()) {
                 count("neighbor-unreachable");
                 continue;
             }
-            Octets bits(sub_domain.bsl / 8);
+            Octets bits(bsl / 8);
             for (const unsigned id : theirs)
-                bits.rbegin()[(id - 1) % sub_domain.bsl / 8] |=
+                bits.rbegin()[(id - 1) % bsl / 8] |=
                     static_cast<std::uint8_t>(1U << ((id - 1) % 8));
-            overwrite(packet, at + 12, bits);
-            const bool to_group =
-                neighbor.takes_group && sub_domain.encapsulation == Encapsulation::multicast;
-            if (at != 0)
-                overwrite(packet, 24,
-                          (to_group ? address("ff03::ab37") : neighbor.end_bier).octets);
-            if (send(neighbor.port, to_group ? Mac{{0x33, 0x33, 0, 0, 0xab, 0x37}} : neighbor.mac,
-                     at != 0 ? ipv6_type : 0xab37, packet))
+            Octets copy = onward.packet;
+            overwrite(copy, onward.at + 12, bits);
+            if (const auto first = neighbor.first_labels.find(onward.sub_domain);
+                first != neighbor.first_labels.end())
+                overwrite(copy, 0,
+                          big_endian(((first->second + onward.si) * 16) + (copy[2] % 16), 3));
+            if (onward.at == 0) // neither peer speaks BIERv6
+                translate_for(neighbor.dialect, copy);
+            if (send_to(neighbor, onward, copy))
                 fate.neighbors.insert(name);
         }
+    }
+
+    bool send_to(const RouterModel::Neighbor& neighbor, const Onward& onward, Octets copy) {
+        const auto as = [&](unsigned type, const Octets& packet) {
+            return send(neighbor.port, neighbor.mac, type, packet);
+        };
+        const Encapsulation encapsulation = router_.sub_domains.at(onward.sub_domain).encapsulation;
+        if (encapsulation == Encapsulation::ethernet || encapsulation == Encapsulation::mpls)
+            return as(encapsulation == Encapsulation::mpls ? mpls_type : bier_type, copy);
+        if (encapsulation == Encapsulation::udp_ipv4)
+            return as(ipv4_type,
+                      tunnelled(copy, router_.ipv4, neighbor.ipv4, onward.traffic_class));
+        if (encapsulation == Encapsulation::udp_ipv6)
+            return as(ipv6_type,
+                      tunnelled(copy, router_.end_bier, neighbor.end_bier, onward.traffic_class));
+        const bool to_group = neighbor.takes_group && encapsulation == Encapsulation::multicast;
+        overwrite(copy, 24, (to_group ? address("ff03::ab37") : neighbor.end_bier).octets);
+        return to_group ? send(neighbor.port, {{0x33, 0x33, 0, 0, 0xab, 0x37}}, ipv6_type, copy)
+                        : as(ipv6_type, copy);
     }
 
     void deliver(unsigned type, const Octets& payload, const std::optional<std::string>& service) {
@@ -322,7 +208,7 @@ private:
             return one.service == service && one.group == ip.group &&
                    one.source.value_or(ip.source) == ip.source;
         });
-        if (!ip.has_routable_group || flow == router_.flows.end())
+        if (flow == router_.flows.end())
             return pass();
         const std::size_t ttl_at = ip.is_ipv4 ? 8 : 7;
         if (packet_[ttl_at] <= 1 || !ip.has_routable_source) {
@@ -355,20 +241,23 @@ private:
                    .source = router_.own_sources.at(flow.service),
                    .payload_type = ip.is_ipv4 ? in_ipv4 : in_ipv6,
                    .payload = packet_};
-        if (sub_domain.encapsulation == Encapsulation::ethernet)
-            outer.proto = ip.is_ipv4 ? 4 : 6;
+        // For `udp`, each copy gets its outer headers later.
+        if (!sub_domain.is_bierv6())
+            outer.form = sub_domain.has_labels() ? Form::mpls : Form::ethernet;
         std::map<unsigned, std::set<unsigned>> sets;
         for (const unsigned id : flow.to)
             sets[(id - 1) / sub_domain.bsl].insert(id);
         for (const auto& [si, ids] : sets) {
             outer.si = si;
-            replicate(outer.octets(), outer.proto ? 0 : 44, sub_domain, ids);
+            replicate(
+                {outer.octets(), outer.form ? 0U : 44U, flow.sub_domain, si, outer.traffic_class},
+                ids);
         }
     }
 
     void send_to_access(const std::string& service, const Ip& ip, const Octets& packet) {
         for (const auto& [name, port] : router_.ports)
-            if (port.service == service && name != arrival_)
+            if (port.service == service && name != from_)
                 send(name, mac_of_group(ip), ip.is_ipv4 ? ipv4_type : ipv6_type, packet);
     }
 
@@ -385,16 +274,24 @@ private:
     }
 
     const RouterModel& router_;
-    std::string arrival_;
+    std::string from_;
     const RouterModel::Port& port_;
     Octets packet_; // behind the Ethernet header
     unsigned entropy_;
 };
 
 } // namespace
+} // namespace bier::test::model
+
+namespace bier::test {
+
+bool RouterModel::has(Encapsulation encapsulation) const {
+    return std::ranges::any_of(
+        sub_domains, [&](const auto& one) { return one.second.encapsulation == encapsulation; });
+}
 
 RouterModel::Fate RouterModel::fate_of(const Frame& frame, unsigned entropy) const {
-    return Passage(*this, frame, entropy).fate;
+    return model::Passage(*this, frame, entropy).fate;
 }
 
 } // namespace bier::test

@@ -1,5 +1,6 @@
-// What one router does with any frame, written plainly from the drafts and docs/counters.md. It
-// shares nothing with the programs, and is told its tables instead of computing them.
+// What one router does with any frame, written plainly from the RFCs, the drafts and
+// docs/counters.md. It shares nothing with the programs, and is told its tables instead of
+// computing them.
 #pragma once
 
 #include <map>
@@ -9,12 +10,21 @@
 namespace bier::test {
 
 struct RouterModel {
-    enum class Encapsulation : std::uint8_t { bierv6, multicast, ethernet };
+    enum class Encapsulation : std::uint8_t {
+        bierv6,
+        multicast,
+        ethernet,
+        mpls,
+        udp_ipv4,
+        udp_ipv6
+    };
+    enum class Dialect : std::uint8_t { rfc, vpp, freertr };
 
     struct Port {
         Mac mac;
         std::size_t mtu = 0;
         std::optional<std::string> service{}; // of an access port
+        bool leads_to_vpp = false;
     };
 
     struct Neighbor {
@@ -22,11 +32,17 @@ struct RouterModel {
         Mac mac;
         Address end_bier;
         bool takes_group = false;
+        Address ipv4{};
+        Dialect dialect = Dialect::rfc;
+        std::map<unsigned, unsigned> first_labels{}; // by sub-domain, where it has its own
     };
 
     struct SubDomain {
         unsigned bsl = 0;
         Encapsulation encapsulation{};
+
+        [[nodiscard]] bool is_bierv6() const { return encapsulation <= Encapsulation::multicast; }
+        [[nodiscard]] bool has_labels() const { return encapsulation >= Encapsulation::mpls; }
     };
 
     struct Flow {
@@ -45,11 +61,13 @@ struct RouterModel {
         std::string imposed_on{};               // the service, source and group, at an ingress
     };
 
+    [[nodiscard]] bool has(Encapsulation encapsulation) const;
     // `entropy` is for an ingress, which may choose any.
     [[nodiscard]] Fate fate_of(const Frame& frame, unsigned entropy) const;
 
     unsigned bfr_id = 0;
-    Address end_bier;
+    Address end_bier; // and its BFR-prefix for `udp` in IPv6
+    Address ipv4;     // that in IPv4
     Prefix block;
     Prefix trusted;
     std::map<std::string, Address> own_sources; // by service
