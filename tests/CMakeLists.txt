@@ -120,6 +120,23 @@ add_check(extended "Geant2012 and freeRtr's scenarios" ${build}/kernel_tests --f
     WITH COST 800)
 add_check(extended "the IGPs on a LAN and without FRR" ${build}/kernel_tests --filenames-as-tags "[extended][#igp_test]"
     WITH COST 200)
+foreach(file differential "labels;udp;dialects" "fragments;reroute;services")
+    list(TRANSFORM file REPLACE .+ "[extended][#\\0_test]" OUTPUT_VARIABLE specs)
+    list(JOIN specs , spec)
+    list(JOIN file ", " names)
+    add_check(extended "MPLS and UDP: ${names}" ${build}/kernel_tests --filenames-as-tags "${spec}" WITH COST 300)
+endforeach()
+# The data plane's tests that are not about BIERv6 itself.
+set(files transit edge lane sizes ports reroute segments spread ids fragments network)
+list(TRANSFORM files REPLACE .+ "[#\\0_test]~[.]~[one-underlay]~[slow]" OUTPUT_VARIABLE specs)
+list(JOIN specs , quick)
+string(REPLACE "~[slow]" "[slow]" slow "${quick}")
+foreach(underlay mpls-ipv4 udp-ipv4 udp-ipv6)
+    add_check(extended "the data plane over ${underlay}" ${build}/kernel_tests --filenames-as-tags "${quick}"
+        WITH COST 400 ENVIRONMENT BIER_UNDERLAY=${underlay})
+    add_check(long "the data plane's slow tests over ${underlay}" ${build}/kernel_tests --filenames-as-tags "${slow}"
+        WITH ENVIRONMENT BIER_UNDERLAY=${underlay})
+endforeach()
 add_check(extended "each file compiles by itself" separate ${build}/separate WITH COST 100 PROCESSORS 2)
 
 # ASan's own memory would not fit under the caps, and would pass for a leak in the soak.

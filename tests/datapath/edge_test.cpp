@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "support/test_router.hpp"
+#include "datapath/helpers.hpp"
 
 using namespace bier;
 using namespace bier::test;
@@ -152,7 +152,8 @@ TEST_CASE("packets and bytes are counted by interface and neighbour and BIFT and
     const std::string path = BOTH_PATHS;
     const TestRouter router(ingress_domain("flows: [{group: 239.1.1.1, from: dut, to: [b]}]"),
                             path);
-    const Udp udp{.data = std::string(72, 'x')}; // 100 octets, and 188 with the outer header
+    const Udp udp{.data = std::string(72, 'x')}; // 100 octets
+    const int one = 100 + underlay().overhead();
     router.send({"acc0", udp.frame(host_mac)});
     router.send(router.arriving("core0", Bier{.bits = {2, 9}}.carrying(udp)));
     router.send(router.arriving("core0", Bier{}.carrying(udp)));
@@ -163,14 +164,15 @@ TEST_CASE("packets and bytes are counted by interface and neighbour and BIFT and
     for (const Json& port : counters.at("interfaces"))
         ports[port.at("name")] = {port["rx"][path + "-packets"], port["rx"]["bytes"],
                                   port["tx"][path + "-packets"], port["tx"]["bytes"]};
-    CHECK(ports == std::map<std::string, std::vector<int>>{{"core0", {2, 376, 0, 0}},
-                                                           {"core1", {0, 0, 2, 376}},
+    CHECK(ports == std::map<std::string, std::vector<int>>{{"core0", {2, 2 * one, 0, 0}},
+                                                           {"core1", {0, 0, 2, 2 * one}},
                                                            {"core2", {0, 0, 0, 0}},
                                                            {"acc0", {1, 100, 1, 100}},
                                                            {"acc1", {0, 0, 2, 200}}});
-    CHECK(counters.at("neighbors").at(1) == Json{{"name", "b"}, {"packets", 2}, {"bytes", 376}});
+    CHECK(counters.at("neighbors").at(1) ==
+          Json{{"name", "b"}, {"packets", 2}, {"bytes", 2 * one}});
     CHECK(counters.at("bifts").at(0).at("packets") == 2);
-    CHECK(counters.at("bifts").at(0).at("bytes") == 376);
+    CHECK(counters.at("bifts").at(0).at("bytes") == 2 * one);
     CHECK(counters.at("flows") == Json::array({{{"group", "239.1.1.1"},
                                                 {"source", nullptr},
                                                 {"service", nullptr},
@@ -179,7 +181,7 @@ TEST_CASE("packets and bytes are counted by interface and neighbour and BIFT and
     CHECK(counters.at("drops").at("empty-bitstring") == 1);
     CHECK(counters.at("drops").at("truncated") == 0);
     CHECK(counters.at("events").at("kept-local") == 0);
-    CHECK(counters.at("drop-bytes").at("empty-bitstring") == 188);
+    CHECK(counters.at("drop-bytes").at("empty-bitstring") == one);
 }
 
 TEST_CASE("the longest prefix of groups that has a flow for the source wins") {

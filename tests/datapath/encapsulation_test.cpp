@@ -1,8 +1,8 @@
 // The encapsulations other than draft -08's.
 #include <fmt/core.h>
 
+#include "datapath/helpers.hpp"
 #include "lab/lab.hpp"
-#include "support/test_router.hpp"
 
 using namespace bier;
 using namespace bier::test;
@@ -200,4 +200,53 @@ TEST_CASE("a captured frame of eBIERpf is forwarded once its version is 0") {
                      ethernet({{2, 0, 0, 0, 0, neighbor}}, router.mac_of(port), 0xab37, rest)};
     };
     router.expect(frame, {copy("core0", 1, 0x01), copy("core1", 2, 0x0a), copy("core2", 3, 0x04)});
+}
+
+TEST_CASE("one router has sub-domains of every encapsulation, and keeps them apart") {
+    std::string yaml = small_domain + std::string(R"(sub-domains:
+  - {id: 0}
+  - {id: 1, encapsulation: ethernet}
+  - {id: 2, encapsulation: mpls}
+  - {id: 3, encapsulation: udp}
+  - {id: 4, encapsulation: udp}
+flows:
+)");
+    // Sub-domain 3 is in IPv4, and 4 shares the End.BIER addresses.
+    for (const int id : {1, 2, 3, 4, 9})
+        yaml = replaced(
+            yaml, fmt::format("bfr-id: {},", id),
+            fmt::format("bfr-id: {0}, sub-domains: [{{id: 3, bfr-prefix: 192.0.2.{0}}}],", id));
+    const std::array forms{Form::bierv6, Form::ethernet, Form::mpls, Form::udp, Form::udp};
+    for (unsigned id = 0; id < forms.size(); id++)
+        yaml +=
+            fmt::format("  - {{group: 239.1.1.{0}, from: dut, to: [c], sub-domain: {0}}}\n", id);
+    const TestRouter router(yaml, BOTH_PATHS);
+
+    for (unsigned id = 0; id < forms.size(); id++) {
+        const Bier packet{.bits = {2, 3}, .sub_domain = id, .form = forms.at(id)};
+        router.expect(router.arriving("core0", packet),
+                      {router.to("b", "core1", packet.forwarded({2})),
+                       router.to("c", "core2", packet.forwarded({3}))});
+        router.expect(
+            router.arriving("core0", {.bits = {9}, .sub_domain = id, .form = packet.form}),
+            on_access_ports(router));
+        const Udp udp{.group = fmt::format("239.1.1.{}", id)};
+        router.expect_imposed(
+            {"acc0", udp.frame(host_mac)}, {router.delivered("acc1", udp.after_one_hop())},
+            {{"c", "core2", imposed({.bits = {3}, .sub_domain = id, .form = packet.form}, udp)}});
+    }
+    CHECK(router.drops().empty());
+
+    // With another sub-domain's BIFT-id. In MPLS, one that is no label may be someone else's.
+    for (unsigned id = 0; id < forms.size(); id++)
+        for (unsigned other = 0; other < forms.size(); other++) {
+            const Bier packet{.bits = {3},
+                              .sub_domain = id,
+                              .bift_id = 0x30000 + (other * 256),
+                              .form = forms.at(id)};
+            if (other != id)
+                router.expect_drop(router.arriving("core0", packet),
+                                   id >= 2 && other < 2 ? "wrong-label" : "wrong-encapsulation");
+        }
+    router.check_path();
 }

@@ -1,5 +1,5 @@
 // Payloads that do not fit: the fragments that an ingress and an egress make, and reassembly.
-#include "support/running.hpp"
+#include "datapath/helpers.hpp"
 
 using namespace bier;
 using namespace bier::test;
@@ -24,9 +24,26 @@ Frames on_port(Frames frames, const std::string& port) {
     return frames;
 }
 
-unsigned identification_of(const Frame& frame) {
+// What RFC 8200 makes of a UDP packet for that MTU.
+std::vector<Octets> ipv6_fragments(const Octets& packet, std::size_t mtu, unsigned identification) {
+    const Bier data{.payload_type = 17, .payload = {packet.begin() + 40, packet.end()}};
+    const std::size_t step = (mtu - 48) / 8 * 8;
+    std::vector<Octets> fragments;
+    for (std::size_t start = 0; start < data.payload.size(); start += step)
+        fragments.push_back(
+            ipv6(Address::from(std::span(packet).subspan(8, 16)),
+                 Address::from(std::span(packet).subspan(24, 16)), 44,
+                 data.fragment(start, std::min(start + step, data.payload.size()), identification)
+                     .payload,
+                 packet[7]));
+    return fragments;
+}
+
+// Of the Fragment header that lies so far behind the BitString.
+unsigned identification_of(const Frame& frame, std::size_t offset = 0) {
     unsigned value = 0;
-    for (const std::uint8_t octet : std::span(frame.octets).subspan(14 + 88 + 4, 4))
+    for (const std::uint8_t octet :
+         std::span(frame.octets).subspan(bier_offset(frame.octets) + 44 + offset + 4, 4))
         value = (value * 256) + octet;
     return value;
 }
@@ -43,46 +60,114 @@ void check_outer_fragments(const TestRouter& router, const Frames& got, Copy cop
                         copy.packet.fragment(cuts[i], cuts[i + 1], identification_of(theirs[0]))));
 }
 
-Frames deliveries_of(const TestRouter& router, const Udp& udp) {
-    return {router.delivered("acc0", udp), router.delivered("acc1", udp)};
+// Each fragment but the first is as large as a core MTU of 1500 allows, in units of 8 octets. The
+// first has at least 96, for the payload's headers.
+std::vector<std::size_t> cuts_in(const TestRouter& router, std::size_t length) {
+    const std::size_t step = (1500 - overhead(router.underlay()) - 8) / 8 * 8;
+    std::vector<std::size_t> cuts{0, std::max<std::size_t>(((length % step) + 7) / 8 * 8, 96)};
+    while (cuts.back() < length)
+        cuts.push_back(std::min(cuts.back() + step, length));
+    return cuts;
 }
 
-} // namespace
-
-TEST_CASE("a full-sized packet that no router may fragment leaves in two outer fragments") {
-    const TestRouter router(narrow_domain + "oversize: fragment", BOTH_PATHS, {.core_mtu = 1500});
+// Makes four packets leave in fragments.
+void check_full_sized_packets(const TestRouter& router) {
+    const std::size_t most = 1500 - overhead(router.underlay());
     std::set<unsigned> identifications;
     for (const Udp& kind : {Udp{}, udp6()}) {
-        const Udp fitting = of_length(kind, 1412);
+        const Udp fitting = of_length(kind, most);
         router.expect_imposed({"acc0", fitting.frame(host_mac)},
                               {router.delivered("acc1", fitting.after_one_hop())},
                               {{"b", "core1", imposed({.bits = {2}}, fitting)},
                                {"c", "core2", imposed({.bits = {3}}, fitting)}});
-        for (const auto& [length, cut] : {std::pair(1413U, 96U), std::pair(1500U, 104U)}) {
+        for (const std::size_t length : {most + 1, 1500UL}) {
             const Udp udp = of_length(kind, length);
             router.send({"acc0", udp.frame(host_mac)});
             const Frames got = router.collect(5);
             CHECK(on_port(got, "acc1") == Frames{router.delivered("acc1", udp.after_one_hop())});
             check_outer_fragments(router, got, {"b", "core1", imposed({.bits = {2}}, udp)},
-                                  {0, cut, length});
+                                  cuts_in(router, length));
             check_outer_fragments(router, got, {"c", "core2", imposed({.bits = {3}}, udp)},
-                                  {0, cut, length});
+                                  cuts_in(router, length));
             CHECK(got.size() == 5);
             identifications.insert(identification_of(on_port(got, "core1").at(0)));
         }
     }
     CHECK(identifications.size() == 4);
+}
+
+} // namespace
+
+TEST_CASE("a full-sized packet that no router may fragment leaves in two outer fragments",
+          "[one-underlay]") {
+    const TestRouter router(narrow_domain + "oversize: fragment", BOTH_PATHS, {.core_mtu = 1500});
+    CHECK(cuts_in(router, 1413) == std::vector<std::size_t>{0, 96, 1413});
+    CHECK(cuts_in(router, 1500) == std::vector<std::size_t>{0, 104, 1500});
+    CHECK(cuts_in(router, 4500) == std::vector<std::size_t>{0, 304, 1704, 3104, 4500});
+    check_full_sized_packets(router);
     CHECK(router.events().at("outer-fragmented") == 4);
     CHECK(router.drops().empty());
     router.check_path();
 }
 
+TEST_CASE("outer fragments under a label have Proto 62, and each ingress's are kept apart",
+          "[one-underlay][.extended][slow]") {
+    const std::string yaml = narrow_domain + "oversize: fragment";
+    TestRouter router(yaml, BOTH_PATHS, {.core_mtu = 1500}, Underlay::named("mpls-ipv4"));
+    unsigned identification = 0;
+    in_each_underlay(router, yaml, [&] {
+        check_full_sized_packets(router);
+        // Both come through a, with one Identification.
+        const std::array payloads{of_length({}, 1500), of_length(udp6(), 1500)};
+        const auto part = [&](unsigned ingress, std::size_t start, std::size_t end) {
+            const Bier whole = Bier{.bits = {9}, .bfir_id = 1 + ingress};
+            return router.arriving(
+                "core0", whole.carrying(payloads.at(ingress)).fragment(start, end, identification));
+        };
+        identification++;
+        router.expect(part(0, 0, 104), {});
+        router.expect(part(1, 0, 104), {});
+        router.expect(part(0, 104, 1500), on_access_ports(router, payloads[0]));
+        router.expect(part(1, 104, 1500), on_access_ports(router, payloads[1]));
+    });
+    CHECK(router.drops().empty());
+    router.check_path();
+}
+
+TEST_CASE("under a label, a receiver that may not reassemble gets the payload's own fragments",
+          "[one-underlay][.extended][slow]") {
+    TestRouter router(narrow_domain, BOTH_PATHS, {.core_mtu = 1500}, Underlay::named("mpls-ipv4"));
+    in_each_underlay(router, narrow_domain, [&] {
+        const std::size_t most = 1500 - overhead(router.underlay());
+        for (const Udp& udp : {of_length({}, 1500), of_length(udp6(), 1500)}) {
+            router.send({"acc0", udp.frame(host_mac)});
+            const Frames got = on_port(router.collect(5), "core2");
+            REQUIRE(got.size() == 2);
+            Bier copy = imposed({.bits = {3}, .entropy = entropy_of(got[0].octets)}, udp);
+            Udp without_df = udp.after_one_hop();
+            without_df.ipv4_flags = 0;
+            const std::vector<Octets> parts =
+                copy.payload_type == 4
+                    ? ipv4_fragments(without_df.octets(), most)
+                    : ipv6_fragments(copy.payload, most, identification_of(got[0], 40));
+            for (std::size_t i = 0; i < got.size(); i++) {
+                copy.payload = parts.at(i);
+                CHECK(got[i] == router.to("c", "core2", copy));
+            }
+        }
+    });
+    CHECK(router.drops().empty());
+}
+
 TEST_CASE("a jumbo packet leaves in as many outer fragments as it takes") {
-    const TestRouter router(replaced(narrow_domain, ", acc1", ""), BOTH_PATHS, {1500, 9000});
+    // With labels, only a receiver that is known to reassemble gets outer fragments.
+    const TestRouter router(replaced(narrow_domain, ", acc1", "") +
+                                (underlay().is_bierv6() ? "" : "oversize: fragment"),
+                            BOTH_PATHS, {1500, 9000});
     const Udp udp = of_length({}, 4500);
     router.send({"acc0", udp.frame(host_mac)});
     check_outer_fragments(router, router.collect(8), {"c", "core2", imposed({.bits = {3}}, udp)},
-                          {0, 304, 1704, 3104, 4500});
+                          cuts_in(router, 4500));
     CHECK(router.drops().empty());
 }
 
@@ -96,7 +181,8 @@ TEST_CASE("IPv4 without DF is itself fragmented and a packet behind it does not 
         CHECK(on_port(got, "acc1").at(0) == router.delivered("acc1", udp.after_one_hop()));
         Bier copy = imposed({.bits = {3}});
         copy.entropy = copy.flow_label = entropy_of(on_port(got, "core2").at(0).octets);
-        std::vector<Octets> payloads = ipv4_fragments(udp.after_one_hop().octets(), 1412);
+        std::vector<Octets> payloads =
+            ipv4_fragments(udp.after_one_hop().octets(), 1500 - overhead());
         payloads.push_back(copy.payload);
         Frames wanted;
         for (const Octets& payload : payloads) {
@@ -109,25 +195,29 @@ TEST_CASE("IPv4 without DF is itself fragmented and a packet behind it does not 
     router.check_path();
 }
 
-TEST_CASE("until its receivers say that they reassemble an IPv6 sender is told the size too") {
+TEST_CASE("until its receivers say that they reassemble an IPv6 sender is told the size too",
+          "[one-underlay]") {
     const TestRouter router(narrow_domain, BOTH_PATHS, {.core_mtu = 1500});
     const Udp udp = of_length(udp6(), 1500);
     router.send({"acc0", udp.frame(host_mac)});
     const Frames got = router.collect(6);
-    check_outer_fragments(router, got, {"c", "core2", imposed({.bits = {3}}, udp)}, {0, 104, 1500});
+    check_outer_fragments(router, got, {"c", "core2", imposed({.bits = {3}}, udp)},
+                          cuts_in(router, 1500));
     Octets quoted = udp.after_one_hop().octets();
     quoted.resize(1232);
     const Address self = address("2001:db8:b::9");
     const Address sender = address(udp.source);
     CHECK(on_port(got, "acc0") ==
-          Frames{{"acc0",
-                  ethernet(host_mac, router.mac_of("acc0"), 0x86dd,
-                           ipv6(self, sender, 58,
-                                icmpv6(self, sender, from_hex("0200 0000 00000584") + quoted)))}});
+          Frames{{"acc0", ethernet(host_mac, router.mac_of("acc0"), 0x86dd,
+                                   ipv6(self, sender, 58,
+                                        icmpv6(self, sender,
+                                               from_hex("0200 0000") +
+                                                   big_endian(1500 - overhead(), 4) + quoted)))}});
     CHECK(router.drops().empty());
 }
 
-TEST_CASE("a file that allows for other vendors' egresses gets no outer fragments") {
+TEST_CASE("a file that allows for other vendors' egresses gets no outer fragments",
+          "[one-underlay]") {
     const std::string yaml =
         GENERATE(narrow_domain + "oversize: refuse", narrow_domain + "mtu: 1500",
                  replaced(replaced(narrow_domain, "bfr-id: 3,", "static-bfr-ids: [3],"),
@@ -144,7 +234,7 @@ TEST_CASE("an egress reassembles fragments in any order and a bud passes them on
         const Bier whole = Bier{.bits = {9}}.carrying(udp);
         router.expect(router.arriving("core0", whole.fragment(0, 104, ++identification)), {});
         router.expect(router.arriving("core0", whole.fragment(104, 1500, identification)),
-                      deliveries_of(router, udp));
+                      on_access_ports(router, udp));
     }
     router.check_path();
 
@@ -158,7 +248,7 @@ TEST_CASE("an egress reassembles fragments in any order and a bud passes them on
             identification++;
             for (const auto& part : parts) {
                 const Bier fragment = whole.fragment(part.first, part.second, identification);
-                Frames wanted = part == parts.back() ? deliveries_of(router, udp) : Frames{};
+                Frames wanted = part == parts.back() ? on_access_ports(router, udp) : Frames{};
                 if (bits.contains(3))
                     wanted.push_back(router.to("c", "core2", fragment.forwarded({3})));
                 router.expect(router.arriving("core0", fragment), wanted);
@@ -178,7 +268,7 @@ TEST_CASE("each fault of fragments has its counter and costs one datagram at mos
     };
     router.expect(part(0, 104, 1), {});
     router.expect_drop(part(0, 104, 1), "fragment-duplicate");
-    router.expect(part(104, 1500, 1), deliveries_of(router, udp));
+    router.expect(part(104, 1500, 1), on_access_ports(router, udp));
     router.expect_drop(part(104, 1500, 1), "fragment-duplicate");
 
     router.expect(part(0, 104, 2), {});
@@ -193,7 +283,7 @@ TEST_CASE("each fault of fragments has its counter and costs one datagram at mos
 
     router.expect(part(0, 104, 5), {});
     router.expect(part(0, 104, 6), {});
-    router.expect(part(104, 1500, 6), deliveries_of(router, udp));
+    router.expect(part(104, 1500, 6), on_access_ports(router, udp));
     CHECK(eventually([&] { return router.drops().contains("fragment-missing"); }));
     router.expect(part(104, 1500, 5), {}); // too late
     CHECK(eventually([&] { return router.drops().at("fragment-missing") == 2; }));
@@ -216,7 +306,7 @@ TEST_CASE(
     for (unsigned identification = 0; identification < flood; identification++)
         frames.push_back(router.arriving("core0", flooding.fragment(0, 104, identification)));
     const Frame last = router.arriving("core1", other.fragment(104, 1500, 7));
-    const Frames wanted = deliveries_of(router, udp);
+    const Frames wanted = on_access_ports(router, udp);
     for (const Frame& frame : frames)
         router.send(frame);
     router.expect(last, wanted);
@@ -248,7 +338,7 @@ TEST_CASE("an egress fragments for a smaller LAN where IP allows it and doctor n
         router.expect(router.arriving("core0", Bier{.bits = {9}}.carrying(firm)),
                       {router.delivered("acc0", firm)});
     CHECK(router.drops() == Counts{{"too-big", 2}});
-    const TempFile file(small_domain);
+    const TempFile file(underlay().rewritten(small_domain));
     CHECK_THAT(
         bierctl({"doctor", file.path(), "--node", "dut", "--netns", router.netns().name()}).out,
         has_text("'acc1' has an MTU of 1300, and ") &&

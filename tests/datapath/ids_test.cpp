@@ -12,17 +12,25 @@ Bier changed(Bier packet, std::optional<unsigned> bift_id, const char* destinati
     return packet;
 }
 
+// An underlay gives labels of its own to each router that has no `sub-domains`.
+std::string with_common_ids(std::string yaml) {
+    for (const std::string id : {"bfr-id: 1,", "bfr-id: 2,", "bfr-id: 3,", "bfr-id: 9,"})
+        if (yaml.find(id + " sub-domains") == std::string::npos)
+            yaml = replaced(yaml, id, id + " sub-domains: [{id: 0}],");
+    return yaml;
+}
+
 } // namespace
 
 TEST_CASE("BIFT-ids are opaque and a neighbour may have its own") {
     std::string yaml = small_domain + std::string(R"(sub-domains:
   - {id: 0, bsl: 64, ibu: 0xabc}
-  - {id: 1, bsl: 64, bift-id: [0x30000, 7]}
+  - {id: 1, bsl: 64, bift-id: [0x30000, 17]}
 flows: [{group: 239.1.1.1, from: dut, to: [c, d]}])");
     yaml = replaced(yaml, "bfr-id: 4", "bfr-id: 68");
     yaml = replaced(yaml, "bfr-id: 2,", "bfr-id: 2, sub-domains: [{id: 0, bift-id: 0xffffe}],");
     yaml = replaced(yaml, "bfr-id: 9,", "bfr-id: 9, sub-domains: [{id: 1, bift-id: 500}],");
-    const TestRouter router(yaml, BOTH_PATHS);
+    const TestRouter router(with_common_ids(yaml), BOTH_PATHS);
 
     const Bier packet{.bits = {2, 3}, .bsl = 64};
     router.expect(router.arriving("core0", changed(packet, 0xabc00)),
@@ -30,20 +38,21 @@ flows: [{group: 239.1.1.1, from: dut, to: [c, d]}])");
                    router.to("c", "core2", changed(packet.forwarded({3}), 0xabc00))});
     const Bier second_set{.bits = {4}, .bsl = 64};
     router.expect(router.arriving("core0", changed(second_set, 501)),
-                  {router.to("b", "core1", changed(second_set.forwarded({4}), 7))});
+                  {router.to("b", "core1", changed(second_set.forwarded({4}), 17))});
     router.expect_imposed({"acc0", Udp{}.frame(host_mac)},
                           {router.delivered("acc1", Udp{}.after_one_hop())},
                           {{"c", "core2", imposed({.bits = {3}, .bsl = 64, .bift_id = 0xabc00})},
                            {"b", "core1", imposed({.bits = {4}, .bsl = 64, .bift_id = 0xfffff})}});
     for (const unsigned foreign : {0x10000U, 0x30000U, 0xffffeU})
-        router.expect_drop(router.arriving("core0", changed(packet, foreign)), "unknown-bift");
+        router.expect_drop(router.arriving("core0", changed(packet, foreign)),
+                           underlay().is_bierv6() ? "unknown-bift" : "wrong-label");
     CHECK(router.show("bift").at("bifts").at(0).at("neighbor-bift-ids") == Json{{"b", 0xffffe}});
     router.check_path();
 }
 
 TEST_CASE("a sub-domain takes two BSLs at once and imposes the first") {
     const auto domain = [](const std::string& sub_domains) {
-        return small_domain +
+        return with_common_ids(small_domain) +
                ("flows: [{group: 239.1.1.1, from: dut, to: [c]}]\nsub-domains: " + sub_domains);
     };
     const TestRouter router(domain("[{id: 0, bsl: 256}, {id: 0, bsl: 64}]"), BOTH_PATHS);
@@ -62,7 +71,7 @@ TEST_CASE("a sub-domain takes two BSLs at once and imposes the first") {
     router.check_path();
 }
 
-TEST_CASE("a router has a BFR-id and an End.BIER address for each sub-domain") {
+TEST_CASE("a router has a BFR-id and an End.BIER address for each sub-domain", "[one-underlay]") {
     std::string yaml = small_domain + std::string(R"(sub-domains: [{id: 0}, {id: 6}]
 flows: [{group: 239.1.1.1, from: dut, to: [c], sub-domain: 6}])");
     yaml = replaced(yaml, "bfr-id: 9,",

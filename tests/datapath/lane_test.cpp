@@ -1,9 +1,9 @@
 // The fast lane against XDP's general path, which differential_test.cpp holds to the model.
 #include <fmt/format.h>
 
+#include "datapath/helpers.hpp"
 #include "kernel/group_table.hpp"
 #include "router/installer.hpp"
-#include "support/running.hpp"
 
 using namespace bier;
 using namespace bier::test;
@@ -23,14 +23,6 @@ routers:
 links: [[dut, a], [dut, b], [dut, b], [dut, c], [dut, e], [dut, f], [b, d], [e, d]]
 flows: [{group: 239.1.1.1, from: dut, to: [b, c, d, f]}]
 )";
-
-// The port's NAPI then waits for a timer, and takes all that has come meanwhile in one poll.
-void gather_batches(const TestRouter& router, const std::string& port) {
-    output_of({"ip", "netns", "exec", router.netns().name(), "sh", "-c",
-               fmt::format("cd /sys/class/net/{} && echo 100 > napi_defer_hard_irqs && "
-                           "echo 100000000 > gro_flush_timeout",
-                           port)});
-}
 
 Frames copies_of(const TestRouter& router, const Frames& sent, std::size_t count) {
     for (const Frame& frame : sent)
@@ -86,7 +78,7 @@ TEST_CASE("a copy that waits through a whole batch is still its own packet's, an
     const TestRouter router(many_ways);
     if (GENERATE(false, true))
         close_lane(router.netns());
-    gather_batches(router, "core0");
+    gather_batches(router, "core0", std::chrono::milliseconds(100));
     // A port's queue is flushed at 16 frames, so a's one copy waits for the end of the poll.
     for (unsigned round = 0; round < 4; round++) {
         Frames sent;
@@ -121,7 +113,7 @@ links: [[dut, a], [dut, b]]
 )";
     const TestRouter router(yaml, "none");
     std::unique_ptr<router::Installer> installer;
-    const Domain domain = domain_of(yaml);
+    const Domain domain = domain_of(underlay().rewritten(yaml));
     router.netns().run([&] {
         installer = std::make_unique<router::Installer>(router::Installer::Missing::fails);
         installer->install(routing::make_plan(domain, domain.index_of("dut")),

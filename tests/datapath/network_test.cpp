@@ -28,6 +28,18 @@ void check_strided_flows(Domain domain) {
     check_clean(lab, path);
 }
 
+// Of the frames in a lab, where only BIER has a destination option or port 6635.
+bool is_bier(const Octets& frame) {
+    const std::size_t at = bier_offset(frame);
+    if (underlay().is_bierv6())
+        return frame.at(20) == 60;
+    const bool is_labelled =
+        underlay().crosses_routers()
+            ? at > 14 && frame.size() > at && (frame[at - 6] * 256U) + frame[at - 5] == mpls_port
+            : frame.at(12) == 0x88 && frame.at(13) == 0x47;
+    return is_labelled && frame.at(at + 4) == 0x50; // which the probes of the MTU lack
+}
+
 const char* const pair_of_routers = R"(version: 1
 host-groups: ["ff3e::/16"]
 oversize: fragment
@@ -75,18 +87,22 @@ void check_sockets(const lab::Lab& lab, const std::string& from, std::size_t siz
 } // namespace
 
 TEST_CASE("the walks of RFC 8279 section 6.6 put the right bits on each link") {
-    Domain domain =
-        domain_of_vector({{"D", 1}, {"F", 2}, {"E", 3}, {"A", 4}},
-                         Json::parse(R"([["A","B"], ["B","C"], ["C","D"], ["B","E"], ["C","F"]])"));
+    Domain domain = domain_of(underlay().rewritten(
+        file_of_vector({{"D", 1}, {"F", 2}, {"E", 3}, {"A", 4}},
+                       Json::parse(R"([["A","B"], ["B","C"], ["C","D"], ["B","E"], ["C","F"]])"))
+            .dump()));
     add_flows(domain, {{"A", {"D"}}, {"A", {"D", "E"}}, {"A", {"D", "E", "F"}}});
-    lab::Lab lab(domain, {.plain_routers = {{"plain", "B", "C"}}, .taps = true});
+    lab::LabOptions options{.taps = true};
+    if (underlay().crosses_routers())
+        options.plain_routers = {{"plain", "B", "C"}};
+    lab::Lab lab(domain, options);
     const std::string path = BOTH_PATHS;
     start(lab, path);
 
     using Links = std::map<std::string, std::set<unsigned>>;
     const std::string a_b = lab.tap("A", "eth0");
     const std::string b_plain = lab.tap("B", "eth1");
-    const std::string plain_c = lab.tap("plain", "eth1");
+    const std::string plain_c = underlay().crosses_routers() ? lab.tap("plain", "eth1") : b_plain;
     const std::string b_e = lab.tap("B", "eth2");
     const std::string c_d = lab.tap("C", "eth1");
     const std::string c_f = lab.tap("C", "eth2");
@@ -104,7 +120,7 @@ TEST_CASE("the walks of RFC 8279 section 6.6 put the right bits on each link") {
         check_flow(lab, domain.flows[i]);
         Links seen;
         while (const auto frame = wire.receive(1ms))
-            if (frame->octets.at(20) == 60 && frame->interface.starts_with("tap"))
+            if (frame->interface.starts_with("tap") && is_bier(frame->octets))
                 seen[frame->interface] = bits_of(frame->octets);
         CHECK(seen == walks[i]);
     }
@@ -169,7 +185,10 @@ TEST_CASE("the scenarios of freeRtr deliver", "[.extended][slow]") {
 }
 
 TEST_CASE("the machine's own programs send and receive on the host interface") {
-    lab::Lab lab(domain_of(pair_of_routers));
+    lab::Lab lab(domain_of(underlay().rewritten(pair_of_routers)));
+    if (underlay().is_ipv4) // or the machine would have no address from which to send IPv6
+        lab.node("a").run(
+            [] { output_of({"ip", "address", "add", "2001:db8:b::1", "dev", "lo"}); });
     const std::string path = BOTH_PATHS;
     start(lab, path);
     check_sockets(lab, "a", 1360);
@@ -180,7 +199,7 @@ TEST_CASE("the machine's own programs send and receive on the host interface") {
 
 TEST_CASE("a container behind a veth with default offloads just works") {
     const bool has_gro = GENERATE(false, true);
-    lab::Lab lab(domain_of(pair_of_routers), {.default_offloads = !has_gro});
+    lab::Lab lab(domain_of(underlay().rewritten(pair_of_routers)), {.default_offloads = !has_gro});
     start(lab, "xdp");
     check_sockets(lab, "a:lan", 1400);
     CHECK(nonzero(lab.node("a"), "events").contains("offload-finished"));
@@ -192,7 +211,7 @@ TEST_CASE("a container behind a veth with default offloads just works") {
 }
 
 TEST_CASE("a 9000-byte frame just works") {
-    lab::Lab lab(domain_of(pair_of_routers), {.mtu = 9000});
+    lab::Lab lab(domain_of(underlay().rewritten(pair_of_routers)), {.mtu = 9000});
     start(lab, BOTH_PATHS);
     check_sockets(lab, "a:lan", 9000 - 48);
     CHECK(nonzero(lab.node("a"), "drops").empty());

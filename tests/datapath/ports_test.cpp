@@ -6,12 +6,12 @@
 #include <poll.h>
 #include <sys/ioctl.h>
 
+#include "datapath/helpers.hpp"
 #include "kernel/xdp_hook.hpp"
 #include "lab/plumbing.hpp"
 #include "net/ethtool.hpp"
 #include "other.skel.h"
 #include "router/state.hpp"
-#include "support/test_router.hpp"
 
 using namespace bier;
 using namespace bier::test;
@@ -38,8 +38,8 @@ void expect_both_ways(const TestRouter& router) {
 std::string use_upper(const TestRouter& router) {
     router.run({"ip", "link", "set", "upper", "up"});
     lab::wait_until_running(router.netns());
-    router.run({"ip", "-6", "route", "replace", "2001:db8:b::3", "via", "fe80::3", "dev", "upper",
-                "metric", "100"});
+    router.run({"ip", "route", "replace", underlay().bfr_prefix("2001:db8:b::3").text(), "via",
+                "inet6", "fe80::3", "dev", "upper", "metric", "100"});
     router.run(
         {"ip", "neigh", "replace", "fe80::3", "lladdr", "02:00:00:00:00:03", "dev", "upper"});
     return replaced(small_domain, "core2", "upper");
@@ -101,7 +101,8 @@ TEST_CASE("a jumbo frame leaves XDP for tc and small ones stay") {
     const TestRouter router(small_domain, "xdp", {9200, 9000});
     expect_both_ways(router);
     router.check_path();
-    for (const std::size_t size : {2942U, 2943U, 3500U, 8972U}) {
+    const std::size_t most = 3030 - overhead();
+    for (const std::size_t size : {most, most + 1, 3500UL, 8972UL}) {
         const Udp udp{.data = std::string(size, 'j')};
         const Bier packet = Bier{.bits = {2, 9}}.carrying(udp);
         router.expect(router.arriving("core0", packet),
@@ -123,7 +124,7 @@ TEST_CASE("a veth whose peer takes no XDP frames is served by tc") {
     CHECK(port_of(router, "core2").at("tx-path") == "tc");
 }
 
-TEST_CASE("a port where XDP does not attach shows the kernel's reason") {
+TEST_CASE("a port where XDP does not attach shows the kernel's reason", "[one-underlay]") {
     const TestRouter router(small_domain, "none");
     router.run({"ip", "link", "add", "odd", "numrxqueues", "1", "numtxqueues", "2", "type", "veth",
                 "peer", "name", "peer", "numtxqueues", "2"});
@@ -135,7 +136,7 @@ TEST_CASE("a port where XDP does not attach shows the kernel's reason") {
     router.check_path();
 }
 
-TEST_CASE("a driver's facts are read as ethtool sets them") {
+TEST_CASE("a driver's facts are read as ethtool sets them", "[one-underlay]") {
     const TestRouter router(small_domain, "none");
     router.run({"ip", "link", "add", "odd", "mtu", "4000", "numrxqueues", "3", "numtxqueues", "5",
                 "type", "veth"});
@@ -220,28 +221,32 @@ TEST_CASE("a tunnel without Ethernet headers can be a core port") {
     request.ifr_flags = IFF_TUN | IFF_NO_PI;
     REQUIRE(ioctl(tunnel.get(), TUNSETIFF, &request) == 0);
     router.run({"ip", "link", "set", "upper", "addrgenmode", "none", "up"});
-    router.run({"ip", "-6", "route", "replace", "2001:db8:b::3", "dev", "upper", "metric", "100"});
+    router.run({"ip", "route", "replace", underlay().bfr_prefix("2001:db8:b::3").text(), "dev",
+                "upper", "metric", "100"});
+    if (!underlay().crosses_routers()) {
+        CHECK_THAT(router.try_apply(replaced(small_domain, "core2", "upper")).err,
+                   has_text("'upper' is not Ethernet"));
+        return;
+    }
     router.apply(replaced(small_domain, "core2", "upper"));
 
-    const Bier packet{.bits = {1, 3, 9}, .destination = address("2001:db8:b::9")};
-    const Octets sent = packet.octets();
+    const Bier packet{.bits = {1, 3, 9}};
+    const Octets sent = router.addressed_to("dut", packet).octets();
     REQUIRE(write(tunnel.get(), sent.data(), sent.size()) > 0);
     CHECK(std::ranges::is_permutation(
         router.collect(3), Frames{router.to("a", "core0", packet.forwarded({1})),
                                   router.delivered("acc0", {}), router.delivered("acc1", {})}));
     pollfd readable{tunnel.get(), POLLIN, 0};
     Octets got(2000);
-    while (got.at(6) != 60) { // skips the kernel's MLD
+    while (got.size() != sent.size()) { // skips the kernel's MLD
         REQUIRE(poll(&readable, 1, 3000) == 1);
         got.resize(2000);
         got.resize(static_cast<std::size_t>(read(tunnel.get(), got.data(), got.size())));
     }
-    Bier copy = packet.forwarded({3});
-    copy.destination = address("2001:db8:b::3");
-    CHECK(got == copy.octets());
+    CHECK(got == router.copy_for("c", packet.forwarded({3})).octets());
 }
 
-TEST_CASE("someone else's XDP program is never replaced") {
+TEST_CASE("someone else's XDP program is never replaced", "[one-underlay]") {
     const TestRouter router(small_domain, "none");
     const OtherProgram other(router, "core0", false);
     router.apply(small_domain);
@@ -285,7 +290,7 @@ TEST_CASE("down says so when it cannot see the dispatcher's pins", "[.debian]") 
     CHECK_THAT(router.run({"ip", "link"}), !has_text("xdp"));
 }
 
-TEST_CASE("the devmap program leaves the frames of other programs alone") {
+TEST_CASE("the devmap program leaves the frames of other programs alone", "[one-underlay]") {
     const TestRouter router(small_domain, "tc");
     const OtherProgram other(router, "acc0", false);
     router.netns().configure([&](net::Netlink& netlink) {

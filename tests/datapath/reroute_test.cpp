@@ -1,7 +1,7 @@
 // The data plane's half of fast reroute. The tests set the flags that the daemon would.
+#include "datapath/helpers.hpp"
 #include "kernel/active.hpp"
 #include "router/state.hpp"
-#include "support/running.hpp"
 
 using namespace bier;
 using namespace bier::test;
@@ -37,9 +37,10 @@ TEST_CASE("a failed neighbour's bits share one copy with the backup's own") {
     router.expect(router.arriving("core1", {.bits = {1}}),
                   {router.to("a", "core0", Bier{}.forwarded({1}))});
     CHECK(router.events() == Counts{{"rerouted", 3}});
-    CHECK(router.show("backups").at("backups").at(0) ==
-          Json::parse(R"({"bift-id": 196608, "neighbor": "b", "bfr-ids": [2, 4], "backup": "c",
-                          "tunnel-to": null, "protects": "link", "in-use": true})"));
+    Json backup = Json::parse(R"({"neighbor": "b", "bfr-ids": [2, 4], "backup": "c",
+                          "tunnel-to": null, "protects": "link", "in-use": true})");
+    backup["bift-id"] = router.addressed_to("dut", {}).bift_id.value_or(196608);
+    CHECK(router.show("backups").at("backups").at(0) == backup);
 
     // If b is dead, c has this router as its backup.
     router.expect_drop(router.arriving("core2", {.bits = {2}}), "neighbor-unreachable");
@@ -76,7 +77,7 @@ TEST_CASE("two failed neighbours with one backup double no bit") {
                    router.to("c", "core2", packet.forwarded({2}))});
 }
 
-TEST_CASE("in a ring the backup is a router beyond the other neighbour") {
+TEST_CASE("in a ring the backup is a router beyond the other neighbour", "[one-underlay]") {
     const TestRouter router(replaced(meshed("[c, d]"), "\"2001:db8:b::4\"",
                                      "\"2001:db8:b::4\", sub-domains: [{id: 0, bift-id: 77}]"),
                             BOTH_PATHS);
@@ -128,4 +129,32 @@ TEST_CASE("a port that fails while a packet is on its way doubles no bit", "[slo
     // One that finds the port up and then failed loses its copy, as it would on the wire.
     CHECK(copies[2] + router.drops()["neighbor-unreachable"] == packets);
     CHECK(copies[4] == copies[2]);
+}
+
+TEST_CASE("a backup gets its own label, and only UDP can tunnel to one",
+          "[one-underlay][.extended][slow]") {
+    TestRouter router(meshed("[b, c]"), BOTH_PATHS, {}, Underlay::named("mpls-ipv4"));
+    const Bier packet{.bits = {2, 3, 4}};
+    in_each_underlay(router, meshed("[b, c]"), [&] {
+        fail_ports(router, {"core1"});
+        router.expect(router.arriving("core0", packet),
+                      {router.to("c", "core2", packet.forwarded({2, 3, 4}))});
+        router.expect_imposed({"acc0", Udp{}.frame(host_mac)},
+                              {router.delivered("acc1", Udp{}.after_one_hop())},
+                              {{"c", "core2", imposed({.bits = {2, 4}})}});
+    });
+    CHECK(router.drops().empty());
+
+    // In a ring, c would send b's bit back, but not d's.
+    in_each_underlay(router, meshed("[c, d]"), [&] {
+        fail_ports(router, {"core1"});
+        const Bier for_b{.bits = {2}};
+        if (router.underlay().crosses_routers())
+            router.expect(
+                router.arriving("core0", for_b),
+                {router.to("c", "core2", router.addressed_to("d", for_b.forwarded({2})))});
+        else
+            router.expect_drop(router.arriving("core0", for_b), "neighbor-unreachable");
+    });
+    router.check_path();
 }

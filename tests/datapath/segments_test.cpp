@@ -107,13 +107,12 @@ TEST_CASE("an Ethernet service is carved by VLAN or by service") {
         Frames frames{{"single", frame}};
         if (reaches_site)
             frames.push_back({"site", frame});
-        router.expect(router.arriving("core0", {.bits = {9},
-                                                .bfir_id = ingress,
-                                                .source = address(ingress == 1 ? "2001:db8:1::a"
-                                                                               : "2001:db8:1::b"),
-                                                .payload_type = 143,
-                                                .payload = frame}),
-                      frames);
+        Bier packet{.bits = {9}, .bfir_id = ingress, .payload_type = 143, .payload = frame};
+        if (underlay().is_bierv6())
+            packet.source = address(ingress == 1 ? "2001:db8:1::a" : "2001:db8:1::b");
+        else
+            packet.sub_domain = 200; // which the underlay gives the first service
+        router.expect(router.arriving("core0", packet), frames);
     };
     expect(2, "", false);
     expect(2, "0064", false);
@@ -128,7 +127,7 @@ TEST_CASE("an Ethernet service is carved by VLAN or by service") {
     router.check_path();
 }
 
-TEST_CASE("show segments says who forwards what") {
+TEST_CASE("show segments says who forwards what", "[one-underlay]") {
     const TestRouter router(with_segments());
     CHECK_THAT(router.run({lab::sibling_program("bierctl"), "show", "segments"}),
                has_text("one: open, ESI 00:11:22:33:44:55:66:77:88:99 (file), modulo by group\n"

@@ -1,6 +1,6 @@
 // VPNs and Ethernet services.
+#include "datapath/helpers.hpp"
 #include "lab/lab.hpp"
-#include "support/test_router.hpp"
 
 using namespace bier;
 using namespace bier::test;
@@ -237,5 +237,39 @@ TEST_CASE("MPLS payloads pass in transit") {
                       {router.to("c", "core2", packet.forwarded({3}))});
     }
     CHECK(router.drops() == Counts{{"unsupported-payload", 2}});
+    router.check_path();
+}
+
+TEST_CASE("with labels, each service is told apart by its sub-domain", "[.extended][slow]") {
+    const std::string yaml =
+        replaced(replaced(vpns, "green: {}", "green: {type: ethernet}"), "access: [blue0]}",
+                 "access: [blue0]}\n      green: {source: '2001:db8:3::9', access: [lan0]}");
+    TestRouter router(yaml, BOTH_PATHS, {}, Underlay::named("mpls-ipv4"));
+    router.rig().outside().run([&] { output_of({"ethtool", "-K", "lan0", "txvlan", "off"}); });
+    const Octets tagged =
+        ethernet(broadcast, host_mac, 0x8100, from_hex("a007 0806") + Octets(1499, 7));
+    in_each_underlay(router, yaml, [&] {
+        // The underlay gives red, blue and green the sub-domains from 200 on.
+        router.expect_imposed({"red0", Udp{}.frame(host_mac)},
+                              {router.delivered("red1", Udp{}.after_one_hop())},
+                              {{"a", "core0", imposed({.bits = {1}, .sub_domain = 200})}});
+        router.expect_imposed({"blue0", Udp{}.frame(host_mac)}, {},
+                              {{"b", "core1", imposed({.bits = {2}, .sub_domain = 201})}});
+        router.expect(router.arriving("core0", {.bits = {9}}), {router.delivered("acc0", {})});
+        router.expect(router.arriving("core0", {.bits = {9}, .sub_domain = 200}),
+                      {router.delivered("red0", {}), router.delivered("red1", {})});
+        router.expect(router.arriving("core0", {.bits = {9}, .sub_domain = 201}),
+                      {router.delivered("blue0", {})});
+        for (const Octets& frame : {tagged, ethernet(broadcast, host_mac, 0x8847, Octets(46, 9))}) {
+            Bier packet{.bits = {9}, .sub_domain = 202, .payload_type = 143, .payload = frame};
+            router.expect(router.arriving("core0", packet), {{"lan0", frame}});
+            packet.bits = {1};
+            packet.ttl = 255;
+            packet.bfir_id = 9;
+            router.expect_imposed({"lan0", frame}, {}, {{"a", "core0", packet}});
+        }
+        router.expect_drop(router.arriving("core0", {.bits = {9}, .sub_domain = 202}),
+                           "unsupported-payload");
+    });
     router.check_path();
 }

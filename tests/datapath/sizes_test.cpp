@@ -24,7 +24,7 @@ std::string crowd(unsigned routers, unsigned flows) {
     std::string file = "version: 1\nsub-domains:\n";
     for (unsigned id = 0; id < 5; id++)
         file += fmt::format("  - {{id: {}, bsl: 64}}\n", id);
-    file += "routers:\n  dut: {bfr-id: 16384, end-bier: '2001:db8:b::9', core: [p1, p2, p3], "
+    file += "routers:\n  dut: {bfr-id: 16384, end-bier: '2001:db8:b::f000', core: [p1, p2, p3], "
             "access: [acc0]}\n";
     for (unsigned id = 1; id <= routers; id++)
         file += fmt::format("  r{0}: {{bfr-id: {0}, end-bier: '{1}'}}\n", id, address_in_crowd(id));
@@ -78,7 +78,10 @@ TEST_CASE("every entry of a large table is found until it is removed", "[slow]")
     router.apply(crowd(3, 1));
     for (unsigned id = 65; id < 75; id++) {
         Bier packet = for_bfer(id);
-        router.expect_drop(router.arriving("p1", packet), "untrusted-source");
+        packet.si = 0;
+        if (underlay().crosses_routers()) // MPLS has no source address
+            router.expect_drop(router.arriving("p1", packet), "untrusted-source");
+        packet.si = 1;
         packet.source = address(address_in_crowd(1));
         router.expect_drop(router.arriving("p1", packet), "unknown-bift");
         router.expect_passed({{"acc0", Udp{.group = group_in_crowd(id)}.frame(host_mac)}});
@@ -95,11 +98,11 @@ static void check_verifier_room(const kernel::EmbeddedObject& programs) {
     }
 }
 
-TEST_CASE("each program leaves half of the verifier's limit free", "[vm]") {
+TEST_CASE("each program leaves half of the verifier's limit free", "[vm][one-underlay]") {
     check_verifier_room(kernel::embedded_objects().front());
 }
 
-TEST_CASE("so do the programs for the other encapsulations") {
+TEST_CASE("so do the programs for the other encapsulations", "[one-underlay]") {
     for (const kernel::EmbeddedObject& programs : std::span(kernel::embedded_objects()).subspan(1))
         check_verifier_room(programs);
 }

@@ -94,7 +94,7 @@ TEST_CASE("what only tc can do is done after the packet has changed CPUs") {
     CHECK(router.events() == Counts{{"spread", 1}, {"to-tc-size", 1}});
 }
 
-TEST_CASE("packets that find a CPU's queue full are counted once") {
+TEST_CASE("packets that find a CPU's queue full are counted once", "[one-underlay]") {
     if (!has_two_cpus())
         return;
     const TestRouter router(with_cpus({usable_cpus()[1]}));
@@ -126,7 +126,7 @@ TEST_CASE("packets that find a CPU's queue full are counted once") {
     }));
 }
 
-TEST_CASE("a packet on a CPU from which a driver would drop it takes tc") {
+TEST_CASE("a packet on a CPU from which a driver would drop it takes tc", "[one-underlay]") {
     if (!has_two_cpus())
         return;
     const TestRouter router(small_domain);
@@ -145,7 +145,7 @@ TEST_CASE("a packet on a CPU from which a driver would drop it takes tc") {
     }
 }
 
-TEST_CASE("a CPU that the machine lacks is refused") {
+TEST_CASE("a CPU that the machine lacks is refused", "[one-underlay]") {
     const TestRouter router(small_domain, "none");
     const lab::Outcome outcome = router.try_apply(with_cpus({Cpu{0}, Cpu{8000}}));
     CHECK(outcome.status == 1);

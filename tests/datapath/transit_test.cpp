@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "datapath/helpers.hpp"
 #include "support/model.hpp"
-#include "support/test_router.hpp"
 
 using namespace bier;
 using namespace bier::test;
@@ -21,7 +21,7 @@ std::string star(unsigned neighbors, unsigned ports) {
         if (i <= ports)
             file["routers"]["dut"]["core"].push_back(fmt::format("p{}", i));
     }
-    file["routers"]["dut"]["end-bier"] = "2001:db8:d::1";
+    file["routers"]["dut"]["end-bier"] = "2001:db8:d::f000";
     return file.dump();
 }
 
@@ -47,7 +47,7 @@ std::set<unsigned> some_of(unsigned highest, std::size_t count) {
 
 } // namespace
 
-TEST_CASE("a packet is split among the neighbours byte for byte") {
+TEST_CASE("a packet is split among the neighbours byte for byte", "[one-underlay]") {
     const TestRouter router(small_domain + std::string("sub-domains: [{id: 0, bsl: 64}]"),
                             BOTH_PATHS);
     const auto frame = [&](const char* port, const Mac& to, const Mac& from, const char* hex) {
@@ -130,7 +130,7 @@ TEST_CASE("256 neighbours are served behind one port") {
     CHECK(router.drops().empty());
 }
 
-TEST_CASE("256 neighbours are served on separate ports", "[slow]") {
+TEST_CASE("256 neighbours are served on separate ports", "[slow][one-underlay]") {
     const TestRouter router(star(256, 256), BOTH_PATHS);
     for (const unsigned count : {1U, 2U, 5U, 100U, 256U})
         expect_star(router, 256, some_of(256, count));
@@ -152,7 +152,7 @@ TEST_CASE("a combination without a devmap takes a superset or tc") {
     CHECK(router.drops().empty());
 }
 
-TEST_CASE("the TTL and Hop Limit rules hold in full") {
+TEST_CASE("the TTL and Hop Limit rules hold in full", "[one-underlay]") {
     const TestRouter router(small_domain, BOTH_PATHS);
     Counts drops;
     for (const unsigned ttl : {0U, 1U, 2U, 255U})
@@ -181,7 +181,7 @@ TEST_CASE("a copy that cannot leave is counted and the others still do") {
 
     router.run({"ip", "link", "set", "core1", "mtu", "1400"});
     router.apply(small_domain);
-    Bier large{.bits = {2, 3}, .payload = Octets(1400 - 88)};
+    Bier large{.bits = {2, 3}, .payload = Octets(1400 - overhead())};
     router.expect(router.arriving("core0", large), {router.to("b", "core1", large.forwarded({2})),
                                                     router.to("c", "core2", large.forwarded({3}))});
     large.payload.push_back(0);
