@@ -49,6 +49,8 @@ void expect(volatile harness_slot& slot, const lab::Octets& frame, bool is_first
 // It goes by the frame's size, so that contenders with different BSLs or encapsulations pay the
 // same for the check. 14 words hold the longest headers at BSL 256.
 std::uint32_t checked_words(const Setup& setup) {
+    if (setup.is_fragmented() && setup.duty == Duty::ingress)
+        return 13; // up to the Identification, which is the router's to choose
     const std::size_t headers = setup.size <= 170 || setup.size > 512 ? 14 : HARNESS_MAX_WORDS;
     const std::size_t length = setup.size - (setup.duty == Duty::egress ? setup.overhead() : 0);
     return static_cast<std::uint32_t>(std::min(headers, length / 8));
