@@ -34,9 +34,11 @@ __noinline int matches_filter(const struct bier_monitor* wanted, const struct ca
         return false;
     if (is_any(&wanted->group) && is_any(&wanted->source))
         return true;
-    __u32 payload = ETH_HLEN;
-    if (fields)
-        payload = start + (__u32)sizeof(*fields) +
-                  (4U << ((bpf_ntohl(fields->version_bsl_entropy) >> BIER_BSL_SHIFT) & 0xf));
-    return matches_payload(wanted, capture, payload);
+    if (!fields)
+        return matches_payload(wanted, capture, ETH_HLEN);
+    const __u32 bitstring = start + (__u32)sizeof(*fields);
+    const __u32 size = 4U << ((bpf_ntohl(fields->version_bsl_entropy) >> BIER_BSL_SHIFT) & 0xf);
+    /* In VPP's dialect, the BitString is twice as long as its code says. */
+    return matches_payload(wanted, capture, bitstring + size) ||
+           matches_payload(wanted, capture, bitstring + (2 * size));
 }
