@@ -136,7 +136,7 @@ TEST_CASE("monitor filters in the kernel so that its rate goes to what was asked
     }
 }
 
-TEST_CASE("monitor reads and filters MPLS and UDP, also in VPP's dialect") {
+TEST_CASE("monitor reads and filters MPLS and UDP and VPP's dialect") {
     const Underlay over = GENERATE(underlays());
     INFO(over);
     const TestRouter router(replaced(small_domain, "bfr-id: 3,", "bfr-id: 3, dialect: vpp,"), "xdp",
