@@ -114,6 +114,10 @@ foreach(target domain-file control-socket oam mtu igmp mld isis ospf lacp lldp)
         WITH FIXTURES_REQUIRED sanitized PROCESSORS 2)
 endforeach()
 
+foreach(underlay mpls-ipv4 udp-ipv4 udp-ipv6)
+    add_check(extended "ping, trace and the monitor over ${underlay}" ${build}/kernel_tests "[underlays]"
+        WITH COST 200 ENVIRONMENT BIER_UNDERLAY=${underlay})
+endforeach()
 add_check(extended "the kill-at-every-step sweeps" ${build}/kernel_tests --filenames-as-tags "[extended][#faults_test]"
     WITH COST 800)
 add_check(extended "Geant2012 and freeRtr's scenarios" ${build}/kernel_tests --filenames-as-tags "[extended][#network_test]"
