@@ -83,7 +83,8 @@ TEST_CASE("every entry of a large table is found until it is removed", "[slow]")
             router.expect_drop(router.arriving("p1", packet), "untrusted-source");
         packet.si = 1;
         packet.source = address(address_in_crowd(1));
-        router.expect_drop(router.arriving("p1", packet), "unknown-bift");
+        router.expect_drop(router.arriving("p1", packet),
+                           underlay().is_bierv6() ? "unknown-bift" : "wrong-label");
         router.expect_passed({{"acc0", Udp{.group = group_in_crowd(id)}.frame(host_mac)}});
     }
 }
