@@ -141,6 +141,24 @@ foreach(underlay mpls-ipv4 udp-ipv4 udp-ipv6)
     add_check(long "the data plane's slow tests over ${underlay}" ${build}/kernel_tests --filenames-as-tags "${slow}"
         WITH ENVIRONMENT BIER_UNDERLAY=${underlay})
 endforeach()
+add_check(extended "clouds and the lab" ${build}/kernel_tests --filenames-as-tags
+    "[extended][#cloud_test],[extended][#tools_test]" WITH COST 100)
+add_check(extended "moves between encapsulations" ${build}/kernel_tests --filenames-as-tags "[extended][#changes_test]"
+    WITH COST 300)
+# Runs the hosts' and the daemon's tests again, over another encapsulation than BIERv6.
+function(add_hosts_check label underlay)
+    list(TRANSFORM ARGN REPLACE .+ "[#\\0_test]~[.]~[one-underlay]" OUTPUT_VARIABLE specs)
+    list(JOIN specs , spec)
+    list(JOIN ARGN ", " files)
+    add_check(${label} "${underlay}: ${files}" ${build}/kernel_tests --filenames-as-tags "${spec}"
+        WITH COST 400 ENVIRONMENT BIER_UNDERLAY=${underlay})
+endfunction()
+add_hosts_check(extended udp-ipv4 host_groups datagrams path_mtu)
+add_hosts_check(extended mpls-ipv4 membership following changes)
+foreach(underlay mpls-ipv4 udp-ipv4 udp-ipv6)
+    add_hosts_check(long ${underlay} access_port datagrams diagnosis host_groups path_mtu programs settings)
+    add_hosts_check(long ${underlay} changes domain following membership multihoming service)
+endforeach()
 add_check(extended "each file compiles by itself" separate ${build}/separate WITH COST 100 PROCESSORS 2)
 
 # ASan's own memory would not fit under the caps, and would pass for a leak in the soak.

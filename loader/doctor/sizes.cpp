@@ -18,7 +18,8 @@ constexpr auto probe_patience = 300ms;
 constexpr auto recent_error = 1min;
 
 routing::LearnedMtus probe_once(const routing::Plan& plan, const std::vector<routing::Port>& ports,
-                                const std::vector<routing::Reachability>& neighbors) {
+                                const std::vector<routing::Reachability>& neighbors,
+                                bool awaits_reports) {
     probing::PathProber prober(probe_patience);
     prober.follow(plan, neighbors, ports);
     const auto deadline = probing::PathProber::Clock::now() + (probe_patience * 9);
@@ -27,7 +28,17 @@ routing::LearnedMtus probe_once(const routing::Plan& plan, const std::vector<rou
         prober.wait_until(due);
         prober.receive();
     }
+    // A daemon's report comes after its kernel's echo, which may have ended the search.
+    for (const auto end = probing::PathProber::Clock::now() + probe_patience;
+         awaits_reports && probing::PathProber::Clock::now() < end; prober.receive())
+        prober.wait_until(end);
     return prober.learned();
+}
+
+bool has_sent_outer_fragments(const router::State& state) {
+    return std::ranges::any_of(state.counters.events, [](const kernel::NamedCounter& event) {
+        return event.name == "outer-fragmented" && event.counter.packets != 0;
+    });
 }
 
 // `hop` has what the running router has learned, and `found` is what a probe has just shown.
@@ -138,10 +149,7 @@ bool must_say_it_reassembles(const router::State& state, const BferMtu& way, boo
 // An egress that does not reassemble loses large datagrams, and only it could tell.
 void check_egresses(const routing::Plan& plan, const router::State& state,
                     const routing::LearnedMtus& found, Findings& findings) {
-    const auto has_fragmented = [](const kernel::NamedCounter& event) {
-        return event.name == "outer-fragmented" && event.counter.packets != 0;
-    };
-    if (std::ranges::none_of(state.counters.events, has_fragmented))
+    if (!has_sent_outer_fragments(state))
         return;
     std::map<std::pair<SubDomainId, BfrId>, bool> receivers; // and whether each takes frames
     for (const routing::IngressFlow& flow : state.flows)
@@ -172,7 +180,8 @@ void check_egresses(const routing::Plan& plan, const router::State& state,
 void check_mtus(const routing::Plan& plan, const std::vector<routing::Port>& ports,
                 const std::vector<routing::Reachability>& neighbors,
                 const std::optional<router::State>& state, Findings& findings) {
-    const routing::LearnedMtus found = probe_once(plan, ports, neighbors);
+    const routing::LearnedMtus found = probe_once(
+        plan, ports, neighbors, state && !state->has_daemon && has_sent_outer_fragments(*state));
     std::vector<routing::Reachability> in_use = neighbors;
     if (state)
         add_learned(learned_in(state->manifest.outline, state->manifest.reachability), plan,

@@ -88,7 +88,7 @@ void Listeners::follow(const ListenerSettings& settings, const routing::Plan& pl
                  plan.flows, overlay.service, {},
                  [](const routing::IngressFlow& one) { return one.key.service; }))
             (flow.key.is_prefix() ? known.prefix_flows : known.flows).push_back(flow);
-        services.insert(services_.extract(id));
+        const bool is_new = !services.insert(services_.extract(id)).inserted;
         Service& service = services[id];
         service.index = plan.service_index(overlay.service).value_or(0);
         service.envelope = {{},
@@ -101,6 +101,9 @@ void Listeners::follow(const ListenerSettings& settings, const routing::Plan& pl
         service.groups.configure(settings, std::move(known), now);
         if (auto left = inherited_.extract(id))
             service.groups.resume(std::move(left.mapped()), now);
+        // As after a move to another sub-domain, which the others may have made before.
+        if (is_new)
+            service.groups.resynchronise(now);
         std::get<0>(reach).push_back(overlay.routers);
     }
     for (auto& [id, service] : std::exchange(services_, std::move(services)))

@@ -24,15 +24,33 @@ links: [{between: [in, upper], metric: 10}, [upper, out], [in, lower], {between:
 )";
 const char* const to_both = "flows: [{group: 239.1.1.1, from: in, to: [upper, out]}]\n";
 
+// `text` with an IPv4 BFR-prefix for each router, and those sub-domains.
+std::string with_sub_domains(std::string text, std::initializer_list<std::size_t> ids) {
+    constexpr std::array names{"bierv6", "mpls", "udp"};
+    for (int n = 1; n <= 4; n++)
+        text = replaced(text, fmt::format("::{}\"", n),
+                        fmt::format("::{0}\", bfr-prefix: 192.0.2.{0}", n));
+    std::string list;
+    for (const std::size_t id : ids)
+        list += fmt::format("{{id: {}, encapsulation: {}}},", id, names.at(id));
+    return replaced(text, "{id: 0}", list);
+}
+
+void apply_at(const lab::Lab& lab, const std::string& router, const std::string& text) {
+    const TempFile file(lab::with_core_interfaces(text, lab.domain()));
+    output_of({lab::sibling_program("bierctl"), "apply", file.path(), "--node", router, "--netns",
+               lab.node(router).name()});
+}
+
 class StreamThroughChanges {
 public:
-    explicit StreamThroughChanges(const lab::Lab& lab) : lab_(lab), traffic_(started(lab)) {}
+    explicit StreamThroughChanges(const lab::Lab& lab)
+        : lab_(lab), traffic_(lab.node("in:lan"), {&lab.node("upper:lan"), &lab.node("out:lan")},
+                              address("239.1.1.1"), 1ms) {}
 
     void apply(const std::string& text) const {
-        const TempFile file(lab::with_core_interfaces(text, lab_.domain()));
         for (const Router& router : lab_.domain().routers) {
-            output_of({lab::sibling_program("bierctl"), "apply", file.path(), "--node", router.name,
-                       "--netns", lab_.node(router.name).name()});
+            apply_at(lab_, router.name, text);
             traffic_.await(10);
         }
     }
@@ -45,20 +63,7 @@ public:
     }
 
 private:
-    lab::NumberedTraffic started(const lab::Lab& lab) {
-        const Address group = address("239.1.1.1");
-        for (const char* host : {"upper:lan", "out:lan"})
-            joins_.emplace_back(lab.node(host), "eth0", group, 5999);
-        REQUIRE(eventually([&] {
-            const Json groups = show(lab.node("in"), "groups").at("groups");
-            return !lab.domain().auto_membership ||
-                   (groups.size() == 1 && groups[0].at("to-bfr-ids").size() == 2);
-        }));
-        return {lab.node("in:lan"), {&lab.node("upper:lan"), &lab.node("out:lan")}, group, 1ms};
-    }
-
     const lab::Lab& lab_;
-    std::vector<lab::UdpReceiver> joins_;
     lab::NumberedTraffic traffic_;
 };
 
@@ -92,19 +97,9 @@ TEST_CASE("a new path and a new BSL lose and double nothing in a whole domain", 
 }
 
 TEST_CASE("a domain moves from each encapsulation to the next by a second sub-domain",
-          "[slow][one-underlay]") {
-    std::string file =
-        std::string(diamond) + GENERATE(as<std::string>{}, to_both, "membership: auto\n");
-    INFO(file);
-    for (int n = 1; n <= 4; n++)
-        file = replaced(file, fmt::format("::{}\"", n),
-                        fmt::format("::{0}\", bfr-prefix: 192.0.2.{0}", n));
+          "[.extended][slow]") {
     const auto with = [&](std::initializer_list<std::size_t> ids) {
-        static const std::array names{"bierv6", "mpls", "udp"};
-        std::string list;
-        for (const std::size_t id : ids)
-            list += fmt::format("{{id: {}, encapsulation: {}}},", id, names.at(id));
-        return replaced(file, "{id: 0}", list);
+        return with_sub_domains(std::string(diamond) + to_both, ids);
     };
     // The network routes both kinds of address from the start.
     const lab::Lab lab(domain_of(with({0, 1})));
@@ -116,4 +111,26 @@ TEST_CASE("a domain moves from each encapsulation to the next by a second sub-do
         CHECK(show(lab.node("out"), "sub-domains").at("sub-domains").size() == 1);
     }
     stream.check();
+}
+
+TEST_CASE("joins are learned again after a move to another sub-domain", "[.extended][slow]") {
+    // Without a query, the next report would come only after the test has given up.
+    const std::string file =
+        std::string(diamond) + "membership: auto\nlisteners: {refresh-interval: 100}\n";
+    const lab::Lab lab(domain_of(with_sub_domains(file, {1, 2})));
+    REQUIRE(lab.start_daemons(with_sub_domains(file, {1, 2})).empty());
+    const Address group = address("239.1.1.1");
+    const lab::UdpReceiver receiver(lab.node("out:lan"), "eth0", group, 5000);
+    const auto await_join = [&](const std::string& router) {
+        REQUIRE(eventually([&] { return !show(lab.node(router), "groups").at("groups").empty(); }));
+    };
+    await_join("in");
+    for (const char* router : {"out", "upper", "lower"})
+        apply_at(lab, router, with_sub_domains(file, {2, 1}));
+    await_join("out");
+    std::this_thread::sleep_for(5s); // until the egress has repeated its report for the last time
+    apply_at(lab, "in", with_sub_domains(file, {2, 1}));
+    await_join("in");
+    lab::UdpSender(lab.node("in:lan"), "eth0", group, 5000).send("again");
+    CHECK(receiver.collect(1) == std::vector<std::string>{"again"});
 }

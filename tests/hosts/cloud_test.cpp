@@ -96,7 +96,7 @@ TEST_CASE("the README's file for clouds carries streams where only UDP over IPv4
 }
 
 TEST_CASE("hosts without IPv6 learn a small MTU through their firewalls and a silent cloud",
-          "[tools]") {
+          "[.extended][tools]") {
     Cloud cloud;
     for (const char* name : cloud_hosts)
         cloud.sh(name, "sysctl -w net.ipv6.conf.{all,default}.disable_ipv6=1;"
@@ -122,7 +122,8 @@ TEST_CASE("Fragmentation Needed gives the MTU toward a neighbour that answers no
     CHECK(mtu_to(cloud["studio"], "south") == KnownMtu{1500, "interface"});
 }
 
-TEST_CASE("doctor says when the network passes ping and blocks the UDP port", "[tools]") {
+TEST_CASE("doctor says when the network passes ping and blocks the UDP port",
+          "[.extended][tools]") {
     Cloud cloud;
     cloud.pass("accept");
     INFO("before any router runs, the far kernel shows that the port is open");
@@ -149,7 +150,8 @@ TEST_CASE("doctor says when the network passes ping and blocks the UDP port", "[
 
 TEST_CASE("doctor says when a plain router lies before a neighbour in MPLS", "[tools]") {
     Cloud cloud;
-    const std::string file = replaced(read_file(cloud.file()), "udp", "mpls");
+    std::string file = replaced(read_file(cloud.file()), "udp", "mpls");
+    file.erase(file.find("  south:"));
     std::ofstream(cloud.file()) << file;
     const bool sends_time_exceeded = GENERATE(true, false);
     cloud.pass(sends_time_exceeded ? only_bier : "accept", sends_time_exceeded);

@@ -44,7 +44,7 @@ TEST_CASE("bierlab builds a lab and runs commands in it and takes it down", "[to
     CHECK(lab::list_namespaces("").empty());
 }
 
-TEST_CASE("the lab carries a flow over parallel links in every encapsulation") {
+TEST_CASE("the lab carries a flow over parallel links in every encapsulation", "[.extended]") {
     const Underlay over = GENERATE(underlays({"mpls-ipv4", "mpls-ipv6", "udp-ipv4", "udp-ipv6"}));
     INFO(over);
     Domain domain = domain_of(over.rewritten(R"(version: 1
