@@ -169,8 +169,7 @@ private:
         for (const net::Gateway& gateway : route.gateways)
             if (const auto port =
                     std::ranges::find(ports_, gateway.ifindex, &routing::Port::ifindex);
-                port != ports_.end() && std::ranges::count(found.next_hops, gateway.address,
-                                                           &routing::NextHop::gateway) == 0)
+                port != ports_.end() && net::list_neighbors(netlink_)[gateway].mac == Mac{})
                 return fmt::format("{} neigh replace {} dev {} lladdr MAC",
                                    ip_command_for(gateway.address), gateway.address.text(),
                                    shell_word(port->name));

@@ -1,14 +1,22 @@
-// Tells the neighbours on the same link from those behind a plain router.
+// Tells the neighbours on the same link from those behind another router.
 #pragma once
 
 #include <set>
 
 #include "base/address.hpp"
+#include "base/ids.hpp"
 
 namespace bier::net {
 
-// Those of the addresses that lie beyond another router, which a route alone does not tell. Each
-// gets an Echo Request with a Hop Limit of 1; only Time Exceeded counts as beyond.
-std::set<Address> find_distant(const std::set<Address>& addresses);
+struct Destination {
+    Address address;
+    IfIndex ifindex{}; // by which to send, if that matters
+
+    auto operator<=>(const Destination&) const = default;
+};
+
+// Those that lie beyond another router, which a route alone does not tell. Each gets an Echo
+// Request with a TTL of 1; only Time Exceeded counts as beyond.
+std::set<Destination> find_distant(const std::set<Destination>& destinations);
 
 } // namespace bier::net

@@ -113,7 +113,7 @@ void NextHops::choose_destinations(const routing::Plan& plan,
         return std::pair(plan.neighbors[i].bfr_prefix, neighbors[i].next_hops);
     };
     std::vector<std::size_t> candidates;
-    std::set<Address> to_probe;
+    std::set<net::Destination> to_probe;
     for (std::size_t i = 0; i < neighbors.size(); i++) {
         neighbors[i].uses_group = plan.neighbors[i].addressing == Addressing::multicast;
         if (plan.neighbors[i].addressing != Addressing::automatic ||
@@ -124,12 +124,13 @@ void NextHops::choose_destinations(const routing::Plan& plan,
             continue;
         candidates.push_back(i);
         if (!is_distant_.contains(way_to(i)))
-            to_probe.insert(plan.neighbors[i].bfr_prefix);
+            to_probe.insert({plan.neighbors[i].bfr_prefix});
     }
-    const std::set<Address> distant = net::find_distant(to_probe);
+    const std::set<net::Destination> distant = net::find_distant(to_probe);
     auto known = std::exchange(is_distant_, {});
     for (const std::size_t i : candidates) {
-        const bool is_distant = known[way_to(i)] || distant.contains(plan.neighbors[i].bfr_prefix);
+        const bool is_distant =
+            known[way_to(i)] || distant.contains({plan.neighbors[i].bfr_prefix});
         is_distant_[way_to(i)] = is_distant;
         neighbors[i].uses_group = !is_distant;
     }
@@ -152,6 +153,7 @@ std::vector<routing::Reachability> NextHops::resolve(net::Netlink& netlink,
     }
     if (waits) {
         is_distant_.clear();
+        detours_.forget();
         await_macs(netlink);
     } else {
         refresh_macs(netlink);
@@ -161,6 +163,7 @@ std::vector<routing::Reachability> NextHops::resolve(net::Netlink& netlink,
     for (const routing::Neighbor& neighbor : plan.neighbors)
         neighbors.push_back(combine(netlink, routes_.at(neighbor.bfr_prefix), ports));
     choose_destinations(plan, neighbors);
+    detours_.leave_out(plan, neighbors);
     return neighbors;
 }
 

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "net/routes.hpp"
+#include "router/detours.hpp"
 #include "routing/plan/facts.hpp"
 #include "routing/plan/plan.hpp"
 
@@ -36,6 +37,7 @@ private:
     std::set<net::Gateway> gateways_;
     std::map<net::Gateway, Mac> macs_; // kept while the kernel asks again
     std::map<std::pair<Address, std::vector<routing::NextHop>>, bool> is_distant_;
+    Detours detours_;
 };
 
 // For one whose `problem` is not empty.

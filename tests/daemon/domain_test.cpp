@@ -165,7 +165,9 @@ TEST_CASE("the daemons follow FRR round a failed link and a stopped router", "[s
     const IfIndex to_lower = next_hops("lower").at(0).ifindex;
     CHECK(eventually([&] {
         const std::vector<routing::NextHop> hops = next_hops("upper");
-        return hops.size() == 1 && hops[0].ifindex == to_lower;
+        // A label cannot go round by another router.
+        return underlay().crosses_routers() ? hops.size() == 1 && hops[0].ifindex == to_lower
+                                            : hops.empty();
     }));
     lab.set_link("in", "upper", true);
     CHECK(eventually([&] {

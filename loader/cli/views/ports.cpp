@@ -62,7 +62,7 @@ Json neighbors_json(const router::State& state) {
     const router::Manifest& manifest = state.manifest;
     Json list = Json::array();
     for (std::size_t i = 0; i < manifest.outline.neighbors.size(); i++) {
-        const auto& [next_hops, uses_group, problem, has_route, onward] =
+        const auto& [next_hops, uses_group, problem, has_route, onward, is_behind_another] =
             manifest.reachability.at(i);
         Json hops = Json::array();
         for (const routing::NextHop& hop : next_hops)
@@ -90,7 +90,7 @@ std::string neighbors_text(const router::State& state) {
     Table table({"Neighbor", manifest.outline.bfr_prefix_name(), "Interface", "Via", "MAC",
                  "Sent to", ">MTU", "Known by", "State"});
     for (std::size_t i = 0; i < manifest.outline.neighbors.size(); i++) {
-        const auto& [next_hops, uses_group, problem, has_route, onward] =
+        const auto& [next_hops, uses_group, problem, has_route, onward, is_behind_another] =
             manifest.reachability.at(i);
         std::string name = manifest.outline.neighbors[i].name;
         std::string bfr_prefix = manifest.outline.neighbors[i].bfr_prefix.text();

@@ -75,10 +75,11 @@ struct NextHop {
 
 struct Reachability {
     std::vector<NextHop> next_hops;
-    bool uses_group = false; // for bierv6-multicast
-    std::string problem;     // why some or all of the routes are left out
-    bool has_route = true;   // through the core, even if that is down or does not answer
-    BferMtus onward{};       // from that neighbour on, as its daemon last told; condensed
+    bool uses_group = false;        // for bierv6-multicast
+    std::string problem;            // why some or all of the routes are left out
+    bool has_route = true;          // through the core, even if that is down or does not answer
+    BferMtus onward{};              // from that neighbour on, as its daemon last told; condensed
+    bool is_behind_another = false; // so it lives, but the encapsulation cannot take that route
 
     bool operator==(const Reachability&) const = default;
 };

@@ -54,7 +54,7 @@ private:
                 return std::ranges::count(usual.next_hops, hop.ifindex, &NextHop::ifindex) != 0;
             }))
             return false;
-        if (backup.protects_node || !usual.next_hops.empty())
+        if (backup.protects_node || !usual.next_hops.empty() || usual.is_behind_another)
             return true;
         // If the primary itself is dead, its neighbours would pass its bits round for good.
         return has_dead_port_ && (facts_.is_settling || usual.has_route || is_told_by_port(backup));
@@ -73,6 +73,7 @@ private:
             bier_output output = tables_.outputs[via.first + i];
             output.destination = to_wire(plan_.tunnels.at(number(*backup.tunnel)).bfr_prefix);
             std::ranges::copy(reach(backup.via).next_hops[i].mac.octets, output.macs.destination);
+            output.dialect = BIER_DIALECT_RFC; // the neighbour does not look at it
             tables_.outputs.push_back(output);
         }
         return known->second;
