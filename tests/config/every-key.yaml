@@ -35,6 +35,7 @@ sub-domains:
   - {id: 0, bsl: 256, ibu: 5}
   - {id: 1, bsl: 64, encapsulation: bierv6-multicast, scope: 5, bift-id: 1000}
   - {id: 2, encapsulation: ethernet}
+  - {id: 3, encapsulation: udp, zero-checksum: accept}
 services:
   red: {type: ip, sub-domain: 1}
   lan: {type: ethernet, sub-domain: 2}
@@ -57,9 +58,12 @@ routers:
     sub-domains:
       - {id: 1, bsl: 64, bfr-id: 7, end-bier: {locator: "2001:db8:b:1::/64", opcode: "::2"}, ibu: 9}
       - {id: 0, static-bfr-ids: [30], bift-id: 5000}
+      - {id: 3, bfr-prefix: "2001:db8:5::2"}
   pe2:
     bfr-id: 2
     end-bier: "2001:db8:b::2"
+    bfr-prefix: "2001:db8:5::3"
+    dialect: freertr
     static-bfr-ids: [10-19, 25]
     igp-interfaces: {eth0: 20}
     services: {red: {source: "2001:db8:1::2"}}

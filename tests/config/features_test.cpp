@@ -64,7 +64,7 @@ TEST_CASE("collisions and contradictions among the features are errors") {
         {"ibu: 5", "ibu: 5, bift-id: 9", "3:58: give ibu or bift-id, not both"},
         {"{id: 0}", "{id: 0, scope: 3}",
          "3:30: scope is only for the encapsulation bierv6-multicast"},
-        {"{id: 0}", "{id: 0, encapsulation: mpls}", "3:38: encapsulation 'mpls' is not supported"},
+        {"{id: 0}", "{id: 0, encapsulation: gre}", "3:38: encapsulation 'gre' is not supported"},
         {"{id: 0}", "{id: 0}, {id: 0, bsl: 512, encapsulation: ethernet}",
          "3:29: sub-domain 0 has another encapsulation"},
         {"bfr-id: 70", "bfr-id: 1", "13:35: duplicate bfr-id 1; router 'a' has it on line 7"},

@@ -25,6 +25,7 @@ TEST_CASE("a manifest of layout 1 opens whole and fits its domain file") {
         {"op": "add", "path": "/reachability/0/next_hops/0/learned",
          "value": {"size": 0, "source": 0}},
         {"op": "add", "path": "/outline/group_boundaries", "value": {}},
+        {"op": "add", "path": "/outline/neighbors/0/dialect", "value": 0},
         {"op": "add", "path": "/ports/0/vlan", "value": 0},
         {"op": "add", "path": "/ports/1/vlan", "value": 0},
         {"op": "add", "path": "/ports/2/vlan", "value": 0},
