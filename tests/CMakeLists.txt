@@ -97,7 +97,7 @@ add_check(lint "the folders depend on each other one way" layers)
 foreach(linter format shell lua)
     add_check(lint ${linter} ../tools/lint ${linter} ${build})
 endforeach()
-add_check(lint tidy ../tools/lint tidy ${build} WITH COST 500 PROCESSORS 2)
+add_check(extended clang-tidy ../tools/lint tidy ${build} WITH COST 500 PROCESSORS 2)
 
 add_check(package "lintian accepts it" package/contents ${build})
 add_check(package "help agrees with the man pages and completion" package/help ${build})
@@ -159,7 +159,7 @@ foreach(underlay mpls-ipv4 udp-ipv4 udp-ipv6)
     add_hosts_check(long ${underlay} access_port datagrams diagnosis host_groups path_mtu programs settings)
     add_hosts_check(long ${underlay} changes domain following membership multihoming service)
 endforeach()
-add_check(extended "each file compiles by itself" separate ${build}/separate WITH COST 100 PROCESSORS 2)
+add_check(extended "each file compiles by itself" separate ${build} WITH COST 100 PROCESSORS 2)
 
 # ASan's own memory would not fit under the caps, and would pass for a leak in the soak.
 add_check(extended "build the unit suite with sanitizers" sanitized ${build}/fuzz -O0 unit_tests
