@@ -10,7 +10,7 @@ bierctl - BIERv6 multicast router for Linux
 
 # DESCRIPTION
 
-*bierctl* carries IPv4 and IPv6 multicast across any IPv6 network by Bit Index Explicit Replication
+*bierctl* carries IPv4 and IPv6 multicast across any IP network by Bit Index Explicit Replication
 (BIER), which needs no per-flow state in the core. It attaches XDP and tc programs to a router's interfaces, and fills their maps from one file
 that describes the whole domain; see *bierctl-domain*(5).
 
