@@ -31,6 +31,8 @@
 #define ANY_CASE(name, f, ...) name##_##f(__VA_ARGS__) ?:
 #define ANY(...) (ENCAPSULATIONS(ANY_CASE, __VA_ARGS__) 0)
 
+/* NOLINTBEGIN(bugprone-branch-clone): encapsulations share many of their answers */
+
 /* Whether it is a BIER packet for this router. If so, this sets arrival->encapsulation. */
 static __always_inline bool recognize(const struct packet* packet, struct arrival* arrival) {
     arrival->bift = NULL;
@@ -72,7 +74,6 @@ static __always_inline bool has_length(const struct arrival* arrival) {
  */
 static __always_inline int find_header(void* context, enum via path, __u32 start,
                                        const struct packet* packet, const struct arrival* arrival) {
-    /* NOLINTNEXTLINE(bugprone-branch-clone): most have no further headers */
     return CALL(arrival->encapsulation, find_header, context, path, start, packet, arrival);
 }
 
@@ -208,3 +209,5 @@ __noinline int find_in_capture(const struct capture* capture, __u32 option_type)
     barrier_var(option_type); /* or callers would leave it out where no encapsulation needs it */
     return capture ? ANY(find_in_capture, capture, option_type) : 0;
 }
+
+/* NOLINTEND(bugprone-branch-clone) */

@@ -33,7 +33,8 @@ static __always_inline bool verify_udp(void* context, enum via path, __u32 offse
                                        const struct arrival* arrival) {
     const __u32 length = bpf_ntohs(udp->len);
     if (arrival->port->sees_offloads &&
-        holds_pseudo_header_sum(udp, (const void*)udp - (2 * (__u64)address_size), address_size))
+        holds_pseudo_header_sum(
+            udp, sum_of_addresses((const void*)udp - (2 * (__u64)address_size), address_size)))
         return true;
     return path == PATH_XDP ? xdp_verify_udp(context, offset, address_size, length)
                             : tc_verify_udp(context, offset, address_size, length);

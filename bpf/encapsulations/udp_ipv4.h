@@ -144,7 +144,8 @@ static __always_inline bool udp_ipv4_admit_to_lane(const struct packet* packet,
            check_udp_ipv4(outer, packet->length) == ACCEPTED &&
            check_label((const void*)(outer + 1), packet->end) == ACCEPTED &&
            (!outer->udp.check ||
-            !holds_pseudo_header_sum(&outer->udp, &outer->ip.saddr, sizeof(outer->ip.saddr))) &&
+            !holds_pseudo_header_sum(
+                &outer->udp, sum_of_addresses(&outer->ip.saddr, sizeof(outer->ip.saddr)))) &&
            find_listed_source(arrival->generation, &sender);
 }
 

@@ -180,8 +180,8 @@ static __always_inline bool udp_ipv6_admit_to_lane(const struct packet* packet,
            check_udp_ipv6(outer, packet->length) == ACCEPTED &&
            check_label((const void*)(outer + 1), packet->end) == ACCEPTED &&
            (!outer->udp.check ||
-            !holds_pseudo_header_sum(&outer->udp, (const void*)&outer->ip.source,
-                                     sizeof(outer->ip.source))) &&
+            !holds_pseudo_header_sum(
+                &outer->udp, sum_of_addresses(&outer->ip.source, sizeof(outer->ip.source)))) &&
            find_listed_source(arrival->generation, &outer->ip.source);
 }
 

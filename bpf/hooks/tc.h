@@ -73,6 +73,19 @@ static __always_inline void count_kept(struct __sk_buff* skb, __u32 link_length,
                 for_ttl ? BIER_STREAM_KEPT_FOR_TTL : BIER_STREAM_KEPT_FOR_SOURCE);
 }
 
+/*
+ * Returns whether the packet has one. The kernel gets it all the same, in case the label is its
+ * own. But no label takes a packet past an access port's filters.
+ */
+static __always_inline bool count_wrong_label(struct __sk_buff* skb, const struct packet* packet,
+                                              const struct arrival* arrival, enum traffic traffic) {
+    if ((traffic != OTHER_TRAFFIC && arrival->port->is_access) || arrival->bift ||
+        !has_wrong_label(packet, arrival))
+        return false;
+    tc_drop(skb, BIER_DROP_WRONG_LABEL, packet->length);
+    return true;
+}
+
 /* An accepted packet may need to go round by the router's veth first. */
 static __always_inline int make_ready(struct __sk_buff* skb, __u32 link_length, bool unfinished,
                                       const struct arrival* arrival, struct decision* decision) {
@@ -117,13 +130,8 @@ __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 origin) 
     const enum traffic traffic = classify(&packet, &arrival);
     if (is_tagged && traffic != ACCESS_FRAME)
         return TC_ACT_UNSPEC;
-    /* The kernel gets it all the same, in case the label is one of its own. But no label
-     * takes a packet past an access port's filters. */
-    if ((traffic == OTHER_TRAFFIC || !arrival.port->is_access) && !arrival.bift &&
-        has_wrong_label(&packet, &arrival)) {
-        tc_drop(skb, BIER_DROP_WRONG_LABEL, packet.length);
+    if (count_wrong_label(skb, &packet, &arrival, traffic))
         return TC_ACT_UNSPEC;
-    }
     if (traffic == OTHER_TRAFFIC)
         return inspect_other(skb, link_length, &packet, &arrival);
     struct path_facts facts = {.hidden_tag = skb->vlan_present ? VLAN_TAG_LENGTH : 0,

@@ -73,7 +73,7 @@ static long tc_add_chunk(__u32 round __attribute__((unused)), struct summing* su
     return add_chunk(PATH_TC, summing);
 }
 
-enum { MAX_SUMMED_CHUNKS = 65536 / sizeof(union tc_scratch) + 1 };
+enum { MAX_SUMMED_CHUNKS = (65536 / sizeof(union tc_scratch)) + 1 };
 
 /*
  * The folded sum of an IP packet's addresses, which start at `offset`, and of the `length` octets

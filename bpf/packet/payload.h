@@ -64,17 +64,21 @@ static __always_inline void read_frame_payload(const struct ethhdr* frame,
         payload->access_length -= VLAN_TAG_LENGTH;
 }
 
+/* The source and the destination, each of that size. */
+static __always_inline __u64 sum_of_addresses(const void* source, __u32 address_size) {
+    __u64 sum = 0;
+#pragma unroll
+    for (__u32 i = 0; i < address_size / 2; i++)
+        sum += ((const __u32*)source)[i];
+    return sum;
+}
+
 /*
  * A sender that leaves the UDP checksum to its NIC stores the pseudo-header's sum in the field.
  * Nothing else tells XDP. A finished checksum matches by chance once in 65535, at no harm.
  */
-static __always_inline bool holds_pseudo_header_sum(const struct udphdr* udp,
-                                                    const __u32* addresses, __u32 address_size) {
-    __u64 sum = (__u64)bpf_htons(IPPROTO_UDP) + udp->len;
-#pragma unroll
-    for (__u32 i = 0; i < address_size / 2; i++)
-        sum += addresses[i];
-    return udp->check == fold_checksum(sum);
+static __always_inline bool holds_pseudo_header_sum(const struct udphdr* udp, __u64 addresses) {
+    return udp->check == fold_checksum(addresses + bpf_htons(IPPROTO_UDP) + udp->len);
 }
 
 static __always_inline bool has_unfinished_checksum(const struct packet* packet) {
@@ -86,17 +90,23 @@ static __always_inline bool has_unfinished_checksum(const struct packet* packet)
         ethertype = ((const __be16*)start)[1];
         start += VLAN_TAG_LENGTH;
     }
+    const struct udphdr* udp = NULL;
+    __u64 addresses = 0;
     if (ethertype == bpf_htons(ETH_P_IP)) {
         const struct iphdr* ip = start;
-        const struct udphdr* udp = start + ((__u64)ip->ihl * 4);
-        return ip->protocol == IPPROTO_UDP && (void*)(udp + 1) <= packet->end &&
-               holds_pseudo_header_sum(udp, &ip->saddr, sizeof(ip->saddr));
+        if (ip->protocol != IPPROTO_UDP)
+            return false;
+        udp = start + ((__u64)ip->ihl * 4);
+        addresses = sum_of_addresses(&ip->saddr, sizeof(ip->saddr));
+    } else {
+        const struct bier_ipv6* ip = start;
+        if (ethertype != bpf_htons(ETH_P_IPV6) || (void*)(ip + 1) > packet->end ||
+            ip->next_header != IPPROTO_UDP)
+            return false;
+        udp = (const void*)(ip + 1);
+        addresses = sum_of_addresses(&ip->source, sizeof(ip->source));
     }
-    const struct udp_ipv6* both = start;
-    return ethertype == bpf_htons(ETH_P_IPV6) && (void*)(both + 1) <= packet->end &&
-           both->ip.next_header == IPPROTO_UDP &&
-           holds_pseudo_header_sum(&both->udp, (const void*)&both->ip.source,
-                                   sizeof(both->ip.source));
+    return (void*)(udp + 1) <= packet->end && holds_pseudo_header_sum(udp, addresses);
 }
 
 /* To its payload the domain is one router hop, which ends any loop through access networks. */

@@ -62,16 +62,46 @@ std::set<SetId> sets_of(const Reader& reader, const std::map<BfrId, Field>& used
     return sets;
 }
 
+// A set's BIFT-id, unless it cannot have one.
+std::optional<BiftId> usable_id(const Reader& reader, const Field& field, const BiftIds& ids,
+                                const SubDomain& sub_domain, SetId si) {
+    const auto id = ids.of(si);
+    if (!id)
+        reader.report(field, "no BIFT-id of 20 bits is left for SI {} of sub-domain {}", number(si),
+                      number(sub_domain.id));
+    else if (encapsulations::of(sub_domain.encapsulation).has_labels &&
+             number(*id) < BIER_LEAST_LABEL)
+        reader.report(field, "label {} is reserved; the least is {}", number(*id),
+                      int{BIER_LEAST_LABEL});
+    else
+        return id;
+    return std::nullopt;
+}
+
+struct BiftIdUse {
+    const SubDomain* sub_domain;
+    SetId si;
+    Field own_field;
+};
+
+void report_collision(const Reader& reader, const Field& common, BiftId id, const BiftIdUse& first,
+                      const BiftIdUse& second) {
+    const Field blamed = second.own_field ? second.own_field : first.own_field;
+    reader.report(
+        blamed ? blamed : common,
+        "{} {} stands for both sub-domain {}, bsl {}, SI {} and sub-domain {}, bsl {}, SI {}",
+        encapsulations::of(second.sub_domain->encapsulation).has_labels
+            ? "the label ranges overlap: label"
+            : "BIFT-id",
+        number(id), number(first.sub_domain->id), number(first.sub_domain->bsl), number(first.si),
+        number(second.sub_domain->id), number(second.sub_domain->bsl), number(second.si));
+}
+
 // The BIFT-ids that one router expects. `own` is null for those of routers without their own.
 void check_bift_ids(const Reader& reader, const Domain& domain, const std::vector<Field>& common,
                     const std::vector<std::set<SetId>>& sets, const Router& router,
                     const RouterFields* own) {
-    struct Use {
-        const SubDomain* sub_domain;
-        SetId si;
-        Field own_field;
-    };
-    std::map<BiftId, Use> uses;
+    std::map<BiftId, BiftIdUse> uses;
     for (std::size_t i = 0; i < domain.sub_domains.size(); i++) {
         const SubDomain& sub_domain = domain.sub_domains[i];
         const BiftIds ids = router.in(sub_domain.id).bift_ids_for(sub_domain);
@@ -79,33 +109,15 @@ void check_bift_ids(const Reader& reader, const Domain& domain, const std::vecto
         if (own != nullptr && own->in(sub_domain.id).bift_ids.contains(sub_domain.bsl))
             own_field = own->in(sub_domain.id).bift_ids.at(sub_domain.bsl);
         for (const SetId si : sets[i]) {
-            const auto id = ids.of(si);
-            if (!id) {
-                reader.report(own_field ? own_field : common[i],
-                              "no BIFT-id of 20 bits is left for SI {} of sub-domain {}",
-                              number(si), number(sub_domain.id));
+            const auto id =
+                usable_id(reader, own_field ? own_field : common[i], ids, sub_domain, si);
+            if (!id)
+                break;
+            const BiftIdUse use{&sub_domain, si, own_field};
+            if (const auto [entry, is_new] = uses.try_emplace(*id, use); !is_new) {
+                report_collision(reader, common[i], *id, entry->second, use);
                 break;
             }
-            const bool is_label = encapsulations::of(sub_domain.encapsulation).has_labels;
-            if (is_label && number(*id) < BIER_LEAST_LABEL) {
-                reader.report(own_field ? own_field : common[i],
-                              "label {} is reserved; the least is {}", number(*id),
-                              int{BIER_LEAST_LABEL});
-                break;
-            }
-            const auto [entry, is_new] = uses.try_emplace(*id, Use{&sub_domain, si, own_field});
-            if (is_new)
-                continue;
-            const Use& other = entry->second;
-            const Field blamed = own_field ? own_field : other.own_field;
-            reader.report(blamed ? blamed : common[i],
-                          "{} {} stands for both sub-domain {}, bsl {}, SI {} and sub-domain "
-                          "{}, bsl {}, SI {}",
-                          is_label ? "the label ranges overlap: label" : "BIFT-id", number(*id),
-                          number(other.sub_domain->id), number(other.sub_domain->bsl),
-                          number(other.si), number(sub_domain.id), number(sub_domain.bsl),
-                          number(si));
-            break;
         }
     }
 }

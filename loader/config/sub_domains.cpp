@@ -49,6 +49,10 @@ void read_encapsulation(const Reader& reader, const Mapping& keys, SubDomain& su
         }
 }
 
+std::string_view name_of_parameter(const SubDomain& sub_domain) {
+    return sub_domain.parameters.empty() ? "scope" : sub_domain.parameters.begin()->first;
+}
+
 } // namespace
 
 std::vector<Field> read_sub_domains(const Reader& reader, const Field& field, Domain& domain) {
@@ -84,10 +88,9 @@ std::vector<Field> read_sub_domains(const Reader& reader, const Field& field, Do
         }
         if (earlier && (earlier->encapsulation != sub_domain.encapsulation ||
                         earlier->parameters != sub_domain.parameters))
-            reader.report(
-                id_field, "sub-domain {} has another encapsulation or {} at its first bsl",
-                number(*id),
-                sub_domain.parameters.empty() ? "scope" : sub_domain.parameters.begin()->first);
+            reader.report(id_field,
+                          "sub-domain {} has another encapsulation or {} at its first bsl",
+                          number(*id), name_of_parameter(sub_domain));
         sub_domains.push_back(sub_domain);
         id_sources.push_back(ids ? ids->second : id_field);
     }

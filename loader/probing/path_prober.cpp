@@ -17,7 +17,7 @@ constexpr auto between_greetings = 100ms;
 } // namespace
 
 PathProber::PathProber(Clock::duration patience, routing::LearnedMtus learned)
-    : patience_(patience),      learned_(std::move(learned)) {}
+    : patience_(patience), learned_(std::move(learned)) {}
 
 PathProber::Path PathProber::make_path(const routing::PathKey& key, std::uint32_t ceiling) {
     const std::uint32_t base = protocols::least_probe_size(key.bfr_prefix);

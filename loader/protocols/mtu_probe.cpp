@@ -184,7 +184,11 @@ std::optional<MtuProbe> read_icmp_error(const IpStart& ip, MtuProbe::Kind kind, 
 void write_form_header(Writer& writer, const MtuProbe& message) {
     const IcmpNumbers icmp = icmp_for(message.destination);
     if (message.form == MtuProbe::Form::udp)
-        writer.u16(probe_source_port).u16(probe_udp_port).u32(0).u32(probe_label_entry).u32(probe_channel);
+        writer.u16(probe_source_port)
+            .u16(probe_udp_port)
+            .u32(0)
+            .u32(probe_label_entry)
+            .u32(probe_channel);
     else
         writer.u8(message.kind == MtuProbe::Kind::report ? icmp.reply : icmp.request).u8(0).u16(0);
 }

@@ -241,7 +241,7 @@ std::optional<Lsa> read_lsa(Bytes octets, std::uint16_t esi_type) {
     if (cursor.is_short() ||
         (!is_extended_prefix && (type < LsType::router || type > LsType::external)))
         return std::nullopt;
-    Cursor body(cursor.take(header.length - lsa_header_length));
+    const Cursor body(cursor.take(header.length - lsa_header_length));
     if (cursor.is_short()) {
         lsa.malformed++;
     } else if (is_extended_prefix) {

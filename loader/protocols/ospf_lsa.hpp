@@ -31,7 +31,7 @@ Address address_of(std::uint32_t id);
 std::uint32_t id_of(const Address& ipv4);
 
 struct LsaKey {
-    LsType type{};
+    LsType type = LsType::router;
     RouterId router{};
     std::uint32_t id = 0;
 

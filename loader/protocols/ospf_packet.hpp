@@ -8,7 +8,7 @@ namespace bier::protocols::ospf {
 enum class PacketType : std::uint8_t { hello = 1, description, request, update, acknowledgment };
 
 struct Packet {
-    PacketType type{};
+    PacketType type = PacketType::hello;
     RouterId router{};
     AreaId area{};
     Bytes body{};

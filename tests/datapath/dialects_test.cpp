@@ -26,7 +26,7 @@ sub-domains: [)" +
 // At BSL 64, whose code is 1.
 Bier as_vpp(Bier packet) {
     packet.bsl_code = 0;
-    packet.proto = packet.payload_type == 41 ? 5 : packet.payload_type == 59 ? 8 : 4;
+    packet.proto = std::map<unsigned, unsigned>{{4, 4}, {41, 5}, {59, 8}}.at(packet.payload_type);
     return packet;
 }
 

@@ -15,8 +15,8 @@ Bier changed(Bier packet, std::optional<unsigned> bift_id, const char* destinati
 // An underlay gives labels of its own to each router that has no `sub-domains`.
 std::string with_common_ids(std::string yaml) {
     for (const std::string id : {"bfr-id: 1,", "bfr-id: 2,", "bfr-id: 3,", "bfr-id: 9,"})
-        if (yaml.find(id + " sub-domains") == std::string::npos)
-            yaml = replaced(yaml, id, id + " sub-domains: [{id: 0}],");
+        if (const std::string listed = id + " sub-domains"; yaml.find(listed) == std::string::npos)
+            yaml.insert(yaml.find(id) + id.size(), " sub-domains: [{id: 0}],");
     return yaml;
 }
 

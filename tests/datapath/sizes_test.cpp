@@ -67,6 +67,7 @@ TEST_CASE("every entry of a large table is found until it is removed", "[slow]")
     for (unsigned id = 1; id <= flows; id++) {
         const Udp payload{.group = group_in_crowd(id)};
         Bier header = imposed(for_bfer(id), payload);
+        header.source = address("2001:db8:b::f000");
         header.bfir_id = routers + 1;
         router.expect_imposed({"acc0", payload.frame(host_mac)}, {}, {toward(id, header)});
     }
@@ -89,7 +90,9 @@ TEST_CASE("every entry of a large table is found until it is removed", "[slow]")
     }
 }
 
-static void check_verifier_room(const kernel::EmbeddedObject& programs) {
+namespace {
+
+void check_verifier_room(const kernel::EmbeddedObject& programs) {
     const kernel::Datapath datapath = kernel::Datapath::create(programs);
     for (const char* name : kernel::program_names) {
         const std::uint32_t count = datapath.verified_instructions(name);
@@ -98,6 +101,8 @@ static void check_verifier_room(const kernel::EmbeddedObject& programs) {
         CHECK(count <= 500'000);
     }
 }
+
+} // namespace
 
 TEST_CASE("each program leaves half of the verifier's limit free", "[vm][one-underlay]") {
     check_verifier_room(kernel::embedded_objects().front());

@@ -110,8 +110,10 @@ void check_hosts_own_traffic(const TestRouter& router) {
     const Bier ends = router.addressed_to("dut", {});
     const Frame own = router.arriving("core0", {.bits = {3}});
     const Octets labelled = behind(own, bier_offset(own.octets));
-    const auto to_port = [&](unsigned source, unsigned port, const Octets& data) {
-        return from_a(router, 17, udp_datagram(ends.source, ends.destination, source, port, data));
+    const auto to_port = [&](unsigned source_port, unsigned destination_port, const Octets& data) {
+        return from_a(
+            router, 17,
+            udp_datagram(ends.source, ends.destination, source_port, destination_port, data));
     };
     Frames frames{to_port(50000, mpls_port + 1, labelled),
                   to_port(mpls_port, 53, labelled),

@@ -9,7 +9,7 @@ namespace {
 
 using namespace protocols::isis;
 
-enum PduWay : std::uint8_t { as_frame = 1, as_tlvs = 2, on_second_port = 4 };
+enum PduWay : std::uint8_t { as_frame = 1, as_tlvs = 2, on_second_circuit = 4 };
 
 constexpr CodePoints dialect{0, 250, 251, 252};
 
@@ -47,7 +47,7 @@ void run_isis_with(Bytes input, const std::vector<std::uint32_t>& metrics) {
     for (const auto& [seconds, way, message] : read_script(input)) {
         now += std::chrono::seconds(seconds);
         const Octets octets = (way & as_tlvs) != 0 ? lsp_around(message, ++sequence) : message;
-        const std::size_t port = (way & on_second_port) != 0 && !metrics.empty() ? 1 : 0;
+        const std::size_t port = (way & on_second_circuit) != 0 && !metrics.empty() ? 1 : 0;
         speaker.receive((way & as_frame) != 0 ? pdu_in(octets).value_or(Bytes{}) : octets, now,
                         port);
         if (const auto pdu = decode_pdu(octets))
@@ -105,7 +105,7 @@ std::vector<Octets> isis_sessions() {
     return {write_script({{0, as_frame, frame_of({}, encode_pdu(hello, "another key"))},
                           {0, 0, encode_pdu(hello, "another key")},
                           {0, 0, encode_pdu(csnp, "")},
-                          {0, on_second_port, encode_pdu(hello, "")},
+                          {0, on_second_circuit, encode_pdu(hello, "")},
                           lsp_of(2, {1, 3, 4}),
                           lsp_of(3, {2, 4}),
                           lsp_of(4, {2, 3})})};

@@ -53,7 +53,7 @@ public:
                   "0 errors, 0 warnings\n");
             Counts drops = nonzero((*this)[name], "drops");
             drops.erase("no-listener"); // the first datagrams may be ahead of the joins
-            CHECK(drops == Counts{});
+            CHECK(drops.empty());
         }
     }
 
@@ -92,7 +92,7 @@ TEST_CASE("the README's file for clouds carries streams where only UDP over IPv4
         lab::stop_service(cloud[name], "bierctl", SIGTERM);
     CHECK(exchange_with(cloud["studio"], cloud["north"], "192.0.2.2", SOCK_DGRAM, 6635));
     cloud.sh("studio", "ping -c 1 -s 3000 192.0.2.2");
-    CHECK(nonzero(cloud["north"], "drops") == Counts{});
+    CHECK(nonzero(cloud["north"], "drops").empty());
 }
 
 TEST_CASE("hosts without IPv6 learn a small MTU through their firewalls and a silent cloud",

@@ -248,5 +248,5 @@ TEST_CASE("behind a label doctor names them only for what cannot do without oute
                    has_text("BFR-ids 2 have not said"));
         lab::start_daemon(hosts["b"], {hosts.file(), "--node", "b"});
     }
-    CHECK(hosts.consult("a").count("reassembly") == 0);
+    CHECK(!hosts.consult("a").contains("reassembly"));
 }

@@ -137,7 +137,7 @@ TEST_CASE("the responder answers as draft-ietf-bier-ping has it") {
     };
     // The MTU is what the port's 1700 bytes leave behind the outer header.
     const auto mapping = [&](unsigned type, const Octets& interface) {
-        return big_endian(static_cast<std::size_t>(1700 - over.overhead() + 44), 2) +
+        return big_endian(1700 - static_cast<std::size_t>(over.overhead()) + 44, 2) +
                big_endian(type, 1) + Octets(1) + wire_of(over.bfr_prefix("2001:db8:b::2")) +
                interface + from_hex("0028") + si_bitstring(2, 0xa);
     };

@@ -33,7 +33,7 @@ links: [[b1, f2], [f2, b3], [b3, f4]]
 const std::array<std::string, 5> line_names{"", "b1", "f2", "b3", "f4"};
 
 std::optional<std::string> installed_freertr() {
-    const std::string folder = environment("BIER_FREERTR");
+    std::string folder = environment("BIER_FREERTR");
     if (std::filesystem::exists(folder + "/rtr.jar") &&
         std::filesystem::exists(folder + "/rawInt.bin"))
         return folder;

@@ -86,7 +86,7 @@ public:
     void check_no_drops() const {
         for (const auto& [name, id] : ids)
             if (!vpps_.contains(name))
-                CHECK(nonzero(node(name), "drops") == Counts{});
+                CHECK(nonzero(node(name), "drops").empty());
     }
 
 private:
@@ -96,8 +96,12 @@ private:
     }
 
     // That of `name` on its link to `other`.
-    static std::string link_address(const std::string& name, const std::string& other) {
-        return fmt::format("10.0.{}.{}", ids.at(name == "mid" ? other : name), ids.at(name));
+    static std::string link_address(const std::string& at, const std::string& toward) {
+        return fmt::format("10.0.{}.{}", ids.at(at == "mid" ? toward : at), ids.at(at));
+    }
+
+    static std::string ports_of(const std::string& name) {
+        return name == "mid" ? "core: [to-in, to-left, to-right]" : "core: [to-mid], access: [lan]";
     }
 
     [[nodiscard]] std::string domain_file() const {
@@ -106,10 +110,7 @@ private:
             text +=
                 fmt::format("  {0}: {{bfr-id: {1}, bfr-prefix: 192.0.2.{1}, sub-domains: [{{id: "
                             "0, bift-id: {1}00}}], {2}}}\n",
-                            name, id,
-                            vpps_.contains(name) ? "dialect: vpp"
-                            : name == "mid"      ? "core: [to-in, to-left, to-right]"
-                                                 : "core: [to-mid], access: [lan]");
+                            name, id, vpps_.contains(name) ? "dialect: vpp" : ports_of(name));
         text += "links: [[in, mid], [mid, left], [mid, right]]\nflows:\n";
         for (const char* group : groups)
             text += fmt::format("  - {{group: '{}', from: in, to: [left, right]}}\n", group);

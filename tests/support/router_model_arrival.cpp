@@ -259,7 +259,8 @@ private:
         const bool is_option = router_.sub_domains.at(bift->first).is_bierv6();
         if (port_.leads_to_vpp && packet_[at + 5] >> 4U == code - 1)
             translate_from_vpp(at);
-        if (packet_[at + 5] >> 4U != code || (is_option && packet_[at - 1] != 12 + (bsl / 8)))
+        if (unsigned{packet_[at + 5]} >> 4U != code ||
+            (is_option && packet_[at - 1] != 12 + (bsl / 8)))
             return drop("bad-bsl");
         if (packet_.size() < at + 12 + (bsl / 8))
             return drop("truncated");

@@ -89,11 +89,12 @@ Lab::Lab(Domain domain, LabOptions options)
         fail("lab {} is up already; take it down, or choose another --name", quote(options_.name));
     const bool is_one_lan =
         !wiring_.domain.links && options_.plain_routers.empty() && options_.igp == Igp::none;
+    const int forwards = is_one_lan ? 0 : 1;
     for (const std::string& name : wiring_.nodes)
         add_node(name).run([&] {
-            net::write_sysctl("ipv6/conf/all/forwarding", is_one_lan ? 0 : 1);
+            net::write_sysctl("ipv6/conf/all/forwarding", forwards);
             if (has_ipv4_routers(wiring_.domain))
-                net::write_sysctl("ipv4/conf/all/forwarding", is_one_lan ? 0 : 1);
+                net::write_sysctl("ipv4/conf/all/forwarding", forwards);
         });
     for (const auto& segment : wiring_.segments())
         add_segment(segment);

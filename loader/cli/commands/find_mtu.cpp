@@ -35,6 +35,17 @@ bool is_any_running(const Searches& searches) {
     return std::ranges::any_of(searches, [](const auto& one) { return one.second.is_running(); });
 }
 
+// `sizes` are by sequence number.
+void await_replies(Prober& prober, double timeout,
+                   const std::map<std::uint32_t, std::uint32_t>& sizes, Searches& searches) {
+    const auto deadline = after(timeout);
+    while (is_any_running(searches) && Prober::Clock::now() < deadline && interruption() == 0)
+        for (const auto& [reply, round_trip, ids] : prober.await(deadline))
+            if (const auto one = searches.find(ids.empty() ? BfrId{} : ids.front());
+                one != searches.end())
+                one->second.note_passed(sizes.at(reply.sequence));
+}
+
 Searches search(Prober& prober, double timeout) {
     const std::uint32_t base = protocols::least_probe_size(prober.local().bfr_prefix);
     Searches searches;
@@ -52,12 +63,7 @@ Searches search(Prober& prober, double timeout) {
             prober.set_size(size);
             sizes[prober.send({to.begin(), to.end()})] = size;
         }
-        const auto deadline = after(timeout);
-        while (is_any_running(searches) && Prober::Clock::now() < deadline && interruption() == 0)
-            for (const auto& [reply, round_trip, ids] : prober.await(deadline))
-                if (const auto one = searches.find(ids.empty() ? BfrId{} : ids.front());
-                    one != searches.end())
-                    one->second.note_passed(sizes.at(reply.sequence));
+        await_replies(prober, timeout, sizes, searches);
         for (auto& [id, one] : searches)
             for (const std::uint32_t size : one.go_on())
                 wanted[size].insert(id);
