@@ -241,7 +241,7 @@ std::optional<Lsa> read_lsa(Bytes octets, std::uint16_t esi_type) {
     if (cursor.is_short() ||
         (!is_extended_prefix && (type < LsType::router || type > LsType::external)))
         return std::nullopt;
-    const Cursor body(cursor.take(header.length - lsa_header_length));
+    Cursor body(cursor.take(header.length - lsa_header_length));
     if (cursor.is_short()) {
         lsa.malformed++;
     } else if (is_extended_prefix) {
@@ -249,7 +249,10 @@ std::optional<Lsa> read_lsa(Bytes octets, std::uint16_t esi_type) {
             if (tlv == extended_prefix_tlv)
                 read_extended_prefix(Cursor(value), esi_type, lsa);
     } else {
-        (type == LsType::router ? read_router_links : read_network_or_summary)(body, lsa);
+        if (type == LsType::router)
+            read_router_links(body, lsa);
+        else
+            read_network_or_summary(body, lsa);
         lsa.malformed += body.is_short() ? 1U : 0U;
     }
     return lsa;
