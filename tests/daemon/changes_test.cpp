@@ -79,7 +79,11 @@ std::uint64_t copies_to(const lab::Lab& lab, const std::string& router, const st
 } // namespace
 
 TEST_CASE("a new path and a new BSL lose and double nothing in a whole domain", "[slow]") {
-    const std::string file = std::string(diamond) + to_both;
+    // An underlay's own labels name no BSL, and so would pass to whichever comes first.
+    std::string file = std::string(diamond) + to_both;
+    for (int n = 1; n <= 4; n++)
+        file = replaced(file, fmt::format("::{}\"", n),
+                        fmt::format("::{}\", sub-domains: [{{id: 0}}]", n));
     const lab::Lab lab(domain_of(underlay().rewritten(file)));
     REQUIRE(lab.start_daemons(underlay().rewritten(file)).empty());
     StreamThroughChanges stream(lab);
