@@ -1,6 +1,8 @@
 // The daemon as a leaf of FRR's isisd, and as a client of its ospfd.
 #include <csignal>
 
+#include <fmt/format.h>
+
 #include "lab/lab.hpp"
 #include "lab/services.hpp"
 #include "protocols/isis_pdu.hpp"

@@ -1,6 +1,8 @@
 // The election, and the timers around it.
 #include <random>
 
+#include <fmt/format.h>
+
 #include "routing/plan/election.hpp"
 #include "routing/plan/segment_timers.hpp"
 #include "support/catch.hpp"
