@@ -1,3 +1,5 @@
+#include <thread>
+
 #include <random>
 
 #include <fmt/format.h>
@@ -195,7 +197,8 @@ TEST_CASE("copies for a port that has gone down are counted") {
     const TestRouter router(small_domain, path);
     router.run({"ip", "link", "set", "core1", "down"});
     const Bier packet{.bits = {2, 3}};
-    for (int i = 0; i < 600; i++)
+    // Each CPU counts its losses 512 packets late, and this thread may move between them.
+    for (unsigned i = 0; i < 600 * std::thread::hardware_concurrency(); i++)
         router.expect(router.arriving("core0", packet),
                       {router.to("c", "core2", packet.forwarded({3}))});
     const Counts drops = router.drops();

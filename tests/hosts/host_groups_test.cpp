@@ -203,6 +203,7 @@ TEST_CASE("a boundary keeps its groups from crossing a port either way", "[slow]
                              "- {group: 239.2.1.1, from: [a, b], to: [a, b]}\n"));
     hosts.add_site("a", "eth1", "site", 1);
     hosts.start();
+    const bool is_static = !show(hosts["a"], "flows").at("flows").empty();
     for (const std::string group : {"239.1.1.1", "ff1e::101", "239.2.1.1"}) {
         INFO(group);
         const PlainSocket outside = PlainSocket(hosts["site"], group).join();
@@ -210,6 +211,8 @@ TEST_CASE("a boundary keeps its groups from crossing a port either way", "[slow]
         const PlainSocket inward = PlainSocket(hosts["site"], group).with_ttl(8);
         const PlainSocket outward = PlainSocket(hosts["b"], group).with_ttl(8);
         if (group == "239.2.1.1") {
+            if (!is_static) // a datagram ahead of the joins would count as a drop
+                hosts.await_group("a", group, 1, 1);
             await_stream(inward, {&inside, &outside});
             await_stream(outward, {&inside, &outside});
             continue;
@@ -219,7 +222,6 @@ TEST_CASE("a boundary keeps its groups from crossing a port either way", "[slow]
         expect_datagram(outward, {&inside}, {&outside});
     }
     // A join behind the boundary asks for nothing, but the file's flows come all the same.
-    const bool is_static = !show(hosts["a"], "flows").at("flows").empty();
     CHECK(nonzero(hosts["a"], "drops") == Counts{{"group-boundary", is_static ? 4 : 2}});
     CHECK(show(hosts["a"], "boundary").at("group-boundaries") ==
           Json{{"eth1", {"239.1.0.0/16", "ff1e::100/120"}}});
