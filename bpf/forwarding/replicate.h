@@ -3,7 +3,7 @@
 
 #include "forwarding/groups.h"
 #include "forwarding/ranges.h"
-#include "forwarding/reroute.h"
+#include "forwarding/relay.h"
 #include "forwarding/segment.h"
 #include "fragments/cut.h"
 #include "state/streams.h"
@@ -27,7 +27,7 @@ static __always_inline int usual_route(const struct decision* decision,
 }
 
 static __always_inline bool can_scan(const struct bier_ecmp_table* table) {
-    return table->fbm_count <= MAX_SCANNED_FBMS &&
+    return table->fbm_count <= MAX_SCANNED_FBMS && !table->has_relays &&
            table->first_fbm + table->fbm_count <= BIER_HOT_FBMS;
 }
 
@@ -48,6 +48,8 @@ static __always_inline void scan_fbms(const struct walk* walk, const struct bier
 /* Serves all the bits of one bit's neighbour, so the work grows with the copies. */
 static long follow_bit(__u32 round __attribute__((unused)), struct walk* walk) {
     struct decision* decision = walk->decision;
+    if (is_list_full(decision))
+        return 1;
     const __u32 bit = find_bit(&decision->search.unserved, decision->header.words) % BIER_MAX_BSL;
     const __u32 index = walk->table->first_fbm + walk->table->fbm_of_bit[bit];
     const struct bier_fbm* fbm = find_fbm(decision->generation, index);
@@ -61,9 +63,11 @@ static long follow_bit(__u32 round __attribute__((unused)), struct walk* walk) {
     return !remove_bits(&decision->search.unserved, &fbm->mask, decision->header.words);
 }
 
-__noinline int list_core_copies(struct decision* decision, __u32 set) {
+/* With `resumes`, it carries on where a full list stopped it. */
+__noinline int list_core_copies(struct decision* decision, __u32 set, __u32 resumes) {
     if (!decision)
         return 0;
+    decision->search.is_unfinished = false;
     const struct bier_bift* bift = &decision->route.bift;
     const struct bier_bitstring* bits = &decision->header.bits;
     if (decision->route.imposes) {
@@ -92,14 +96,15 @@ __noinline int list_core_copies(struct decision* decision, __u32 set) {
         scan_fbms(&walk, bits);
         return 0;
     }
-    copy_bits(&decision->search.unserved, bits, decision->header.words);
-    if (decision->in.switches.has_failed_port) {
+    if (!resumes)
+        copy_bits(&decision->search.unserved, bits, decision->header.words);
+    if (walk.table->has_relays)
+        serve_blocks(&walk);
+    else if (decision->in.switches.has_failed_port)
         /* First, so that a backup's own bits can share the copy. */
         bpf_loop(walk.table->backup_count, serve_backup, &walk, 0);
-        if (!any_bit(&decision->search.unserved, decision->header.words))
-            return 0;
-    }
-    bpf_loop(BIER_MAX_NEIGHBORS + 1, follow_bit, &walk, 0);
+    if (any_bit(&decision->search.unserved, decision->header.words))
+        bpf_loop(BIER_MAX_BSL, follow_bit, &walk, 0);
     return 0;
 
 missing:

@@ -1,4 +1,4 @@
-/* Fast reroute: while a neighbour has no live route, its bits go to their backups. */
+/* Fast reroute: while a neighbour has no live route or is silent, its bits go to their backups. */
 #pragma once
 
 #include "packet/bitstring.h"
@@ -45,6 +45,14 @@ static __always_inline int live_route(const struct decision* decision, const str
                            fbm->output_count);
 }
 
+/* An enum bier_liveness_state, for the neighbour behind that output. */
+__noinline int liveness_behind(__u32 generation, __u32 route) {
+    const volatile struct bier_liveness* known = at(&liveness, 0);
+    const struct bier_output* output = find_output(generation, route);
+    return known && output ? known->neighbors[output->neighbor_counter % BIER_NEIGHBOR_COUNTERS]
+                           : BIER_LIVENESS_UNKNOWN;
+}
+
 __noinline int has_unserved(const struct decision* decision, const struct bier_fbm* fbm) {
     return decision && fbm &&
            overlaps(&decision->search.unserved, &fbm->mask, decision->header.words);
@@ -58,21 +66,27 @@ static long serve_backup(__u32 rank, struct walk* walk) {
     struct decision* decision = walk->decision;
     const struct bier_backup* backup =
         at_in(&backups_gen, decision->generation, walk->table->first_backup + rank);
-    if (!backup)
+    if (!backup || is_list_full(decision))
         return 1;
     if (rank == 0 || backup->primary != decision->search.judged) {
         const struct bier_fbm* primary = find_fbm(decision->generation, backup->primary);
         decision->search.judged = backup->primary;
         decision->search.has_failed = primary && live_route(decision, primary) < 0;
+        decision->search.is_silent =
+            primary &&
+            bier_is_down((__u32)liveness_behind(decision->generation, primary->first_output));
     }
     __u32 index = backup->alone;
     const struct bier_fbm* fbm = find_fbm(decision->generation, index);
-    if (!decision->search.has_failed || !fbm || !has_unserved(decision, fbm))
+    if (!(decision->search.has_failed | decision->search.is_silent) || !fbm ||
+        !has_unserved(decision, fbm))
         return 0;
 
     const int route = live_route(decision, fbm);
     const struct bier_output* output = find_output(decision->generation, (__u32)route);
-    if (route < 0 || !output || (backup->never_back && output->port == decision->in.port)) {
+    /* The routers around a silent one would pass its bits round among them. */
+    if (route < 0 || !output || !(decision->search.has_failed | backup->protects_node) ||
+        (backup->never_back && output->port == decision->in.port)) {
         add_fault(decision, BIER_DROP_NEIGHBOR_UNREACHABLE);
     } else {
         if (has_unserved(decision, find_fbm(decision->generation, backup->theirs)))

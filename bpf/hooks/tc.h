@@ -7,6 +7,7 @@
 #include "fragments/access_port.h"
 #include "fragments/packet_too_big.h"
 #include "hooks/tc_send.h"
+#include "host/liveness.h"
 #include "host/send.h"
 
 enum {
@@ -16,6 +17,11 @@ enum {
     /* Beside the tc actions: the packet has a decision, and its copies are still to be sent. */
     TO_BE_SENT = 100,
 };
+
+/* A tag that only gives a priority does not count. */
+static __always_inline bool has_vlan(const struct __sk_buff* skb) {
+    return skb->vlan_present && (skb->vlan_tci & VLAN_ID_MASK);
+}
 
 /* IPv6 that is not for the BIER data plane. XDP passes it all, so both paths meet it here. */
 static __always_inline int inspect_other(struct __sk_buff* skb, __u32 start,
@@ -120,7 +126,7 @@ __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 origin) 
         return ifindex == skb->ifindex ? TC_ACT_UNSPEC
                                        : tc_drop(skb, BIER_DROP_MISSING_TABLE, skb->len);
     const bool came_by_veth = ifindex != skb->ifindex;
-    const bool is_tagged = skb->vlan_present && (skb->vlan_tci & VLAN_ID_MASK);
+    const bool is_tagged = has_vlan(skb);
     if (is_tagged && !arrival.port->takes_tags)
         return TC_ACT_UNSPEC;
 
@@ -250,6 +256,8 @@ static __always_inline int receive_in_tc(struct __sk_buff* skb) {
     /* The kernel has had its own copy of what comes by the router's veth. */
     if (action == TC_ACT_UNSPEC && origin != skb->ifindex)
         return TC_ACT_STOLEN;
+    if (action == TC_ACT_UNSPEC && skb->len <= LONGEST_PROBE && !has_vlan(skb))
+        return take_probe(skb, arrival.generation);
     if (action != TO_BE_SENT)
         return action;
     const __u32 ifindex = origin & ~BIER_MARK_FROM_HOST;

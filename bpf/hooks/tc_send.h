@@ -84,9 +84,21 @@ __noinline int send_listed_copies(struct __sk_buff* skb, struct decision* decisi
     return 0;
 }
 
+enum { MAX_LISTS_FOR_SET = (BIER_MAX_BSL / BIER_MAX_COPIES) + 1 };
+
+static __always_inline void send_to_core(struct __sk_buff* skb, struct decision* decision,
+                                         __u32 set) {
+#pragma nounroll
+    for (__u32 round = 0; round < MAX_LISTS_FOR_SET; round++) {
+        list_core_copies(decision, set, round);
+        send_listed_copies(skb, decision);
+        if (!decision->search.is_unfinished)
+            break;
+    }
+}
+
 static long send_set(__u32 set, struct sending* sending) {
-    list_core_copies(sending->decision, set);
-    send_listed_copies(sending->skb, sending->decision);
+    send_to_core(sending->skb, sending->decision, set);
     return 0;
 }
 
@@ -201,10 +213,8 @@ __noinline int send_as_ingress(struct __sk_buff* skb, struct decision* decision)
 __noinline int send_as_transit(struct __sk_buff* skb, struct decision* decision) {
     if (!decision || (decision->route.control && !hand_to_processes(skb, decision)))
         return false;
-    if (decision->route.forwards) {
-        list_core_copies(decision, 0);
-        send_listed_copies(skb, decision);
-    }
+    if (decision->route.forwards)
+        send_to_core(skb, decision, 0);
     if (decision->route.delivers && decision->payload.type == PAYLOAD_FRAGMENT)
         tc_reassemble(skb, decision);
     if (!decision->route.delivers)

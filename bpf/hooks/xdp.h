@@ -48,7 +48,7 @@ static __always_inline struct destination find_devmap(const struct decision* dec
 }
 
 static long list_set(__u32 set, struct decision** context) {
-    list_core_copies(*context, set);
+    list_core_copies(*context, set, false);
     return (*context)->copies.needs_tc & 1;
 }
 
@@ -61,7 +61,7 @@ static long list_fragment(__u32 index, struct decision** context) {
 static __always_inline void list_copies_to_core(struct decision* decision) {
     if (!decision->route.imposes) {
         if (decision->route.forwards)
-            list_core_copies(decision, 0);
+            list_core_copies(decision, 0, false);
     } else if (decision->route.oversized) {
         bpf_loop(2U * decision->route.flow.set_count, list_fragment, &decision, 0);
         decision->route.delivers = true; /* so the frame travels bare */

@@ -58,7 +58,7 @@ static __always_inline int make_lane_copy(struct xdp_md* context, struct lane_st
     }
     note_in_batch(cpu, row->port_counter, length);
     count_sent(row->port_counter, PATH_XDP, length);
-    count(at(&nbr_counters, row->neighbor_counter), length);
+    count_for_neighbor(row->neighbor_counter, length);
     return XDP_PASS;
 }
 

@@ -83,6 +83,17 @@ static __always_inline bool remove_bits(struct bier_bitstring* bits,
     return left != 0;
 }
 
+/* Returns whether they have any bit in common. */
+static __always_inline bool intersect(struct bier_bitstring* to, const struct bier_bitstring* a,
+                                      const struct bier_bitstring* b, __u32 words) {
+    __be64 both = 0;
+    FOR_EACH_WORD(i, words) {
+        words_of(to)[i] = words_of(a)[i] & words_of(b)[i];
+        both |= words_of(to)[i];
+    }
+    return both != 0;
+}
+
 /* Returns whether any bit was outside the mask. */
 static __always_inline bool keep_bits(struct bier_bitstring* bits,
                                       const struct bier_bitstring* mask, __u32 words) {

@@ -32,6 +32,19 @@ static __always_inline void count_paged(void* pages, __u32 counter, __u32 bytes)
     count(at_in(pages, counter / BIER_COUNTER_PAGE_SIZE, counter % BIER_COUNTER_PAGE_SIZE), bytes);
 }
 
+__noinline int count_paged_neighbor(__u32 counter, __u32 bytes) {
+    count_paged(&nbr_pages, counter - BIER_UNPAGED_NEIGHBORS, bytes);
+    return 0;
+}
+
+static __always_inline void count_for_neighbor(__u32 counter, __u32 bytes) {
+    struct bier_counter* unpaged = at(&nbr_counters, counter);
+    if (__builtin_expect(unpaged != NULL, true))
+        count(unpaged, bytes);
+    else
+        count_paged_neighbor(counter, bytes);
+}
+
 static __always_inline void count_arrival(__u32 port_counter, enum via path, __u32 bytes) {
     struct bier_port_counters* counters = at(&port_counters, port_counter);
     if (counters)
@@ -53,7 +66,7 @@ static __always_inline void count_sent(__u32 port_counter, enum via path, __u32 
 static __always_inline void count_copy(const struct bier_output* output, __u32 bytes,
                                        enum via path) {
     if (!output->is_access)
-        count(at(&nbr_counters, output->neighbor_counter), bytes);
+        count_for_neighbor(output->neighbor_counter, bytes);
     count_sent(output->port_counter, path, bytes);
 }
 

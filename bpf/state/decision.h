@@ -128,9 +128,12 @@ struct cut {
 
 /* The state of the loops in list_core_copies(), which Linux 6.1 cannot keep on the stack. */
 struct search {
-    __u32 judged; /* the F-BM that `has_failed` is about */
+    __u32 judged; /* the F-BM that the next two are about */
     bool has_failed;
+    bool is_silent;
+    bool is_unfinished; /* the list of copies was full, with bits still to be served */
     struct bier_bitstring unserved;
+    struct bier_bitstring relays; /* those of them that may still be asked to relay */
 };
 
 /* What to count once a path has kept the packet. Any step may add to it. */
@@ -206,6 +209,15 @@ static __always_inline void clear_copies(struct copies* copies) {
     copies->fanout_key = 0;
     copies->blocks = 0;
     copies->needs_tc = false;
+}
+
+/* For a loop that is about to list a copy. It then ends, and tc comes back for the rest. */
+static __always_inline bool is_list_full(struct decision* decision) {
+    if (decision->copies.count < BIER_MAX_COPIES)
+        return false;
+    decision->search.is_unfinished = true;
+    decision->copies.needs_tc = true;
+    return true;
 }
 
 static __always_inline struct copy* copy_at(struct copies* copies, __u64 index) {

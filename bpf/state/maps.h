@@ -2,6 +2,7 @@
 #pragma once
 
 #include "bier/lane.h"
+#include "bier/liveness.h"
 #include "state/decision.h"
 
 #define BIER_MAP(name, map_type, entries, value_type) \
@@ -50,13 +51,18 @@
     BIER_MAP_OF_MAPS(name, BIER_COUNTER_PAGES, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_COUNTER_PAGE_SIZE, \
                      0, __u32, struct bier_counter)
 
-struct {
-    __uint(type, BPF_MAP_TYPE_ARRAY);
-    __uint(max_entries, 1);
-    __uint(map_flags, BPF_F_MMAPABLE);
-    __type(key, __u32);
-    __type(value, struct bier_active);
-} active SEC(".maps");
+/* One value, which the loader maps into its memory. */
+#define BIER_SHARED_VALUE(name, value_type) \
+    struct {                                \
+        __uint(type, BPF_MAP_TYPE_ARRAY);   \
+        __uint(max_entries, 1);             \
+        __uint(map_flags, BPF_F_MMAPABLE);  \
+        __type(key, __u32);                 \
+        __type(value, value_type);          \
+    } name SEC(".maps")
+
+BIER_SHARED_VALUE(active, struct bier_active);
+BIER_SHARED_VALUE(liveness, struct bier_liveness);
 
 BIER_MAP(router, BPF_MAP_TYPE_ARRAY, BIER_GENERATIONS, struct bier_router);
 BIER_MAP(ports, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_PORT_INDEX_SIZE), struct bier_port);
@@ -112,8 +118,9 @@ BIER_MAP(drop_times, BPF_MAP_TYPE_ARRAY, BIER_REASON_COUNTERS, __u64);
 BIER_MAP(event_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_REASON_COUNTERS,
          struct bier_event_counter);
 BIER_MAP(port_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_PORT_COUNTERS, struct bier_port_counters);
-BIER_MAP(nbr_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_NEIGHBOR_COUNTERS, struct bier_counter);
+BIER_MAP(nbr_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_UNPAGED_NEIGHBORS, struct bier_counter);
 BIER_MAP(lost_counters, BPF_MAP_TYPE_PERCPU_ARRAY, BIER_PORT_COUNTERS, struct bier_counter);
+BIER_COUNTER_BOOK(nbr_pages);
 BIER_COUNTER_BOOK(bift_pages);
 BIER_COUNTER_BOOK(flow_pages);
 

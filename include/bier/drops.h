@@ -91,7 +91,9 @@
     X(OUTER_FRAGMENTED, "outer-fragmented")       \
     X(REASSEMBLED, "reassembled")                 \
     X(TC_FOR_CPU, "to-tc-cpu")                    \
-    X(SPREAD, "spread")
+    X(SPREAD, "spread")                           \
+    X(PROBE_ANSWERED, "probe-answered")           \
+    X(PROBE_REFUSED, "probe-refused")
 
 #define BIER_DROP_ENUMERATOR(id, name) BIER_DROP_##id,
 #define BIER_EVENT_ENUMERATOR(id, name) BIER_EVENT_##id,

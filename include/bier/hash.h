@@ -41,6 +41,14 @@ static inline __u32 bier_pick_route(__u32 path_hash, __u32 count) {
     return ((path_hash & 0xffff) * count) >> 16;
 }
 
+/*
+ * Of the listeners that may relay, a packet takes the one whose position - 1, XOR this, is least.
+ * That is an even choice in every block, and a join or leave moves no flow but to or from itself.
+ */
+static inline __u32 bier_relay_order(__u32 path_hash) {
+    return path_hash % BIER_MAX_BSL;
+}
+
 /* By other bits than any router's choice of path, which has already narrowed a link's entropies. */
 static inline __u32 bier_pick_cpu(__u32 entropy, __u32 count) {
     return (__u32)(((bier_mix(entropy) >> 48) * count) >> 16);

@@ -19,12 +19,12 @@ enum {
     BIER_OLDEST_WATCHABLE_LAYOUT = 2,
     BIER_GENERATIONS = 2,
 
-    BIER_MAX_NEIGHBORS = 256,
+    BIER_MAX_NEIGHBORS = 4096,
     BIER_MAX_PORTS = 384,
     BIER_MAX_ROUTES = 16, /* parallel routes to one neighbour */
-    BIER_MAX_OUTPUTS = (BIER_MAX_NEIGHBORS * BIER_MAX_ROUTES) + BIER_MAX_PORTS,
+    BIER_MAX_OUTPUTS = (2 * BIER_MAX_NEIGHBORS) + BIER_MAX_PORTS,
     BIER_MAX_ECMP_TABLES = 64,
-    BIER_MAX_COPIES = 384, /* of one packet in XDP, or of one set in tc */
+    BIER_MAX_COPIES = 384, /* of one packet in XDP; tc makes any more in further rounds */
 
     BIER_PORT_INDEX_BITS = 13,
     BIER_PORT_INDEX_SIZE = 1 << BIER_PORT_INDEX_BITS,
@@ -47,6 +47,7 @@ enum {
     /* Counters outlive generations, so there is room for the old and the new at once. */
     BIER_PORT_COUNTERS = BIER_GENERATIONS * BIER_MAX_PORTS,
     BIER_NEIGHBOR_COUNTERS = BIER_GENERATIONS * BIER_MAX_NEIGHBORS,
+    BIER_UNPAGED_NEIGHBORS = 512, /* in `nbr_counters`; the others are in `nbr_pages` */
     BIER_COUNTER_PAGE_SIZE = 1024,
     BIER_COUNTER_PAGES = 2048,
     BIER_REASON_COUNTERS = 64,
@@ -82,6 +83,12 @@ enum {
 #define BIER_MARK_FOR_PORT 0x40000000U  /* beside an ifindex: it is to leave there, in fragments */
 #define BIER_MARK_PROBE BIER_MARK_FROM_HOST /* alone: `doctor` sent it; see struct bier_probe */
 
+/* The bits of `has_failed_port`. Either has packets look at their backups. */
+enum {
+    BIER_LOST_CARRIER = 1,
+    BIER_LOST_NEIGHBOR = 2, /* one is silent, and the tables do not go round it yet */
+};
+
 struct bier_switches {
     __u8 holds_xdp; /* leaves all to tc until an upgrade has replaced the last old program */
     __u8 has_failed_port;
@@ -102,6 +109,7 @@ struct bier_active {
     __u32 cpumap_id;                      /* of the map in `cpumap_held` */
     __u8 has_tcx;        /* the kernel, so the ports' programs may be attached that way */
     __u8 has_host_joins; /* the map of that name is not empty */
+    __u8 is_leaving;     /* so it answers no liveness probe, and the others go round it */
 };
 
 struct bier_router {
@@ -147,6 +155,7 @@ struct bier_router {
     __u8 has_udp_ipv6;
     __u8 has_mpls;
     BIER_OCTET_OF(bier_zero_checksum) zero_checksum;
+    __u64 digest; /* of the domain file */
 };
 
 /* Keyed by each address of this machine. */
@@ -369,6 +378,9 @@ struct bier_ecmp_table {
     __u32 first_backup;
     __u32 backup_count;
     __u32 fbm_count; /* without the backups' */
+    /* Then a second F-BM follows for each of those, with the bits that its neighbour relays to. */
+    __u32 has_relays;
+    struct bier_bitstring relays; /* the bits of the neighbours that may be asked to */
 };
 
 enum { BIER_NULL_NEIGHBOR = 0xffff };

@@ -16,6 +16,7 @@ enum class Cpu : std::uint16_t {};
 enum class RouterIndex : std::uint32_t {};   // into Domain::routers
 enum class NeighborIndex : std::uint16_t {}; // into Plan::neighbors
 enum class TunnelIndex : std::uint16_t {};   // into Plan::tunnels
+enum class Digest : std::uint64_t {};        // of what a domain file means; never 0 for a real one
 
 inline constexpr IfIndex loopback{1};
 

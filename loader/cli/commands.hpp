@@ -26,7 +26,7 @@ struct Options {
     double interval = 1; // seconds
     std::optional<std::uint64_t> count;
 
-    // Of monitor and explain.
+    // Of monitor, explain and trace.
     std::string group;
     std::string source;
 
@@ -39,7 +39,7 @@ struct Options {
     std::string pcap;
 
     // Of explain.
-    std::string service;
+    std::string service;                  // of trace too
     std::optional<std::uint32_t> entropy; // of ping and trace too
     std::string format = "text";
 

@@ -101,7 +101,7 @@ void describe_explain(CLI::App& explain, Options& options) {
 void describe_probes(CLI::App& ping, CLI::App& trace, Options& options) {
     for (CLI::App* command : {&ping, &trace}) {
         command->add_option("ROUTER", options.targets, "Names, BFR-ids, ranges such as 5-9, or all")
-            ->required();
+            ->required(command == &ping);
         command
             ->add_option("--sub-domain", options.sub_domain, "The sub-domain (default: the lowest)")
             ->check(CLI::Range(0, UINT8_MAX));
@@ -120,6 +120,14 @@ void describe_probes(CLI::App& ping, CLI::App& trace, Options& options) {
         ping.add_option("--size", options.size, "Bytes in each request, as an MTU counts them");
     ping.add_flag("--find-mtu", options.finds_mtu, "Find the largest size that reaches each router")
         ->excludes(size, "--count", "--interval");
+    auto* group = add_address(trace, "--group", options.group, "Follow this flow to its receivers");
+    add_address(trace, "--source", options.source, "The sender, on which the path may depend")
+        ->needs(group);
+    trace.add_option("--service", options.service, "The flow's service")->needs(group);
+    trace.callback([&] {
+        if (options.targets.empty() && options.group.empty())
+            throw CLI::RequiredError("ROUTER");
+    });
     trace.add_option("--max-hops", options.max_hops, "How far to go")
         ->check(CLI::Range(1, 254))
         ->capture_default_str();

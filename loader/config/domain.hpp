@@ -91,6 +91,8 @@ struct Router : Identity {
     std::map<std::string, std::uint32_t> igp_interfaces;
     bier_dialect dialect = BIER_DIALECT_RFC;
     std::optional<std::vector<Cpu>> cpus; // over which its core ports spread, if the file says
+    std::string zone;
+    bool relays = true; // for other listeners, under `relay: auto`
 
     [[nodiscard]] const Identity& in(SubDomainId sub_domain) const;
     // Of the global table and of every service.
@@ -179,6 +181,22 @@ enum class FastReroute : std::uint8_t { full, node_only, off };
 // What an ingress does with a payload that is too large, and that IP lets no router fragment.
 enum class Oversize : std::uint8_t { automatic, fragment, refuse };
 
+// A neighbour is silent once it has left the probes of `multiplier` intervals unanswered.
+struct Liveness {
+    bool probes = true;
+    std::uint32_t interval_ms = 200;
+    std::uint32_t multiplier = 3;
+
+    [[nodiscard]] std::chrono::milliseconds interval() const {
+        return std::chrono::milliseconds(interval_ms);
+    }
+    // The longest that it takes to notice.
+    [[nodiscard]] std::chrono::milliseconds detection_time() const {
+        return interval() * (multiplier + 1);
+    }
+    bool operator==(const Liveness&) const = default;
+};
+
 // What holds for every router alike.
 struct Settings {
     std::uint8_t option_type = 0x70;
@@ -194,6 +212,8 @@ struct Settings {
     Prefixes host_groups{};
     Prefixes local_groups{};
     Oversize oversize = Oversize::automatic;
+    Liveness liveness{};
+    bool has_relays = false; // `relay: auto`
 
     bool operator==(const Settings&) const = default;
 };
@@ -210,6 +230,7 @@ struct Domain {
     std::optional<std::vector<Link>> links;
     std::vector<Flow> flows;
     std::vector<OutsideSource> outside_sources;
+    Digest digest{}; // of the file, whatever an IGP has added since
 
     [[nodiscard]] const Router& router(RouterIndex index) const {
         return routers.at(number(index));

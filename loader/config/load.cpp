@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/fd.hpp"
+#include "config/digest.hpp"
 #include "config/encoding.hpp"
 #include "config/limits.hpp"
 #include "config/sections.hpp"
@@ -25,7 +26,8 @@ DomainFile read_domain(const Reader& reader, const Node& root) {
                                                               "multihoming",    "igp",
                                                               "listeners",      "oam",
                                                               "host-groups",    "local-groups",
-                                                              "oversize",       "defaults"});
+                                                              "oversize",       "defaults",
+                                                              "liveness",       "relay"});
     std::ignore = reader.one_of(keys.required("version"), {"1"});
 
     Domain domain;
@@ -42,6 +44,11 @@ DomainFile read_domain(const Reader& reader, const Node& root) {
     check_ids(reader, sub_domains, names, domain);
     check_segments(reader, names, domain);
     read_links(reader, keys.optional("links"), names, domain);
+    if (domain.settings.has_relays && (domain.links || domain.learns_any_routers()))
+        reader.report(keys.optional("relay"),
+                      "'relay: auto' is for a domain in which every router reaches every other, "
+                      "so it cannot go with {}",
+                      domain.links ? "links" : "an IGP that tells the links");
     read_flows(reader, keys.optional("flows"), names, domain);
     read_outside_sources(reader, keys.optional("outside-sources"), names, domain);
     std::vector<Position> routers;
@@ -76,6 +83,7 @@ DomainFile parse_domain_file(std::string bytes, const std::string& file) {
     const Document document(decode(std::move(bytes), problems), problems);
     DomainFile read = read_domain(Reader(problems), document.root());
     problems.raise_any();
+    read.domain.digest = digest_of(read.domain);
     read.warnings = problems.warnings();
     return read;
 }

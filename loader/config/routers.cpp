@@ -37,7 +37,7 @@ public:
             {label, entry.value},
             {"bfr-id", "end-bier", "bfr-prefix", "dialect", "source", "core", "access",
              "host-interface", "static-bfr-ids", "sub-domains", "services", "segments", "isis",
-             "group-boundaries", "cpus", "igp-interfaces"});
+             "group-boundaries", "cpus", "igp-interfaces", "zone", "relay"});
         Router router;
         RouterFields fields;
         fields.name = entry.key->position;
@@ -59,6 +59,8 @@ public:
                                              {dialect_names.begin(), dialect_names.end()}))
             router.dialect = static_cast<bier_dialect>(std::ranges::find(dialect_names, *name) -
                                                        dialect_names.begin());
+        router.zone = composed(reader_.text(keys.optional("zone")).value_or(""));
+        router.relays = reader_.boolean(keys.optional("relay")).value_or(true);
         return {std::move(router), std::move(fields)};
     }
 

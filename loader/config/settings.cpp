@@ -2,6 +2,19 @@
 #include "config/sections.hpp"
 
 namespace bier::config {
+namespace {
+
+Liveness read_liveness(const Reader& reader, const Field& field) {
+    const Mapping keys = reader.mapping(field, {"probe", "interval-ms", "multiplier"});
+    const Liveness usual;
+    return {reader.boolean(keys.optional("probe")).value_or(usual.probes),
+            reader.integer<std::uint32_t>(keys.optional("interval-ms"), 5, 10'000)
+                .value_or(usual.interval_ms),
+            reader.integer<std::uint32_t>(keys.optional("multiplier"), 2, UINT8_MAX)
+                .value_or(usual.multiplier)};
+}
+
+} // namespace
 
 Settings read_settings(const Reader& reader, const Mapping& keys) {
     Settings settings;
@@ -32,6 +45,8 @@ Settings read_settings(const Reader& reader, const Mapping& keys) {
     settings.multihoming = read_multihoming(reader, keys.optional("multihoming"));
     settings.host_groups = read_group_prefixes(reader, keys.optional("host-groups"));
     settings.local_groups = read_group_prefixes(reader, keys.optional("local-groups"));
+    settings.liveness = read_liveness(reader, keys.optional("liveness"));
+    settings.has_relays = reader.one_of(keys.optional("relay"), {"none", "auto"}) == "auto";
     return settings;
 }
 

@@ -83,6 +83,15 @@ void ChangeLog::note(const routing::Plan& plan, const routing::Facts& facts) {
     withdrawn_ = std::move(withdrawn);
 }
 
+void ChangeLog::note_silence(const std::set<std::string>& silent) {
+    for (const std::string& name : silent)
+        if (silent_.erase(name) == 0)
+            log(runtime::Priority::warning, "neighbour {} has gone silent", quote(name));
+    for (const std::string& name : silent_)
+        log(runtime::Priority::info, "neighbour {} is no longer silent", quote(name));
+    silent_ = silent;
+}
+
 void ChangeLog::note_icmp_errors(const kernel::Datapath& datapath) {
     const std::vector<bier_icmp_error> errors = kernel::read_icmp_log(datapath);
     for (const bier_icmp_error& error : errors)

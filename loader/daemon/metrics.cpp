@@ -88,6 +88,29 @@ void add_neighbors(const router::State& state, Families& families) {
                  state.manifest.outline.withdrawn.size());
 }
 
+void add_liveness(const router::State& state, Families& families) {
+    for (const auto& [name, heard] : state.heard) {
+        const Labels labels{{"neighbor", name}};
+        families.add("neighbor_state", "Is 1 for the state that liveness gives a neighbour.",
+                     {labels[0], {"state", std::string(router::liveness_names.at(heard.state))}},
+                     1);
+        families.add("neighbor_silent", "Whether a neighbour is silent or held down.", labels,
+                     heard.is_down());
+        families.add("neighbor_failures_total", "Times that a route to a neighbour went silent.",
+                     labels, heard.failures);
+        if (heard.age)
+            families.add("neighbor_last_heard_timestamp_seconds", "When a neighbour last answered.",
+                         labels,
+                         static_cast<std::uint64_t>(
+                             (std::chrono::system_clock::now() - *heard.age).time_since_epoch() /
+                             std::chrono::seconds(1)));
+        if (heard.agrees)
+            families.add("neighbor_agrees",
+                         "Whether a neighbour's file means the same as this one.", labels,
+                         *heard.agrees);
+    }
+}
+
 void add_segments(const router::State& state, Families& families) {
     const routing::PlanOutline& outline = state.manifest.outline;
     for (const routing::Segment& segment : state.manifest.segments) {
@@ -144,7 +167,7 @@ void add_listeners(const runtime::ListenerStatus& status, Families& families) {
 bool add_state(Families& families) {
     try {
         const router::State state = router::read_state();
-        for (const auto part : {add_ports, add_neighbors, add_segments, add_traffic})
+        for (const auto part : {add_ports, add_neighbors, add_liveness, add_segments, add_traffic})
             part(state, families);
         return true;
     } catch (const Error& error) {
@@ -172,6 +195,8 @@ std::string metrics_page(const runtime::Statistics& statistics) {
     add("echo_replies_total", "Echo requests that it answered.", statistics.echo_replies);
     add("control_losses_total", "Messages that its sockets had no room for.",
         statistics.control_losses);
+    add("refused_mtu_probes_total", "MTU probes from outside the domain.",
+        statistics.refused_mtu_probes);
     add_listeners(statistics.listener_status(), families);
     if (statistics.protocol != Protocol::none) {
         add("igp_up", "Whether the IGP's database is current.", statistics.igp_is_up);

@@ -3,12 +3,15 @@
 namespace bier::daemon {
 
 // RFC 8899 section 5.1.1 gives a probe at least a second.
-MtuWatch::MtuWatch(runtime::Loop& loop, routing::LearnedMtus earlier, std::function<void()> on_news)
-    : prober_(std::chrono::seconds(1), std::move(earlier)), on_news_(std::move(on_news)),
-      on_packet_(loop, prober_.fd(), [this] { advance(); }), timer_(loop, [this] { advance(); }) {}
+MtuWatch::MtuWatch(runtime::Loop& loop, runtime::Statistics& statistics,
+                   routing::LearnedMtus earlier, std::function<void()> on_news)
+    : statistics_(statistics), prober_(std::chrono::seconds(1), std::move(earlier)),
+      on_news_(std::move(on_news)), on_packet_(loop, prober_.fd(), [this] { advance(); }),
+      timer_(loop, [this] { advance(); }) {}
 
 void MtuWatch::follow(const routing::Plan& plan, const routing::Facts& facts) {
     prober_.follow(plan, facts.neighbors, facts.ports);
+    prober_.spread_first_searches();
     BferMtus mtus = bfer_mtus(plan, facts.neighbors, facts.ports);
     // Without links nobody sends through this router, so the rest would only make work for all.
     std::erase_if(mtus, [&](const BferMtu& entry) {
@@ -22,6 +25,7 @@ void MtuWatch::follow(const routing::Plan& plan, const routing::Facts& facts) {
 // Answers that have waited while the daemon was busy are read ahead of any verdict.
 void MtuWatch::advance() {
     prober_.receive();
+    statistics_.refused_mtu_probes += prober_.take_refused();
     const auto wait = prober_.advance() - probing::PathProber::Clock::now();
     timer_.set(std::chrono::ceil<std::chrono::microseconds>(std::max(wait, {})));
     if (prober_.take_news())

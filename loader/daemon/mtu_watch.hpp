@@ -3,13 +3,15 @@
 
 #include "probing/path_prober.hpp"
 #include "runtime/loop.hpp"
+#include "runtime/statistics.hpp"
 
 namespace bier::daemon {
 
 class MtuWatch {
 public:
     // Calls `on_news` whenever learned() has changed.
-    MtuWatch(runtime::Loop& loop, routing::LearnedMtus earlier, std::function<void()> on_news);
+    MtuWatch(runtime::Loop& loop, runtime::Statistics& statistics, routing::LearnedMtus earlier,
+             std::function<void()> on_news);
 
     // After each new generation.
     void follow(const routing::Plan& plan, const routing::Facts& facts);
@@ -18,6 +20,7 @@ public:
 private:
     void advance();
 
+    runtime::Statistics& statistics_;
     probing::PathProber prober_;
     std::function<void()> on_news_;
     runtime::OnReadable on_packet_;

@@ -20,6 +20,9 @@ constexpr auto first_review = 1s; // a new interface is seldom set up in one ste
 constexpr auto later_reviews = 30s;
 constexpr auto settling = 5s;
 constexpr auto socket_poll = 100ms;
+// In a large domain, news of many neighbours comes at once, and new tables take long.
+constexpr std::size_t few_neighbors = 32;
+constexpr auto wait_per_neighbor = 10ms;
 
 } // namespace
 
@@ -42,13 +45,15 @@ void TableUpdater::resume(const Configuration& configuration) {
         if (const auto datapath = router::find_datapath(netlink_))
             running = router::read_published(*datapath);
     }
-    if (running)
+    if (running) {
         protocols_.resume(configuration.domain, configuration.node, running->manifest.segments);
+        hearing_ = hearing_in(running->manifest.outline, running->manifest.reachability);
+    }
     mtus_ = std::make_unique<MtuWatch>(
-        loop_,
+        loop_, statistics_,
         running ? learned_in(running->manifest.outline, running->manifest.reachability)
                 : routing::LearnedMtus{},
-        [this] { mark_outdated({}, burst); });
+        [this] { mark_outdated({}, std::max(time_for_news(), burst)); });
 }
 
 std::vector<std::string> TableUpdater::configure(Configuration configuration) {
@@ -146,11 +151,8 @@ void TableUpdater::take(const net::RouteNotice& notice) {
 }
 
 void TableUpdater::take(const net::NeighborNotice& notice) {
-    if (!installer_.next_hops().depends_on(notice.gateway))
-        return;
-    if (notice.has_failed)
-        installer_.next_hops().forget(notice.gateway);
-    mark_outdated({}, burst);
+    if (installer_.next_hops().macs().take(netlink_, notice))
+        mark_outdated({}, burst);
 }
 
 void TableUpdater::take(net::AddressNotice /*unused*/) {
@@ -182,6 +184,38 @@ void TableUpdater::take_carrier_losses() {
         settling_timer_.set(settling);
         mark_outdated({true, true}, burst);
     }
+}
+
+std::chrono::milliseconds TableUpdater::time_for_news() const {
+    const std::size_t neighbors = plan_.neighbors.size();
+    return neighbors > few_neighbors ? wait_per_neighbor * static_cast<int>(neighbors) : 0ms;
+}
+
+void TableUpdater::take_liveness_news() {
+    if (!liveness_)
+        return;
+    auto [hearing, doubts] = liveness_->take_news();
+    if (hearing != hearing_) {
+        change_log_.note_silence(hearing.silent);
+        // In a full mesh, the verdicts alone turn packets to other relays.
+        const bool moves_paths = plan_.domain_has_links && hearing.silent != hearing_.silent;
+        hearing_ = std::move(hearing);
+        mark_outdated({.plan = moves_paths}, moves_paths ? 0ms : time_for_news());
+    }
+    if (doubts.empty())
+        return;
+    try {
+        installer_.next_hops().macs().verify(netlink_, doubts);
+    } catch (const Error& error) {
+        log(runtime::Priority::warning, "{}", error.what());
+    }
+    refresh_macs_in_time();
+}
+
+void TableUpdater::refresh_macs_in_time() {
+    if (const auto due = installer_.next_hops().macs().next_refresh())
+        mark_outdated({}, std::chrono::ceil<std::chrono::milliseconds>(
+                              *due - std::chrono::steady_clock::now()));
 }
 
 void TableUpdater::mark_outdated(Outdated outdated, std::chrono::milliseconds within) {
@@ -228,7 +262,10 @@ void TableUpdater::replan() {
             outdated_.plan = true;
         }
     if (outdated_.plan)
-        plan_ = routing::make_plan(domain(), configuration_.node, withdrawn_);
+        plan_ = routing::make_plan(domain(), configuration_.node, withdrawn_,
+                                   domain().links && domain().settings.liveness.probes
+                                       ? hearing_.silent
+                                       : std::set<std::string>{});
 }
 
 std::vector<std::string> TableUpdater::update(bool is_asked_for) {
@@ -239,6 +276,8 @@ std::vector<std::string> TableUpdater::update(bool is_asked_for) {
                                               outdated_.routes, settling_timer_.is_set()};
     request.segments = protocols_.segments(domain(), configuration_.node, withdrawn_);
     request.mtus = mtus_->learned();
+    if (plan_.settings.liveness.probes)
+        request.hearing = hearing_;
     // The other members wait for a withdrawal, so it goes ahead of the tables. A new file may fail.
     if (!is_asked_for)
         protocols_.advertise(configuration_.domain, configuration_.node);
@@ -248,6 +287,7 @@ std::vector<std::string> TableUpdater::update(bool is_asked_for) {
     if (outdated_.ports)
         watch_carriers();
     outdated_ = {};
+    refresh_macs_in_time();
     return warnings;
 }
 
@@ -264,6 +304,11 @@ std::vector<std::string> TableUpdater::install(const router::Installer::InstallR
     if (outcome.has_published) {
         change_log_.note(plan_, installer_.facts());
         mtus_->follow(plan_, installer_.facts());
+        if (!liveness_) {
+            liveness_.emplace(installer_.datapath());
+            on_liveness_news_.emplace(loop_, liveness_->fd(), [this] { take_liveness_news(); });
+        }
+        liveness_->follow(plan_, installer_);
         statistics_.updates++;
         trim_timer_.set({});
         log(runtime::Priority::info, "published new tables in {} ms",

@@ -3,6 +3,7 @@
 
 #include "daemon/carrier_watch.hpp"
 #include "daemon/change_log.hpp"
+#include "daemon/liveness_watch.hpp"
 #include "daemon/mtu_watch.hpp"
 #include "daemon/notice_filter.hpp"
 #include "endpoint/endpoint.hpp"
@@ -57,6 +58,10 @@ private:
     void take(net::HostSetupNotice notice);
     void take(net::Overrun notice);
     void take_carrier_losses();
+    void take_liveness_news();
+    // How long what one neighbour has told may wait for new tables.
+    [[nodiscard]] std::chrono::milliseconds time_for_news() const;
+    void refresh_macs_in_time();
     void mark_outdated(Outdated outdated, std::chrono::milliseconds within);
     void resume(const Configuration& configuration);
     void replan();
@@ -74,6 +79,7 @@ private:
     Configuration configuration_;
     std::optional<Domain> learned_; // from the IGP, in place of the file's
     std::set<RouterIndex> withdrawn_;
+    routing::Hearing hearing_;
     routing::Plan plan_;
     signalling::ControlProtocols protocols_;
     endpoint::Endpoint endpoint_;
@@ -87,6 +93,8 @@ private:
     std::optional<CarrierWatch> carriers_;
     kernel::RedirectWatch redirect_watch_;
     std::optional<runtime::OnReadable> on_carrier_loss_;
+    std::optional<LivenessWatch> liveness_;
+    std::optional<runtime::OnReadable> on_liveness_news_;
     runtime::OnReadable on_notice_;
     runtime::Timer update_timer_;
     runtime::Timer

@@ -32,6 +32,12 @@ void check_passage(const routing::PlanOutline& plan,
                    const std::vector<routing::Reachability>& neighbors, bool needs_daemons,
                    Findings& findings);
 
+// Asks each of the outline's neighbours for the digest of its file, and reads the daemon's
+// verdicts.
+void check_liveness(const routing::Plan& plan, const routing::PlanOutline& outline,
+                    const std::vector<routing::Reachability>& neighbors,
+                    const std::optional<router::State>& state, Findings& findings);
+
 // Probes each route to each of the plan's neighbours. `state` is that of the router, if one runs.
 void check_mtus(const routing::Plan& plan, const std::vector<routing::Port>& ports,
                 const std::vector<routing::Reachability>& neighbors,

@@ -55,11 +55,11 @@ public:
         const std::optional<router::State> state = running_state();
         const bool needs_daemons = plan_.auto_membership && state && state->has_daemon;
         // Only the daemon knows the neighbours that an IGP has told of.
-        if (plan_.igp != Protocol::none && state)
-            check_passage(state->manifest.outline, state->manifest.reachability, needs_daemons,
-                          findings_);
-        else
-            check_passage(plan_, neighbors, needs_daemons, findings_);
+        const bool is_learned = plan_.igp != Protocol::none && state;
+        const routing::PlanOutline& outline = is_learned ? state->manifest.outline : plan_;
+        const auto& reached = is_learned ? state->manifest.reachability : neighbors;
+        check_passage(outline, reached, needs_daemons, findings_);
+        check_liveness(plan_, outline, reached, state, findings_);
         check_mtus(plan_, ports_, neighbors, state, findings_);
         return std::move(findings_);
     }

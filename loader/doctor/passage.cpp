@@ -40,9 +40,10 @@ public:
     PassageTest(const routing::PlanOutline& plan,
                 const std::vector<routing::Reachability>& neighbors, bool needs_daemons)
         : needs_daemons_(needs_daemons) {
+        const probing::Targets targets(plan);
         for (std::size_t i = 0; i < neighbors.size(); i++)
             for (const routing::NextHop& hop : neighbors[i].next_hops)
-                add(plan.neighbors.at(i), probing::target_of(plan, plan.neighbors[i], hop));
+                add(plan.neighbors.at(i), targets.of(plan.neighbors[i], hop));
     }
 
     std::vector<Passage> run() {
@@ -127,7 +128,7 @@ std::optional<Finding> finding_for_udp(const Passage& passage, bool needs_daemon
     const std::string rule = fmt::format(
         "allow UDP to port {} between {} and {}, both ways, in the network's firewalls "
         "and security groups",
-        protocols::probe_udp_port, passage.target.source.text(), passage.target.destination.text());
+        int{BIER_UDP_PORT}, passage.target.source.text(), passage.target.destination.text());
     if (passage.probe_has_passed)
         return Finding{advice, "udp-port", neighbor.name,
                        fmt::format("UDP reaches neighbour {}, but no daemon's answer comes back; "
@@ -143,7 +144,7 @@ std::optional<Finding> finding_for_udp(const Passage& passage, bool needs_daemon
                    fmt::format("neighbour {} answers ping, but UDP to port {} does not reach its "
                                "daemon or its kernel; {}, and run the daemon there, which answers "
                                "ahead of its own firewall",
-                               quote(neighbor.name), protocols::probe_udp_port, rule)};
+                               quote(neighbor.name), int{BIER_UDP_PORT}, rule)};
 }
 
 } // namespace

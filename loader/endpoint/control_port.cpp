@@ -78,7 +78,13 @@ bool ControlPort::send(const Envelope& envelope, const std::vector<BfrId>& to,
 
 bool ControlPort::send(const Envelope& envelope, const std::vector<BfrId>& to,
                        const protocols::Octets& payload) const {
-    return send(envelope, to, [&](SetId, const protocols::Octets&) { return payload; });
+    const Payload same = [&](SetId, const protocols::Octets&) { return payload; };
+    if (!envelope.skips_relays)
+        return send(envelope, to, same);
+    bool has_all = true;
+    for (const BfrId id : to)
+        has_all = send(envelope, {id}, same) && has_all;
+    return has_all;
 }
 
 } // namespace bier::endpoint

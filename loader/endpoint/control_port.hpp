@@ -18,6 +18,9 @@ struct Envelope {
     BfrId bfir_id{};
     std::uint32_t entropy = 0;
     std::uint8_t ttl = UINT8_MAX; // this router counts too
+    // Each receiver gets a packet of its own. That is no more work in all where everyone sends to
+    // everyone, and nothing is lost with a relay whose death nobody has noticed.
+    bool skips_relays = false;
 };
 
 class ControlPort {

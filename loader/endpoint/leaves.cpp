@@ -33,6 +33,7 @@ void send_leaves(const router::State& state) {
             continue;
         Envelope envelope{
             {}, id, local.bsls.front(), outline.services.front().source, *local.bfr_id};
+        envelope.skips_relays = outline.settings.has_relays;
         joins::ServiceFacts facts{
             {"", id, {}, {}}, {{id, envelope.bfir_id, envelope.source}}, {}, {}};
         for (const auto& [other, name] : local.bfers)

@@ -69,7 +69,7 @@ void Listeners::follow(const ListenerSettings& settings, const routing::Plan& pl
     auto addresses = net::list_addresses(netlink);
     addresses.merge(net::list_addresses(netlink, AF_INET));
     const joins::Time now = steady_now();
-    decltype(reach_) reach{{}, plan.withdrawn, facts.neighbors};
+    const Reach earlier = std::exchange(reach_, {plan, facts});
     std::map<routing::GroupsId, Service> services;
     std::map<std::string, std::pair<const routing::Port*, routing::GroupsId>> ports;
     for (const routing::Overlay& overlay : plan.overlays) {
@@ -96,24 +96,23 @@ void Listeners::follow(const ListenerSettings& settings, const routing::Plan& pl
                             local.bsls.front(),
                             plan.services.at(service.index).source,
                             local.bfr_id.value_or(BfrId{})};
+        service.envelope.skips_relays = plan.settings.has_relays;
         if (local.bfr_id)
             known.origin = {overlay.sub_domain, *local.bfr_id, service.envelope.source};
         service.groups.configure(settings, std::move(known), now);
         if (auto left = inherited_.extract(id))
             service.groups.resume(std::move(left.mapped()), now);
         // As after a move to another sub-domain, which the others may have made before.
-        if (is_new)
-            service.groups.resynchronise(now);
-        std::get<0>(reach).push_back(overlay.routers);
+        if (const auto routers =
+                is_new ? overlay.routers : reach_.changed_since(earlier, plan, overlay);
+            !routers.empty())
+            service.groups.resynchronise(routers, now);
     }
     for (auto& [id, service] : std::exchange(services_, std::move(services)))
         service.groups.erase_all(writer(id));
     for (const auto& [id, groups] : std::exchange(inherited_, {}))
         for (const auto& [group, lists] : groups)
             writer(id)(group, lists, {});
-    if (std::exchange(reach_, reach) != reach)
-        for (auto& [id, service] : services_)
-            service.groups.resynchronise(now);
 
     std::erase_if(sockets_, [&](const auto& entry) {
         const auto port = ports.find(entry.first);

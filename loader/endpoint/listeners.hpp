@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "endpoint/control_port.hpp"
+#include "endpoint/reach.hpp"
 #include "joins/service_groups.hpp"
 #include "kernel/group_table.hpp"
 #include "router/local_joins.hpp"
@@ -61,10 +62,7 @@ private:
     routing::Groups inherited_; // from an earlier daemon, until the first follow()
     std::map<routing::GroupsId, Service> services_;
     std::map<std::string, PortSocket> sockets_;
-    // When any of it changes, messages may have been lost.
-    std::tuple<std::vector<std::vector<BfrId>>, std::vector<std::string>,
-               std::vector<routing::Reachability>>
-        reach_;
+    Reach reach_;
     runtime::Timer timer_;
 };
 

@@ -133,9 +133,9 @@ void ServiceGroups::resume(std::map<Address, routing::OutgoingLists> written, Ti
     review_all();
 }
 
-void ServiceGroups::resynchronise(Time now) {
+void ServiceGroups::resynchronise(const std::vector<BfrId>& routers, Time now) {
     for (const auto& source : sources_)
-        source->resynchronise(now);
+        source->resynchronise(routers, now);
 }
 
 bool ServiceGroups::hear_port(const std::string& port, Bytes packet, Time now) {

@@ -18,7 +18,7 @@ public:
     void configure(const ListenerSettings& settings, ServiceFacts facts, Time now);
     // These go to every source; JoinSource describes them.
     void resume(std::map<Address, routing::OutgoingLists> written, Time now);
-    void resynchronise(Time now);
+    void resynchronise(const std::vector<BfrId>& routers, Time now);
     bool hear_port(const std::string& port, Bytes packet, Time now);
     bool hear_router(BfrId sender, Bytes packet, Time now);
     void hear_kernel(const std::map<std::string, SocketJoins>& by_port);

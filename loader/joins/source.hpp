@@ -70,8 +70,8 @@ public:
     virtual void configure(Time) {}
     // Takes up a group that an earlier daemon left in the kernel, as if it had just been reported.
     virtual void resume(const Address&, const Wanted&, Time) {}
-    // After routers or the ways to them have come or gone, which may have lost messages.
-    virtual void resynchronise(Time) {}
+    // After those routers or the ways to them have come or gone, which may have lost messages.
+    virtual void resynchronise(const std::vector<BfrId>&, Time) {}
 
     // These two return whether the packet was one of this source's, and well-formed.
     virtual bool hear_port(const std::string&, Bytes, Time) { return false; }

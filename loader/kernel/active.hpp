@@ -1,25 +1,17 @@
-// The map `active` tells the BPF programs which tables to use. This maps it into the process's
-// memory, so that one field can change without the others.
+// The map `active` tells the BPF programs which tables to use, and what has failed since they were
+// made.
 #pragma once
 
-#include <sys/mman.h>
+#include <atomic>
 
-#include "base/error.hpp"
 #include "bier/tables.h"
-#include "kernel/datapath.hpp"
+#include "kernel/shared_value.hpp"
 
 namespace bier::kernel {
 
-class Active {
+class Active : public SharedValue<bier_active> {
 public:
-    explicit Active(const Datapath& datapath) {
-        void* memory = mmap(nullptr, sizeof(bier_active), PROT_READ | PROT_WRITE, MAP_SHARED,
-                            datapath.map("active").fd(), 0);
-        checked(memory == MAP_FAILED ? -1 : 0, "map the router's switches");
-        value_.reset(static_cast<bier_active*>(memory));
-    }
-
-    volatile bier_active* operator->() const { return value_.get(); }
+    explicit Active(const Datapath& datapath) : SharedValue(datapath.map("active")) {}
 
     // `failed` is by port counter.
     void set_failed_ports(const std::vector<bool>& failed) const {
@@ -29,13 +21,20 @@ public:
             (*this)->port_failed[slot] = is_failed;
             any = any || is_failed;
         }
-        (*this)->switches.has_failed_port = any;
+        set_failure(BIER_LOST_CARRIER, any);
     }
 
-private:
-    static void unmap(bier_active* value) { munmap(value, sizeof(*value)); }
+    void set_lost_neighbor(bool is_lost) const { set_failure(BIER_LOST_NEIGHBOR, is_lost); }
 
-    Owned<bier_active, unmap> value_;
+private:
+    // Each bit has a thread of its own.
+    void set_failure(__u8 bit, bool is_set) const {
+        const std::atomic_ref<__u8> bits(plain().switches.has_failed_port);
+        if (is_set)
+            bits |= bit;
+        else
+            bits &= static_cast<__u8>(~bit);
+    }
 };
 
 } // namespace bier::kernel

@@ -1,9 +1,8 @@
 #include "kernel/bift_reader.hpp"
 
-#include <set>
-
 #include "base/error.hpp"
 #include "bier/hash.h"
+#include "routing/tables/bifts.hpp"
 
 namespace bier::kernel {
 namespace {
@@ -21,7 +20,7 @@ Value entry_at(const BpfMap& map, std::uint32_t index) {
 BiftReader::BiftReader(const Datapath& datapath)
     : datapath_(datapath), generation_(datapath.active_generation()), bifts_(table("bifts_gen")),
       ecmp_tables_(table("ecmp_tables_gen")), fbms_(table("fbms_gen")),
-      backups_(table("backups_gen")) {}
+      backups_(table("backups_gen")), liveness_(datapath) {}
 
 BpfMap BiftReader::table(const char* name) const {
     return BpfMap::from_id(entry_at<std::uint32_t>(datapath_.map(name), generation_));
@@ -51,25 +50,32 @@ std::vector<BiftReader::Copy> BiftReader::copies(const bier_bift& bift, std::uin
         entropy, entry_at<bier_router>(datapath_.map("router"), generation_).ecmp_seed);
     const auto table = entry_at<bier_ecmp_table>(
         ecmp_tables_, bift.first_table + bier_pick_table(hash, bift.table_count));
-    std::set<std::uint32_t> indexes;
-    for (const std::uint32_t position : routing::positions_in(bits, routing::bsl_of(bift)))
-        if (position != bift.own_position)
-            indexes.insert(table.first_fbm + table.fbm_of_bit[position - 1]);
+    const auto output_of = [&](const bier_fbm& fbm) {
+        return entry_at<bier_output>(datapath_.map("outputs"),
+                                     (generation_ * BIER_MAX_OUTPUTS) + fbm.first_output +
+                                         bier_pick_route(hash, fbm.output_count));
+    };
+    const auto state_of = [&](const bier_fbm& fbm) {
+        return fbm.output_count != 0 ? liveness_->neighbors[output_of(fbm).neighbor_counter]
+                                     : __u8{BIER_LIVENESS_SILENT};
+    };
+    const auto find_relay = [&](std::uint32_t index) {
+        const bier_fbm fbm = fbm_at(index);
+        return bier_may_relay(state_of(fbm)) != 0 ? std::optional(fbm) : std::nullopt;
+    };
     std::vector<Copy> copies;
-    for (const std::uint32_t index : indexes) {
+    for (const std::uint32_t index :
+         routing::serving_fbms(table, routing::bsl_of(bift), hash, bits, find_relay)) {
         const bier_fbm primary = fbm_at(index);
-        for (const bier_fbm& fbm :
-             primary.output_count != 0 ? std::vector{primary} : stand_ins(table, index)) {
+        const std::vector<bier_fbm> backups = bier_is_down(state_of(primary)) != 0
+                                                  ? stand_ins(table, index)
+                                                  : std::vector<bier_fbm>{};
+        for (const bier_fbm& fbm : backups.empty() ? std::vector{primary} : backups) {
             const bier_bitstring theirs = routing::combined(bits, fbm.mask, std::bit_and());
             if (fbm.output_count == 0 || !routing::any_bit(theirs))
                 continue;
             bits = routing::combined(bits, theirs, std::bit_xor());
-            copies.push_back(
-                {NeighborIndex{fbm.neighbor},
-                 entry_at<bier_output>(datapath_.map("outputs"),
-                                       (generation_ * BIER_MAX_OUTPUTS) + fbm.first_output +
-                                           bier_pick_route(hash, fbm.output_count)),
-                 theirs});
+            copies.push_back({NeighborIndex{fbm.neighbor}, output_of(fbm), theirs});
         }
     }
     return copies;

@@ -2,7 +2,7 @@
 // entries that the packet would meet.
 #pragma once
 
-#include "kernel/datapath.hpp"
+#include "kernel/liveness_table.hpp"
 #include "routing/tables/tables.hpp"
 
 namespace bier::kernel {
@@ -25,7 +25,7 @@ public:
 private:
     [[nodiscard]] BpfMap table(const char* name) const;
     [[nodiscard]] bier_fbm fbm_at(std::uint32_t index) const;
-    // For a neighbour without a route, those of its backups.
+    // For a neighbour that is silent or has no route, those of its backups.
     [[nodiscard]] std::vector<bier_fbm> stand_ins(const bier_ecmp_table& table,
                                                   std::uint32_t primary) const;
 
@@ -35,6 +35,7 @@ private:
     BpfMap ecmp_tables_;
     BpfMap fbms_;
     BpfMap backups_;
+    LivenessTable liveness_;
 };
 
 } // namespace bier::kernel

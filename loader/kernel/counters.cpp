@@ -48,8 +48,12 @@ std::vector<NamedCounter> by_name(std::span<const std::string_view> names, const
     return counters;
 }
 
-template <typename Slots, typename Value>
-auto by_key(const Slots& slots, std::vector<Value> (*sum)(const BpfMap&), const BpfMap* map) {
+std::vector<bier_counter> sum_neighbors(const Datapath& datapath) {
+    return NeighborCounters(datapath).read();
+}
+
+template <typename Slots, typename Value, typename Source>
+auto by_key(const Slots& slots, std::vector<Value> (*sum)(const Source&), const Source* map) {
     // A router of layout 1 lacks one of the maps.
     const std::vector<Value> sums =
         map && slots.begin() != slots.end() ? sum(*map) : std::vector<Value>{};
@@ -125,9 +129,23 @@ Counters read_counters(const Datapath& datapath, const routing::CounterSlots& sl
             by_name(event_names, datapath.map("event_counters")),
             by_key(slots.ports, sum_cpus<bier_port_counters>, &datapath.map("port_counters")),
             by_key(slots.ports, sum_cpus<bier_counter>, datapath.find_map("lost_counters")),
-            by_key(slots.neighbors, sum_cpus<bier_counter>, &datapath.map("nbr_counters")),
+            by_key(slots.neighbors, sum_neighbors, &datapath),
             by_key(slots.bifts, sum_pages, &datapath.map("bift_pages")),
             by_key(slots.flows, sum_pages, &datapath.map("flow_pages"))};
+}
+
+NeighborCounters::NeighborCounters(const Datapath& datapath) {
+    maps_.push_back(BpfMap::from_id(datapath.map("nbr_counters").id()));
+    const BpfMap* pages = datapath.find_map("nbr_pages");
+    for (std::uint32_t index = 0; auto page = pages ? pages->inner(index) : std::nullopt; index++)
+        maps_.push_back(std::move(*page));
+}
+
+std::vector<bier_counter> NeighborCounters::read() const {
+    std::vector<bier_counter> sums;
+    for (const BpfMap& map : maps_)
+        std::ranges::copy(sum_cpus<bier_counter>(map), std::back_inserter(sums));
+    return sums;
 }
 
 RedirectWatch watch_redirects(const Datapath& datapath) {
@@ -145,8 +163,16 @@ void prepare_counters(const Datapath& datapath, const routing::CounterSlots& slo
                              routing::fresh_slots(slots.ports, previous.ports));
     zero<bier_counter>(datapath.map("lost_counters"),
                        routing::fresh_slots(slots.ports, previous.ports));
-    zero<bier_counter>(datapath.map("nbr_counters"),
-                       routing::fresh_slots(slots.neighbors, previous.neighbors));
+    std::vector<routing::CounterSlot> unpaged;
+    std::vector<routing::CounterSlot> paged;
+    for (const routing::CounterSlot slot :
+         routing::fresh_slots(slots.neighbors, previous.neighbors))
+        if (number(slot) < BIER_UNPAGED_NEIGHBORS)
+            unpaged.push_back(slot);
+        else
+            paged.push_back(routing::CounterSlot{number(slot) - BIER_UNPAGED_NEIGHBORS});
+    zero<bier_counter>(datapath.map("nbr_counters"), unpaged);
+    prepare_pages(datapath, datapath.map("nbr_pages"), "more_counters", paged);
     prepare_pages(datapath, datapath.map("bift_pages"), "bift_counters",
                   routing::fresh_slots(slots.bifts, previous.bifts));
     prepare_pages(datapath, datapath.map("flow_pages"), "flow_counters",

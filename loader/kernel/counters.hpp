@@ -25,13 +25,25 @@ struct Counters {
     std::map<FlowKey, bier_counter> flows;
 };
 
-// For an enum bier_drop.
 // For new maps, as it also sets the counters to zero.
 void name_counters(const Datapath& datapath);
 
+// For an enum bier_drop.
 std::string_view name_of_drop(std::uint32_t reason);
 
 Counters read_counters(const Datapath& datapath, const routing::CounterSlots& slots);
+
+// For reading just those, and often. It has the slots that there were when it was made.
+class NeighborCounters {
+public:
+    explicit NeighborCounters(const Datapath& datapath);
+
+    // By slot.
+    [[nodiscard]] std::vector<bier_counter> read() const;
+
+private:
+    std::vector<BpfMap> maps_;
+};
 
 using RedirectWatch = std::array<Fd, 2>;
 

@@ -200,7 +200,7 @@ void publish(const Datapath& datapath, const routing::Tables& tables,
     write.half("router", 1, std::vector{tables.router});
     write.half("ports", BIER_PORT_INDEX_SIZE, tables.ports);
     write.half("services", BIER_MAX_SERVICES, tables.services);
-    write.half("outputs", BIER_MAX_OUTPUTS, tables.outputs);
+    write.hot("outputs", BIER_MAX_OUTPUTS, tables.outputs);
     write_hot_maps(write, tables);
     write_lane(datapath, spare, tables);
     write_devmaps(datapath, spare, tables);
@@ -208,6 +208,7 @@ void publish(const Datapath& datapath, const routing::Tables& tables,
     jobs.finish();
 
     active->generation = spare;
+    active->is_leaving = 0; // after a `down` that was cut short
 }
 
 void wait_for_packets(const Datapath& datapath) {

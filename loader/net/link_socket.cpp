@@ -4,6 +4,7 @@
 
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
+#include <linux/pkt_sched.h>
 #include <netinet/icmp6.h>
 #include <netinet/ip_icmp.h>
 
@@ -67,11 +68,13 @@ std::vector<sock_filter> probe_filter(bool is_ipv4, const LinkSocket::ProbeMarks
     std::vector<sock_filter> program = is_ipv4 ? find_ipv4_payload() : find_ipv6_payload();
     program.insert(
         program.end(),
-        {BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_UDP, 0, 5),
+        {BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_UDP, 0, 7),
          BPF_STMT(BPF_LD | BPF_H | BPF_IND, 2),
-         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, marks.udp_port, 0, 13),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, marks.udp_port, 0, 15),
          BPF_STMT(BPF_LD | BPF_W | BPF_IND, 8), BPF_STMT(BPF_ALU | BPF_RSH | BPF_K, 12),
-         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, marks.label, 7, 10),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, marks.label, 0, 12),
+         BPF_STMT(BPF_LD | BPF_H | BPF_IND, 16),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, marks.identifier, 7, 10),
          // Not UDP.
          BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, either(IPPROTO_ICMP, IPPROTO_ICMPV6), 0, 9),
          BPF_STMT(BPF_LD | BPF_B | BPF_IND, 0),
@@ -79,7 +82,7 @@ std::vector<sock_filter> probe_filter(bool is_ipv4, const LinkSocket::ProbeMarks
          BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, either(ICMP_UNREACH, ICMP6_PACKET_TOO_BIG), 3, 0),
          BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, either(ICMP_TIMXCEED, ICMP6_TIME_EXCEEDED), 2, 0),
          BPF_STMT(BPF_LD | BPF_H | BPF_IND, 4),
-         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, marks.echo_identifier, 0, 3),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, marks.identifier, 0, 3),
          // Wanted, if it is for this machine.
          BPF_STMT(BPF_LD | BPF_W | BPF_ABS, static_cast<__u32>(SKF_AD_OFF + SKF_AD_PKTTYPE)),
          BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, PACKET_HOST, 0, 1), BPF_STMT(BPF_RET | BPF_K, 1280),
@@ -152,6 +155,13 @@ LinkSocket LinkSocket::for_probes(int family, const ProbeMarks& marks) {
     LinkSocket result(IfIndex{}, "any", SOCK_DGRAM, family == AF_INET ? ETH_P_IP : ETH_P_IPV6,
                       probe_filter(family == AF_INET, marks));
     result.set(SOL_SOCKET, SO_SNDBUFFORCE, 4 << 20); // all neighbours may be probed at once
+    return result;
+}
+
+LinkSocket LinkSocket::for_urgent_probes() {
+    LinkSocket result(IfIndex{}, "any", SOCK_DGRAM, 0, {});
+    result.set(SOL_SOCKET, SO_SNDBUFFORCE, 4 << 20);
+    result.set(SOL_SOCKET, SO_PRIORITY, int{TC_PRIO_CONTROL});
     return result;
 }
 

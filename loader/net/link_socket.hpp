@@ -27,13 +27,15 @@ public:
                              std::uint32_t mark);
 
     struct ProbeMarks {
-        std::uint16_t echo_identifier = 0;
+        std::uint16_t identifier = 0; // of an echo, and behind the label and one more word
         std::uint16_t udp_port = 0;
         std::uint32_t label = 0; // at the start of the UDP payload
     };
     // On all interfaces and ahead of the firewall, takes ICMP errors, and echoes and UDP with those
     // marks, as IP packets cut off at IPv6's least MTU.
     static LinkSocket for_probes(int family, const ProbeMarks& marks);
+    // Takes nothing. What it sends goes ahead of other traffic, where a queue has priorities.
+    static LinkSocket for_urgent_probes();
 
     [[nodiscard]] int fd() const { return socket_.get(); }
     // One that cannot be sent is lost, as on the wire.

@@ -53,7 +53,9 @@ std::vector<Notice> parse_notice(const nlmsghdr* message) {
         return {NeighborNotice{{static_cast<IfIndex>(header.ndm_ifindex),
                                 Address::from(attributes.find(NDA_DST).value_or(Bytes{}))},
                                message->nlmsg_type == RTM_NEWNEIGH &&
-                                   header.ndm_state == NUD_FAILED && message->nlmsg_pid == 0}};
+                                   header.ndm_state == NUD_FAILED && message->nlmsg_pid == 0,
+                               {Mac::from(attributes.find(NDA_LLADDR).value_or(Bytes{})),
+                                message->nlmsg_type == RTM_NEWNEIGH ? header.ndm_state : 0U}}};
     }
     case RTM_NEWADDR:
     case RTM_DELADDR:

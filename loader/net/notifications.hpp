@@ -20,6 +20,7 @@ struct RouteNotice {
 struct NeighborNotice {
     Gateway gateway;
     bool has_failed = false;
+    NeighborEntry entry{}; // without a state once it is deleted
 };
 
 struct AddressNotice {};

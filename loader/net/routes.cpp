@@ -136,8 +136,9 @@ bool can_route_from(Netlink& netlink, const Address& source) {
 }
 
 Request neighbor_request(std::uint16_t type, unsigned flags, const Gateway& gateway,
-                         std::uint8_t entry_flags) {
+                         std::uint8_t entry_flags, std::uint16_t state = NUD_NONE) {
     ndmsg header{};
+    header.ndm_state = state;
     header.ndm_family = static_cast<unsigned char>(gateway.address.family());
     header.ndm_ifindex = static_cast<int>(gateway.ifindex);
     header.ndm_flags = entry_flags;
@@ -252,9 +253,19 @@ std::map<Gateway, NeighborEntry> list_neighbors(Netlink& netlink) {
 void solicit(Netlink& netlink, const Gateway& gateway) {
     // The kernel would trust a stale entry for five more seconds before it asks. A failure of
     // either request shows as a gateway that stays unresolved.
+    delete_neighbor(netlink, gateway);
+    use_neighbor(netlink, gateway);
+}
+
+void delete_neighbor(Netlink& netlink, const Gateway& gateway) {
     Request forget = neighbor_request(RTM_DELNEIGH, 0, gateway, 0);
     netlink.ask(forget);
-    use_neighbor(netlink, gateway);
+}
+
+void probe_neighbor(Netlink& netlink, const Gateway& gateway) {
+    // With NLM_F_REPLACE, the entry would lose its mark as a router.
+    Request probe = neighbor_request(RTM_NEWNEIGH, 0, gateway, 0, NUD_PROBE);
+    netlink.ask(probe);
 }
 
 void use_neighbor(Netlink& netlink, const Gateway& gateway) {

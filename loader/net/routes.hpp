@@ -63,5 +63,8 @@ void solicit(Netlink& netlink, const Gateway& gateway);
 // As if a packet were sent to it: the kernel resolves an entry that it lacks, and confirms a stale
 // one.
 void use_neighbor(Netlink& netlink, const Gateway& gateway);
+// Has the kernel confirm an entry now, and go on using it meanwhile.
+void probe_neighbor(Netlink& netlink, const Gateway& gateway);
+void delete_neighbor(Netlink& netlink, const Gateway& gateway);
 
 } // namespace bier::net

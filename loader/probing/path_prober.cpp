@@ -10,7 +10,10 @@ using protocols::MtuProbe;
 using protocols::MtuSearch;
 
 constexpr auto confirmation = 3s;
-constexpr auto confirmation_per_path = 50ms; // holds a large LAN's probes to 20 a second
+constexpr auto confirmation_per_path = 200ms; // holds a large LAN's searches to 5 a second
+// A daemon starts further ones gradually, as each fills an entry of the far neighbour table.
+constexpr std::size_t first_searches = 128;
+constexpr auto between_first_searches = 50ms;
 constexpr int confirmations_per_growth = 3;
 constexpr auto between_greetings = 100ms;
 
@@ -47,6 +50,7 @@ void PathProber::follow(const routing::Plan& plan,
 
     std::map<routing::PathKey, Path> paths;
     std::set<Address> wanted;
+    const Targets targets(plan);
     for (std::size_t i = 0; i < neighbors.size(); i++) {
         wanted.insert(plan.neighbors.at(i).bfr_prefix);
         routers_.insert(plan.neighbors[i].bfr_prefix);
@@ -57,7 +61,7 @@ void PathProber::follow(const routing::Plan& plan,
             const auto old = paths_.find(key);
             const bool stays = old != paths_.end() && old->second.search.ceiling() == ceiling;
             paths.try_emplace(key, stays ? old->second : make_path(key, ceiling))
-                .first->second.target = target_of(plan, plan.neighbors[i], hop);
+                .first->second.target = targets.of(plan.neighbors[i], hop);
         }
     }
     paths_ = std::move(paths);
@@ -67,6 +71,18 @@ void PathProber::follow(const routing::Plan& plan,
     });
     std::erase_if(learned_.onward,
                   [&](const auto& entry) { return !wanted.contains(entry.first); });
+}
+
+void PathProber::spread_first_searches() {
+    std::vector<Path*> fresh;
+    for (auto& [key, path] : paths_)
+        if (path.due == Clock::time_point{} && path.not_before == Clock::time_point{})
+            fresh.push_back(&path);
+    // Or all routers would start on the same one.
+    std::ranges::shuffle(fresh, std::minstd_rand(random_()));
+    const Clock::time_point now = Clock::now();
+    for (std::size_t i = first_searches; i < fresh.size(); i++)
+        fresh[i]->not_before = now + (between_first_searches * (i - first_searches));
 }
 
 void PathProber::report(const BferMtus& mtus) {
@@ -108,9 +124,12 @@ void PathProber::send(const Path& path, std::uint32_t size) const {
 void PathProber::answer(const ProbeSocket::Arrival& arrival) {
     const MtuProbe& probe = arrival.message;
     if (!report_ || probe.size < protocols::least_probe_size(probe.source) ||
-        !routers_.contains(probe.source) ||
         std::ranges::count(bfr_prefixes_, probe.destination) == 0)
         return;
+    if (!core_.contains(arrival.ifindex) || !routers_.contains(probe.source)) {
+        refused_++;
+        return;
+    }
     socket_.send(arrival.ifindex, arrival.from,
                  {MtuProbe::Kind::report, probe.destination, probe.source, probe.size, probe.nonce,
                   version_, probe.destination,
@@ -163,12 +182,12 @@ void PathProber::note(const routing::PathKey& key, const Path& path) {
 void PathProber::receive() {
     for (const ProbeSocket::Arrival& arrival : socket_.receive()) {
         const MtuProbe& message = arrival.message;
-        if (!core_.contains(arrival.ifindex))
+        if (message.digest) // an ICMP error about a liveness probe
             continue;
-        if (message.kind == MtuProbe::Kind::probe) {
+        if (message.kind == MtuProbe::Kind::probe)
             answer(arrival);
+        if (message.kind == MtuProbe::Kind::probe || !core_.contains(arrival.ifindex))
             continue;
-        }
         for (auto& [key, path] : paths_to(message.probed()))
             if (message.prober() == path.target.source)
                 take(key, path, message);
@@ -179,6 +198,8 @@ PathProber::Clock::time_point PathProber::advance(const routing::PathKey& key, P
                                                   Clock::time_point now) {
     // `due` is when the last round's time is up, even if its answers have ended the search.
     const auto next = [&] {
+        if (path.due == Clock::time_point{})
+            return path.not_before;
         return path.search.is_running() || path.needs_probe ? path.due
                                                             : path.due + rest() - patience_;
     };

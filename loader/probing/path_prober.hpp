@@ -22,6 +22,8 @@ public:
     // `neighbors` are as the plan's.
     void follow(const routing::Plan& plan, const std::vector<routing::Reachability>& neighbors,
                 const std::vector<routing::Port>& ports);
+    // Of the paths that follow() has just added, if they are many.
+    void spread_first_searches();
     // From now on it answers other routers' probes, with these.
     void report(const BferMtus& mtus);
 
@@ -35,13 +37,16 @@ public:
     [[nodiscard]] const routing::LearnedMtus& learned() const { return learned_; }
     // Whether learned() has changed since the last call.
     bool take_news() { return std::exchange(has_news_, false); }
+    // Since the last call: the probes that came from outside the domain.
+    std::uint64_t take_refused() { return std::exchange(refused_, 0); }
 
 private:
     struct Path {
         protocols::MtuSearch search;
         std::uint64_t nonce = 0;
         Target target{};
-        Clock::time_point due{}; // the end of its round, or the next search
+        Clock::time_point due{};        // the end of its round, or the next search
+        Clock::time_point not_before{}; // for its first search
         Clock::time_point growth_due{};
         Clock::time_point greeted{};
         std::optional<Clock::time_point> answered_in_udp{};
@@ -72,6 +77,7 @@ private:
     std::uint32_t version_ = 0;
     routing::LearnedMtus learned_;
     bool has_news_ = false;
+    std::uint64_t refused_ = 0;
 };
 
 } // namespace bier::probing

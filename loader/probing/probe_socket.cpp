@@ -7,13 +7,15 @@
 
 namespace bier::probing {
 
-ProbeSocket::ProbeSocket() : poll_(checked(epoll_create1(EPOLL_CLOEXEC), "create an epoll set")) {}
+ProbeSocket::ProbeSocket(std::uint16_t identifier)
+    : identifier_(identifier), poll_(checked(epoll_create1(EPOLL_CLOEXEC), "create an epoll set")) {
+}
 
 void ProbeSocket::open_for(int family) {
     if (sockets_.contains(family))
         return;
-    net::LinkSocket socket = net::LinkSocket::for_probes(
-        family, {protocols::probe_identifier, protocols::probe_udp_port, protocols::probe_label});
+    net::LinkSocket socket =
+        net::LinkSocket::for_probes(family, {identifier_, BIER_UDP_PORT, BIER_PROBE_LABEL});
     epoll_event readable{EPOLLIN, {}};
     checked(epoll_ctl(fd(), EPOLL_CTL_ADD, socket.fd(), &readable), "watch the probes' socket");
     sockets_.emplace(family, std::move(socket));

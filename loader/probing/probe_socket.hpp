@@ -4,6 +4,7 @@
 #include <chrono>
 #include <map>
 
+#include "bier/liveness.h"
 #include "net/link_socket.hpp"
 #include "protocols/mtu_probe.hpp"
 
@@ -17,7 +18,7 @@ public:
         protocols::MtuProbe message;
     };
 
-    ProbeSocket();
+    explicit ProbeSocket(std::uint16_t identifier = BIER_MTU_IDENTIFIER);
 
     // A packet socket looks at each of the machine's packets, so a family gets one only if asked.
     void open_for(int family);
@@ -33,6 +34,7 @@ public:
     [[nodiscard]] std::vector<Arrival> receive() const;
 
 private:
+    std::uint16_t identifier_;
     Fd poll_;
     std::map<int, net::LinkSocket> sockets_; // by family
 };

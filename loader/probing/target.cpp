@@ -14,22 +14,18 @@ const routing::LocalSubDomain* shared_with(const routing::PlanOutline& plan,
     return nullptr;
 }
 
-} // namespace
-
 // One address may serve several encapsulations, whose probes are then the same.
-Target target_of(const routing::PlanOutline& plan, const routing::Neighbor& neighbor,
-                 const routing::NextHop& hop) {
-    const routing::Neighbor* chosen = nullptr;
+Target target_for(const routing::PlanOutline& plan,
+                  const std::vector<const routing::Neighbor*>& namesakes) {
+    const routing::Neighbor* chosen = namesakes.front();
     bool is_reserved = false;
-    for (const routing::Neighbor& one : plan.neighbors) {
-        if (one.bfr_prefix != neighbor.bfr_prefix)
-            continue;
-        const encapsulations::Encapsulation& encapsulation = encapsulations::of(one.encapsulation);
+    for (const routing::Neighbor* one : namesakes) {
+        const encapsulations::Encapsulation& encapsulation = encapsulations::of(one->encapsulation);
         is_reserved = is_reserved || encapsulation.reserves_address;
-        if (chosen == nullptr || (encapsulation.sends_from_bfr_prefix && !is_reserved))
-            chosen = &one;
+        if (encapsulation.sends_from_bfr_prefix && !is_reserved)
+            chosen = one;
     }
-    const routing::Neighbor& probed = chosen != nullptr ? *chosen : neighbor;
+    const routing::Neighbor& probed = *chosen;
     const Address source = plan.source_toward(probed);
     const routing::LocalSubDomain* local = shared_with(plan, probed);
     // An End.BIER address at either end would drop a probe or its answer in UDP.
@@ -37,12 +33,40 @@ Target target_of(const routing::PlanOutline& plan, const routing::Neighbor& neig
                       return one.second.bfr_prefix == source &&
                              encapsulations::of(one.second.encapsulation).reserves_address;
                   });
-    return {hop.ifindex,
-            hop.mac,
+    return {{},
+            {},
             source,
-            neighbor.bfr_prefix,
+            probed.bfr_prefix,
             local != nullptr ? local->bfr_prefix : source,
             encapsulations::of(probed.encapsulation).sends_from_bfr_prefix && !is_reserved};
+}
+
+} // namespace
+
+protocols::MtuProbe Target::liveness_probe(std::uint64_t nonce, std::uint32_t place,
+                                           Digest digest) const {
+    using Form = protocols::MtuProbe::Form;
+    const Form form = takes_udp ? Form::udp : Form::icmp;
+    protocols::MtuProbe message = probe(protocols::liveness_probe_size(destination, form), nonce);
+    message.version = place;
+    message.form = form;
+    message.digest = digest;
+    return message;
+}
+
+Targets::Targets(const routing::PlanOutline& plan) {
+    std::map<Address, std::vector<const routing::Neighbor*>> namesakes;
+    for (const routing::Neighbor& neighbor : plan.neighbors)
+        namesakes[neighbor.bfr_prefix].push_back(&neighbor);
+    for (const auto& [address, neighbors] : namesakes)
+        by_bfr_prefix_.emplace(address, target_for(plan, neighbors));
+}
+
+Target Targets::of(const routing::Neighbor& neighbor, const routing::NextHop& hop) const {
+    Target target = by_bfr_prefix_.at(neighbor.bfr_prefix);
+    target.ifindex = hop.ifindex;
+    target.mac = hop.mac;
+    return target;
 }
 
 } // namespace bier::probing

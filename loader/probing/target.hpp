@@ -20,9 +20,20 @@ struct Target {
         return {protocols::MtuProbe::Kind::probe, source, destination,
                 static_cast<std::uint16_t>(size), nonce};
     }
+
+    // In the form that the network passes if it passes BIER.
+    [[nodiscard]] protocols::MtuProbe liveness_probe(std::uint64_t nonce, std::uint32_t place,
+                                                     Digest digest) const;
 };
 
-Target target_of(const routing::PlanOutline& plan, const routing::Neighbor& neighbor,
-                 const routing::NextHop& hop);
+class Targets {
+public:
+    explicit Targets(const routing::PlanOutline& plan);
+
+    [[nodiscard]] Target of(const routing::Neighbor& neighbor, const routing::NextHop& hop) const;
+
+private:
+    std::map<Address, Target> by_bfr_prefix_; // without their next hops
+};
 
 } // namespace bier::probing

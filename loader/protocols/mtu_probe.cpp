@@ -4,18 +4,16 @@
 #include <netinet/in.h>
 #include <netinet/ip_icmp.h>
 
+#include "bier/liveness.h"
 #include "protocols/ip.hpp"
 
 namespace bier::protocols {
 namespace {
 
-constexpr std::uint32_t probe_magic = 0x4d545531; // "MTU1"
 constexpr std::uint8_t reassembles_flag = 1;
 constexpr std::uint16_t probe_source_port = 49152;
 // At the bottom of the stack and with a TTL of 1.
-constexpr std::uint32_t probe_label_entry = probe_label << 12 | 0x101;
-// The Associated Channel Header, with the first of the types for experiments (RFC 5586).
-constexpr std::uint32_t probe_channel = 0x1000'7ff8;
+constexpr std::uint32_t probe_label_entry = BIER_PROBE_LABEL << 12 | 0x101;
 
 // The numbers in which ICMP and ICMPv6 differ.
 struct IcmpNumbers {
@@ -98,7 +96,8 @@ bool read_mtus(Cursor& cursor, std::size_t count, BferMtus& mtus) {
 std::optional<MtuProbe> read_probe_fields(const IpStart& ip, MtuProbe::Form form, Cursor cursor) {
     const std::uint16_t identifier = cursor.u16();
     MtuProbe message{MtuProbe::Kind::probe, ip.source, ip.destination, cursor.u16()};
-    if (identifier != probe_identifier || cursor.u32() != probe_magic)
+    if ((identifier != BIER_MTU_IDENTIFIER && identifier != BIER_LIVENESS_IDENTIFIER) ||
+        cursor.u32() != BIER_PROBE_MAGIC)
         return std::nullopt;
     message.form = form;
     message.nonce = cursor.number<std::uint64_t>();
@@ -106,6 +105,8 @@ std::optional<MtuProbe> read_probe_fields(const IpStart& ip, MtuProbe::Form form
     message.bfr_prefix = cursor.address(16);
     const bool is_report = cursor.u16() != 0;
     const std::uint16_t count = cursor.u16();
+    if (identifier == BIER_LIVENESS_IDENTIFIER)
+        message.digest = cursor.number<Digest>();
     if (is_report)
         message.kind = MtuProbe::Kind::report;
     return count <= max_reported_mtus(ip.destination) &&
@@ -130,8 +131,8 @@ std::optional<MtuProbe> read_udp_form(const IpStart& ip, Cursor cursor) {
     cursor.take(2);
     const std::uint16_t port = cursor.u16();
     cursor.take(4);
-    if (port != probe_udp_port || cursor.u32() >> 12 != probe_label ||
-        cursor.u32() != probe_channel)
+    if (port != BIER_UDP_PORT || cursor.u32() >> 12 != BIER_PROBE_LABEL ||
+        cursor.u32() != BIER_PROBE_CHANNEL)
         return std::nullopt;
     return read_probe_fields(ip, MtuProbe::Form::udp, cursor);
 }
@@ -185,20 +186,25 @@ void write_form_header(Writer& writer, const MtuProbe& message) {
     const IcmpNumbers icmp = icmp_for(message.destination);
     if (message.form == MtuProbe::Form::udp)
         writer.u16(probe_source_port)
-            .u16(probe_udp_port)
+            .u16(BIER_UDP_PORT)
             .u32(0)
             .u32(probe_label_entry)
-            .u32(probe_channel);
+            .u32(BIER_PROBE_CHANNEL);
     else
         writer.u8(message.kind == MtuProbe::Kind::report ? icmp.reply : icmp.request).u8(0).u16(0);
 }
 
 void write_probe_fields(Writer& writer, const MtuProbe& message) {
-    writer.u16(probe_identifier).u16(message.size).u32(probe_magic).number(message.nonce, 8);
+    writer.u16(message.digest ? BIER_LIVENESS_IDENTIFIER : BIER_MTU_IDENTIFIER)
+        .u16(message.size)
+        .u32(BIER_PROBE_MAGIC)
+        .number(message.nonce, 8);
     writer.u32(message.version)
         .put(message.bfr_prefix.octets)
         .u16(message.kind == MtuProbe::Kind::report ? 1 : 0)
         .u16(message.mtus.size());
+    if (message.digest)
+        writer.number(static_cast<std::uint64_t>(*message.digest), 8);
     for (const BferMtu& entry : message.mtus)
         writer.u8(number(entry.sub_domain))
             .u8(entry.reassembles ? reassembles_flag : 0)
@@ -231,6 +237,12 @@ Octets in_ip(const MtuProbe& message, std::uint8_t protocol, std::uint8_t hop_li
 }
 
 } // namespace
+
+std::uint16_t liveness_probe_size(const Address& to, MtuProbe::Form form) {
+    return static_cast<std::uint16_t>(ip_header_length_to(to) +
+                                      (form == MtuProbe::Form::udp ? 16 : 4) +
+                                      sizeof(bier_liveness_probe));
+}
 
 Octets encode_probe(const MtuProbe& message, std::uint8_t hop_limit) {
     Writer writer;

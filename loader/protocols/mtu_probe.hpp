@@ -1,6 +1,6 @@
 // Probes of the path between two routers. They are ICMP echoes, so that any router answers them, or
-// else in the UDP that carries BIER, for networks that pass nothing else. docs/wire.md has the
-// format.
+// else in the UDP that carries BIER, for networks that pass nothing else. Long ones learn its MTU,
+// and short ones show that the far router lives. docs/wire.md has the format.
 #pragma once
 
 #include <optional>
@@ -9,10 +9,6 @@
 #include "protocols/octets.hpp"
 
 namespace bier::protocols {
-
-inline constexpr std::uint16_t probe_identifier = 0xb1e6;
-inline constexpr std::uint16_t probe_udp_port = 6635; // MPLS in UDP (RFC 7510)
-inline constexpr std::uint32_t probe_label = 13;      // the G-ACh Label (RFC 5586)
 
 // The size that every path to that address is taken to carry.
 inline std::uint16_t least_probe_size(const Address& to) {
@@ -28,7 +24,7 @@ struct MtuProbe {
     enum class Kind : std::uint8_t {
         probe,
         echo,          // the far kernel's copy of a probe
-        report,        // the far daemon's answer
+        report,        // the far router's answer
         too_big,       // Packet Too Big or Fragmentation Needed about a probe
         other_too_big, // about another packet
         refused,       // the far kernel's Port Unreachable, which shows that a probe has arrived
@@ -42,11 +38,12 @@ struct MtuProbe {
     Address destination;
     std::uint16_t size = 0; // of the probe, from its IP header on
     std::uint64_t nonce = 0;
-    std::uint32_t version = 0; // of what its sender would report
+    std::uint32_t version = 0; // of what its sender would report; for liveness, the nonce's place
     Address bfr_prefix{};      // its sender's
     BferMtus mtus{};           // of a report
     std::uint32_t mtu = 0;     // of Packet Too Big
     Form form = Form::icmp;
+    std::optional<Digest> digest{}; // of its sender's file, which makes it one for liveness
 
     [[nodiscard]] bool is_quoted() const { return kind >= Kind::too_big; }
     // For all but a probe: the ends of the probe that it is about.
@@ -55,6 +52,9 @@ struct MtuProbe {
 
     bool operator==(const MtuProbe&) const = default;
 };
+
+// The one size of a liveness probe in that form.
+std::uint16_t liveness_probe_size(const Address& to, MtuProbe::Form form);
 
 // A probe or a report, from the IP header on.
 Octets encode_probe(const MtuProbe& message, std::uint8_t hop_limit = UINT8_MAX);

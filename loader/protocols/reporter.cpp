@@ -31,6 +31,12 @@ Record Reporter::record_of(const Address& group, bool is_change) const {
 }
 
 std::vector<Record> Reporter::take(Time now, std::size_t most) {
+    std::vector<Record> records = take_changes(now, most);
+    std::ranges::move(take_round(now, most - records.size()), std::back_inserter(records));
+    return records;
+}
+
+std::vector<Record> Reporter::take_changes(Time now, std::size_t most) {
     using namespace std::chrono_literals;
     while (!deferred_.empty() && deferred_.begin()->first <= now)
         ask(deferred_.extract(deferred_.begin()).value().second);
@@ -44,7 +50,13 @@ std::vector<Record> Reporter::take(Time now, std::size_t most) {
     for (; records.size() < most && !repeats_.empty() && repeats_.front().first <= now;
          repeats_.pop_front())
         records.push_back(record_of(repeats_.front().second, true));
-    if (!cursor_ && is_asked_for_all_ && next_round_ <= now) {
+    return records;
+}
+
+std::vector<Record> Reporter::take_round(Time now, std::size_t most) {
+    using namespace std::chrono_literals;
+    std::vector<Record> records;
+    if (begins_round(now)) {
         is_asked_for_all_ = false;
         cursor_.emplace();
         next_round_ = now + 1s;

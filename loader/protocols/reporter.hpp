@@ -21,6 +21,14 @@ public:
     std::vector<Record> take(Time now, std::size_t most);
     [[nodiscard]] Time next_event() const;
 
+    // take() in its two parts, for a caller who sends them to different places.
+    std::vector<Record> take_changes(Time now, std::size_t most);
+    std::vector<Record> take_round(Time now, std::size_t most);
+    // Whether take_round() would start on all groups afresh.
+    [[nodiscard]] bool begins_round(Time now) const {
+        return !cursor_ && is_asked_for_all_ && next_round_ <= now;
+    }
+
 private:
     [[nodiscard]] Record record_of(const Address& group, bool is_change) const;
 

@@ -2,9 +2,12 @@
 #include "net/igp_routes.hpp"
 
 #include <algorithm>
+#include <thread>
 
 #include "base/text.hpp"
 #include "kernel/active.hpp"
+#include "kernel/liveness_table.hpp"
+#include "kernel/publish.hpp"
 #include "router/installer.hpp"
 #include "router/locks.hpp"
 #include "router/own_veths.hpp"
@@ -32,10 +35,27 @@ std::vector<std::string> install_once(Installer& installer, const routing::Plan&
         fail("'membership: auto' needs the daemon; start it with 'bierctl run'");
     const std::vector<std::string> late = installer.install(plan, choice, {}).warnings;
     // A daemon that was killed may have left some.
-    kernel::Active(installer.datapath()).set_failed_ports({});
+    const kernel::Active active(installer.datapath());
+    active.set_failed_ports({});
+    active.set_lost_neighbor(false);
+    kernel::LivenessTable(installer.datapath()).clear();
     std::vector<std::string> warnings = warnings_for(plan, installer.facts());
     warnings.insert(warnings.end(), late.begin(), late.end());
     return warnings;
+}
+
+// A relay falls silent while it still forwards, so that those behind it lose nothing.
+void hand_over_relaying(const kernel::Datapath& datapath) {
+    try {
+        const auto text = kernel::read_manifest(datapath);
+        const Settings settings = text ? parse_manifest(*text).outline.settings : Settings{};
+        if (!settings.has_relays || !settings.liveness.probes)
+            return;
+        kernel::Active(datapath)->is_leaving = 1;
+        std::this_thread::sleep_for(std::min<std::chrono::milliseconds>(
+            2 * settings.liveness.detection_time(), std::chrono::seconds(10)));
+    } catch (const Error&) { // NOLINT(bugprone-empty-catch): a damaged router must still go
+    }
 }
 
 } // namespace
@@ -72,8 +92,10 @@ bool down() {
 bool remove_router() {
     net::Netlink netlink;
     const auto datapath = find_datapath(netlink);
-    if (datapath)
+    if (datapath) {
+        hand_over_relaying(*datapath);
         Changes(*datapath, netlink).undo_unwanted();
+    }
     if (const auto refused = net::set_igp_routes(netlink, {}); !refused.empty())
         throw Error(refused[0]);
     return remove_own_veth(netlink) || datapath.has_value();

@@ -53,8 +53,15 @@ routing::Facts Installer::observe(const routing::Plan& plan, const FoundInterfac
         await_carrier(netlink_, facts.ports);
     if (request.checks_routes)
         next_hops_.forget_routes();
+    next_hops_.set_probed(request.hearing.has_value());
     facts.neighbors = next_hops_.resolve(netlink_, plan, facts.ports, request.is_asked_for);
     add_learned(request.mtus, plan, facts.neighbors);
+    if (request.hearing)
+        add_silence(*request.hearing, plan, facts.neighbors);
+    facts.other_files = request.hearing ? request.hearing->files : routing::OtherFiles{};
+    std::erase_if(facts.other_files, [&](const auto& file) {
+        return !plan.settings.has_relays || file.second == plan.digest;
+    });
     facts.segments = request.segments.value_or(plan.segments);
     // It matters only to the backups of a neighbour that has no route.
     facts.is_settling = request.is_settling &&

@@ -5,7 +5,7 @@
 #include "router/local_joins.hpp"
 #include "router/machine.hpp"
 #include "router/next_hops.hpp"
-#include "routing/plan/mtus.hpp"
+#include "routing/plan/hearing.hpp"
 #include "routing/tables/counter_slots.hpp"
 
 namespace bier::router {
@@ -26,6 +26,7 @@ public:
         bool is_settling = false;
         std::optional<std::vector<routing::Segment>> segments{}; // unless they are the plan's
         routing::LearnedMtus mtus{};
+        std::optional<routing::Hearing> hearing{}; // if liveness probes are sent
     };
 
     struct Outcome {

@@ -43,23 +43,25 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Mac, octets)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Prefix, address, length)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(BfrIdRange, first, last)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Multihoming, election, carving, hold_ms, handover_ms)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Liveness, probes, interval_ms, multiplier)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Settings, option_type, ttl, hop_limit, mtu,
                                                 end_bier_block, trusted_sources, icmp_rate,
                                                 logs_icmp, fast_reroute, multihoming, host_groups,
-                                                local_groups, oversize)
+                                                local_groups, oversize, liveness, has_relays)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(BferMtu, sub_domain, bfr_id, mtu, reassembles)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Esi, octets)
 
 namespace routing {
 WITH_BFR_PREFIX(LocalSubDomain, bsls, encapsulation, bfr_id, service, bfers)
-WITH_BFR_PREFIX(Neighbor, name, encapsulation, group, addressing, dialect)
+WITH_BFR_PREFIX(Neighbor, name, encapsulation, group, addressing, dialect, zone, relays)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(LocalService, name, is_ethernet, source, access)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Permit, name, source, router, sub_domain, bfr_ids)
 WITH_BFR_PREFIX(Tunnel, name, via)
 WITH_BFR_PREFIX(PlanOutline, node, bfr_id, settings, sub_domains, neighbors, services, permits,
-                tunnels, withdrawn, group_boundaries)
+                tunnels, withdrawn, group_boundaries, silent, zone, digest)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Mtu, size, source)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(NextHop, ifindex, gateway, mac, mtu, learned)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(NextHop, ifindex, gateway, mac, mtu, learned,
+                                                is_silent)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Reachability, next_hops, uses_group, problem,
                                                 onward)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Port, name, role, service, ifindex, mac, mtu,

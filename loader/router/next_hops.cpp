@@ -1,10 +1,6 @@
 #include "router/next_hops.hpp"
 
 #include <algorithm>
-#include <chrono>
-#include <thread>
-
-#include <linux/neighbour.h>
 
 #include "base/error.hpp"
 #include "base/text.hpp"
@@ -14,14 +10,6 @@
 
 namespace bier::router {
 namespace {
-
-using namespace std::chrono_literals;
-
-// Covers the kernel's three solicitations, and duplicate address detection on a link just up.
-constexpr auto patience = 4s;
-
-constexpr unsigned confirmed = NUD_REACHABLE | NUD_PERMANENT | NUD_NOARP;
-constexpr unsigned unconfirmed = NUD_STALE | NUD_DELAY | NUD_PROBE;
 
 const routing::Port* core_port(const std::vector<routing::Port>& ports, IfIndex ifindex) {
     const auto port = std::ranges::find(ports, ifindex, &routing::Port::ifindex);
@@ -35,42 +23,6 @@ bool leads_through_core(const net::Route& route, IsCore is_core) {
 }
 
 } // namespace
-
-void NextHops::await_macs(net::Netlink& netlink) {
-    const auto deadline = std::chrono::steady_clock::now() + patience;
-    std::set<net::Gateway> open = gateways_;
-    macs_.clear();
-    for (auto pause = 0ms; !open.empty() && std::chrono::steady_clock::now() < deadline;
-         pause = std::min(pause * 2 + 1ms, 100ms)) {
-        std::this_thread::sleep_for(pause);
-        const bool first_look = pause == 0ms;
-        auto entries = net::list_neighbors(netlink);
-        std::erase_if(open, [&](const net::Gateway& gateway) {
-            const auto& [mac, state] = entries[gateway];
-            // An old unconfirmed entry may hold a MAC address that has changed since.
-            if ((state & (first_look ? confirmed : confirmed | unconfirmed)) != 0)
-                return macs_.emplace(gateway, mac).second;
-            if (state != NUD_INCOMPLETE)
-                net::solicit(netlink, gateway);
-            return false;
-        });
-    }
-}
-
-// The kernel confirms an entry only when it sends by it, and it never sees what XDP sends.
-void NextHops::refresh_macs(net::Netlink& netlink) {
-    std::erase_if(macs_, [&](const auto& entry) { return !gateways_.contains(entry.first); });
-    auto entries = net::list_neighbors(netlink);
-    for (const net::Gateway& gateway : gateways_) {
-        const auto& [mac, state] = entries[gateway];
-        if ((state & (confirmed | unconfirmed)) != 0)
-            macs_[gateway] = mac;
-        else if (state == NUD_FAILED)
-            macs_.erase(gateway);
-        if (state == NUD_NONE || state == NUD_STALE || state == NUD_FAILED)
-            net::use_neighbor(netlink, gateway);
-    }
-}
 
 routing::Reachability NextHops::combine(net::Netlink& netlink, const net::Route& route,
                                         const std::vector<routing::Port>& ports) const {
@@ -90,8 +42,8 @@ routing::Reachability NextHops::combine(net::Netlink& netlink, const net::Route&
             result.problem = net::link_is_down;
         else if (!port->is_ethernet)
             result.next_hops.push_back({gateway.ifindex, gateway.address, {}, route.mtu});
-        else if (mac != macs_.end())
-            result.next_hops.push_back({gateway.ifindex, gateway.address, mac->second, route.mtu});
+        else if (mac)
+            result.next_hops.push_back({gateway.ifindex, gateway.address, *mac, route.mtu});
         else
             result.problem = fmt::format("{} does not answer neighbour discovery on {}",
                                          gateway.address.text(), quote(port->name));
@@ -141,7 +93,7 @@ std::vector<routing::Reachability> NextHops::resolve(net::Netlink& netlink,
                                                      const std::vector<routing::Port>& ports,
                                                      bool waits) {
     net::RouteFinder finder(netlink);
-    gateways_.clear();
+    std::set<net::Gateway> gateways;
     for (const routing::Neighbor& neighbor : plan.neighbors) {
         if (!routes_.contains(neighbor.bfr_prefix))
             routes_.emplace(neighbor.bfr_prefix,
@@ -149,14 +101,15 @@ std::vector<routing::Reachability> NextHops::resolve(net::Netlink& netlink,
         for (const net::Gateway& gateway : routes_.at(neighbor.bfr_prefix).gateways)
             if (const routing::Port* port = core_port(ports, gateway.ifindex);
                 port && port->is_ethernet && port->is_up)
-                gateways_.insert(gateway);
+                gateways.insert(gateway);
     }
+    macs_.follow(gateways, is_probed_);
     if (waits) {
         is_distant_.clear();
         detours_.forget();
-        await_macs(netlink);
+        macs_.await(netlink);
     } else {
-        refresh_macs(netlink);
+        macs_.refresh(netlink);
     }
     std::vector<routing::Reachability> neighbors;
     neighbors.reserve(plan.neighbors.size());

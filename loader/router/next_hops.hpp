@@ -5,6 +5,7 @@
 
 #include "net/routes.hpp"
 #include "router/detours.hpp"
+#include "router/mac_addresses.hpp"
 #include "routing/plan/facts.hpp"
 #include "routing/plan/plan.hpp"
 
@@ -17,25 +18,21 @@ public:
     std::vector<routing::Reachability> resolve(net::Netlink& netlink, const routing::Plan& plan,
                                                const std::vector<routing::Port>& ports, bool waits);
 
-    [[nodiscard]] bool depends_on(const net::Gateway& gateway) const {
-        return gateways_.contains(gateway);
-    }
+    // Whether liveness probes tell macs() of the next hops that stop answering.
+    void set_probed(bool is_probed) { is_probed_ = is_probed; }
+    MacAddresses& macs() { return macs_; }
     // Until then, resolve() goes by the routes that it has found before.
     void forget_routes() { routes_.clear(); }
-    // Its MAC address is no longer to be used.
-    void forget(const net::Gateway& gateway) { macs_.erase(gateway); }
 
 private:
-    void await_macs(net::Netlink& netlink);
-    void refresh_macs(net::Netlink& netlink);
     routing::Reachability combine(net::Netlink& netlink, const net::Route& route,
                                   const std::vector<routing::Port>& ports) const;
     void choose_destinations(const routing::Plan& plan,
                              std::vector<routing::Reachability>& neighbors);
 
     std::map<Address, net::Route> routes_;
-    std::set<net::Gateway> gateways_;
-    std::map<net::Gateway, Mac> macs_; // kept while the kernel asks again
+    MacAddresses macs_;
+    bool is_probed_ = false;
     std::map<std::pair<Address, std::vector<routing::NextHop>>, bool> is_distant_;
     Detours detours_;
 };

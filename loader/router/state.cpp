@@ -65,6 +65,7 @@ State read_state() {
     state.bifts = decode_bifts(published->tables, state.manifest.outline);
     state.backups = decode_backups(published->tables);
     state.has_daemon = is_instance_running(InstanceLock::daemon);
+    state.heard = read_heard(datapath, state.manifest.outline, state.has_daemon);
     state.flows = decode_flows(published->tables, state.manifest.outline);
     const auto& [keys, flows] = published->tables.flows;
     for (std::size_t i = 0; i < keys.size(); i++)

@@ -4,6 +4,7 @@
 #include "kernel/counters.hpp"
 #include "kernel/datapath.hpp"
 #include "net/netlink.hpp"
+#include "router/heard.hpp"
 #include "router/manifest.hpp"
 
 namespace bier::router {
@@ -28,6 +29,7 @@ struct State {
     std::map<std::string, std::uint64_t> tx_dropped;
     std::set<IfIndex> failed_ports; // that fast reroute keeps clear of
     bool has_daemon = false;
+    std::map<std::string, Heard> heard; // by neighbour
 };
 
 // These two fail if no router runs.

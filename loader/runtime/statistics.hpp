@@ -51,6 +51,7 @@ struct Statistics {
     std::atomic<std::uint64_t> echo_requests;
     std::atomic<std::uint64_t> echo_replies;
     std::atomic<std::uint64_t> control_losses;
+    std::atomic<std::uint64_t> refused_mtu_probes;
 
     mutable std::mutex mutex;
     ListenerStatus listeners; // under the mutex

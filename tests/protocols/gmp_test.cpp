@@ -74,7 +74,7 @@ public:
                                  {}},
                                 now_);
         routers.at(i).resume(tables.at(i), now_);
-        routers.at(i).resynchronise(now_);
+        routers.at(i).resynchronise({static_cast<BfrId>(2 - i)}, now_);
     }
 
     void join(const Record& record) {

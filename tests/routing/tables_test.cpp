@@ -107,8 +107,9 @@ private:
                                          unsigned entropy) const {
         const auto bift =
             std::ranges::find(tables.bifts.values, (id - 1) / number(bsl_), &bier_bift::si);
-        return fbm_for(tables, *bift, bier_path_hash(entropy, tables.router.ecmp_seed),
-                       ((id - 1) % number(bsl_)) + 1);
+        const __u32 hash = bier_path_hash(entropy, tables.router.ecmp_seed);
+        return fbm_in(tables, *bift, bier_pick_table(hash, bift->table_count),
+                      ((id - 1) % number(bsl_)) + 1);
     }
 
     Bsl bsl_;

@@ -13,6 +13,14 @@ namespace {
 
 namespace echo = protocols::echo;
 
+protocols::Octets bitstring_of(const std::vector<BfrId>& ids, SetId si, Bsl bsl) {
+    bier_bitstring bits{};
+    for (const BfrId id : ids)
+        if (set_of(id, bsl) == si)
+            routing::set_bit(bits, position_of(id, bsl), bsl);
+    return {bits.octet, bits.octet + (number(bsl) / 8)};
+}
+
 } // namespace
 
 Prober::Prober(const Options& options)
@@ -45,8 +53,9 @@ std::uint32_t Prober::send(const std::vector<BfrId>& to, std::optional<std::uint
     Request& request =
         requests_.emplace_back(Request{ttl, padded_length_, Clock::now(), after(patience_)});
     const auto sequence = static_cast<std::uint32_t>(requests_.size());
-    // The first release has no encapsulation with labels.
-    const bool may_be_earlier = !encapsulations::of(local().encapsulation).has_labels;
+    // The first release has neither labels nor relays.
+    const bool may_be_earlier =
+        !encapsulations::of(local().encapsulation).has_labels && !has_relays();
     std::map<Layout, std::vector<BfrId>> by_layout;
     for (const BfrId id : to) {
         // In a trace, it is a router on the way that answers.
@@ -68,11 +77,13 @@ void Prober::transmit(std::uint32_t sequence, const std::vector<BfrId>& to, Layo
                           .sent = echo::ntp_time(std::chrono::system_clock::now()),
                           .layout = layout};
     envelope_.ttl = request.ttl.value_or(UINT8_MAX);
-    port_.send(envelope_, to, [&](SetId si, const protocols::Octets& bitstring) {
+    // Without the bits of the relays that a trace has passed, others would take their place.
+    const std::vector<BfrId>& carried = request.ttl && has_relays() ? targets_ : to;
+    port_.send(envelope_, carried, [&](SetId si, const protocols::Octets& bitstring) {
         message.handle = handle_ | number(si);
         message.originals = {{si, sub_domain(), bitstring}};
         if (request.ttl) {
-            message.targets = message.originals;
+            message.targets = {{si, sub_domain(), bitstring_of(to, si, envelope_.bsl)}};
             message.mappings.resize(1);
         }
         // A message gives its own length, so the padding may simply follow it.

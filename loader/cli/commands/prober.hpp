@@ -35,6 +35,7 @@ public:
     [[nodiscard]] SubDomainId sub_domain() const { return envelope_.sub_domain; }
     [[nodiscard]] const routing::LocalSubDomain& local() const;
     [[nodiscard]] const std::vector<BfrId>& targets() const { return targets_; }
+    [[nodiscard]] bool has_relays() const { return state_.manifest.outline.settings.has_relays; }
 
     // Returns its sequence number. With a TTL, it asks for the next hops there.
     std::uint32_t send(const std::vector<BfrId>& to, std::optional<std::uint8_t> ttl = {});

@@ -27,7 +27,11 @@ Json summary_json(const router::State& state) {
 }
 
 std::string following_text(const router::State& state) {
-    const std::vector<std::string>& withdrawn = state.manifest.outline.withdrawn;
+    const routing::PlanOutline& outline = state.manifest.outline;
+    std::vector<std::string> withdrawn = outline.withdrawn;
+    std::ranges::copy_if(outline.silent, std::back_inserter(withdrawn), [&](const auto& name) {
+        return std::ranges::count(outline.withdrawn, name) == 0;
+    });
     return fmt::format("{} follows the network{}{}.", state.has_daemon ? "The daemon" : "No daemon",
                        withdrawn.empty() ? "" : "; paths go round ", list_text(withdrawn));
 }

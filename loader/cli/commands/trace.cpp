@@ -3,6 +3,7 @@
 #include "base/interrupt.hpp"
 #include "base/text.hpp"
 #include "cli/commands/prober.hpp"
+#include "cli/commands/traced_flow.hpp"
 #include "cli/views/tree_text.hpp"
 
 namespace bier::cli {
@@ -88,13 +89,21 @@ private:
                 break;
             for (const Prober::Reply& reply : replies) {
                 std::vector<BfrId> ids =
-                    reply.message.sequence == sequence ? reply.bfr_ids : std::vector<BfrId>{};
+                    reply.message.sequence == sequence && !is_passed_relay(reply)
+                        ? reply.bfr_ids
+                        : std::vector<BfrId>{};
                 std::erase_if(ids, [&](BfrId id) { return awaited.erase(id) == 0; });
                 if (!ids.empty())
                     add(reply, ids, distance);
             }
         }
         return awaited.size() < all;
+    }
+
+    // Its bit stays in every request, so it answers those for the routers behind it too.
+    [[nodiscard]] bool is_passed_relay(const Prober::Reply& reply) const {
+        return prober_.has_relays() && reply.message.bfer &&
+               delivered_.contains(*reply.message.bfer);
     }
 
     [[nodiscard]] bool has_passed(const Address& address, std::size_t hop) const {
@@ -126,6 +135,7 @@ private:
             holders_[id] = hops_.size() - 1;
             if (id == said.bfer && said.is_from_bfer()) {
                 hop.delivers = true;
+                delivered_.insert(id);
                 holders_.erase(id);
             } else if (const auto fate = fate_of(said, hop.next.contains(id))) {
                 lose(id, *fate);
@@ -147,6 +157,7 @@ private:
     std::vector<Hop> hops_;
     std::map<BfrId, std::size_t>
         holders_; // for each bit still on its way, the last hop that had it
+    std::set<BfrId> delivered_;
     std::map<Address, std::string> names_;
 };
 
@@ -185,7 +196,8 @@ std::string hops_text(const std::vector<Hop>& hops) {
 
 } // namespace
 
-bool run_trace(const Options& options) {
+bool run_trace(const Options& given) {
+    const Options options = given.group.empty() ? given : follow_flow(given);
     Tracer tracer(options);
     const std::vector<Hop> hops = tracer.run();
     Json json{{"sub-domain", tracer.sub_domain()},

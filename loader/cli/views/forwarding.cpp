@@ -67,11 +67,26 @@ std::map<NeighborIndex, std::string> fbms_of(const routing::Bift& bift) {
     return texts;
 }
 
+// A relay's F-BM is its whole block.
+void add_block_fbms(const routing::Bift& bift, std::map<NeighborIndex, std::string>& fbms) {
+    for (const auto& [bfr_ids, relays] : bift.blocks) {
+        Mask mask(bift);
+        for (const BfrId id : bfr_ids)
+            mask.set(id);
+        for (const BfrId relay : relays)
+            for (const NeighborIndex neighbor :
+                 std::ranges::lower_bound(bift.entries, relay, {}, &routing::BiftEntry::bfr_id)
+                     ->neighbors)
+                fbms[neighbor] = mask.text();
+    }
+}
+
 std::string bift_text(const routing::Bift& bift, const routing::PlanOutline& outline,
                       const std::vector<std::string>& interfaces) {
     Table table({">BFR-id", "BFER", "F-BM", "BFR-NBR", outline.bfr_prefix_name(), "Interface",
                  ">Its BIFT-id"});
-    const auto fbms = fbms_of(bift);
+    auto fbms = fbms_of(bift);
+    add_block_fbms(bift, fbms);
     for (const auto& [bfr_id, neighbors] : bift.entries) {
         std::string id = std::to_string(number(bfr_id));
         std::string bfer = bfer_name(outline, bift.sub_domain, bfr_id);
@@ -141,6 +156,9 @@ Json bifts_json(const std::vector<routing::Bift>& bifts, const routing::PlanOutl
         for (const auto& [neighbor, id] : bift.sent_as)
             item["neighbor-bift-ids"][outline.neighbors.at(number(neighbor)).name] = id;
         item["entries"] = std::move(entries);
+        item["blocks"] = Json::array();
+        for (const auto& [bfr_ids, relays] : bift.blocks)
+            item["blocks"].push_back({{"bfr-ids", bfr_ids}, {"relays", relays}});
     }
     return list;
 }

@@ -27,6 +27,20 @@ std::string port_name(const router::Manifest& manifest, IfIndex ifindex) {
     return port != manifest.ports.end() ? port->name : "?";
 }
 
+std::string state_text(const routing::NextHop& hop, const router::Heard& heard) {
+    if (hop.is_silent && !heard.is_down())
+        return "silent";
+    return fmt::format(
+        "{}{}",
+        heard.state == BIER_LIVENESS_UNKNOWN ? "resolved" : router::liveness_names.at(heard.state),
+        heard.is_bfds_word ? ", by BFD" : "");
+}
+
+std::optional<double> seconds_since(const router::Heard& heard) {
+    return heard.age ? std::optional(std::chrono::duration<double>(*heard.age).count())
+                     : std::nullopt;
+}
+
 } // namespace
 
 Json interfaces_json(const router::State& state) {
@@ -70,7 +84,9 @@ Json neighbors_json(const router::State& state) {
                             {"via", hop.gateway.text()},
                             {"mac", hop.mac.text()},
                             {"mtu", manifest.mtu_of(hop).size},
-                            {"mtu-from", name_of(manifest.mtu_of(hop).source)}});
+                            {"mtu-from", name_of(manifest.mtu_of(hop).source)},
+                            {"silent", hop.is_silent}});
+        const router::Heard& heard = state.heard.at(manifest.outline.neighbors[i].name);
         list.push_back(
             {{"name", manifest.outline.neighbors[i].name},
              {"end-bier", manifest.outline.neighbors[i].bfr_prefix.text()},
@@ -79,6 +95,11 @@ Json neighbors_json(const router::State& state) {
               encapsulations::of(manifest.outline.neighbors[i].encapsulation).name},
              {"group", uses_group ? Json(manifest.outline.neighbors[i].group.text()) : Json()},
              {"reachable", !next_hops.empty()},
+             {"state", router::liveness_names.at(heard.state)},
+             {"by-bfd", heard.is_bfds_word},
+             {"last-heard-seconds", or_null(seconds_since(heard))},
+             {"agrees", or_null(heard.agrees)},
+             {"failures", heard.failures},
              {"next-hops", hops},
              {"problem", or_null(problem)}});
     }
@@ -88,20 +109,29 @@ Json neighbors_json(const router::State& state) {
 std::string neighbors_text(const router::State& state) {
     const router::Manifest& manifest = state.manifest;
     Table table({"Neighbor", manifest.outline.bfr_prefix_name(), "Interface", "Via", "MAC",
-                 "Sent to", ">MTU", "Known by", "State"});
+                 "Sent to", ">MTU", "Known by", ">Heard", "File", "State"});
     for (std::size_t i = 0; i < manifest.outline.neighbors.size(); i++) {
         const auto& [next_hops, uses_group, problem, has_route, onward, is_behind_another] =
             manifest.reachability.at(i);
         std::string name = manifest.outline.neighbors[i].name;
         std::string bfr_prefix = manifest.outline.neighbors[i].bfr_prefix.text();
+        const router::Heard& heard = state.heard.at(name);
+        const auto age = seconds_since(heard);
+        std::string last_heard = age ? fmt::format("{:.1f} s ago", *age) : "";
+        std::string file;
+        if (heard.agrees)
+            file = *heard.agrees ? "agrees" : "differs";
         for (const routing::NextHop& hop : next_hops)
             table.add({std::exchange(name, ""), std::exchange(bfr_prefix, ""),
                        port_name(manifest, hop.ifindex), hop.gateway.text(), hop.mac.text(),
                        sent_to(manifest.outline.neighbors[i], uses_group),
                        std::to_string(manifest.mtu_of(hop).size),
-                       std::string(name_of(manifest.mtu_of(hop).source)), "resolved"});
+                       std::string(name_of(manifest.mtu_of(hop).source)),
+                       std::exchange(last_heard, ""), std::exchange(file, ""),
+                       state_text(hop, heard)});
         if (!problem.empty())
-            table.add({name, bfr_prefix, "-", "-", "-", "", "", "", "unreachable: " + problem});
+            table.add({name, bfr_prefix, "-", "-", "-", "", "", "", last_heard, file,
+                       "unreachable: " + problem});
     }
     return table.empty() ? "No neighbors.\n" : table.text();
 }

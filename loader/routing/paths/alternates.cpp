@@ -2,15 +2,13 @@
 
 #include <algorithm>
 
-#include "bier/tables.h"
-
 namespace bier::routing {
 namespace {
 
 constexpr std::size_t max_alternates = 8;
 constexpr std::size_t max_tunnels_tried = 16; // for one neighbour, as RFC 8102 suggests
 // Each takes a run over the whole graph. Past this, a tunnel is known to protect the link only.
-constexpr std::size_t max_distance_tables = BIER_MAX_NEIGHBORS + 128;
+constexpr std::size_t max_distance_tables = 384;
 
 } // namespace
 
@@ -18,7 +16,8 @@ Alternates::Alternates(Graph graph, RouterIndex root, const std::vector<RouterIn
     : graph_(std::move(graph)), root_(root), components_(components_of(graph_, root)) {
     const std::vector<Edge>& edges = graph_[number(root)];
     for (const RouterIndex neighbor : adjacent)
-        if (const auto edge = std::ranges::find(edges, neighbor, &Edge::to); edge != edges.end())
+        if (const auto edge = std::ranges::lower_bound(edges, neighbor, {}, &Edge::to);
+            edge != edges.end() && edge->to == neighbor)
             adjacent_.push_back(*edge);
 }
 
@@ -27,6 +26,32 @@ const Distances& Alternates::from(RouterIndex router) {
     if (is_new)
         known->second = distances_from(graph_, router);
     return known->second;
+}
+
+const Graph& Alternates::backwards() {
+    if (reversed_.empty())
+        reversed_ = reversed(graph_);
+    return reversed_;
+}
+
+bool Alternates::is_downstream(RouterIndex neighbor, RouterIndex destination) {
+    return from(neighbor)[number(destination)] < from(root_)[number(destination)];
+}
+
+std::vector<RouterIndex> Alternates::path_beyond(RouterIndex primary, RouterIndex destination) {
+    const Distances& distance = from(primary);
+    std::vector<RouterIndex> path;
+    for (RouterIndex at = destination; at != primary && distance[number(at)] != no_way;) {
+        path.push_back(at);
+        at = std::ranges::find_if(backwards()[number(at)], [&](const Edge& edge) {
+                 return distance[number(edge.to)] + edge.metric == distance[number(at)];
+             })->to;
+        // An IGP's links may have the metric 0, and so lead round in a circle.
+        if (path.size() > graph_.size())
+            return {};
+    }
+    std::ranges::reverse(path);
+    return path;
 }
 
 bool Alternates::avoids(RouterIndex start, RouterIndex end, RouterIndex avoided) {
@@ -50,11 +75,9 @@ const std::vector<Alternate>& Alternates::tunnels_around(RouterIndex primary) {
     const auto [known, is_new] = tunnels_.try_emplace(primary);
     if (!is_new || others_beside(primary).empty())
         return known->second;
-    if (to_root_.empty()) {
-        reversed_ = reversed(graph_);
-        to_root_ = distances_from(reversed_, root_);
-    }
-    const Distances to_primary = distances_from(reversed_, primary);
+    if (to_root_.empty())
+        to_root_ = distances_from(backwards(), root_);
+    const Distances to_primary = distances_from(backwards(), primary);
     std::vector<std::pair<std::uint64_t, RouterIndex>> q_space;
     for (std::uint32_t i = 0; i < graph_.size(); i++)
         if (const RouterIndex end{i};

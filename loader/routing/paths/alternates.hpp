@@ -22,8 +22,13 @@ public:
     // For a destination behind `primary`, the best first. There are several, as only the running
     // router knows which of them share the primary's port.
     std::vector<Alternate> find(RouterIndex primary, RouterIndex destination, bool can_tunnel);
+    // Whether it is nearer to the destination than this router is (RFC 5286 section 1.1).
+    bool is_downstream(RouterIndex neighbor, RouterIndex destination);
+    // The routers of a shortest path from `primary` on, without that one.
+    std::vector<RouterIndex> path_beyond(RouterIndex primary, RouterIndex destination);
 
 private:
+    const Graph& backwards();
     const Distances& from(RouterIndex router);
     // Whether no shortest path between two routers passes `avoided`.
     bool avoids(RouterIndex start, RouterIndex end, RouterIndex avoided);

@@ -25,9 +25,4 @@ const HopSet& Paths::toward(RouterIndex router) const {
     return goes_round(router) ? round_[number(router)] : usually_toward(router);
 }
 
-std::vector<Alternate> Paths::alternates(RouterIndex primary, RouterIndex destination,
-                                         bool can_tunnel) {
-    return alternates_.at(goes_round(destination) ? 1 : 0).find(primary, destination, can_tunnel);
-}
-
 } // namespace bier::routing

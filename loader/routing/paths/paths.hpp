@@ -18,12 +18,14 @@ public:
     [[nodiscard]] const HopSet& usually_toward(RouterIndex router) const {
         return whole_.toward[number(router)];
     }
-    std::vector<Alternate> alternates(RouterIndex primary, RouterIndex destination,
-                                      bool can_tunnel);
+    // In the graph that toward() goes by for that destination.
+    Alternates& alternates_for(RouterIndex destination) {
+        return alternates_.at(goes_round(destination) ? 1 : 0);
+    }
 
 private:
     [[nodiscard]] bool goes_round(RouterIndex destination) const {
-        return !round_.empty() && round_[number(destination)].any();
+        return !round_.empty() && !round_[number(destination)].empty();
     }
 
     FirstHops whole_;

@@ -42,7 +42,7 @@ FirstHops full_mesh(const Domain& domain, RouterIndex root) {
             others.push_back(RouterIndex{i});
     FirstHops hops = start(domain, root, std::move(others));
     for (std::size_t i = 0; i < hops.adjacent.size(); i++)
-        hops.toward[number(hops.adjacent[i])].set(i);
+        hops.toward[number(hops.adjacent[i])] = {static_cast<std::uint16_t>(i)};
     return hops;
 }
 
@@ -54,15 +54,20 @@ std::vector<HopSet> first_hops_in(const Graph& graph, RouterIndex root,
     std::vector<std::size_t> nearest_first(graph.size());
     std::iota(nearest_first.begin(), nearest_first.end(), 0);
     std::ranges::sort(nearest_first, {}, [&](std::size_t router) { return distance[router]; });
+    std::vector<std::uint16_t> rank_of(graph.size());
+    for (std::size_t i = 0; i < adjacent.size(); i++)
+        rank_of[number(adjacent[i])] = static_cast<std::uint16_t>(i);
     std::vector<HopSet> toward(graph.size());
     for (const std::size_t router : nearest_first)
         for (const auto& [next, metric] : graph[router]) {
             if (distance[router] + metric != distance[number(next)])
                 continue;
-            toward[number(next)] |= toward[router];
-            if (router == number(root))
-                toward[number(next)].set(
-                    static_cast<std::size_t>(std::ranges::find(adjacent, next) - adjacent.begin()));
+            HopSet both;
+            std::ranges::set_union(toward[number(next)],
+                                   router == number(root) ? HopSet{rank_of[number(next)]}
+                                                          : toward[router],
+                                   std::back_inserter(both));
+            toward[number(next)] = std::move(both);
         }
     return toward;
 }

@@ -1,15 +1,13 @@
 // Which neighbours lead to each router, over the domain's links.
 #pragma once
 
-#include <bitset>
-
 #include "bier/tables.h"
 #include "routing/paths/graph.hpp"
 
 namespace bier::routing {
 
-// Members of FirstHops::adjacent.
-using HopSet = std::bitset<BIER_MAX_NEIGHBORS>;
+// Indexes into FirstHops::adjacent, in rising order.
+using HopSet = std::vector<std::uint16_t>;
 
 struct FirstHops {
     // Sorted by name, so that the order of the file never moves a flow to another path.

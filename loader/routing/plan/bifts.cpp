@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "routing/paths/paths.hpp"
+#include "routing/plan/relays.hpp"
 
 namespace bier::routing {
 namespace {
@@ -119,6 +120,9 @@ private:
                     bift.sent_as[neighbor] = *id;
             bift.entries.push_back(std::move(entry));
         }
+        if (domain_.settings.has_relays)
+            for (Bift& bift : std::span(plan_.bifts).subspan(first))
+                bift.blocks = relay_blocks(plan_, bift);
         if (domain_.links && domain_.settings.fast_reroute != FastReroute::off)
             for (const Bift& bift : std::span(plan_.bifts).subspan(first))
                 add_backups(bift, sub_domain);
@@ -129,10 +133,16 @@ private:
         Neighbor neighbor{
             router.name, router.in(sub_domain.id).bfr_prefix, sub_domain.encapsulation, {}};
         neighbor.dialect = router.dialect;
+        if (domain_.settings.has_relays) {
+            neighbor.zone = router.zone;
+            // Another maker's router may have tables of its own, which lead back here.
+            neighbor.relays = router.relays && router.dialect == BIER_DIALECT_RFC &&
+                              router.in(sub_domain.id).static_bfr_ids.empty();
+        }
         if (const auto group = encapsulations::of(sub_domain.encapsulation).group) {
             neighbor.group = group(sub_domain.parameters);
-            if (domain_.links)
-                neighbor.addressing = addressing_.at(index);
+            if (const auto link = addressing_.find(index); link != addressing_.end())
+                neighbor.addressing = link->second;
             else if (domain_.routers.size() == 2)
                 neighbor.addressing = Addressing::automatic;
         }
@@ -144,23 +154,68 @@ private:
         return known->second;
     }
 
+    [[nodiscard]] bool is_silent(RouterIndex router) const {
+        return plan_.silent.contains(domain_.router(router).name);
+    }
+
+    // Each step here leads nearer to the owner, as the file's links measure it. So nothing loops,
+    // whichever routers each of the others takes for silent.
+    RouterIndex way_round(RouterIndex primary, RouterIndex owner, const SubDomain& sub_domain) {
+        const bool crosses_routers = encapsulations::of(sub_domain.encapsulation).crosses_routers;
+        Alternates& alternates = paths_.alternates_for(owner);
+        std::vector<Alternate> found = alternates.find(primary, owner, crosses_routers);
+        std::erase_if(
+            found, [&](const Alternate& one) { return !one.protects_node || is_silent(one.via); });
+        for (const Alternate& one : found)
+            if (!one.tunnel_to && alternates.is_downstream(one.via, owner))
+                return one.via;
+        // With several ports, the route to a router further on may well lead through the silent
+        // one, so the backups of fast reroute are the better way.
+        if (!crosses_routers || (!found.empty() && plan_.core.size() > 1 &&
+                                 domain_.settings.fast_reroute != FastReroute::off))
+            return primary;
+        for (const RouterIndex next : alternates.path_beyond(primary, owner)) {
+            add_neighbor(next, sub_domain); // a silent one is still to be probed
+            if (next == owner || !is_silent(next))
+                return next;
+        }
+        return primary;
+    }
+
+    // A silent neighbour keeps the bits that have no other way, in case it still forwards.
+    std::vector<RouterIndex> next_routers(RouterIndex owner, const SubDomain& sub_domain) {
+        std::vector<RouterIndex> routers;
+        for (const std::size_t hop : paths_.toward(owner))
+            routers.push_back(paths_.adjacent()[hop]);
+        if (routers.empty() || !domain_.links)
+            return routers;
+        const RouterIndex first = routers.front();
+        std::erase_if(routers, [&](RouterIndex router) { return is_silent(router); });
+        return routers.empty() ? std::vector{way_round(first, owner, sub_domain)} : routers;
+    }
+
     // The BIRT of RFC 8279 section 6.3.
     std::vector<BiftEntry> make_birt(const SubDomain& sub_domain) {
-        HopSet used;
+        std::set<std::size_t> used;
         // A withdrawn neighbour stays one, and so keeps its counter.
         for (const auto& [id, owner] : owners_)
-            used |= paths_.toward(owner) | paths_.usually_toward(owner);
-        std::map<std::size_t, NeighborIndex> neighbors;
-        for (std::size_t hop = 0; hop < paths_.adjacent().size(); hop++)
-            if (used[hop])
-                neighbors[hop] = add_neighbor(paths_.adjacent()[hop], sub_domain);
+            for (const HopSet* hops : {&paths_.toward(owner), &paths_.usually_toward(owner)})
+                used.insert(hops->begin(), hops->end());
+        std::map<RouterIndex, NeighborIndex> neighbors;
+        const auto index_of = [&](RouterIndex router) {
+            const auto [known, is_new] = neighbors.try_emplace(router);
+            if (is_new)
+                known->second = add_neighbor(router, sub_domain);
+            return known->second;
+        };
+        for (const std::size_t hop : used)
+            index_of(paths_.adjacent()[hop]);
 
         std::vector<BiftEntry> birt;
         for (const auto& [id, owner] : owners_) {
             BiftEntry& entry = birt.emplace_back(BiftEntry{id, {}});
-            for (const auto& [hop, neighbor] : neighbors)
-                if (paths_.toward(owner)[hop])
-                    entry.neighbors.push_back(neighbor);
+            for (const RouterIndex router : next_routers(owner, sub_domain))
+                entry.neighbors.push_back(index_of(router));
             std::ranges::sort(entry.neighbors);
         }
         return birt;
@@ -189,12 +244,10 @@ private:
         std::map<std::pair<RouterIndex, std::vector<Alternate>>, std::vector<BfrId>> groups;
         for (const BiftEntry& entry : bift.entries) {
             const RouterIndex owner = owners_.at(entry.bfr_id);
-            const HopSet& hops = paths_.toward(owner);
-            for (std::size_t hop = 0; hop < paths_.adjacent().size(); hop++) {
-                if (!hops[hop])
-                    continue;
+            for (const std::size_t hop : paths_.toward(owner)) {
                 const RouterIndex primary = paths_.adjacent()[hop];
-                std::vector<Alternate> found = paths_.alternates(primary, owner, can_tunnel);
+                std::vector<Alternate> found =
+                    paths_.alternates_for(owner).find(primary, owner, can_tunnel);
                 if (domain_.settings.fast_reroute == FastReroute::node_only)
                     std::erase_if(found, [](const Alternate& one) { return !one.protects_node; });
                 if (!found.empty())

@@ -5,7 +5,8 @@
 
 namespace bier::routing {
 
-// Fills in the plan's sub-domains, neighbours, BIFTs and backups.
+// Fills in the plan's sub-domains, neighbours, BIFTs and backups. It has its settings, ports and
+// silent neighbours by then.
 void plan_bifts(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn,
                 Plan& plan);
 

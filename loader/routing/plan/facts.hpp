@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "base/bfer_mtu.hpp"
+#include "routing/plan/relays.hpp"
 #include "routing/plan/segment.hpp"
 
 namespace bier::routing {
@@ -67,8 +68,9 @@ struct NextHop {
     IfIndex ifindex{};
     Address gateway;
     Mac mac;
-    std::uint32_t mtu = 0; // of the route, or 0 for that of the port
-    Mtu learned{};         // of size 0 until the daemon knows
+    std::uint32_t mtu = 0;  // of the route, or 0 for that of the port
+    Mtu learned{};          // of size 0 until the daemon knows
+    bool is_silent = false; // probes by it go unanswered; such next hops come last
 
     auto operator<=>(const NextHop&) const = default;
 };
@@ -81,6 +83,7 @@ struct Reachability {
     BferMtus onward{};              // from that neighbour on, as its daemon last told; condensed
     bool is_behind_another = false; // so it lives, but the encapsulation cannot take that route
 
+    [[nodiscard]] bool is_silent() const { return !next_hops.empty() && next_hops[0].is_silent; }
     bool operator==(const Reachability&) const = default;
 };
 
@@ -91,6 +94,7 @@ struct Facts {
     std::vector<Address> addresses;      // this machine's own
     std::vector<Segment> segments;
     std::vector<HostLink> host_links;
+    OtherFiles other_files;   // only where the tables depend on them
     IfIndex host_interface{}; // the end that programs use
     IfIndex xfrm{};
     IfIndex veth_in{};

@@ -8,11 +8,12 @@
 namespace bier::routing {
 namespace {
 
-// The BFR-prefixes from which a router sends its copies, but for those that are its sources anyway.
+// The BFR-prefixes from which a router sends copies or probes, but for those that are its sources
+// anyway.
 std::set<Address> hop_sources_of(const Domain& domain, const Router& router) {
     std::set<Address> addresses;
     for (const SubDomain& sub_domain : domain.sub_domains)
-        if (encapsulations::of(sub_domain.encapsulation).sends_from_bfr_prefix)
+        if (encapsulations::of(sub_domain.encapsulation).has_labels)
             addresses.insert(router.in(sub_domain.id).bfr_prefix);
     addresses.erase(router.source);
     for (const auto& [name, attachment] : router.services)
@@ -90,6 +91,7 @@ Overlay plan_overlay(const Domain& domain, RouterIndex node, const Service& serv
     }
     overlay.pinned_prefixes = without(overlay.pinned_prefixes, {});
     std::ranges::sort(overlay.pinned);
+    overlay.is_mesh = !domain.links;
     return overlay;
 }
 
@@ -167,7 +169,8 @@ IngressFlow ingress_of(const Domain& domain, const Flow& flow) {
     return ingress;
 }
 
-Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn) {
+Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn,
+               const std::set<std::string>& silent) {
     require_room_for_flows(domain, node);
     const Router& self = domain.router(node);
     Plan plan;
@@ -175,6 +178,9 @@ Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterInde
     plan.bfr_id = self.bfr_id;
     plan.bfr_prefix = self.bfr_prefix;
     plan.settings = domain.settings;
+    plan.digest = domain.digest;
+    plan.zone = self.zone;
+    plan.silent = silent;
     plan.core = self.core;
     plan.cpus = self.cpus;
     plan.domain_has_links = domain.links.has_value();

@@ -16,6 +16,8 @@ struct Neighbor {
     Address group; // the encapsulation's, which `addressing` says whether to send to
     Addressing addressing = Addressing::unicast;
     bier_dialect dialect = BIER_DIALECT_RFC;
+    std::string zone{};
+    bool relays = false; // it may be asked to, under `relay: auto`
 
     auto operator<=>(const Neighbor&) const = default;
 };
@@ -28,6 +30,14 @@ struct BiftEntry {
     bool operator==(const BiftEntry&) const = default;
 };
 
+// Hosts that share one copy, which goes to one of those relays that listens.
+struct RelayBlock {
+    std::vector<BfrId> bfr_ids; // both are sorted
+    std::vector<BfrId> relays;
+
+    auto operator<=>(const RelayBlock&) const = default;
+};
+
 struct Bift {
     SubDomainId sub_domain{};
     Bsl bsl{};
@@ -36,6 +46,7 @@ struct Bift {
     std::optional<BfrId> own;                // if it is in this set
     std::vector<BiftEntry> entries;          // by BFR-id
     std::map<NeighborIndex, BiftId> sent_as; // for neighbours with an id of their own
+    std::vector<RelayBlock> blocks{};        // sorted
 
     bool operator==(const Bift&) const = default;
 };
@@ -115,6 +126,9 @@ struct PlanOutline {
     std::vector<Tunnel> tunnels;
     std::vector<std::string> withdrawn;               // the routers that its paths go round
     std::map<std::string, Prefixes> group_boundaries; // by port
+    std::set<std::string> silent; // the neighbours that its paths go round too, where they can
+    std::string zone;
+    Digest digest{};
 
     // The groups that cross that access or host interface in neither direction.
     [[nodiscard]] Prefixes boundary_of(const std::string& port) const;
@@ -137,6 +151,7 @@ struct Overlay {
     std::vector<BfrId> routers;  // the others in it, sorted
     std::vector<FlowKey> pinned; // the file's flows to this router, sorted
     Prefixes pinned_prefixes{};  // the groups of those that have a prefix
+    bool is_mesh = false;        // the domain has no links
 
     bool operator==(const Overlay&) const = default;
 };
@@ -166,8 +181,10 @@ struct Plan : PlanOutline {
     std::vector<FlowKey> protected_groups; // that reach this router under ESP
 };
 
-// `withdrawn` are the routers to which the network has no route.
-Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn = {});
+// `withdrawn` are the routers to which the network has no route, and `silent` the
+// neighbours that have stopped answering.
+Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterIndex>& withdrawn = {},
+               const std::set<std::string>& silent = {});
 
 // The one flow of an Ethernet service, to all its routers.
 Flow flood_of(const Domain& domain, const Service& service, RouterIndex node);

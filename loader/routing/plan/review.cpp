@@ -59,6 +59,16 @@ void review_host_groups(const Domain& domain, Review& review) {
             "nothing carries the host-groups; add 'membership: auto', or flows");
 }
 
+void review_relays(const Domain& domain, Review& review) {
+    if (!domain.settings.has_relays)
+        warn_of_routers(
+            domain, "a router's zone and relay mean nothing without 'relay: auto'",
+            [](const Router& router) { return !router.zone.empty() || !router.relays; }, review);
+    else if (!domain.settings.liveness.probes)
+        review.warnings.emplace_back(
+            "without liveness probes, a relay that dies takes the listeners behind it along");
+}
+
 } // namespace
 
 Review review(const Domain& domain) {
@@ -71,6 +81,7 @@ Review review(const Domain& domain) {
     std::ranges::copy(segment_warnings(domain), std::back_inserter(review.warnings));
     review_ports(domain, review);
     review_host_groups(domain, review);
+    review_relays(domain, review);
     return review;
 }
 

@@ -26,9 +26,7 @@ public:
         // By primary, the bits that each backup takes.
         std::map<NeighborIndex, std::map<Backup, bier_bitstring>> chosen;
         for (const auto& [primary, choices, bfr_ids] : groups->second)
-            if (const auto choice = std::ranges::find_if(
-                    choices, [&, of = primary](const Backup& one) { return suits(one, of); });
-                choice != choices.end())
+            if (const auto choice = choose(choices, primary); choice != choices.end())
                 for (const BfrId id : bfr_ids)
                     set_bit(chosen[primary][*choice], position_of(id, bift.bsl), bift.bsl);
         for (std::uint32_t i = 0; i < entry.table_count; i++)
@@ -58,6 +56,23 @@ private:
             return true;
         // If the primary itself is dead, its neighbours would pass its bits round for good.
         return has_dead_port_ && (facts_.is_settling || usual.has_route || is_told_by_port(backup));
+    }
+
+    // One on the primary's own port is no help if that fails, but it is if the primary falls
+    // silent.
+    [[nodiscard]] std::vector<Backup>::const_iterator choose(const std::vector<Backup>& choices,
+                                                             NeighborIndex primary) const {
+        const auto is_heard = [&](const Backup& one) { return !reach(one.via).is_silent(); };
+        const auto elsewhere = std::ranges::find_if(choices, [&](const Backup& one) {
+            return is_heard(one) && suits(one, primary) &&
+                   (one.protects_node || !reach(primary).is_silent());
+        });
+        return elsewhere != choices.end()
+                   ? elsewhere
+                   : std::ranges::find_if(choices, [&](const Backup& one) {
+                         return is_heard(one) && one.protects_node && !one.tunnel &&
+                                !reach(one.via).next_hops.empty();
+                     });
     }
 
     // The routes to the neighbour, with the tunnel's end as their destination.
@@ -119,17 +134,21 @@ private:
             if (backups == chosen.end())
                 continue;
             bier_bitstring rest = tables_.fbms[primary].mask;
+            const std::size_t earlier_rows = tables_.backups.size();
             for (const auto& [backup, all_bits] : backups->second)
                 if (const bier_bitstring bits = combined(all_bits, rest, std::bit_and());
                     any_bit(bits)) {
                     add_row(primary, backup, bits, own_fbms);
                     rest = combined(rest, bits, std::bit_xor());
                 }
+            // The plan has moved what it could, and the neighbour keeps the rest.
+            if (reach(neighbor).is_silent() && tables_.backups.size() == earlier_rows)
+                continue;
             if (any_bit(rest)) {
                 const __u32 none = add_fbm({0, BIER_NULL_NEIGHBOR, 0, 0, rest});
                 tables_.backups.push_back({primary, none, none, none, 0, 0, 0});
             }
-            if (reach(neighbor).next_hops.empty())
+            if (reach(neighbor).next_hops.empty() || reach(neighbor).is_silent())
                 tables_.router.has_backups_in_use = 1;
         }
         table.backup_count = static_cast<__u32>(tables_.backups.size()) - table.first_backup;

@@ -52,6 +52,22 @@ void add_table(const Bift& bift, std::size_t index, const std::vector<Choices>& 
     table.fbm_count = static_cast<__u32>(fbm_of_neighbor.size());
 }
 
+void add_blocks(const Bift& bift, bier_ecmp_table& table, Tables& tables) {
+    table.has_relays = 1;
+    for (std::uint32_t rank = 0; rank < table.fbm_count; rank++)
+        tables.fbms.push_back(bier_fbm(tables.fbms[table.first_fbm + rank]));
+    for (const auto& [bfr_ids, relays] : bift.blocks) {
+        bier_bitstring mask{};
+        for (const BfrId id : bfr_ids)
+            set_bit(mask, position_of(id, bift.bsl), bift.bsl);
+        for (const BfrId id : relays) {
+            const std::uint32_t position = position_of(id, bift.bsl);
+            set_bit(table.relays, position, bift.bsl);
+            tables.fbms[block_of(table, position)].mask = mask;
+        }
+    }
+}
+
 } // namespace
 
 void add_bift(const PlanOutline& outline, const Bift& bift, const std::vector<OutputRange>& routes,
@@ -77,6 +93,8 @@ void add_bift(const PlanOutline& outline, const Bift& bift, const std::vector<Ou
     entry.si = static_cast<__u8>(bift.si);
     for (std::size_t index = 0; index < entry.table_count; index++)
         add_table(bift, index, by_bit, routes, tables);
+    if (!bift.blocks.empty()) // in a domain without links, so there is just one table
+        add_blocks(bift, tables.ecmp_tables.back(), tables);
     tables.bifts.add(bift.id, entry);
 }
 
@@ -85,9 +103,40 @@ std::uint32_t ecmp_seed_of(const PlanOutline& outline) {
     return static_cast<__u32>(bier_hash_address(&own, 0));
 }
 
-const bier_fbm& fbm_for(const Tables& tables, const bier_bift& bift, std::uint32_t path_hash,
-                        std::uint32_t position) {
-    return fbm_in(tables, bift, bier_pick_table(path_hash, bift.table_count), position);
+std::vector<std::uint32_t> serving_fbms(const bier_ecmp_table& table, Bsl bsl,
+                                        std::uint32_t path_hash, bier_bitstring bits,
+                                        const FindRelay& find_relay) {
+    std::vector<std::uint32_t> indexes;
+    std::vector<std::uint32_t> relays =
+        positions_in(combined(bits, table.relays, std::bit_and()), bsl);
+    std::ranges::sort(relays, {}, [&](std::uint32_t position) {
+        return (position - 1) ^ bier_relay_order(path_hash);
+    });
+    for (const std::uint32_t position : relays)
+        if (const auto block = has_bit(bits, position, bsl) ? find_relay(block_of(table, position))
+                                                            : std::nullopt) {
+            indexes.push_back(block_of(table, position));
+            bits = combined(bits, block->mask, [](__u8 own, __u8 served) { return own & ~served; });
+        }
+    std::set<std::uint32_t> others;
+    for (const std::uint32_t position : positions_in(bits, bsl))
+        others.insert(table.first_fbm + table.fbm_of_bit[position - 1]);
+    indexes.insert(indexes.end(), others.begin(), others.end());
+    return indexes;
+}
+
+std::vector<const bier_fbm*> fbms_for(const Tables& tables, const bier_bift& bift,
+                                      std::uint32_t path_hash, const bier_bitstring& bits) {
+    const auto if_routed = [&](std::uint32_t index) {
+        const bier_fbm& fbm = tables.fbms.at(index);
+        return fbm.output_count != 0 ? std::optional(fbm) : std::nullopt;
+    };
+    std::vector<const bier_fbm*> fbms;
+    for (const std::uint32_t index : serving_fbms(
+             tables.ecmp_tables.at(bift.first_table + bier_pick_table(path_hash, bift.table_count)),
+             bsl_of(bift), path_hash, bits, if_routed))
+        fbms.push_back(&tables.fbms.at(index));
+    return fbms;
 }
 
 } // namespace bier::routing

@@ -33,6 +33,7 @@ __u16 wire_mtu(const Port& port) {
 
 void add_router(const Plan& plan, const Facts& facts, Tables& tables) {
     bier_router& router = tables.router;
+    router.digest = static_cast<__u64>(plan.digest);
     router.ecmp_seed = ecmp_seed_of(plan);
     router.port_multiplier = find_port_multiplier(facts.ports, facts.veth_out);
     router.finisher_ifindex = number(facts.veth_in);
@@ -158,6 +159,8 @@ std::vector<OutputRange> add_neighbors(const Plan& plan, const Facts& facts, Tab
         OutputRange& range = ranges.emplace_back();
         range.first = static_cast<std::uint16_t>(tables.outputs.size());
         for (const NextHop& hop : facts.neighbors.at(i).next_hops) {
+            if (hop.is_silent && !facts.neighbors[i].is_silent())
+                break;
             const Port& port = facts.ports.at(port_at(tables, hop.ifindex).index);
             bier_output output = output_on(port, tables);
             const bool uses_group = facts.neighbors[i].uses_group;
@@ -180,6 +183,19 @@ std::vector<OutputRange> add_neighbors(const Plan& plan, const Facts& facts, Tab
         fail("the router has {} access ports and routes to neighbours, and the limit is {}",
              tables.outputs.size(), int{BIER_MAX_OUTPUTS});
     return ranges;
+}
+
+// A router with several addresses has one counter.
+std::vector<Neighbor> each_neighbor_once(const Plan& plan) {
+    std::set<std::string_view> names;
+    std::vector<Neighbor> neighbors;
+    std::ranges::copy_if(plan.neighbors, std::back_inserter(neighbors),
+                         [&](const Neighbor& one) { return names.insert(one.name).second; });
+    if (neighbors.size() > BIER_MAX_NEIGHBORS)
+        fail(
+            "the router needs {} neighbours to go round those that are silent, and the limit is {}",
+            neighbors.size(), int{BIER_MAX_NEIGHBORS});
+    return neighbors;
 }
 
 // Enough for a whole batch of the largest decisions that these tables can lead to.
@@ -205,7 +221,7 @@ Tables compile(const Plan& plan, const Facts& facts, const CounterSlots& previou
     std::vector<Port> named = facts.ports;
     named.insert(named.end(), facts.absent.begin(), facts.absent.end());
     tables.slots = {assign_slots(named, &Port::name, previous.ports),
-                    assign_slots(plan.neighbors, &Neighbor::name, previous.neighbors),
+                    assign_slots(each_neighbor_once(plan), &Neighbor::name, previous.neighbors),
                     assign_slots(plan.bifts, &Bift::id, previous.bifts),
                     assign_slots(plan.flows, &IngressFlow::key, previous.flows)};
     add_router(plan, facts, tables);
@@ -216,7 +232,13 @@ Tables compile(const Plan& plan, const Facts& facts, const CounterSlots& previou
     add_host_tables(plan, facts, tables);
     const std::vector<OutputRange> routes = add_neighbors(plan, facts, tables);
     for (const Bift& bift : plan.bifts)
-        add_bift(plan, bift, routes, tables);
+        if (facts.other_files.empty()) {
+            add_bift(plan, bift, routes, tables);
+        } else {
+            Bift regrouped = bift;
+            regrouped.blocks = relay_blocks(plan, bift, facts.other_files);
+            add_bift(plan, regrouped, routes, tables);
+        }
     add_backups(plan, facts, routes, tables);
     add_lane(tables);
     add_flows(plan, facts, tables);

@@ -5,6 +5,22 @@
 namespace bier::routing {
 namespace {
 
+std::vector<RelayBlock> decode_blocks(const Tables& tables, const bier_bift& bift) {
+    const bier_ecmp_table& table = tables.ecmp_tables.at(bift.first_table);
+    const auto id_at = [&](std::uint32_t position) {
+        return bfr_id_at(SetId{bift.si}, position, bsl_of(bift));
+    };
+    std::map<std::vector<std::uint32_t>, std::vector<BfrId>> relays;
+    for (const std::uint32_t position : positions_in(table.relays, bsl_of(bift)))
+        relays[positions_in(tables.fbms.at(block_of(table, position)).mask, bsl_of(bift))]
+            .push_back(id_at(position));
+    std::vector<RelayBlock> blocks;
+    for (const auto& [positions, ids] : relays)
+        std::ranges::transform(
+            positions, std::back_inserter(blocks.emplace_back(RelayBlock{{}, ids}).bfr_ids), id_at);
+    return blocks;
+}
+
 Bift decode_bift(const Tables& tables, BiftId id, const bier_bift& stored,
                  const PlanOutline& outline) {
     Bift bift{SubDomainId{stored.sub_domain}, bsl_of(stored), SetId{stored.si}, id, {}, {}, {}};
@@ -25,6 +41,7 @@ Bift decode_bift(const Tables& tables, BiftId id, const bier_bift& stored,
             !neighbors.empty() || known.contains(bfr_id))
             bift.entries.push_back({bfr_id, {neighbors.begin(), neighbors.end()}});
     }
+    bift.blocks = decode_blocks(tables, stored);
     return bift;
 }
 

@@ -16,6 +16,7 @@ constexpr std::size_t max_joined_devmaps = 512;
 constexpr std::size_t max_deliveries = 64; // of one service
 constexpr std::size_t max_entries = 100'000;
 constexpr std::size_t max_flood_copies = 64; // beyond it, a superset wastes little
+constexpr std::size_t max_relay_copies = 32; // on one port; more are rare, and left to tc
 constexpr std::size_t max_flow_samples = 20'000;
 constexpr std::uint32_t samples_per_flow = 16;
 constexpr std::uint32_t tagged_ethernet_header = 18;
@@ -31,7 +32,8 @@ Copies operator+(Copies left, const Copies& right) {
 class FanoutBuilder {
 public:
     FanoutBuilder(const std::vector<Port>& ports, Tables& tables)
-        : ports_(ports), tables_(tables), most_(ports.size()), blocks_(ports.size()) {}
+        : ports_(ports), tables_(tables), most_(ports.size()), blocks_(ports.size()),
+          has_relays_(std::ranges::any_of(tables.ecmp_tables, &bier_ecmp_table::has_relays)) {}
 
     void build() {
         tables_.fanouts.resize(BIER_FANOUTS);
@@ -47,13 +49,15 @@ public:
         add_for_flows();
         add_floods();
         const bool has_all = add_smallest_first();
-        if (!has_all || !has_all_deliveries_)
+        // A superset needs room for a copy to each neighbour.
+        if ((!has_all || !has_all_deliveries_) && !is_capped_)
             add_supersets();
         if (has_all)
             add_for_tunnels();
         if (makes_fragments())
             add_for_fragments();
-        add_for_joined_sets();
+        if (!is_capped_)
+            add_for_joined_sets();
     }
 
 private:
@@ -92,6 +96,10 @@ private:
         for (std::size_t port = 0; port < ports_.size(); port++)
             if (!ports_[port].is_access() && most_[port] != 0) {
                 most_[port] = most_for_neighbors[most_[port]];
+                if (has_relays_ && most_[port] > max_relay_copies) {
+                    most_[port] = max_relay_copies;
+                    is_capped_ = true;
+                }
                 core_.push_back(port);
             }
     }
@@ -152,16 +160,11 @@ private:
     [[nodiscard]] Copies core_copies(const bier_flow& flow, std::uint32_t entropy) const {
         const __u32 hash = bier_path_hash(entropy, tables_.router.ecmp_seed);
         Copies copies;
-        for (const bier_flow_set& set : sets_of(flow)) {
-            std::set<const bier_fbm*> served;
-            for (const std::uint32_t position : positions_in(set.bits, bsl_of(set.bift))) {
-                const bier_fbm& fbm = fbm_for(tables_, set.bift, hash, position);
-                if (fbm.output_count != 0 && served.insert(&fbm).second)
+        for (const bier_flow_set& set : sets_of(flow))
+            for (const bier_fbm* fbm : fbms_for(tables_, set.bift, hash, set.bits))
+                if (fbm->output_count != 0)
                     copies.push_back(
-                        tables_.outputs[fbm.first_output + bier_pick_route(hash, fbm.output_count)]
-                            .port);
-            }
-        }
+                        outputs_of(*fbm)[bier_pick_route(hash, fbm->output_count)].port);
         return copies;
     }
 
@@ -281,7 +284,8 @@ private:
         room_from_.assign(core_.size() + 1, 0);
         for (std::size_t rank = core_.size(); rank-- > 0;)
             room_from_[rank] = room_from_[rank + 1] + most_[core_[rank]];
-        for (std::size_t size = 0; size <= room_from_[0]; size++)
+        for (std::size_t size = 0; size <= std::min<std::size_t>(room_from_[0], BIER_MAX_COPIES);
+             size++)
             if (Copies chosen; !add_combinations(chosen, 0, size))
                 return false;
         return true;
@@ -362,8 +366,10 @@ private:
 
     const std::vector<Port>& ports_;
     Tables& tables_;
-    std::vector<std::size_t> most_;      // by port: the most copies of one packet
-    std::vector<__u8> blocks_;           // by port
+    std::vector<std::size_t> most_; // by port: the most copies of one packet
+    std::vector<__u8> blocks_;      // by port
+    bool has_relays_;
+    bool is_capped_ = false;             // some of `most_` are less than a packet may need
     Copies core_;                        // the core ports that XDP sends on
     std::vector<std::size_t> room_from_; // by rank in core_: the most copies from there on
     // By service: what an ingress copies to its other access ports.

@@ -93,7 +93,8 @@ void add_lane(Tables& tables) {
         const std::uint32_t routes = count_route_choices(tables, bift);
         const std::uint32_t count = routes * bift.table_count;
         if (!encapsulations::all().at(bift.encapsulation).uses_ttl || count > BIER_LANE_CHOICES ||
-            tables.lane_tables.size() + count > BIER_LANE_TABLES)
+            tables.lane_tables.size() + count > BIER_LANE_TABLES ||
+            tables.ecmp_tables[bift.first_table].has_relays != 0)
             continue;
         bift.lane_routes = static_cast<__u8>(routes);
         bift.first_lane_table = static_cast<__u16>(tables.lane_tables.size());

@@ -14,7 +14,7 @@ void add_segments(const Plan& plan, const Facts& facts, Tables& tables);
 // Once the ports and outputs are there.
 void add_host_tables(const Plan& plan, const Facts& facts, Tables& tables);
 
-// Gives each BFER the best of its backups that leaves by another port. Once the tables have their
+// Gives each BFER the best of its backups, by another port if it can. Once the tables have their
 // BIFTs, in the plan's order.
 void add_backups(const Plan& plan, const Facts& facts, const std::vector<OutputRange>& routes,
                  Tables& tables);

@@ -92,12 +92,21 @@ inline const bier_fbm& fbm_in(const Tables& tables, const bier_bift& bift, std::
     return tables.fbms.at(chosen.first_fbm + chosen.fbm_of_bit[position - 1]);
 }
 
+// The index of the F-BM with the whole block of the relay at that position.
+inline std::uint32_t block_of(const bier_ecmp_table& table, std::uint32_t position) {
+    return table.first_fbm + table.fbm_count + table.fbm_of_bit[position - 1];
+}
+
 inline Bsl bsl_of(const bier_bift& bift) {
     return static_cast<Bsl>(bift.words * 64);
 }
 
 inline void set_bit(bier_bitstring& bits, std::uint32_t position, Bsl bsl) {
     bits.octet[(number(bsl) - position) / 8] |= static_cast<__u8>(1U << ((position - 1) % 8));
+}
+
+inline bool has_bit(const bier_bitstring& bits, std::uint32_t position, Bsl bsl) {
+    return (bits.octet[(number(bsl) - position) / 8] >> ((position - 1) % 8) & 1U) != 0;
 }
 
 template <typename Operation>

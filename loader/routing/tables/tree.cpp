@@ -55,41 +55,63 @@ private:
     }
 
     Copies replicate(Branch& branch, unsigned depth) {
-        const Plan plan = make_plan(domain_, branch.router);
         const Identity& own = domain_.router(branch.router).in(tree_.flow.sub_domain);
         const std::vector<BfrId> behind = ids_in(own.static_bfr_ids);
-        const __u32 hash = bier_path_hash(tree_.entropy, ecmp_seed_of(plan));
-        std::map<SetId, Tables> tables;
-        Copies copies;
-        for (const BfrId id : branch.bfr_ids) {
-            if (id == own.bfr_id) {
+        std::map<SetId, bier_bitstring> onward;
+        for (const BfrId id : branch.bfr_ids)
+            if (id == own.bfr_id)
                 branch.delivers = true;
-                continue;
-            }
-            if (std::ranges::binary_search(behind, id)) {
+            else if (std::ranges::binary_search(behind, id))
                 branch.leaving.push_back(id);
-                continue;
-            }
-            const SetId si = set_of(id, bsl_);
-            const auto [set, is_new] = tables.try_emplace(si);
-            if (is_new)
-                set->second = tables_of(plan, si);
-            const std::vector<bier_bift>& bifts = set->second.bifts.values;
-            const bier_bift bift = bifts.empty() ? bier_bift{} : bifts[0];
-            const __u16 next =
-                bifts.empty() ? __u16{BIER_NULL_NEIGHBOR}
-                              : fbm_for(set->second, bift, hash, position_of(id, bsl_)).neighbor;
-            if (next == BIER_NULL_NEIGHBOR || depth == hops_) {
-                branch.stranded.push_back(id);
-                branch.why_stranded = depth == hops_ ? expiry_ : "unknown-bfer";
-                continue;
-            }
-            copies[{plan.neighbors.at(next).name, si}].push_back(id);
-            for (std::uint32_t table = 0; table < bift.table_count; table++)
-                if (fbm_in(set->second, bift, table, position_of(id, bsl_)).neighbor != next)
-                    tree_.depends_on_entropy = true;
-        }
+            else
+                set_bit(onward[set_of(id, bsl_)], position_of(id, bsl_), bsl_);
+        Copies copies;
+        if (onward.empty())
+            return copies;
+        const Plan plan = make_plan(domain_, branch.router);
+        for (const auto& [si, bits] : onward)
+            replicate_set(plan, si, bits, depth == hops_, branch, copies);
+        std::ranges::sort(branch.stranded);
+        if (!branch.stranded.empty())
+            branch.why_stranded = depth == hops_ ? expiry_ : "unknown-bfer";
         return copies;
+    }
+
+    void replicate_set(const Plan& plan, SetId si, const bier_bitstring& bits, bool has_expired,
+                       Branch& branch, Copies& copies) {
+        const auto add_ids = [&](const bier_bitstring& mask, std::vector<BfrId>& ids) {
+            for (const std::uint32_t position :
+                 positions_in(combined(bits, mask, std::bit_and()), bsl_))
+                ids.push_back(bfr_id_at(si, position, bsl_));
+        };
+        const Tables tables = tables_of(plan, si);
+        if (tables.bifts.values.empty() || has_expired)
+            return add_ids(bits, branch.stranded);
+        const bier_bift& bift = tables.bifts.values[0];
+        const __u32 hash = bier_path_hash(tree_.entropy, ecmp_seed_of(plan));
+        for (const bier_fbm* fbm : fbms_for(tables, bift, hash, bits))
+            add_ids(fbm->mask, fbm->neighbor == BIER_NULL_NEIGHBOR
+                                   ? branch.stranded
+                                   : copies[{plan.neighbors.at(fbm->neighbor).name, si}]);
+        tree_.depends_on_entropy = tree_.depends_on_entropy || has_choice(tables, bits);
+    }
+
+    [[nodiscard]] bool has_choice(const Tables& tables, const bier_bitstring& bits) const {
+        const bier_bift& bift = tables.bifts.values[0];
+        const bier_ecmp_table& first = tables.ecmp_tables[0];
+        const bier_bitstring relays = combined(bits, first.relays, std::bit_and());
+        for (const std::uint32_t position : positions_in(relays, bsl_))
+            if (positions_in(
+                    combined(relays, tables.fbms[block_of(first, position)].mask, std::bit_and()),
+                    bsl_)
+                    .size() > 1)
+                return true;
+        for (const std::uint32_t position : positions_in(bits, bsl_))
+            for (std::uint32_t table = 1; table < bift.table_count; table++)
+                if (fbm_in(tables, bift, table, position).neighbor !=
+                    fbm_in(tables, bift, 0, position).neighbor)
+                    return true;
+        return false;
     }
 
     [[nodiscard]] Tables tables_of(const Plan& plan, SetId si) const {
