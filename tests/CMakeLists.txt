@@ -161,11 +161,12 @@ foreach(underlay mpls-ipv4 udp-ipv4 udp-ipv6)
 endforeach()
 add_check(extended "each file compiles by itself" separate ${build} WITH COST 100 PROCESSORS 2)
 
-# ASan's own memory would not fit under the caps, and would pass for a leak in the soak.
+# ASan's own memory would not fit under the caps, and would pass for a leak in the soak. The plans
+# of 1024 hosts would take minutes without optimization.
 add_check(extended "build the unit suite with sanitizers" sanitized ${build}/fuzz -O0 unit_tests
     WITH FIXTURES_SETUP sanitized_unit COST 1000 PROCESSORS 2)
 add_check(extended "the unit suite under ASan and UBSan" ${CMAKE_CTEST_COMMAND} --test-dir ${build}/fuzz
-    --label-regex unit --output-on-failure --no-tests=error --exclude-regex " a cap"
+    --label-regex unit --output-on-failure --no-tests=error --exclude-regex " a cap|^among 1024"
     WITH FIXTURES_REQUIRED sanitized_unit COST 1000 PROCESSORS 2)
 add_check(long "the suites under ASan and UBSan" ${CMAKE_CTEST_COMMAND} --test-dir ${sanitized}
     --parallel 3 --output-on-failure --no-tests=error --exclude-regex " a cap|^a soak"

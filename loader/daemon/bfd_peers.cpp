@@ -20,9 +20,7 @@ using namespace std::chrono_literals;
 constexpr auto between_searches = 3s;
 constexpr auto bfdd_patience = 3s;
 constexpr std::size_t longest_answer = 16 << 20;
-// A command ends in a zero, and its output in three zeros and a status.
-constexpr std::string_view bfd_question{"show bfd peers json\0", 20};
-constexpr std::size_t answer_end = 4;
+constexpr std::size_t answer_end = 4; // three zeros and a status
 
 // The kernel lists the sockets of this network namespace alone.
 std::set<std::string> bfdd_sockets() {
@@ -39,16 +37,14 @@ std::set<std::string> bfdd_sockets() {
 bool is_frr(int socket) {
     ucred peer{};
     socklen_t size = sizeof(peer);
+    if (getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0)
+        return false;
     passwd user{};
-    passwd* found = nullptr;
+    passwd* frr = nullptr;
     std::array<char, 4096> strings{};
-    return getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0 &&
-           (peer.uid == 0 ||
-            (getpwnam_r("frr", &user, strings.data(), strings.size(), &found) == 0 &&
-             found != nullptr && user.pw_uid == peer.uid));
+    getpwnam_r("frr", &user, strings.data(), strings.size(), &frr);
+    return peer.uid == 0 || (frr != nullptr && frr->pw_uid == peer.uid);
 }
-
-} // namespace
 
 BfdPeers parse_bfd_peers(std::string_view text) {
     BfdPeers peers;
@@ -67,6 +63,8 @@ BfdPeers parse_bfd_peers(std::string_view text) {
     return peers;
 }
 
+} // namespace
+
 void BfdClient::connect_to_bfdd() {
     next_search_ = Clock::now() + between_searches;
     for (const std::string& path : bfdd_sockets()) {
@@ -80,6 +78,7 @@ void BfdClient::connect_to_bfdd() {
         } else if (is_frr(tried.get())) {
             log(runtime::Priority::info, "following bfdd at {}", quote(path));
             socket_ = std::move(tried);
+            ask("enable"); // without which bfdd shows nothing
             return;
         }
     }
@@ -101,10 +100,12 @@ bool BfdClient::exchange() {
         answer_.clear();
         asked_.reset();
     }
-    if (asked_)
-        return Clock::now() < *asked_ + bfdd_patience;
+    return asked_ ? Clock::now() < *asked_ + bfdd_patience : ask("show bfd peers json");
+}
+
+bool BfdClient::ask(const std::string& command) {
     asked_ = Clock::now();
-    return send(socket_.get(), bfd_question.data(), bfd_question.size(), MSG_NOSIGNAL) > 0;
+    return send(socket_.get(), command.c_str(), command.size() + 1, MSG_NOSIGNAL) > 0;
 }
 
 const BfdPeers& BfdClient::poll() {

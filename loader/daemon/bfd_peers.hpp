@@ -15,9 +15,6 @@ namespace bier::daemon {
 // has none. A session that has never been up, or that was shut down, tells nothing and is left out.
 using BfdPeers = std::map<std::pair<Address, std::string>, bool>;
 
-// From the output of `show bfd peers json`.
-BfdPeers parse_bfd_peers(std::string_view text);
-
 class BfdClient {
 public:
     // Takes the answer to the last question if it has come, and asks again. It never blocks.
@@ -27,8 +24,9 @@ private:
     using Clock = std::chrono::steady_clock;
 
     void connect_to_bfdd();
-    // Returns false once the connection is of no more use.
+    // These two return false once the connection is of no more use.
     bool exchange();
+    bool ask(const std::string& command);
 
     Fd socket_;
     std::string answer_;

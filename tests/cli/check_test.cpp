@@ -22,21 +22,21 @@ std::string hosts_file(unsigned count) {
 } // namespace
 
 TEST_CASE("check refuses what plan would refuse for some router") {
-    CHECK(bierctl({"check", TempFile(hosts_file(257)).path()}).err.empty());
-    const TempFile mesh(hosts_file(300));
+    CHECK(bierctl({"check", TempFile(hosts_file(4097)).path()}).err.empty());
+    const TempFile mesh(hosts_file(4100));
     const lab::Outcome refused = bierctl({"check", mesh.path()});
     CHECK(refused.status == 1);
     CHECK_THAT(refused.err,
-               has_text(":4:3: router 'h1' has 299 neighbours, and the limit is 256") &&
+               has_text(":4:3: router 'h1' has 4099 neighbours, and the limit is 4096") &&
                    has_text("add links"));
 
-    std::string star = hosts_file(300) + "links:\n";
-    for (unsigned i = 1; i < 300; i++)
-        star += fmt::format("  - [h300, h{}]\n", i);
+    std::string star = hosts_file(4100) + "links:\n";
+    for (unsigned i = 1; i < 4100; i++)
+        star += fmt::format("  - [h4100, h{}]\n", i);
     const TempFile file(star);
     const Json report = Json::parse(bierctl({"check", file.path(), "--json"}).out);
     CHECK(report.at("valid") == false);
-    CHECK(report.at("errors").at(0).at("line") == 303);
+    CHECK(report.at("errors").at(0).at("line") == 4103);
     CHECK(bierctl({"plan", file.path(), "--node", "h1"}).status == 0);
 }
 

@@ -47,6 +47,7 @@ TEST_CASE("plan as JSON keeps names as text") {
     CHECK(plan.at("bifts") ==
           Json::parse(
               R"([{"sub-domain": 0, "bsl": 256, "si": 0, "bift-id": 196608, "neighbor-bift-ids": {},
+        "blocks": [],
         "entries": [{"bfr-id": 1, "bfer": "a", "neighbors": ["a"]},
                     {"bfr-id": 3, "bfer": "c", "neighbors": ["c"]},
                     {"bfr-id": 5, "bfer": "dürer", "neighbors": ["b \"x\\", "c"]}]}])"));

@@ -61,7 +61,7 @@ TEST_CASE("aliases that multiply are refused under a cap") {
 
 TEST_CASE("too many routers are refused under a cap") {
     expect_refusal(256, routers(200'000), "bfr-id must be a whole number from 1 to 65535");
-    expect_refusal(256, routers(65'535), "has 65534 neighbours, and the limit is 256");
+    expect_refusal(256, routers(65'535), "has 65534 neighbours, and the limit is 4096");
 }
 
 TEST_CASE("too many flows and receivers are refused under a cap") {

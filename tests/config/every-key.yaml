@@ -11,6 +11,8 @@ host-groups: [239.0.0.0/8, "ff1e::/16"]
 local-groups: [239.255.255.250]
 fast-reroute: node-only
 icmp: {rate: 10, log: false}
+relay: none
+liveness: {probe: true, interval-ms: 100, multiplier: 5}
 oam: {respond: true, rate: 10}
 multihoming: {election: hrw, carving: vlan, hold-ms: 100, handover-ms: 50}
 membership: auto
@@ -64,6 +66,8 @@ routers:
     end-bier: "2001:db8:b::2"
     bfr-prefix: "2001:db8:5::3"
     dialect: freertr
+    zone: west
+    relay: false
     static-bfr-ids: [10-19, 25]
     igp-interfaces: {eth0: 20}
     services: {red: {source: "2001:db8:1::2"}}

@@ -114,14 +114,14 @@ TEST_CASE("65535 routers fill 256 sets") {
     CHECK(plan.neighbors.at(number(plan.bifts[255].entries.back().neighbors.at(0))).name == "r15");
 }
 
-TEST_CASE("a router with more than 256 neighbours is refused") {
+TEST_CASE("a router with more than 4096 neighbours is refused") {
     const auto mesh = [](unsigned routers) {
         const std::string yaml = tree_of(routers);
         return domain_of(yaml.substr(0, yaml.find("links:")));
     };
-    CHECK(routing::make_plan(mesh(257), RouterIndex{0}).neighbors.size() == 256);
-    CHECK_THROWS_WITH(routing::make_plan(mesh(258), RouterIndex{0}),
-                      has_text("257 neighbours, and the limit is 256"));
-    CHECK(routing::find_excess_neighbors(mesh(257)).empty());
-    CHECK(routing::find_excess_neighbors(mesh(258)).size() == 1);
+    CHECK(routing::make_plan(mesh(4097), RouterIndex{0}).neighbors.size() == 4096);
+    CHECK_THROWS_WITH(routing::make_plan(mesh(4098), RouterIndex{0}),
+                      has_text("4097 neighbours, and the limit is 4096"));
+    CHECK(routing::find_excess_neighbors(mesh(4097)).empty());
+    CHECK(routing::find_excess_neighbors(mesh(4098)).size() == 1);
 }

@@ -21,6 +21,15 @@ TEST_CASE("a manifest of layout 1 opens whole and fits its domain file") {
         {"op": "add", "path": "/outline/settings/host_groups", "value": []},
         {"op": "add", "path": "/outline/settings/local_groups", "value": []},
         {"op": "add", "path": "/outline/settings/oversize", "value": 0},
+        {"op": "add", "path": "/outline/settings/has_relays", "value": false},
+        {"op": "add", "path": "/outline/settings/liveness",
+         "value": {"probes": true, "interval_ms": 200, "multiplier": 3}},
+        {"op": "add", "path": "/outline/digest", "value": 0},
+        {"op": "add", "path": "/outline/silent", "value": []},
+        {"op": "add", "path": "/outline/zone", "value": ""},
+        {"op": "add", "path": "/outline/neighbors/0/zone", "value": ""},
+        {"op": "add", "path": "/outline/neighbors/0/relays", "value": false},
+        {"op": "add", "path": "/reachability/0/next_hops/0/is_silent", "value": false},
         {"op": "add", "path": "/reachability/0/onward", "value": []},
         {"op": "add", "path": "/reachability/0/next_hops/0/learned",
          "value": {"size": 0, "source": 0}},
@@ -41,6 +50,8 @@ TEST_CASE("a manifest of layout 1 opens whole and fits its domain file") {
     const routing::Plan plan = routing::make_plan(
         config::load_domain(BIER_SOURCE_DIR "/tests/stored/domain-version-1.yaml"), RouterIndex{0});
     manifest.outline = static_cast<const routing::PlanOutline&>(plan);
+    // Routers of different releases compare it, so it is as fixed as any stored number.
+    CHECK(std::exchange(manifest.outline.digest, {}) == Digest{0xfcf0'0c04'52b2'dbb7});
     CHECK(Json::parse(serialize(manifest)) == upgraded);
 }
 

@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "lab/services.hpp"
 #include "net/interfaces.hpp"
 #include "net/sysctl.hpp"
 #include "router/state.hpp"
@@ -97,6 +98,26 @@ void Hosts::start() {
 
 lab::Outcome Hosts::bierctl_in(const std::string& name, lab::Command arguments) {
     return (*this)[name].run([&] { return bierctl(std::move(arguments)); });
+}
+
+Json Hosts::neighbor(const std::string& router, const std::string& name) {
+    for (const Json shown = show((*this)[router], "neighbors");
+         const Json& one : shown["neighbors"])
+        if (one["name"] == name)
+            return one;
+    return {};
+}
+
+void Hosts::await_state(const std::string& router, const std::string& name,
+                        const std::string& state) {
+    Json found;
+    eventually([&] { return (found = neighbor(router, name)["state"]) == state; });
+    INFO(name << " at " << router << ", whose log is\n" << lab::log_of((*this)[router], "bierctl"));
+    REQUIRE(found == state);
+}
+
+void Hosts::set_silent(const std::string& name, bool is_silent) {
+    sh("switch", "ip link set dev to-" + name + (is_silent ? " nomaster" : " master br0"));
 }
 
 std::map<std::string, Json> Hosts::consult(const std::string& name) {

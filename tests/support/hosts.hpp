@@ -33,6 +33,11 @@ public:
     void start();
     [[nodiscard]] const std::string& file() const { return file_.path(); }
     lab::Outcome bierctl_in(const std::string& name, lab::Command arguments);
+    // That router's entry for that neighbour in `show neighbors`.
+    Json neighbor(const std::string& router, const std::string& name);
+    void await_state(const std::string& router, const std::string& name, const std::string& state);
+    // Takes it off the switch, or puts it back. Its carrier stays.
+    void set_silent(const std::string& name, bool is_silent = true);
     // Doctor's findings by their check.
     std::map<std::string, Json> consult(const std::string& name);
     // Waits until that router sends the group to so many others, and serves so many of its own

@@ -9,7 +9,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// MLD and IGMP reports, router solicitations, the probes of `apply`, and "unreachable" for packets
+// MLD and IGMP reports, router solicitations, probes, and "unreachable" for packets
 // that are not the router's.
 bool is_chatter(Octets frame) {
     if (frame.size() < 46)
@@ -20,7 +20,8 @@ bool is_chatter(Octets frame) {
     const bool is_ipv4 = frame[12] == 0x08 && frame[13] == 0x00;
     const Octets probe_in_udp = from_hex("0000d101 10007ff8");
     const std::size_t label = is_ipv4 ? 42 : 62;
-    if (frame.size() > 576 && std::equal(probe_in_udp.begin(), probe_in_udp.end(), &frame[label]))
+    if (frame.size() > label + probe_in_udp.size() &&
+        std::equal(probe_in_udp.begin(), probe_in_udp.end(), &frame[label]))
         return true;
     return (is_ipv6 && frame[20] == 58 && (frame.at(54) == 1 || frame.at(54) == 128)) ||
            (is_ipv6 && frame[38] == 0xff && frame[39] == 2 &&

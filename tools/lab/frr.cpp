@@ -195,6 +195,16 @@ void start_frr_daemon(const Namespace& netns, const std::string& name,
     }
 }
 
+void start_zebra(const Namespace& netns) {
+    const passwd* user = getpwnam("frr"); // NOLINT(concurrency-mt-unsafe): one thread builds a lab
+    if (user == nullptr)
+        fail("FRR's user frr does not exist");
+    const std::string directory = directory_of(netns);
+    std::filesystem::create_directories(directory);
+    checked(chown(directory.c_str(), user->pw_uid, user->pw_gid), "give {} to FRR", directory);
+    start_frr_daemon(netns, "zebra", "");
+}
+
 } // namespace
 
 void require_frr() {
@@ -212,6 +222,15 @@ Igp igp_for(const Domain& domain, Igp asked_for) {
     return igp;
 }
 
+void start_bfdd(const Namespace& netns, const Address& peer, const std::string& interface) {
+    require_frr();
+    start_zebra(netns);
+    start_frr_daemon(
+        netns, "bfdd",
+        fmt::format("bfd\n peer {} interface {}\n  detect-multiplier 5\n", peer.text(), interface),
+        {"--vty_socket", directory_of(netns)});
+}
+
 void start_frr(const Namespace& netns, Igp igp, const Wiring& wiring, std::size_t node) {
     const bool has_ipv4 = has_addresses_of(wiring.domain, true);
     const bool needs_ospfd =
@@ -220,13 +239,7 @@ void start_frr(const Namespace& netns, Igp igp, const Wiring& wiring, std::size_
         netns.configure([&](net::Netlink& netlink) { add_ipv4_addresses(netlink, wiring, node); });
     if (node < wiring.domain.routers.size() && !wiring.domain.routers[node].igp_interfaces.empty())
         return;
-    const passwd* user = getpwnam("frr"); // NOLINT(concurrency-mt-unsafe): one thread builds a lab
-    if (user == nullptr)
-        fail("FRR's user frr does not exist");
-    const std::string directory = directory_of(netns);
-    std::filesystem::create_directories(directory);
-    checked(chown(directory.c_str(), user->pw_uid, user->pw_gid), "give {} to FRR", directory);
-    start_frr_daemon(netns, "zebra", "");
+    start_zebra(netns);
     if (needs_ospfd)
         start_frr_daemon(netns, "ospfd", ospfv2_configuration(wiring, node), {"--apiserver"});
     if (igp == Igp::isis)

@@ -19,4 +19,7 @@ Igp igp_for(const Domain& domain, Igp asked_for);
 // only the addresses of its links.
 void start_frr(const Namespace& netns, Igp igp, const Wiring& wiring, std::size_t node);
 
+// Starts zebra and bfdd, with a session to that peer. A router of the namespace can ask this bfdd.
+void start_bfdd(const Namespace& netns, const Address& peer, const std::string& interface);
+
 } // namespace bier::lab

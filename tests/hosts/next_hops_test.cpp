@@ -1,0 +1,43 @@
+// More next hops on one link than the kernel's neighbour table holds by default.
+#include <fmt/format.h>
+
+#include "lab/services.hpp"
+#include "router/state.hpp"
+#include "support/hosts.hpp"
+
+using namespace bier;
+using namespace bier::test;
+
+TEST_CASE("1500 next hops are found without filling the kernel's table", "[slow][one-underlay]") {
+    Hosts hosts({{"a", ""}}, "", Underlay{});
+    std::string yaml = "version: 1\nsub-domains: [{id: 0, encapsulation: udp}]\nrouters:\n"
+                       "  a: {bfr-id: 2000, bfr-prefix: 10.1.255.1, core: [eth0]}\n";
+    for (int n = 1; n <= 1500; n++)
+        yaml += fmt::format("  h{0}: {{bfr-id: {0}, bfr-prefix: 10.1.{1}.{2}}}\n", n, n / 200,
+                            1 + (n % 200));
+    const TempFile file(yaml);
+    // The switch answers for them all, but for the last hundred at first.
+    hosts.sh("a", "ip address add 10.1.255.1/16 dev eth0");
+    hosts.sh("switch",
+             "ip address add 10.1.255.2/16 dev br0; ip route add local 10.1.0.0/22 dev lo;"
+             "ip route add local 10.1.4.0/23 dev lo; ip route add local 10.1.6.0/24 dev lo");
+    const auto reached = [&] {
+        return std::ranges::count_if(
+            hosts["a"].run(router::read_state).manifest.reachability,
+            [](const routing::Reachability& one) { return !one.next_hops.empty(); });
+    };
+    const auto entries = [&] { return hosts["a"].configure(net::list_neighbors).size(); };
+    std::atomic<std::size_t> most = 0;
+    const lab::Namespace& netns = hosts["a"];
+    const std::jthread watcher([&](const std::stop_token& stop) {
+        for (; !stop.stop_requested(); std::this_thread::sleep_for(std::chrono::milliseconds(20)))
+            most = std::max<std::size_t>(most, netns.configure(net::list_neighbors).size());
+    });
+
+    lab::start_daemon(hosts["a"], {file.path(), "--node", "a"});
+    CHECK(reached() == 1399);
+    hosts.sh("switch", "ip route add local 10.1.7.0/24 dev lo");
+    CHECK(eventually([&] { return reached() == 1500; }));
+    CHECK(most < 600);
+    CHECK(entries() < 300);
+}
