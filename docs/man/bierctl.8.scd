@@ -166,6 +166,9 @@ or all.
 Draw the replication tree hop by hop, and name the router at which a bit is lost. It takes
 *--sub-domain*, *--entropy* and *--timeout* as ping does.
 
+*--group* _address_, *--source* _address_, *--service* _name_
+	Follow that flow of the running router, and without a _router_ to all its receivers.
+
 *--max-hops* _number_
 	How far to go.
 

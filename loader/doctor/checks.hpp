@@ -1,6 +1,7 @@
 // The checks of `doctor`, each in a file of its own, and the findings that they report.
 #pragma once
 
+#include "doctor/roll_call.hpp"
 #include "kernel/datapath.hpp"
 #include "router/drivers.hpp"
 #include "router/state.hpp"
@@ -32,11 +33,12 @@ void check_passage(const routing::PlanOutline& plan,
                    const std::vector<routing::Reachability>& neighbors, bool needs_daemons,
                    Findings& findings);
 
-// Asks each of the outline's neighbours for the digest of its file, and reads the daemon's
-// verdicts.
+// `answers` are those of the outline's neighbours. `state` has the verdicts of a daemon that runs.
 void check_liveness(const routing::Plan& plan, const routing::PlanOutline& outline,
-                    const std::vector<routing::Reachability>& neighbors,
-                    const std::optional<router::State>& state, Findings& findings);
+                    const RollCall& answers, const router::State& state, Findings& findings);
+
+void check_files(const routing::Plan& plan, const RollCall& answers,
+                 const std::optional<router::State>& state, Findings& findings);
 
 // Probes each route to each of the plan's neighbours. `state` is that of the router, if one runs.
 void check_mtus(const routing::Plan& plan, const std::vector<routing::Port>& ports,

@@ -34,7 +34,7 @@ public:
         : plan_(plan), all_(net::list_interfaces(netlink_)),
           interfaces_(router::find_plan_interfaces(netlink_, plan)) {}
 
-    std::vector<Finding> examine() {
+    std::vector<Finding> examine(const Domain& domain) {
         check_machine();
         for (const auto& [name, problem] : interfaces_.problems) {
             const auto interface = net::find_interface(netlink_, name);
@@ -59,7 +59,11 @@ public:
         const routing::PlanOutline& outline = is_learned ? state->manifest.outline : plan_;
         const auto& reached = is_learned ? state->manifest.reachability : neighbors;
         check_passage(outline, reached, needs_daemons, findings_);
-        check_liveness(plan_, outline, reached, state, findings_);
+        RollCall answers = call_roll(outline, reached);
+        if (state && state->has_daemon)
+            check_liveness(plan_, outline, answers, *state, findings_);
+        answers.merge(call_distant(domain, plan_, ports_));
+        check_files(plan_, answers, state, findings_);
         check_mtus(plan_, ports_, neighbors, state, findings_);
         return std::move(findings_);
     }
@@ -194,9 +198,9 @@ private:
 
 } // namespace
 
-Findings examine(const routing::Plan& plan, const std::string& apply) {
+Findings examine(const Domain& domain, const routing::Plan& plan, const std::string& apply) {
     router::require_privileges();
-    Findings findings = Doctor(plan).examine();
+    Findings findings = Doctor(plan).examine(domain);
     net::Netlink netlink;
     const auto datapath = router::find_datapath(netlink);
     if (!datapath)

@@ -8,6 +8,6 @@
 namespace bier::doctor {
 
 // `apply` is the command that applies the plan, for the findings that it mends.
-Findings examine(const routing::Plan& plan, const std::string& apply);
+Findings examine(const Domain& domain, const routing::Plan& plan, const std::string& apply);
 
 } // namespace bier::doctor

@@ -88,10 +88,9 @@ void NextHops::choose_destinations(const routing::Plan& plan,
     }
 }
 
-std::vector<routing::Reachability> NextHops::resolve(net::Netlink& netlink,
-                                                     const routing::Plan& plan,
-                                                     const std::vector<routing::Port>& ports,
-                                                     bool waits) {
+std::vector<routing::Reachability> NextHops::find(net::Netlink& netlink, const routing::Plan& plan,
+                                                  const std::vector<routing::Port>& ports,
+                                                  bool waits) {
     net::RouteFinder finder(netlink);
     std::set<net::Gateway> gateways;
     for (const routing::Neighbor& neighbor : plan.neighbors) {
@@ -104,17 +103,26 @@ std::vector<routing::Reachability> NextHops::resolve(net::Netlink& netlink,
                 gateways.insert(gateway);
     }
     macs_.follow(gateways, is_probed_);
-    if (waits) {
-        is_distant_.clear();
-        detours_.forget();
+    if (waits)
         macs_.await(netlink);
-    } else {
+    else
         macs_.refresh(netlink);
-    }
     std::vector<routing::Reachability> neighbors;
     neighbors.reserve(plan.neighbors.size());
     for (const routing::Neighbor& neighbor : plan.neighbors)
         neighbors.push_back(combine(netlink, routes_.at(neighbor.bfr_prefix), ports));
+    return neighbors;
+}
+
+std::vector<routing::Reachability> NextHops::resolve(net::Netlink& netlink,
+                                                     const routing::Plan& plan,
+                                                     const std::vector<routing::Port>& ports,
+                                                     bool waits) {
+    std::vector<routing::Reachability> neighbors = find(netlink, plan, ports, waits);
+    if (waits) {
+        is_distant_.clear();
+        detours_.forget();
+    }
     choose_destinations(plan, neighbors);
     detours_.leave_out(plan, neighbors);
     return neighbors;

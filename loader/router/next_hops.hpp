@@ -17,6 +17,9 @@ public:
     // Without, it has the kernel confirm what is stale, and answers with what is known so far.
     std::vector<routing::Reachability> resolve(net::Netlink& netlink, const routing::Plan& plan,
                                                const std::vector<routing::Port>& ports, bool waits);
+    // The same for plain IP packets, which take any route whatever the encapsulation can cross.
+    std::vector<routing::Reachability> find(net::Netlink& netlink, const routing::Plan& plan,
+                                            const std::vector<routing::Port>& ports, bool waits);
 
     // Whether liveness probes tell macs() of the next hops that stop answering.
     void set_probed(bool is_probed) { is_probed_ = is_probed; }

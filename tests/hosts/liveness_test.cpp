@@ -96,6 +96,16 @@ TEST_CASE("a hub whose router is removed is bypassed, though its machine answers
     stream.expect_whole();
 }
 
+TEST_CASE("doctor names the routers whose files differ, also beyond its neighbours",
+          "[one-underlay]") {
+    Hosts hosts(two_ways, two_way_links, Underlay{});
+    const TempFile other(replaced(read_file(hosts.file()), "metric: 15", "metric: 16"));
+    const TempFile same("# The same in other words.\n" + read_file(hosts.file()) + "ttl: 255\n");
+    for (const auto& [name, file] : {std::pair("near", &same), {"far", &other}, {"b", &other}})
+        REQUIRE(hosts.bierctl_in(name, {"apply", file->path(), "--node", name}).status == 0);
+    CHECK_THAT(hosts.consult("a")["files"].dump(), has_text("than that of 'b', 'far';"));
+}
+
 TEST_CASE("no neighbour is taken for dead for a stopped daemon, an upgrade or a busy CPU") {
     Hosts hosts(two_ways, two_way_links);
     hosts.start();

@@ -163,7 +163,7 @@ TEST_CASE("24 of 32 hosts relay for each other through joins, leaves and deaths"
     expect_no_loop(hosts, all);
 }
 
-TEST_CASE("a new file is rolled out and a relay is removed without a loss") {
+TEST_CASE("a new file is rolled out and a relay is removed without a loss", "[one-underlay]") {
     const Underlay over = Underlay::named("udp-ipv4"); // where a relay must be known to be let in
     Hosts hosts(numbered_hosts(9),
                 "relay: auto\nhost-groups: [239.0.0.0/8]\n"

@@ -49,7 +49,8 @@ TEST_CASE("show reads back from the kernel what plan predicts") {
                         {"via", "fe80::2"},
                         {"mac", "02:00:00:00:00:02"},
                         {"mtu", 1700},
-                        {"mtu-from", "interface"}}}));
+                        {"mtu-from", "interface"},
+                        {"silent", false}}}));
 
     const std::string program = lab::sibling_program("bierctl");
     CHECK_THAT(output_of({"ip", "netns", "exec", router.netns().name(), program, "show", "bift"}),

@@ -4,6 +4,7 @@
 
 #include "base/text.hpp"
 #include "cli/common.hpp"
+#include "config/load.hpp"
 #include "daemon/control.hpp"
 #include "router/locks.hpp"
 
@@ -23,10 +24,11 @@ void check_igp(doctor::Findings& findings) {
 } // namespace
 
 bool run_doctor(const Options& options) {
-    const routing::Plan plan = load_plan(options);
-    doctor::Findings findings =
-        doctor::examine(plan, fmt::format("bierctl apply {} --node {}", shell_word(options.file),
-                                          shell_word(plan.node)));
+    const Domain domain = config::load_domain(options.file);
+    const routing::Plan plan = routing::make_plan(domain, node_in(domain, options));
+    doctor::Findings findings = doctor::examine(
+        domain, plan,
+        fmt::format("bierctl apply {} --node {}", shell_word(options.file), shell_word(plan.node)));
     if (plan.igp != Protocol::none && router::is_instance_running(router::InstanceLock::daemon))
         check_igp(findings);
     const auto errors =
