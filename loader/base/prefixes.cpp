@@ -51,6 +51,16 @@ const Prefixes& link_local_groups() {
     return groups;
 }
 
+const Prefixes& usual_ssm_groups() {
+    static const Prefixes groups = [] {
+        Prefixes all{{Address::from(std::array<std::uint8_t, 4>{232}), 96 + 8}};
+        for (std::uint8_t scope = 3; scope <= 0xf; scope++)
+            all.push_back({{{0xff, static_cast<std::uint8_t>(0x30U | scope)}}, 32});
+        return all;
+    }();
+    return groups;
+}
+
 std::vector<std::string> texts_of(const Prefixes& set) {
     std::vector<std::string> texts;
     std::ranges::transform(set, std::back_inserter(texts), &Prefix::text);

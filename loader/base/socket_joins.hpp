@@ -16,6 +16,7 @@ struct SocketJoin {
     // The kernel counts sockets and sources apart. So two sockets with a source each look just like
     // one with both sources and another that wants all.
     bool may_want_all = false;
+    std::set<Address> named{}; // those that some socket has asked for, whatever the others want
 
     bool operator==(const SocketJoin&) const = default;
 };

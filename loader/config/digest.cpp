@@ -99,8 +99,8 @@ Hash hash_protocols(const Domain& domain) {
               igp.types.bift_id, igp.types.esi, igp.topology);
     if (const auto& own = domain.auto_membership)
         hash.add(Hash(own->query_interval, own->last_member_ms, own->refresh_interval,
-                      own->joins_upstream, own->max_groups, own->max_sources,
-                      own->max_report_rate));
+                      own->joins_upstream, own->max_groups, own->max_sources, own->max_report_rate,
+                      in_any_order(without(own->ssm_groups, {}))));
     return hash;
 }
 

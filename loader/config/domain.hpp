@@ -86,6 +86,7 @@ struct Router : Identity {
     std::map<std::string, Attachment> services;
     std::map<std::string, EsiSetting> segments;       // by access interface
     std::map<std::string, Prefixes> group_boundaries; // by access or host interface
+    std::map<std::string, QuerierVersions> queriers;  // by access interface
     IsisLeaf leaf;
     // Those on which its daemon speaks the IGP in place of FRR, each with its metric.
     std::map<std::string, std::uint32_t> igp_interfaces;

@@ -1,4 +1,4 @@
-// The keys that list prefixes of groups.
+// The keys that list prefixes of groups, or say how a port learns them.
 #include <algorithm>
 
 #include "base/text.hpp"
@@ -70,6 +70,22 @@ std::map<std::string, Prefixes> read_group_boundaries(const Reader& reader, cons
         boundaries[name] = read_group_prefixes(reader, {field.name, value});
     }
     return boundaries;
+}
+
+std::map<std::string, QuerierVersions> read_queriers(const Reader& reader, const Field& field,
+                                                     const Router& router) {
+    std::map<std::string, QuerierVersions> queriers;
+    for (const auto& [key, value] : reader.entries(field)) {
+        const std::string name(key->text);
+        if (const auto ports = router.all_access(); std::ranges::count(ports, name) == 0)
+            reader.report({"", key}, "{} is not an access interface of router {}{}", quote(name),
+                          quote(router.name), reader.suggest(name, ports));
+        const Mapping keys = reader.mapping({field.name, value}, {"igmp-version", "mld-version"});
+        auto& [igmp, mld] = queriers[name];
+        igmp = reader.integer<std::uint8_t>(keys.optional("igmp-version"), 1, 3).value_or(igmp);
+        mld = reader.integer<std::uint8_t>(keys.optional("mld-version"), 1, 2).value_or(mld);
+    }
+    return queriers;
 }
 
 } // namespace bier::config

@@ -3,6 +3,8 @@
 
 #include <cstdint>
 
+#include "base/prefixes.hpp"
+
 namespace bier {
 
 struct ListenerSettings {
@@ -13,9 +15,18 @@ struct ListenerSettings {
     // For each port.
     std::uint32_t max_groups = 4096;
     std::uint32_t max_sources = 4096;
-    std::uint32_t max_report_rate = 10'000; // groups and sources named in a second
+    std::uint32_t max_report_rate = 10'000;   // groups and sources named in a second
+    Prefixes ssm_groups = usual_ssm_groups(); // in which a join must name its sources
 
     bool operator==(const ListenerSettings&) const = default;
+};
+
+// What a port's querier speaks, for a LAN with a switch that knows nothing newer.
+struct QuerierVersions {
+    std::uint8_t igmp = 3;
+    std::uint8_t mld = 2;
+
+    bool operator==(const QuerierVersions&) const = default;
 };
 
 struct Oam {

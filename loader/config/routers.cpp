@@ -37,7 +37,7 @@ public:
             {label, entry.value},
             {"bfr-id", "end-bier", "bfr-prefix", "dialect", "source", "core", "access",
              "host-interface", "static-bfr-ids", "sub-domains", "services", "segments", "isis",
-             "group-boundaries", "cpus", "igp-interfaces", "zone", "relay"});
+             "group-boundaries", "cpus", "igp-interfaces", "zone", "relay", "queriers"});
         Router router;
         RouterFields fields;
         fields.name = entry.key->position;
@@ -52,6 +52,7 @@ public:
         router.segments = read_segments(reader_, fields.segments, router);
         router.group_boundaries =
             read_group_boundaries(reader_, keys.optional("group-boundaries"), router, domain_);
+        router.queriers = read_queriers(reader_, keys.optional("queriers"), router);
         router.leaf = read_leaf(keys.optional("isis"));
         router.igp_interfaces =
             read_igp_interfaces(reader_, keys.optional("igp-interfaces"), router, domain_);

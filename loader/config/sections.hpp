@@ -53,11 +53,13 @@ Settings read_settings(const Reader& reader, const Mapping& keys);
 // Returns where each one's BIFT-ids come from.
 std::vector<Field> read_sub_domains(const Reader& reader, const Field& field, Domain& domain);
 void read_services(const Reader& reader, const Field& field, Domain& domain);
-// These two, once the router has its interfaces.
+// These, once the router has its interfaces.
 std::map<std::string, EsiSetting> read_segments(const Reader& reader, const Field& field,
                                                 const Router& router);
 std::map<std::string, Prefixes> read_group_boundaries(const Reader& reader, const Field& field,
                                                       const Router& router, const Domain& domain);
+std::map<std::string, QuerierVersions> read_queriers(const Reader& reader, const Field& field,
+                                                     const Router& router);
 std::map<std::string, std::uint32_t> read_igp_interfaces(const Reader& reader, const Field& field,
                                                          const Router& router,
                                                          const Domain& domain);

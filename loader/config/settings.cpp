@@ -58,9 +58,9 @@ std::optional<ListenerSettings> read_listener_settings(const Reader& reader, con
             reader.report(field, "listeners needs 'membership: auto'");
         return std::nullopt;
     }
-    const Mapping own =
-        reader.mapping(field, {"query-interval", "last-member-ms", "refresh-interval",
-                               "join-upstream", "max-groups", "max-sources", "max-report-rate"});
+    const Mapping own = reader.mapping(field, {"query-interval", "last-member-ms",
+                                               "refresh-interval", "join-upstream", "max-groups",
+                                               "max-sources", "max-report-rate", "ssm-groups"});
     ListenerSettings auto_membership;
     const auto read = [&](std::string_view key, std::uint32_t least, std::uint32_t most,
                           std::uint32_t& value) {
@@ -70,9 +70,18 @@ std::optional<ListenerSettings> read_listener_settings(const Reader& reader, con
     read("last-member-ms", 100, 10'000, auto_membership.last_member_ms);
     read("refresh-interval", 1, 3600, auto_membership.refresh_interval);
     read("max-groups", 1, BIER_MAX_GROUP_ENTRIES, auto_membership.max_groups);
+    // The other limits grow with that one, so that they do not cut in first.
+    const ListenerSettings usual;
+    auto_membership.max_sources = std::max(usual.max_sources, auto_membership.max_groups);
     read("max-sources", 0, BIER_MAX_GROUP_ENTRIES, auto_membership.max_sources);
+    auto_membership.max_report_rate = static_cast<std::uint32_t>(
+        std::uint64_t{usual.max_report_rate} *
+        std::max({usual.max_groups, auto_membership.max_groups, auto_membership.max_sources}) /
+        usual.max_groups);
     read("max-report-rate", 1, 10'000'000, auto_membership.max_report_rate);
     auto_membership.joins_upstream = reader.boolean(own.optional("join-upstream")).value_or(true);
+    if (const Field groups = own.optional("ssm-groups"))
+        auto_membership.ssm_groups = read_group_prefixes(reader, groups);
     return auto_membership;
 }
 

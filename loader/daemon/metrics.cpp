@@ -161,6 +161,7 @@ void add_listeners(const runtime::ListenerStatus& status, Families& families) {
                      port.refused_groups);
         families.add("listener_refused_total", "", over("sources"), port.refused_sources);
         families.add("listener_refused_total", "", over("reports"), port.refused_reports);
+        families.add("listener_refused_total", "", over("any-source"), port.refused_any_source);
     }
 }
 

@@ -38,6 +38,9 @@ std::string queriers_status(const runtime::Statistics& statistics) {
             return Json{{"address", address != Address{} ? Json(address.text()) : Json()},
                         {"is-this-router", port.is_querier.at(number(family))}};
         };
+        Json hits = Json::array();
+        for (const auto& [limit, group] : port.limits_hit)
+            hits.push_back({{"limit", limit}, {"group", group.text()}});
         list.push_back({{"interface", name},
                         {"igmp", querier(gmp::Family::ipv4)},
                         {"mld", querier(gmp::Family::ipv6)},
@@ -45,7 +48,9 @@ std::string queriers_status(const runtime::Statistics& statistics) {
                         {"sources", port.sources},
                         {"refused-groups", port.refused_groups},
                         {"refused-sources", port.refused_sources},
-                        {"refused-reports", port.refused_reports}});
+                        {"refused-reports", port.refused_reports},
+                        {"refused-any-source", port.refused_any_source},
+                        {"limits-hit", hits}});
     }
     return Json{{"queriers", list}, {"unwritten-groups", status.unwritten}}.dump();
 }

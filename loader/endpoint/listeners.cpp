@@ -24,6 +24,9 @@ joins::PortFacts facts_of(const routing::Port& port, const routing::Facts& facts
                           const std::multimap<Address, IfIndex>& addresses) {
     joins::PortFacts result{{}, port.ifindex, port.is_up, {Address{}, link_local_for(port.mac)}, {},
                             {}};
+    result.is_host = port.role == routing::Role::host;
+    if (const auto versions = plan.queriers.find(port.name); versions != plan.queriers.end())
+        result.versions = versions->second;
     result.boundary = plan.boundary_of(port.name);
     for (const auto& [address, ifindex] : std::views::reverse(addresses))
         if (ifindex == port.ifindex && !address.is_multicast() &&

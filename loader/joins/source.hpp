@@ -23,6 +23,8 @@ struct PortFacts {
     std::optional<Esi> esi;
     std::vector<BfrId> members; // the others on its segment
     Prefixes boundary{};
+    QuerierVersions versions{};
+    bool is_host = false; // so no multicast router or switch can be behind it
 };
 
 struct ServiceFacts {

@@ -93,6 +93,8 @@ SocketJoin join_of(std::uint32_t users, const std::vector<SourceUsers>& sources)
     for (const SourceUsers& one : sources) {
         most_including = std::max(most_including, one.including);
         all_including += one.including;
+        if (one.including != 0)
+            join.named.insert(one.source);
         join.excludes = join.excludes || one.excluding != 0;
     }
     join.excludes = join.excludes || all_including < users;

@@ -129,6 +129,9 @@ bool read_query(std::uint32_t code, Cursor& body, Message& message) {
         code = body.u32() >> 16;
     Query& query = message.query.emplace();
     query.group = read_or_none(body, message.family);
+    // RFC 9777 section 5.1.14. Unlike a report, it may not come from ::.
+    if (is_mld && !Prefix{{{0xfe, 0x80}}, 10}.contains(message.sender))
+        message.is_from_link = false;
     if (body.rest().empty()) {
         message.version = !is_mld && code == 0 ? Version::v1 : Version::v2;
         if (message.version == Version::v1)
@@ -165,6 +168,20 @@ bool read_records(Cursor& body, Message& message) {
     return true;
 }
 
+// RFC 9776 section 7.3.1 and RFC 9777 section 8.3.1: it ends with the group, and its time is
+// linear.
+void write_older_query(Writer& body, const Message& message, const Query& query) {
+    const auto response = static_cast<std::uint64_t>(query.max_response.count());
+    body.u8(types_of(message.family).query);
+    if (message.family == Family::ipv6)
+        body.u8(0).u16(0).u16(std::min<std::uint64_t>(response, UINT16_MAX)).u16(0);
+    else if (message.version == Version::v1)
+        body.u8(0).u16(0);
+    else
+        body.u8(std::clamp<std::uint64_t>((response + 99) / 100, 1, UINT8_MAX)).u16(0);
+    put_address(body, query.group, message.family);
+}
+
 Octets write_body(const Message& message) {
     const Family family = message.family;
     const Types types = types_of(family);
@@ -175,7 +192,9 @@ Octets write_body(const Message& message) {
         for (const Address& source : sources)
             put_address(body, source, family);
     };
-    if (const auto& query = message.query) {
+    if (message.query && message.version != Version::v3) {
+        write_older_query(body, message, *message.query);
+    } else if (const auto& query = message.query) {
         const std::int64_t response = query->max_response.count();
         body.u8(types.query).u8(is_mld ? 0 : to_code((response + 99) / 100, 4)).u16(0);
         if (is_mld)

@@ -1,4 +1,4 @@
-// Hosts join multicast groups by IGMP (RFC 3376) or, in IPv6, by MLD (RFC 3810). This reads and
+// Hosts join multicast groups by IGMP (RFC 9776) or, in IPv6, by MLD (RFC 9777). This reads and
 // writes both as one group management protocol. Each message is a whole IP packet.
 #pragma once
 

@@ -15,15 +15,22 @@ int Querier::robustness() const {
 }
 
 std::chrono::milliseconds Querier::response_interval() const {
+    if (version() == Version::v1) // whose queries cannot ask for less
+        return 10s;
     return std::min<std::chrono::milliseconds>(
         10s, std::chrono::milliseconds(timers_.query_interval) / 2);
 }
 
-std::chrono::milliseconds Querier::membership_interval() const {
+std::chrono::milliseconds Querier::query_intervals() const {
     const auto interval = other_querier_ && other_querier_->interval != 0s
                               ? other_querier_->interval
                               : timers_.query_interval;
-    return (robustness() * interval) + response_interval();
+    return robustness() * interval;
+}
+
+// RFC 9776 section 8.4.
+std::chrono::milliseconds Querier::membership_interval() const {
+    return query_intervals() + (2 * response_interval());
 }
 
 std::chrono::milliseconds Querier::last_member_time() const {
@@ -32,7 +39,8 @@ std::chrono::milliseconds Querier::last_member_time() const {
 
 void Querier::configure(const Timers& timers, const Address& address) {
     // Another interval must reach the hosts before the old one has run out.
-    if (timers.query_interval != timers_.query_interval && next_general_ != Time::max())
+    if ((timers.query_interval != timers_.query_interval || timers.version != timers_.version) &&
+        next_general_ != Time::max())
         next_general_ = never;
     timers_ = timers;
     address_ = address;
@@ -93,7 +101,7 @@ void Querier::question_sources(const Sources& listed, bool those, Group& group, 
         }
 }
 
-// The tables of RFC 3376 section 6.4.
+// The tables of RFC 9776 section 6.4.
 void Querier::apply(const Record& record, Group& group, Time now) {
     const Time renewed = now + membership_interval();
     const Sources& listed = record.sources;
@@ -135,11 +143,13 @@ void Querier::hear(const Record& record, Version version, Time now) {
     edit(record.group, [&](Group& group) {
         if (version != Version::v3 && is_join)
             (version == Version::v1 ? group.v1_until : group.v2_until) =
-                now + membership_interval();
-        // RFC 3376 section 7.3.2: an older host would not speak up against these.
-        const bool has_older = std::max(group.v1_until, group.v2_until) > now;
+                now + query_intervals() + response_interval();
+        // RFC 9776 section 7.3.2: an older host would not speak up against these, nor could an
+        // older query ask.
+        const bool has_v1 = group.v1_until > now || timers_.version == Version::v1;
+        const bool has_older = has_v1 || group.v2_until > now || timers_.version == Version::v2;
         const bool is_ignored = (has_older && record.change == Change::block) ||
-                                (group.v1_until > now && record.change == Change::to_include);
+                                (has_v1 && record.change == Change::to_include);
         if (!is_ignored)
             apply(has_older && is_join ? Record{record.change, record.group} : record, group, now);
     });
@@ -153,7 +163,7 @@ void Querier::hear(const Query& query, const Message& message, Time now) {
             other_querier_->address == Address{})
             other_querier_ = {theirs, message.version, {}, query.robustness, query.interval};
         if (theirs == other_querier_->address)
-            other_querier_->until = now + membership_interval() - (response_interval() / 2);
+            other_querier_->until = now + query_intervals() + (response_interval() / 2);
     }
     if (query.suppresses || !groups_.contains(query.group))
         return;

@@ -1,4 +1,4 @@
-// The router's side of IGMP or MLD on one link (RFC 3376 section 6, RFC 3810 section 7). It does no
+// The router's side of IGMP or MLD on one link (RFC 9776 section 6, RFC 9777 section 7). It does no
 // I/O, and reads no clock.
 #pragma once
 
@@ -21,6 +21,7 @@ public:
     struct Timers {
         std::chrono::seconds query_interval{125};
         std::chrono::milliseconds last_member_interval{1000};
+        Version version = Version::v3; // of its own queries
     };
 
     // The work of each change to a group grows with these.
@@ -57,6 +58,10 @@ public:
         return other_querier_;
     }
     [[nodiscard]] const Address& address() const { return address_; }
+    // That of the link's queries, whoever sends them.
+    [[nodiscard]] Version version() const {
+        return other_querier_ ? other_querier_->version : timers_.version;
+    }
 
 private:
     static constexpr Time never{}; // as a timer that is not running
@@ -78,6 +83,8 @@ private:
 
     [[nodiscard]] int robustness() const;
     [[nodiscard]] std::chrono::milliseconds response_interval() const;
+    // That many queries of the querier, which hosts may all miss.
+    [[nodiscard]] std::chrono::milliseconds query_intervals() const;
     [[nodiscard]] std::chrono::milliseconds membership_interval() const;
     [[nodiscard]] std::chrono::milliseconds last_member_time() const;
 

@@ -69,7 +69,8 @@ std::map<std::string, SocketJoins> LocalJoins::sort_joins(Entries& entries) cons
             by_port[host_name_].emplace(group, join);
         } else if (links_.contains(ifindex) && contains(host_groups_, group)) {
             // The host interface's own reports tell nothing of this one.
-            by_port[host_name_].emplace(group, join.may_want_all ? SocketJoin{} : join);
+            by_port[host_name_].emplace(group,
+                                        join.may_want_all ? SocketJoin{.named = join.named} : join);
             entries.links[group].push_back(ifindex);
         } else if (const auto port = access_.find(ifindex); port != access_.end()) {
             by_port[port->second.name].emplace(group, join);

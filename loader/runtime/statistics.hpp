@@ -20,6 +20,9 @@ struct PortStatus {
     std::uint64_t refused_groups = 0;
     std::uint64_t refused_sources = 0;
     std::uint64_t refused_reports = 0;
+    std::uint64_t refused_any_source = 0; // joins without a source, in the range for SSM
+    // The keys for which a join has been refused of late, each with one such group.
+    std::map<std::string, Address> limits_hit;
 };
 
 struct ListenerStatus {

@@ -21,6 +21,7 @@ listeners:
   last-member-ms: 500
   refresh-interval: 20
   join-upstream: false
+  ssm-groups: [232.0.0.0/8]
   max-groups: 100
   max-sources: 100
   max-report-rate: 100
@@ -52,6 +53,7 @@ routers:
     host-interface: bier0
     cpus: [0, 1]
     segments: {eth1: "00:11:22:33:44:55:66:77:88:99", eth4: lacp}
+    queriers: {eth1: {igmp-version: 2, mld-version: 1}}
     group-boundaries: {eth1: [239.9.0.0/16]}
     isis: {system-id: 0000.0000.0001, interface: eth0}
     services:

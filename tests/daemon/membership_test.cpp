@@ -71,7 +71,7 @@ TEST_CASE("traffic starts with a join and stops with the leave") {
     REQUIRE(lab.start_daemons(underlay().rewritten(joinable),
                               GENERATE(router::PathChoice::automatic, router::PathChoice::tc))
                 .empty());
-    for (const char* name : {"239.1.1.1", "ff3e::1"}) {
+    for (const char* name : {"239.1.1.1", "ff1e::1"}) {
         INFO(name);
         const Address group = address(name);
         const lab::UdpSender sender(lab.node("in:lan"), "eth0", group, 5000);
@@ -105,7 +105,7 @@ TEST_CASE("joined traffic stays in XDP and a join publishes no tables", "[slow]"
     const auto generation = [&] { return kernel::manifest_id(datapath_of(lab.node("in"))); };
     std::this_thread::sleep_for(1200ms); // for the daemon's first review of its ports
     const auto before = generation();
-    const Address group = address(GENERATE("239.1.1.1", "ff3e::1"));
+    const Address group = address(GENERATE("239.1.1.1", "ff1e::1"));
     const lab::UdpReceiver near(lab.node("near:lan"), "eth0", group, 5000);
     await_learned(lab, "in", "*[][2];");
     CHECK(generation() == before);
@@ -119,7 +119,7 @@ TEST_CASE("joined traffic stays in XDP and a join publishes no tables", "[slow]"
                 {"bierv6.bfir_id", "igmp.maddr", "icmpv6.mldr.mar.multicast_address",
                  "_ws.expert.message"},
                 {"-Y", "bierv6 && (igmp.record_type == 4 || icmpv6.mldr.mar.record_type == 4)"}),
-        has_text(group.is_ipv4() ? "2|239.1.1.1||\n" : "2||ff3e::1"));
+        has_text(group.is_ipv4() ? "2|239.1.1.1||\n" : "2||ff1e::1"));
 
     lab::NumberedTraffic traffic(lab.node("in:lan"), {&lab.node("near:lan")}, group, 1ms);
     traffic.await(100);
@@ -142,7 +142,7 @@ TEST_CASE("hosts of every version join and answer the querier", "[slow]") {
             net::write_sysctl("ipv4/conf/eth0/force_igmp_version", igmp);
             net::write_sysctl("ipv6/conf/eth0/force_mld_version", mld);
         });
-        for (const char* stem : {"239.1.1.", "ff3e::"}) {
+        for (const char* stem : {"239.1.1.", "ff1e::"}) {
             const Address group = address(stem + std::to_string(igmp));
             flows.emplace_back(lab::UdpSender(lab.node("in:lan"), "eth0", group, 5000),
                                lab::UdpReceiver(lab.node(host), "eth0", group, 5000));
@@ -251,7 +251,7 @@ TEST_CASE("a join that reaches one member of a segment is served by its forwarde
     const lab::Lab lab(domain_of(underlay().rewritten(file)));
     REQUIRE(lab.start_daemons(underlay().rewritten(file)).empty());
     // The site sends over bfr1, and these are bfr2's and bfr3's.
-    for (const char* name : {"ff3e::1", "239.1.0.2"}) {
+    for (const char* name : {"ff1e::1", "239.1.0.2"}) {
         {
             const lab::UdpReceiver site(lab.node("bfr1:ce1"), "eth0", address(name), 5000);
             await_learned(lab, "bfr4", "*[][1,2,3];");
@@ -321,7 +321,7 @@ TEST_CASE("down stops the streams to its router, with or without its daemon") {
     const lab::Lab lab(domain_of(underlay().rewritten(joinable)));
     REQUIRE(lab.start_daemons(underlay().rewritten(joinable)).empty());
     const lab::UdpReceiver four(lab.node("near:lan"), "eth0", address("239.1.1.1"), 5000);
-    const lab::UdpReceiver six(lab.node("near:lan"), "eth0", address("ff3e::1"), 5000);
+    const lab::UdpReceiver six(lab.node("near:lan"), "eth0", address("ff1e::1"), 5000);
     await_learned(lab, "in", "*[][2];*[][2];");
     if (GENERATE(false, true))
         lab::stop_service(lab.node("near"), "bierctl", SIGTERM);

@@ -100,7 +100,7 @@ TEST_CASE("doctor names groups that have no route to the host interface or shoul
     Hosts hosts({{"a", with_host_interface}, {"b", with_host_interface}}, with_host_groups);
     hosts.sh("b", "ip route add default via 192.0.2.254");
     hosts.start();
-    for (const std::string group : {"225.1.1.1", "ff3e::1"}) {
+    for (const std::string group : {"225.1.1.1", "ff2e::1"}) {
         {
             const PlainSocket astray = PlainSocket(hosts["b"], group).join();
             const Json finding = hosts.consult("b").at("group-route");

@@ -1,4 +1,4 @@
-// IGMP and MLD: real captures, and the tables and timers of RFC 3376.
+// IGMP and MLD: real captures, and the tables and timers of RFC 9776.
 #include "joins/service_groups.hpp"
 #include "joins/sources/querier_port.hpp"
 #include "support/catch.hpp"
@@ -155,7 +155,7 @@ TEST_CASE("a message that is cut short or altered is malformed") {
     }
 }
 
-TEST_CASE("each record changes a group as RFC 3376 section 6.4 has it") {
+TEST_CASE("each record changes a group as RFC 9776 section 6.4 has it") {
     // From INCLUDE(ab), or from EXCLUDE(ab, cd). The record lists b, c and e. Nobody answers a
     // query.
     const auto [excludes, change, at_once, later] = GENERATE(table<bool, Change, Filter, Filter>(
@@ -178,8 +178,8 @@ TEST_CASE("each record changes a group as RFC 3376 section 6.4 has it") {
     lan.hear(change, "bce");
     CHECK(lan.at(start + 1900ms) == at_once);
     CHECK(lan.at(start + 2100ms) == later);
-    CHECK(lan.at(start + 259s) == later);
-    CHECK(lan.at(start + 261s) == Filter{});
+    CHECK(lan.at(start + 269s) == later);
+    CHECK(lan.at(start + 271s) == Filter{});
     CHECK(lan.quota.groups + lan.quota.sources == 200);
 }
 
@@ -223,8 +223,8 @@ TEST_CASE("the lowest address is the querier until it falls silent") {
     lan.hear(Change::to_include, "", start + 1s);
     CHECK(lan.querier.advance(start + 35s).empty());
     CHECK(lan.querier.advance(start + 36s).size() == 1);
-    CHECK(lan.at(start + 40s).excludes);
-    CHECK(lan.at(start + 41s).is_empty());
+    CHECK(lan.at(start + 50s).excludes);
+    CHECK(lan.at(start + 51s).is_empty());
 }
 
 TEST_CASE("a join upstream lets older hosts answer first") {

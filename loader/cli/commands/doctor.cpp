@@ -6,6 +6,7 @@
 #include "cli/common.hpp"
 #include "config/load.hpp"
 #include "daemon/control.hpp"
+#include "protocols/querier.hpp"
 #include "router/locks.hpp"
 
 namespace bier::cli {
@@ -21,6 +22,40 @@ void check_igp(doctor::Findings& findings) {
         findings.push_back({one["is-problem"], "igp", "", one["reason"]});
 }
 
+std::string cause_of_refusal(const std::string& limit, const ListenerSettings& settings) {
+    if (limit == "ssm-groups")
+        return "it names no source, and the group is among the ssm-groups; have the program name "
+               "its source, use another group, or change listeners.ssm-groups";
+    if (limit == "sources-in-group")
+        return fmt::format("the group has more than {} sources on that port; spread them over "
+                           "several groups",
+                           protocols::gmp::Querier::max_sources_in_group);
+    const std::map<std::string, std::uint32_t> values{
+        std::pair("max-groups", settings.max_groups),
+        std::pair("max-sources", settings.max_sources),
+        std::pair("max-report-rate", settings.max_report_rate)};
+    return fmt::format("it is over the limit listeners.{}{}; raise that", limit,
+                       values.contains(limit) ? fmt::format(" of {}", values.at(limit)) : "");
+}
+
+void check_joins(const ListenerSettings& settings, doctor::Findings& findings) {
+    const Json status = Json::parse(daemon::ask_for_status("queriers"));
+    for (const Json& port : status["queriers"])
+        for (const Json& hit : port.value("limits-hit", Json::array())) {
+            const std::string interface = port["interface"];
+            findings.push_back({doctor::loss, hit["limit"], interface,
+                                fmt::format("a join of {} on {} has been ignored: {}",
+                                            hit["group"].get<std::string>(), quote(interface),
+                                            cause_of_refusal(hit["limit"], settings))});
+        }
+    if (const std::size_t unwritten = status["unwritten-groups"]; unwritten != 0)
+        findings.push_back(
+            {doctor::loss, "group-table", "",
+             fmt::format("the table of groups is at its limit of {} entries, and has "
+                         "no room for {}",
+                         int{BIER_MAX_GROUP_ENTRIES}, count_of(unwritten, "group"))});
+}
+
 } // namespace
 
 bool run_doctor(const Options& options) {
@@ -29,8 +64,11 @@ bool run_doctor(const Options& options) {
     doctor::Findings findings = doctor::examine(
         domain, plan,
         fmt::format("bierctl apply {} --node {}", shell_word(options.file), shell_word(plan.node)));
-    if (plan.igp != Protocol::none && router::is_instance_running(router::InstanceLock::daemon))
+    const bool has_daemon = router::is_instance_running(router::InstanceLock::daemon);
+    if (has_daemon && plan.igp != Protocol::none)
         check_igp(findings);
+    if (has_daemon && plan.auto_membership)
+        check_joins(*plan.auto_membership, findings);
     const auto errors =
         static_cast<std::size_t>(std::ranges::count_if(findings, &doctor::Finding::is_error));
     Json list = Json::array();

@@ -5,59 +5,95 @@ namespace bier::joins {
 void QuerierPort::configure(const ListenerSettings& settings, const PortFacts& facts, Time now) {
     quota_.groups += std::int64_t{settings.max_groups} - settings_.max_groups;
     quota_.sources += std::int64_t{settings.max_sources} - settings_.max_sources;
-    settings_ = settings;
+    if (std::exchange(settings_, settings) != settings)
+        hits_.clear();
     const bool has_come_up = facts.is_up && (!facts_.is_up || facts.ifindex != facts_.ifindex);
     facts_ = facts;
     for (const gmp::Family family : gmp::families) {
-        gmp::Querier& querier = side(family).querier;
+        auto& [querier, upstream] = side(family);
+        // MLDv1 is like IGMPv2.
+        const int version =
+            family == gmp::Family::ipv4 ? facts.versions.igmp : facts.versions.mld + 1;
         querier.configure({std::chrono::seconds(settings.query_interval),
-                           std::chrono::milliseconds(settings.last_member_ms)},
+                           std::chrono::milliseconds(settings.last_member_ms),
+                           static_cast<gmp::Version>(version)},
                           facts.addresses.at(number(family)));
         if (has_come_up)
             querier.start(now);
-        follow_election(side(family));
+        // Even the querier joins. A multicast router that has lost the election falls silent, so
+        // nothing tells whether there is one, and it forwards only what has been joined.
+        if (!settings.joins_upstream || facts.is_host) {
+            upstream.reset();
+        } else if (!upstream) {
+            upstream.emplace();
+            has_new_upstream_ = true;
+        }
     }
 }
 
-// A snooping switch sends all multicast to the querier, and to anyone else only what it joins.
-void QuerierPort::follow_election(Side& side) {
-    if (!side.querier.other_querier() || !settings_.joins_upstream) {
-        side.upstream.reset();
-    } else if (!side.upstream) {
-        side.upstream.emplace();
-        has_new_querier_ = true;
+void QuerierPort::note_hit(const char* key, const Address& group, Time now) {
+    hits_[key] = {group, now + std::chrono::seconds((2 * settings_.query_interval) + 10)};
+}
+
+void QuerierPort::hear(const gmp::Record& record, gmp::Version version, Time now) {
+    // RFC 4604 section 3. An older host's leave would only make it question the others' sources.
+    if ((record.excludes() || version != gmp::Version::v3) &&
+        contains(settings_.ssm_groups, record.group)) {
+        if (record.excludes()) {
+            refused_any_source_++;
+            note_hit("ssm-groups", record.group, now);
+        }
+        return;
     }
+    const gmp::Quota before = quota_;
+    side(gmp::family_of(record.group)).querier.hear(record, version, now);
+    if (const auto hit = hits_.find("ssm-groups"); hit != hits_.end() &&
+                                                   hit->second.first == record.group &&
+                                                   record.change == gmp::Change::to_include)
+        hits_.erase(hit); // that host has left, or named its sources
+    if (quota_.refused_groups != before.refused_groups)
+        note_hit("max-groups", record.group, now);
+    if (quota_.refused_sources != before.refused_sources)
+        note_hit(quota_.sources <= 0 ? "max-sources" : "sources-in-group", record.group, now);
+}
+
+// An older host keeps quiet once it hears another's report, and this router must hear it.
+void QuerierPort::answer(Side& side, const gmp::Query& query, Time now) {
+    using namespace std::chrono_literals;
+    const gmp::Version version = side.querier.version();
+    const auto latest = version == gmp::Version::v1
+                            ? 10s
+                            : std::min<std::chrono::milliseconds>(query.max_response, 10s);
+    if (side.upstream)
+        side.upstream->ask_at(now + (version == gmp::Version::v3 ? 0ms : latest), query.group);
 }
 
 bool QuerierPort::hear(const gmp::Message& message, Time now) {
     using namespace std::chrono_literals;
     if (paid_until_ > now + 1s) {
         refused_reports_++;
+        if (!message.records.empty())
+            note_hit("max-report-rate", message.records.front().group, now);
         return false;
     }
     std::int64_t cost = message.records.empty() ? 1 : 0;
     Side& own = side(message.family);
     for (const gmp::Record& record : message.records) {
         cost += 1 + std::ssize(record.sources);
-        own.querier.hear(record, message.relay ? message.relay->version : message.version, now);
+        hear(record, message.relay ? message.relay->version : message.version, now);
     }
     paid_until_ = std::max(paid_until_, now) +
                   (std::chrono::nanoseconds(1s) * cost / settings_.max_report_rate);
     if (!message.query)
         return true;
     own.querier.hear(*message.query, message, now);
-    follow_election(own);
-    // An older host keeps quiet once it hears another's report, and this router must hear it.
-    const auto delay = message.version == gmp::Version::v3
-                           ? 0ms
-                           : std::min<std::chrono::milliseconds>(message.query->max_response, 10s);
-    if (own.upstream)
-        own.upstream->ask_at(now + delay, message.query->group);
+    answer(own, *message.query, now);
     return true;
 }
 
 void QuerierPort::resume(const Address& group, const Filter& filter, Time now) {
-    side(gmp::family_of(group)).querier.hear(filter.record_for(group), gmp::Version::v3, now);
+    if (!filter.excludes || !contains(settings_.ssm_groups, group))
+        hear(filter.record_for(group), gmp::Version::v3, now);
 }
 
 Filter QuerierPort::filter(const Address& group) const {
@@ -75,11 +111,13 @@ std::vector<gmp::Message> QuerierPort::advance(Time now, std::set<Address>& chan
     std::vector<gmp::Message> messages;
     for (const gmp::Family family : gmp::families) {
         gmp::Querier& querier = side(family).querier;
-        for (gmp::Query& query : querier.advance(now))
-            messages.push_back({family, gmp::Version::v3, querier.address(), std::move(query)});
+        for (gmp::Query& query : querier.advance(now)) {
+            answer(side(family), query, now);
+            messages.push_back({family, querier.version(), querier.address(), std::move(query)});
+        }
         changed.merge(querier.take_changes());
-        follow_election(side(family));
     }
+    std::erase_if(hits_, [&](const auto& hit) { return hit.second.second < now; });
     return messages;
 }
 
@@ -96,8 +134,8 @@ std::vector<gmp::Message> QuerierPort::take_reports(Time now, std::size_t most) 
     std::vector<gmp::Message> messages;
     for (const gmp::Family family : gmp::families) {
         Side& own = side(family);
-        if (const auto& other_querier = own.querier.other_querier(); other_querier && own.upstream)
-            std::ranges::move(gmp::pack({family, other_querier->version, own.querier.address()},
+        if (own.upstream)
+            std::ranges::move(gmp::pack({family, own.querier.version(), own.querier.address()},
                                         own.upstream->take(now, most)),
                               std::back_inserter(messages));
     }
@@ -124,6 +162,9 @@ void QuerierPort::add_status(runtime::PortStatus& status) const {
     status.refused_groups += quota_.refused_groups;
     status.refused_sources = quota_.refused_sources;
     status.refused_reports = refused_reports_;
+    status.refused_any_source = refused_any_source_;
+    for (const auto& [key, hit] : hits_)
+        status.limits_hit.emplace(key, hit.first);
 }
 
 } // namespace bier::joins

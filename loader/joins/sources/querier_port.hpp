@@ -1,4 +1,5 @@
-// IGMP and MLD on one access port: the querier, its limits, and the joins toward another querier.
+// IGMP and MLD on one access port: the querier, its limits, and the joins toward the LAN's
+// switches and multicast routers.
 #pragma once
 
 #include "joins/source.hpp"
@@ -22,8 +23,8 @@ public:
     // Runs the timers. Returns the queries that are due, and adds the groups that have changed.
     std::vector<gmp::Message> advance(Time now, std::set<Address>& changed);
 
-    // Whether another querier has taken over since the last call, and must be told of every group.
-    bool take_new_querier() { return std::exchange(has_new_querier_, false); }
+    // Whether it has begun to join upstream since the last call, and must be told of every group.
+    bool take_new_upstream() { return std::exchange(has_new_upstream_, false); }
     [[nodiscard]] bool joins_upstream(const Address& group) const;
     // What the rest of the domain wants from this port's hosts.
     void want(const Address& group, Filter filter);
@@ -40,7 +41,9 @@ private:
 
     Side& side(gmp::Family family) { return sides_.at(number(family)); }
     [[nodiscard]] const Side& side(gmp::Family family) const { return sides_.at(number(family)); }
-    void follow_election(Side& side);
+    void hear(const gmp::Record& record, gmp::Version version, Time now);
+    void note_hit(const char* key, const Address& group, Time now);
+    static void answer(Side& side, const gmp::Query& query, Time now);
 
     ListenerSettings settings_;
     PortFacts facts_;
@@ -48,7 +51,10 @@ private:
     std::array<Side, 2> sides_{Side{gmp::Querier(quota_)}, Side{gmp::Querier(quota_)}};
     Time paid_until_; // for the reports so far, at the port's rate
     std::uint64_t refused_reports_ = 0;
-    bool has_new_querier_ = false;
+    std::uint64_t refused_any_source_ = 0;
+    std::map<std::string, std::pair<Address, Time>>
+        hits_; // each until a host would have tried again
+    bool has_new_upstream_ = false;
 };
 
 } // namespace bier::joins

@@ -7,6 +7,21 @@
 namespace bier::joins {
 namespace {
 
+// One with too many sources for a packet is split as RFC 9776 section 4.2.17 has it, or widened.
+void add_in_parts(const gmp::Record& record, std::vector<gmp::Record>& records) {
+    if (record.sources.size() <= gmp::max_sources_sent)
+        return records.push_back(record);
+    if (record.excludes())
+        return records.push_back({gmp::Change::is_exclude, record.group});
+    const gmp::Change change =
+        record.change == gmp::Change::block ? record.change : gmp::Change::allow;
+    for (std::size_t count = 0; const Address& source : record.sources) {
+        if (count++ % gmp::max_sources_sent == 0)
+            records.push_back({change, record.group});
+        records.back().sources.insert(source);
+    }
+}
+
 class Queriers : public JoinSource {
 public:
     using JoinSource::JoinSource;
@@ -36,7 +51,7 @@ public:
             return false;
         message->relay.reset();
         if (message->is_from_link && ports_.at(port).hear(*message, now))
-            relay(context.facts.ports.at(port), std::move(*message));
+            relay(context.facts.ports.at(port), *message);
         return true;
     }
 
@@ -55,26 +70,32 @@ public:
             std::set<Address> changed;
             send_on(name, port.advance(now, changed));
             report(port, changed);
-            if (port.take_new_querier())
+            if (port.take_new_upstream())
                 context.must_announce_all = true;
         }
     }
 
-    // Where another router is the querier, this one joins what the rest of the domain wants.
+    // On each LAN, this router joins what the rest of the domain wants.
     void announce(const Address& group, const Wanted& wanted) override {
         for (auto& [name, port] : ports_) {
             if (!port.joins_upstream(group))
                 continue;
             Filter others;
+            // No router would act on a join without a source, and it would hide those with one.
+            const bool needs_sources = contains(context.settings.ssm_groups, group);
+            const auto add = [&](const Filter& filter) {
+                if (!filter.excludes || !needs_sources)
+                    others.add(filter);
+            };
             for (const auto& [slot, filter] : wanted.ports)
                 if (slot != port.facts().slot)
-                    others.add(filter);
+                    add(filter);
             for (const auto& [router, filter] : wanted.routers)
-                others.add(filter);
+                add(filter);
             // No host can join a prefix, so only single groups are joined for a flow.
             for (const routing::IngressFlow* flow : context.facts.flows_of(group))
                 if (const FlowKey& key = flow->key; !key.is_prefix())
-                    others.add(key.source ? Filter{false, {*key.source}} : Filter{true});
+                    add(key.source ? Filter{false, {*key.source}} : Filter{true});
             port.want(group, std::move(others));
         }
     }
@@ -109,17 +130,16 @@ private:
     }
 
     // The site has picked this link, and another member may be the forwarder.
-    void relay(const PortFacts& port, gmp::Message heard) {
+    void relay(const PortFacts& port, const gmp::Message& heard) {
         if (!port.esi || port.members.empty())
             return;
         gmp::Message form = overlay_message(context.facts, heard.family);
         form.relay = {*port.esi, heard.version};
-        std::erase_if(heard.records,
-                      [](const gmp::Record& one) { return !one.group.is_routable(); });
-        for (gmp::Record& record : heard.records)
-            if (record.sources.size() > gmp::max_sources_sent)
-                record = {gmp::Change::is_exclude, record.group};
-        for (const gmp::Message& relayed : gmp::pack(form, heard.records))
+        std::vector<gmp::Record> records;
+        for (const gmp::Record& record : heard.records)
+            if (record.group.is_routable())
+                add_in_parts(record, records);
+        for (const gmp::Message& relayed : gmp::pack(form, records))
             send_to(port.members, relayed, context.output);
     }
 

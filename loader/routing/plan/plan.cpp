@@ -200,6 +200,7 @@ Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterInde
     plan_services(domain, node, plan);
     plan_flows(domain, node, plan);
     plan.oam = domain.oam;
+    plan.queriers = self.queriers;
     plan.auto_membership = domain.auto_membership;
     if (plan.auto_membership)
         plan_overlays(domain, node, plan);

@@ -169,6 +169,7 @@ struct Plan : PlanOutline {
     bool learns_routers = false;
     bool needs_leaf_pair = false;
     std::optional<ListenerSettings> auto_membership;
+    std::map<std::string, QuerierVersions> queriers; // by port, where the file says
     std::vector<Overlay> overlays;
     Oam oam;
     std::vector<IngressFlow> flows; // by key
