@@ -39,6 +39,7 @@ __noinline int look_up_group(struct decision* decision) {
         }
     }
     decision->group.joiners = *group;
+    decision->route.has_group = true;
     decision->route.filters &= !decision->group.joiners.is_pinned;
     return true;
 }

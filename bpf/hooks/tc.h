@@ -192,7 +192,7 @@ __noinline int tc_take_from_xfrm(struct __sk_buff* skb, __u32 generation) {
         count_imposed_sets(decision);
     else
         add_fault(decision, BIER_DROP_REWRITE_FAILED);
-    count_faults(decision);
+    count_outcome(decision);
     return TC_ACT_STOLEN;
 }
 

@@ -18,7 +18,7 @@ static __always_inline int lane_deliver(struct xdp_md* context, struct decision*
 
     count_arrival(decision->in.port_counter, PATH_XDP, decision->in.length);
     count_paged(&bift_pages, decision->route.bift.counter, decision->in.length);
-    count_faults(decision);
+    count_outcome(decision);
     struct lane_stamp* stamp = xdp_data(context);
     if ((void*)stamp + ETH_HLEN > xdp_end(context)) {
         count_drop(BIER_DROP_REWRITE_FAILED, decision->in.length);

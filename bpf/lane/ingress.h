@@ -29,7 +29,7 @@ __noinline int lane_impose(struct xdp_md* context, struct decision* decision) {
     count_arrival(decision->in.port_counter, PATH_XDP, decision->in.length);
     count_paged(&flow_pages, decision->route.flow.counter, decision->in.length);
     count_paged(&bift_pages, set->bift.counter, length);
-    count_faults(decision);
+    count_outcome(decision);
     void* frame = xdp_data(context);
     const void* end = xdp_end(context);
     void* payload = frame + ETH_HLEN + (__u8)header->overhead;

@@ -140,6 +140,7 @@ static __always_inline void begin_decision(struct decision* decision, const stru
     decision->outcome.rerouted = false;
     decision->route.filters = false;
     decision->route.is_joined = false;
+    decision->route.has_group = false;
     decision->route.control = CONTROL_NONE;
     decision->header.skipped = 0;
     decision->route.oversized = false;

@@ -4,6 +4,7 @@
 #include "forwarding/groups.h"
 #include "monitor/trace.h"
 #include "packet/bitstring.h"
+#include "state/traffic.h"
 
 static __always_inline void count(struct bier_counter* counter, __u32 bytes) {
     if (counter) {
@@ -93,7 +94,9 @@ static __always_inline void count_imposed_sets(struct decision* decision) {
     bpf_loop(decision->route.flow.set_count, count_imposed_set, &decision, 0);
 }
 
-static __always_inline void count_faults(struct decision* decision) {
+static __always_inline void count_outcome(struct decision* decision) {
+    if (decision->route.has_group)
+        count_group();
     if (decision->outcome.rerouted)
         count_event(BIER_EVENT_REROUTED, decision->in.length);
     if (decision->outcome.faults)
@@ -109,5 +112,5 @@ static __always_inline void count_decision(struct decision* decision) {
     } else {
         count_paged(&bift_pages, decision->route.bift.counter, decision->in.length);
     }
-    count_faults(decision);
+    count_outcome(decision);
 }

@@ -99,6 +99,7 @@ struct route {
     bool oversized; /* for its flow */
     bool filters;   /* only the group's listeners get it */
     bool is_joined; /* its receivers are the group's, and not a flow's */
+    bool has_group; /* the decision's group is this packet's */
     __u8 control;   /* what it is to the router's own processes */
     union {
         struct bier_bift bift;

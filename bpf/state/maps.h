@@ -92,9 +92,11 @@ BIER_MAP_OF_MAPS(ranges_gen, BIER_GENERATIONS, BPF_MAP_TYPE_LPM_TRIE, 1, BPF_F_N
 BIER_HASHES(host_links_gen, __u32, struct bier_host_link);
 BIER_ARRAYS(limits_gen, struct bier_limit);
 BIER_ARRAYS(manifest_gen, struct bier_text);
-/* Empty without automatic membership, so that it takes no memory then. */
+/* These two are empty without automatic membership, so that they take no memory then. */
 BIER_MAP_OF_MAPS(groups_held, 1, BPF_MAP_TYPE_HASH, 1, BPF_F_NO_PREALLOC, struct bier_flow_key,
                  struct bier_joiners);
+BIER_MAP_OF_MAPS(traffic_held, 1, BPF_MAP_TYPE_HASH, 1, BPF_F_NO_PREALLOC, struct bier_flow_key,
+                 struct bier_group_traffic);
 
 /* The loader changes these two entry by entry, as this machine's sockets come and go. */
 BIER_SPARSE_MAP(port_joins, BIER_MAX_LOCAL_JOINS, struct bier_port_join, __u32);
@@ -142,6 +144,7 @@ union inner_types {
     struct bier_flow flow;
     struct bier_flow_set set;
     struct bier_joiners group;
+    struct bier_group_traffic traffic;
     struct bier_prefix prefix;
     struct bier_group_range range;
     struct bier_host_link host_link;

@@ -98,6 +98,9 @@ After SIGTERM the router forwards by its last tables. It takes *--node*.
 *--metrics* [_address_:]_port_
 	Serve Prometheus metrics, on 127.0.0.1 unless an address is given.
 
+*--group-metrics* _number_
+	Add the traffic of up to this many joined groups to the metrics.
+
 *--carrier-poll* _milliseconds_
 	How often to look at the core ports' carrier, for fast reroute. 0 leaves it to netlink.
 
@@ -108,7 +111,7 @@ interfaces, flows, groups, queriers, sub-domains, services, segments, igp, bound
 counters.
 
 *--watch*
-	Print the counters' rates until Ctrl-C.
+	Print the rates of counters or groups until Ctrl-C.
 
 *--interval* _seconds_
 	The time between rates.

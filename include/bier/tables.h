@@ -501,6 +501,20 @@ struct bier_event_counter {
     enum bier_event event;
 };
 
+/* Of one entry of `groups`, in one direction. All CPUs share it, as a stream mostly keeps to one.
+ */
+struct bier_traffic {
+    struct bier_counter total;
+    __u64 last; /* when the last packet came, in nanoseconds of CLOCK_MONOTONIC_COARSE */
+    struct bier_counter before_second; /* the total when the second of that packet began */
+    struct bier_counter in_previous;   /* what came in the second before that one */
+};
+
+struct bier_group_traffic {
+    struct bier_traffic ingress;
+    struct bier_traffic egress;
+};
+
 struct bier_port_counters {
     struct bier_counter rx_xdp;
     struct bier_counter rx_tc;

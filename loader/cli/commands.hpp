@@ -19,6 +19,7 @@ struct Options {
 
     // Of run.
     std::string metrics;
+    std::size_t group_metrics = 0;
     double carrier_poll = 2; // milliseconds
 
     // Of show, monitor and ping.
@@ -73,5 +74,6 @@ std::vector<std::string> monitor_events();
 std::vector<std::string> drop_reasons();
 
 void watch_counters(const Options& options);
+void watch_groups(const Options& options);
 
 } // namespace bier::cli

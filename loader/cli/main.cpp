@@ -25,10 +25,16 @@ CLI::Option* add_address(CLI::App& command, const char* name, std::string& value
 }
 
 void describe_run(CLI::App& run, Options& options) {
-    run.add_option("--metrics", options.metrics,
-                   "Serve Prometheus metrics; on 127.0.0.1 unless an address is given")
-        ->type_name("[ADDRESS:]PORT")
-        ->check(parsed_by(daemon::ListenAddress::parse, "PORT, ADDRESS:PORT or [ADDRESS]:PORT"));
+    auto* metrics =
+        run.add_option("--metrics", options.metrics,
+                       "Serve Prometheus metrics; on 127.0.0.1 unless an address is given")
+            ->type_name("[ADDRESS:]PORT")
+            ->check(
+                parsed_by(daemon::ListenAddress::parse, "PORT, ADDRESS:PORT or [ADDRESS]:PORT"));
+    run.add_option("--group-metrics", options.group_metrics,
+                   "Add the traffic of up to this many joined groups to the metrics")
+        ->check(CLI::Range(0, int{BIER_MAX_GROUP_ENTRIES}))
+        ->needs(metrics);
     run.add_option("--carrier-poll", options.carrier_poll,
                    "Milliseconds between looks at the core ports' carrier; 0 leaves it to netlink")
         ->check(CLI::Range(0.0, 1000.0))
@@ -38,7 +44,8 @@ void describe_run(CLI::App& run, Options& options) {
 void describe_show(CLI::App& show, Options& options) {
     show.add_option("TOPIC", options.topic, "What to print (default: a summary)")
         ->check(CLI::IsMember(show_topics()));
-    auto* watch = show.add_flag("--watch", options.watch, "Print the counters' rates until Ctrl-C");
+    auto* watch = show.add_flag("--watch", options.watch,
+                                "Print the rates of counters or groups until Ctrl-C");
     show.add_option("--interval", options.interval, "Seconds between rates")
         ->check(CLI::Range(0.01, 3600.0))
         ->capture_default_str()
@@ -47,8 +54,8 @@ void describe_show(CLI::App& show, Options& options) {
         ->check(CLI::PositiveNumber)
         ->needs(watch);
     show.callback([&] {
-        if (options.watch && options.topic != "counters")
-            throw CLI::ValidationError("--watch", "it is for 'show counters'");
+        if (options.watch && options.topic != "counters" && options.topic != "groups")
+            throw CLI::ValidationError("--watch", "it is for 'show counters' and 'show groups'");
     });
 }
 

@@ -31,7 +31,9 @@ public:
         if (options.metrics)
             metrics_.emplace(*options.metrics,
                              WebServer::Page{"/metrics", metrics_content_type,
-                                             [this] { return metrics_page(statistics_); }});
+                                             [this, groups = options.group_metrics] {
+                                                 return metrics_page(statistics_, groups);
+                                             }});
         updater_ = std::make_unique<TableUpdater>(loop_, statistics_, options.carrier_poll);
     }
 

@@ -13,6 +13,7 @@ namespace bier::daemon {
 struct DaemonOptions {
     std::optional<ListenAddress> metrics;
     std::chrono::microseconds carrier_poll{};
+    std::size_t group_metrics = 0;
 };
 
 // `first` is what `apply` would send, with `domain` in place of its contents. Fails if that cannot

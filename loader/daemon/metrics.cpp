@@ -4,6 +4,7 @@
 #include <prometheus/text_serializer.h>
 
 #include "base/error.hpp"
+#include "kernel/group_table.hpp"
 #include "router/state.hpp"
 #include "routing/plan/election.hpp"
 #include "runtime/log.hpp"
@@ -165,11 +166,41 @@ void add_listeners(const runtime::ListenerStatus& status, Families& families) {
     }
 }
 
-bool add_state(Families& families) {
+// The busiest in all, so that the series do not come and go with each scrape.
+void add_groups(const router::State& state, std::size_t most, Families& families) {
+    net::Netlink netlink;
+    const auto table = kernel::GroupTable::of(router::open_router(netlink));
+    const kernel::TrafficByGroup all = table ? table->read_traffic() : kernel::TrafficByGroup{};
+    std::vector<std::pair<kernel::TrafficByGroup::key_type, kernel::GroupTraffic>> busiest(
+        all.begin(), all.end());
+    std::ranges::stable_sort(busiest, std::greater(), [](const auto& one) {
+        return one.second.ingress.total.bytes + one.second.egress.total.bytes;
+    });
+    busiest.resize(std::min(busiest.size(), most));
+    families.add("groups_omitted", "Groups with traffic that are beyond --group-metrics.", {},
+                 all.size() - busiest.size());
+    for (const auto& [key, traffic] : busiest) {
+        const auto& [id, group, source] = key;
+        Labels labels{{"service", ""},
+                      {"group", group.text()},
+                      {"source", source != Address{} ? source.text() : ""},
+                      {"role", "ingress"}};
+        for (const routing::LocalService& service : state.manifest.outline.services)
+            if (is_of_service(id, service.name))
+                labels.front().value = service.name;
+        families.add("group", "of a joined group", labels, traffic.ingress.total);
+        labels.back().value = "egress";
+        families.add("group", "", labels, traffic.egress.total);
+    }
+}
+
+bool add_state(std::size_t most_groups, Families& families) {
     try {
         const router::State state = router::read_state();
         for (const auto part : {add_ports, add_neighbors, add_liveness, add_segments, add_traffic})
             part(state, families);
+        if (most_groups != 0)
+            add_groups(state, most_groups, families);
         return true;
     } catch (const Error& error) {
         log(runtime::Priority::warning, "the metrics lack the router's state: {}", error.what());
@@ -179,7 +210,7 @@ bool add_state(Families& families) {
 
 } // namespace
 
-std::string metrics_page(const runtime::Statistics& statistics) {
+std::string metrics_page(const runtime::Statistics& statistics, std::size_t most_groups) {
     Families families;
     const auto add = [&](const char* name, const char* help, std::uint64_t value) {
         families.add(name, help, {}, value);
@@ -207,7 +238,8 @@ std::string metrics_page(const runtime::Statistics& statistics) {
         add("igp_problems", "Advertisements that conflict, and are not used.",
             statistics.igp_problems);
     }
-    add("state_readable", "Whether the router's state could be read.", add_state(families));
+    add("state_readable", "Whether the router's state could be read.",
+        add_state(most_groups, families));
     return prometheus::TextSerializer().Serialize(families.take());
 }
 

@@ -9,6 +9,7 @@ namespace bier::daemon {
 
 inline constexpr const char* metrics_content_type = "text/plain; version=0.0.4; charset=utf-8";
 
-std::string metrics_page(const runtime::Statistics& statistics);
+// With the traffic of at most that many groups.
+std::string metrics_page(const runtime::Statistics& statistics, std::size_t most_groups);
 
 } // namespace bier::daemon

@@ -56,7 +56,9 @@ Listeners::Listeners(runtime::Loop& loop, runtime::Statistics& statistics,
                      std::function<void()> on_report)
     : loop_(loop), statistics_(statistics), port_(port), table_(std::move(table)),
       on_report_(std::move(on_report)), inherited_(table_.read()),
-      timer_(loop, [this] { advance(); }) {}
+      timer_(loop, [this] { advance(); }) {
+    table_.count_all(inherited_);
+}
 
 joins::ServiceGroups::Write Listeners::writer(routing::GroupsId id) const {
     return [this, id](const Address& group, const routing::OutgoingLists& before,

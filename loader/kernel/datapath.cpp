@@ -15,10 +15,10 @@ namespace {
 
 // What outlives a build. A change to one of these takes a migration of its contents.
 constexpr std::array lasting_maps{
-    "changes",      "drop_counters",   "event_counters", "port_counters",
-    "nbr_counters", "lost_counters",   "bift_pages",     "flow_pages",
-    "icmp_log",     "rates",           "groups_held",    "drop_times",
-    "reassemblies", "reassembly_data", "nbr_pages",      "liveness"};
+    "changes",       "drop_counters", "event_counters", "port_counters",   "nbr_counters",
+    "lost_counters", "bift_pages",    "flow_pages",     "icmp_log",        "rates",
+    "groups_held",   "drop_times",    "reassemblies",   "reassembly_data", "nbr_pages",
+    "liveness",      "traffic_held"};
 
 struct ProgramInfo {
     std::vector<__u32> map_ids;

@@ -1,11 +1,25 @@
-// The BPF map of joined groups. Unlike the other tables it changes entry by entry, so that a join
-// takes only a system call or two.
+// The BPF maps of joined groups and of their traffic. Unlike the other tables they change entry by
+// entry, so that a join takes only a few system calls.
 #pragma once
 
 #include "kernel/datapath.hpp"
 #include "routing/tables/groups.hpp"
 
 namespace bier::kernel {
+
+struct Traffic {
+    bier_counter total{};
+    bier_counter rate{};                         // in the last whole second
+    std::optional<std::chrono::nanoseconds> age; // of the last packet
+};
+
+struct GroupTraffic {
+    Traffic ingress;
+    Traffic egress;
+};
+
+// By group and source, which is all zeros for any.
+using TrafficByGroup = std::map<std::tuple<routing::GroupsId, Address, Address>, GroupTraffic>;
 
 class GroupTable {
 public:
@@ -18,10 +32,19 @@ public:
                               const routing::OutgoingLists& after) const;
     [[nodiscard]] routing::Groups read() const;
 
+    // Gives counters to the groups that an earlier release has left.
+    void count_all(const routing::Groups& groups) const;
+    // Of those that have had a packet.
+    [[nodiscard]] TrafficByGroup read_traffic() const;
+
 private:
-    explicit GroupTable(BpfMap map) : map_(std::move(map)) {}
+    GroupTable(BpfMap map, std::optional<BpfMap> traffic)
+        : map_(std::move(map)), traffic_(std::move(traffic)) {}
+
+    void start_counting(routing::GroupsId id, const Address& group, const Address& source) const;
 
     BpfMap map_;
+    std::optional<BpfMap> traffic_; // which layout 3 lacks
 };
 
 // Each waits for the programs that are running.

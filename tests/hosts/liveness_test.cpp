@@ -47,8 +47,7 @@ TEST_CASE("a stream goes round a silent neighbour, which is held down when it fl
     CHECK(
         eventually([&] { return datapath_of(hosts["a"]).active().switches.has_failed_port == 0; }));
     CHECK(hosts.neighbor("a", "near")["last-heard-seconds"] > 0.5);
-    CHECK_THAT(hosts.sh("a", "exec 3<> /dev/tcp/127.0.0.1/9631; "
-                             "printf 'GET /metrics HTTP/1.0\\r\\n\\r\\n' >&3; cat <&3"),
+    CHECK_THAT(hosts.metrics("a", 9631),
                has_text(R"(bierctl_neighbor_state{neighbor="near",state="silent"} 1)") &&
                    has_text(R"(bierctl_neighbor_silent{neighbor="far"} 0)") &&
                    has_text(R"(bierctl_neighbor_failures_total{neighbor="near"} 1)") &&

@@ -96,7 +96,7 @@ TEST_CASE("a port queries in IGMPv2 and MLDv1 where it is told to") {
           std::vector{from_hex("110a0000 00000000"), from_hex("82000000 03e80000") + Octets(16)});
     port.report(Change::is_exclude, "239.1.1.1", Version::v2);
     port.report(Change::to_include, "239.1.1.1", Version::v2);
-    CHECK(port.queries(1ms) == std::vector{from_hex("110a0000 ef010101")});
+    CHECK(port.queries(1ms) == std::vector<Octets>{from_hex("110a0000 ef010101")});
     port.queries(3s);
     CHECK(port.groups().empty());
     CHECK(port.queries(32s).at(0) == from_hex("11640000 00000000"));

@@ -120,6 +120,12 @@ void Hosts::set_silent(const std::string& name, bool is_silent) {
     sh("switch", "ip link set dev to-" + name + (is_silent ? " nomaster" : " master br0"));
 }
 
+std::string Hosts::metrics(const std::string& router, int port) {
+    return sh(router, fmt::format(R"(exec 3<> /dev/tcp/127.0.0.1/{};
+                                     printf 'GET /metrics HTTP/1.0\r\n\r\n' >&3; cat <&3)",
+                                  port));
+}
+
 std::map<std::string, Json> Hosts::consult(const std::string& name) {
     const lab::Outcome outcome = bierctl_in(name, {"doctor", file(), "--node", name, "--json"});
     INFO(outcome.err);

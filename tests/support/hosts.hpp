@@ -38,6 +38,8 @@ public:
     void await_state(const std::string& router, const std::string& name, const std::string& state);
     // Takes it off the switch, or puts it back. Its carrier stays.
     void set_silent(const std::string& name, bool is_silent = true);
+    // Of a daemon that serves them on that port.
+    std::string metrics(const std::string& router, int port);
     // Doctor's findings by their check.
     std::map<std::string, Json> consult(const std::string& name);
     // Waits until that router sends the group to so many others, and serves so many of its own

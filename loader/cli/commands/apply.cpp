@@ -67,7 +67,8 @@ void run_daemon(const Options& options) {
     daemon::run(first, std::move(domain),
                 {daemon::ListenAddress::parse(options.metrics),
                  std::chrono::round<std::chrono::microseconds>(
-                     std::chrono::duration<double, std::milli>(options.carrier_poll))});
+                     std::chrono::duration<double, std::milli>(options.carrier_poll)),
+                 options.group_metrics});
 }
 
 void run_down() {

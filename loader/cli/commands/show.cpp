@@ -99,7 +99,7 @@ std::vector<std::string> show_topics() {
 
 void run_show(const Options& options) {
     if (options.watch)
-        return watch_counters(options);
+        return options.topic == "groups" ? watch_groups(options) : watch_counters(options);
     const auto* named = std::ranges::find(topics, options.topic, &Topic::name);
     const Topic topic = named != topics.end() ? *named : Topic{"", summary_json, summary_text};
     const router::State state = router::read_state();

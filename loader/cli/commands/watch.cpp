@@ -1,4 +1,4 @@
-// `show counters --watch`.
+// `show counters --watch` and `show groups --watch`.
 
 #include <cmath>
 #include <thread>
@@ -77,20 +77,42 @@ kernel::RedirectWatch watch_redirects_if_possible() {
     return {};
 }
 
+// Returns false if it is interrupted first.
+bool await_round(Clock::time_point last, const Options& options) {
+    while (Clock::now() - last < std::chrono::duration<double>(options.interval) &&
+           interruption() == 0)
+        std::this_thread::sleep_for(std::chrono::milliseconds(5));
+    return interruption() == 0;
+}
+
+std::string_view new_page() {
+    return isatty(STDOUT_FILENO) != 0 ? "\x1b[H\x1b[2J" : "\n";
+}
+
 } // namespace
+
+void watch_groups(const Options& options) {
+    catch_interrupts();
+    auto then = Clock::now();
+    for (std::uint64_t shown = 0;
+         shown != options.count && (shown == 0 || await_round(then, options)); shown++) {
+        then = Clock::now();
+        const router::State state = router::read_state();
+        if (options.json)
+            print_json_line(groups_json(state));
+        else
+            fmt::print("{}{}", new_page(), groups_text(state));
+        checked(std::fflush(stdout), "write the output");
+    }
+}
 
 void watch_counters(const Options& options) {
     router::require_privileges();
     catch_interrupts();
     const kernel::RedirectWatch redirects = watch_redirects_if_possible();
-    const std::chrono::duration<double> interval(options.interval);
     router::State before = router::read_state();
     auto then = Clock::now();
-    for (std::uint64_t shown = 0; shown != options.count; shown++) {
-        while (Clock::now() - then < interval && interruption() == 0)
-            std::this_thread::sleep_for(std::chrono::milliseconds(5));
-        if (interruption() != 0)
-            return;
+    for (std::uint64_t shown = 0; shown != options.count && await_round(then, options); shown++) {
         router::State now = router::read_state();
         const auto start = std::exchange(then, Clock::now());
         const double seconds = std::chrono::duration<double>(then - start).count();
@@ -100,8 +122,7 @@ void watch_counters(const Options& options) {
                              {"rates", counters_json(rates)},
                              {"totals", counters_json(now)}});
         else
-            fmt::print("{}Each second, over the last {:.1f} s:\n\n{}",
-                       isatty(STDOUT_FILENO) != 0 ? "\x1b[H\x1b[2J" : "\n", seconds,
+            fmt::print("{}Each second, over the last {:.1f} s:\n\n{}", new_page(), seconds,
                        counters_text(rates));
         checked(std::fflush(stdout), "write the output");
         before = std::move(now);

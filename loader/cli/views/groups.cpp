@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "base/clock.hpp"
 #include "cli/views/table.hpp"
 #include "cli/views/views.hpp"
 #include "daemon/control.hpp"
@@ -14,6 +15,42 @@ std::string word_or(const Json& value, const char* otherwise) {
     return value.is_null() ? otherwise : value.get<std::string>();
 }
 
+Json traffic_json(const kernel::Traffic& traffic) {
+    Json json{{"packets", traffic.total.packets},
+              {"bytes", traffic.total.bytes},
+              {"packets-per-second", traffic.rate.packets},
+              {"bytes-per-second", traffic.rate.bytes},
+              {"last-packet", nullptr},
+              {"last-packet-seconds", nullptr}};
+    if (traffic.age) {
+        json["last-packet"] = time_text(std::chrono::system_clock::now() - *traffic.age);
+        json["last-packet-seconds"] = std::chrono::duration<double>(*traffic.age).count();
+    }
+    return json;
+}
+
+// A line for each direction that has had a packet.
+void add_group_rows(const Json& entry, Table& table) {
+    std::vector<std::string> row{
+        word_or(entry["service"], ""), entry["group"], word_or(entry["source"], "*"),
+        entry["static"] == true ? "all (static)" : list_text(entry["interfaces"]),
+        ranges_text(entry["to-bfr-ids"])};
+    if (entry["ingress"]["packets"] == 0 && entry["egress"]["packets"] == 0)
+        return table.add(row);
+    for (const char* role : {"ingress", "egress"}) {
+        const Json& traffic = entry[role];
+        if (traffic["packets"] == 0)
+            continue;
+        const std::vector<std::string> blank(row.size());
+        row.insert(row.end(),
+                   {role, traffic["packets"].dump(), traffic["bytes"].dump(),
+                    traffic["packets-per-second"].dump(),
+                    fmt::format("{:.3f}", traffic["bytes-per-second"].get<double>() * 8 / 1e6),
+                    fmt::format("{:.1f} s ago", traffic["last-packet-seconds"].get<double>())});
+        table.add(std::exchange(row, blank));
+    }
+}
+
 } // namespace
 
 Json groups_json(const router::State& state) {
@@ -23,14 +60,21 @@ Json groups_json(const router::State& state) {
     for (const auto& [name, slot] : state.manifest.port_slots)
         names[slot] = name;
     Json list = Json::array();
-    const auto add = [&](const FlowKey& key, const routing::OutgoingList& outgoing) {
+    const kernel::TrafficByGroup traffic = table ? table->read_traffic() : kernel::TrafficByGroup{};
+    const auto add = [&](routing::GroupsId id, const FlowKey& key,
+                         const routing::OutgoingList& outgoing) {
+        const auto counted = traffic.find({id, key.group, key.source.value_or(Address{})});
+        const auto [ingress, egress] =
+            counted != traffic.end() ? counted->second : kernel::GroupTraffic{};
         std::set<std::string> ports;
         for (const routing::CounterSlot slot : outgoing.ports)
             ports.insert(names[slot]);
         list.emplace_back(key_json(key))
             .update({{"interfaces", ports},
                      {"to-bfr-ids", outgoing.routers},
-                     {"static", outgoing.is_pinned}});
+                     {"static", outgoing.is_pinned},
+                     {"ingress", traffic_json(ingress)},
+                     {"egress", traffic_json(egress)}});
     };
     const routing::Groups all = table ? table->read() : routing::Groups{};
     for (const routing::LocalService& service : state.manifest.outline.services)
@@ -40,19 +84,18 @@ Json groups_json(const router::State& state) {
             for (const auto& [group, lists] : groups)
                 for (const auto& [source, outgoing] : lists)
                     if (source != Address{})
-                        add({service.name, group, source}, outgoing);
+                        add(id, {service.name, group, source}, outgoing);
                     else if (outgoing != routing::OutgoingList{})
-                        add({service.name, group}, outgoing);
+                        add(id, {service.name, group}, outgoing);
         }
     return {{"groups", list}};
 }
 
 std::string groups_text(const router::State& state) {
-    Table table({"Service", "Group", "Source", "Listeners on", "To BFR-ids"});
+    Table table({"Service", "Group", "Source", "Listeners on", "To BFR-ids", "As", ">Packets",
+                 ">Bytes", ">Packets/s", ">Mbit/s", ">Last packet"});
     for (const Json shown = groups_json(state); const Json& entry : shown["groups"])
-        table.add({word_or(entry["service"], ""), entry["group"], word_or(entry["source"], "*"),
-                   entry["static"] == true ? "all (static)" : list_text(entry["interfaces"]),
-                   ranges_text(entry["to-bfr-ids"])});
+        add_group_rows(entry, table);
     return table.empty() ? "No group has been joined.\n" : table.text();
 }
 
