@@ -99,7 +99,7 @@ TEST_CASE("the benchmark finds every copy correct under load", "[tools]") {
     const Json report = Json::parse(output_of(
         {lab::sibling_program("bierbench"), "--json", "--rounds", "1", "--seconds", "0.02",
          "--groups", "1000", "--flows", "1000", "--fan-out", "4", "32", "--chart", chart.path()}));
-    REQUIRE(report.at("failover").size() == 4);
+    REQUIRE(report.at("failover").size() == 8);
     for (const Json& result : report.at("failover"))
         CHECK(result.at("duplicates") == 0);
     REQUIRE(report.at("results").size() == 4);
@@ -108,7 +108,7 @@ TEST_CASE("the benchmark finds every copy correct under load", "[tools]") {
         for (const char* contender : {"bare", "xdp", "tc"})
             CHECK(result.at(contender).at("median") > 0);
     }
-    REQUIRE(report.at("ratios").size() == 46);
+    REQUIRE(report.at("ratios").size() == 47);
     for (const Json& ratio : report.at("ratios")) {
         const std::string name = ratio.at("name");
         INFO(name);
@@ -119,6 +119,7 @@ TEST_CASE("the benchmark finds every copy correct under load", "[tools]") {
     }
     CHECK_THAT(read_file(chart.path()), has_text("<svg") && has_text("BSL 1024 / BSL 64"));
     CHECK(report.at("latency").size() == 6);
+    CHECK(report.at("relays").size() == 3);
     CHECK(report.at("control-plane").at("apply").at(1).at("flows") == 1000);
     CHECK(report.at("verifier").size() == 7);
 }

@@ -7,11 +7,11 @@ namespace bier::bench {
 
 std::string ratios_chart(const Json& ratios) {
     constexpr double labels_end = 330;
-    constexpr double parity = 490;
-    constexpr double doubling = 110;
+    constexpr double parity = 440;
+    constexpr double doubling = 76;
     constexpr int row_height = 24;
     const auto x_of = [&](const Json& ratio) {
-        return parity + (doubling * std::log2(std::clamp(ratio.get<double>(), 0.4, 5.0)));
+        return parity + (doubling * std::log2(std::clamp(ratio.get<double>(), 0.4, 16.0)));
     };
     std::string body;
     int top = 36;

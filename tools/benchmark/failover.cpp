@@ -1,7 +1,9 @@
-// How long traffic stops when a link, a router or a segment's port fails, with the daemons running.
+// How long traffic stops when a link, a router or a segment's port fails, or a neighbour falls
+// silent, with the daemons running.
 #include "base/error.hpp"
 #include "base/interrupt.hpp"
 #include "benchmark/part.hpp"
+#include "benchmark/silence.hpp"
 #include "cli/views/table.hpp"
 #include "config/load.hpp"
 #include "lab/lab.hpp"
@@ -57,7 +59,7 @@ std::vector<lab::Reception> measure_takeovers(const std::string& protocol, int r
 
 // By kind of failure, what the receiver behind it got in each round.
 std::map<std::string, std::vector<lab::Reception>> measure_failovers(int rounds) {
-    std::map<std::string, std::vector<lab::Reception>> results;
+    auto results = measure_silences(rounds);
     for (const std::string protocol : {"isis", "ospf"})
         results["port, " + protocol] = measure_takeovers(protocol, rounds);
     lab::Lab lab(config::parse_domain(diamond, "the benchmark's domain"), {.taps = true});

@@ -11,6 +11,7 @@
 const volatile struct harness_settings settings;
 struct harness_slot slots[HARNESS_SLOTS];
 struct harness_slot first_fragments[HARNESS_SLOTS];
+struct harness_relays relays;
 struct harness_split split;
 struct harness_cycle cycle;
 struct harness_clock times;
@@ -156,6 +157,56 @@ int sink_for_xdp(struct xdp_md* context) {
     if (!bpf_xdp_load_bytes(context, 5, &host, 1) &&
         !bpf_xdp_load_bytes(context, length - 1, &last, 1))
         count_datagram(host, length, last);
+    return XDP_DROP;
+}
+
+/* A BIERv6 frame, from its outer destination on. */
+struct relayed_copy {
+    __u64 destination[2];
+    __u64 option[2];
+    struct harness_bits bits;
+};
+
+static __always_inline void count_relayed(__u8 host, const struct relayed_copy* copy,
+                                          __u64 serial) {
+    __auto_type datagram = &relays.under_way[serial % HARNESS_UNDER_WAY];
+    if (datagram->serial != serial)
+        datagram->served = (struct harness_bits){};
+    datagram->serial = serial;
+    __u64 own = 0;
+    __u64 missing = 0;
+    __u64 amiss = (copy->destination[0] ^ relays.hosts[host].address[0]) |
+                  (copy->destination[1] ^ relays.hosts[host].address[1]);
+#pragma unroll
+    for (int i = 0; i < HARNESS_BIT_WORDS; i++) {
+        const __u64 bits = copy->bits.word[i];
+        own |= bits & relays.hosts[host].bit.word[i];
+        amiss |= bits & (datagram->served.word[i] | ~relays.listeners.word[i]);
+        datagram->served.word[i] |= bits;
+        missing |= datagram->served.word[i] ^ relays.listeners.word[i];
+    }
+    if (amiss || !own)
+        relays.wrong++;
+    else if (!missing)
+        relays.complete++;
+}
+
+SEC("xdp")
+int sink_for_relays(struct xdp_md* context) {
+    const __u32 length = (__u32)bpf_xdp_get_buff_len(context);
+    struct relayed_copy copy = {};
+    __u64 serial = 0;
+    __u8 host = 0;
+    __u8 last = 0;
+    if (length <= HARNESS_DATAGRAM)
+        return XDP_DROP;
+    if (length != relays.length || bpf_xdp_load_bytes(context, 5, &host, 1) ||
+        bpf_xdp_load_bytes(context, 14 + 24, &copy, sizeof(copy)) ||
+        bpf_xdp_load_bytes(context, length - HARNESS_DATAGRAM, &serial, sizeof(serial)) ||
+        bpf_xdp_load_bytes(context, length - 1, &last, 1) || last != HARNESS_FILL)
+        relays.wrong++;
+    else
+        count_relayed(host, &copy, serial);
     return XDP_DROP;
 }
 

@@ -12,6 +12,8 @@ enum {
     HARNESS_QUEUES = 2,
     HARNESS_DATAGRAM = 1316, /* seven MPEG-TS packets */
     HARNESS_FILL = 0x5a,     /* each octet of it */
+    HARNESS_BIT_WORDS = 4,   /* of its BitString */
+    HARNESS_UNDER_WAY = 256, /* datagrams whose copies may come interleaved */
 };
 
 /* What the copies for one receiver must look like, and how many did. */
@@ -22,6 +24,26 @@ struct harness_slot {
     __u64 start[HARNESS_MAX_WORDS];
     __u64 mask[HARNESS_MAX_WORDS]; /* without the bits that vary from packet to packet */
 } __attribute__((aligned(64)));
+
+struct harness_bits {
+    __u64 word[HARNESS_BIT_WORDS];
+};
+
+/* The copies of a datagram must share out its listeners, each going to one of those that it has. */
+struct harness_relays {
+    __u64 complete; /* datagrams */
+    __u64 wrong;    /* copies */
+    __u64 length;
+    struct harness_bits listeners;
+    struct {
+        struct harness_bits bit;
+        __u64 address[2];
+    } hosts[HARNESS_SLOTS];
+    struct {
+        __u64 serial; /* with which the datagram starts */
+        struct harness_bits served;
+    } under_way[HARNESS_UNDER_WAY];
+};
 
 /* The 32-bit words in which one packet differs from the others. */
 struct harness_variant {

@@ -21,21 +21,16 @@ Json measure_latency(const Options& options) {
                       .size = size,
                       .is_timed = true},
                 options.vpp);
-        std::vector<std::vector<double>> medians(stands.size());
-        std::vector<std::vector<double>> tails(stands.size());
+        std::vector<Latencies> latencies(stands.size());
         for (int round = 0; round < options.rounds; round++)
-            for (std::size_t i = 0; i < stands.size(); i++) {
-                std::vector<double> times = stands[i].latencies(5000);
-                std::ranges::sort(times);
-                medians[i].push_back(times[times.size() / 2]);
-                tails[i].push_back(times[times.size() * 99 / 100]);
-            }
+            for (std::size_t i = 0; i < stands.size(); i++)
+                latencies[i].add_round(stands[i].latencies(5000));
         for (std::size_t i = 0; i < stands.size(); i++) {
             stands[i].require_path();
             results.push_back({{"contender", contenders[i].first},
                                {"frame-size", size},
-                               {"median-us", spread(medians[i])},
-                               {"p99-us", spread(tails[i])}});
+                               {"median-us", spread(latencies[i].medians)},
+                               {"p99-us", spread(latencies[i].tails)}});
         }
     }
     return results;

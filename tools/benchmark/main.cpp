@@ -19,16 +19,19 @@ struct Part {
     const char* key; // in the JSON
     Json (*measure)(const Options&);
     std::string (*text)(const Json&);
+    bool is_default = true;
 };
 
 constexpr std::array parts{
     Part{"ratios", "ratios", measure_ratios, ratios_text},
     Part{"rates", "results", measure_rates, rates_text},
     Part{"latency", "latency", measure_latency, latency_text},
+    Part{"relays", "relays", measure_relays, relays_text},
     Part{"control-plane", "control-plane", measure_control_plane, control_plane_text},
     Part{"verifier", "verifier", measure_verifier, verifier_text},
     Part{"failover", "failover", measure_failover, failover_text},
     Part{"joins", "joins", measure_joins, joins_text},
+    Part{"growth", "growth", measure_growth, growth_text, false},
 };
 
 std::string machine() {
@@ -60,7 +63,8 @@ int benchmark(Options options) {
     std::string text =
         fmt::format("{}. Medians of {} rounds, with their range.\n", machine(), options.rounds);
     for (const Part& part : parts) {
-        if (!options.parts.empty() && std::ranges::count(options.parts, part.name) == 0)
+        if (options.parts.empty() ? !part.is_default
+                                  : std::ranges::count(options.parts, part.name) == 0)
             continue;
         fmt::print(stderr, "measuring: {}\n", part.name);
         report[part.key] = part.measure(options);
@@ -84,7 +88,8 @@ int main(int argc, char** argv) {
         std::vector<std::string> names;
         std::ranges::transform(parts, std::back_inserter(names), &Part::name);
         app.description("Measures the data plane and the control plane.");
-        app.add_option("--only", options.parts, "Parts to run")->check(CLI::IsMember(names));
+        app.add_option("--only", options.parts, "Parts to run; by default all but growth")
+            ->check(CLI::IsMember(names));
         app.add_option("--ratio", options.ratios, "Only these ratios")
             ->check(CLI::IsMember(ratio_names()));
         app.add_option("--vpp", options.vpp, "An installed VPP to compare with")
@@ -102,6 +107,13 @@ int main(int argc, char** argv) {
             ->check(CLI::Range(1, 250'000));
         app.add_option("--flows", options.flows, "Flows in the large domains")
             ->check(CLI::Range(1000, 250'000));
+        app.add_option("--hosts", options.hosts, "Running hosts, for the growth")
+            ->check(CLI::Range(2, 1000));
+        app.add_option("--listed", options.listed,
+                       "Hosts in the file of the growth's lone daemon, or 0 for none")
+            ->check(CLI::Range(0, 4096));
+        app.add_option("--window", options.window, "Seconds for which the growth is watched")
+            ->check(CLI::Range(1, 3600));
         app.add_flag("--json", options.json, "Print JSON");
         return [&] { return benchmark(options); };
     });

@@ -21,6 +21,9 @@ struct Options {
     int rounds = 7;
     std::uint32_t groups = 100'000;
     std::uint32_t flows = 100'000;
+    std::vector<std::size_t> hosts{25, 50, 100, 200};
+    std::size_t listed = 1024;
+    int window = 60; // seconds
     std::string vpp;
     std::string chart;
     bool json = false;
@@ -30,6 +33,18 @@ inline Json spread(std::vector<double> values) {
     std::ranges::sort(values);
     return {{"median", values[values.size() / 2]}, {"min", values.front()}, {"max", values.back()}};
 }
+
+// Each round's median and 99th percentile.
+struct Latencies {
+    std::vector<double> medians;
+    std::vector<double> tails;
+
+    void add_round(std::vector<double> times) {
+        std::ranges::sort(times);
+        medians.push_back(times[times.size() / 2]);
+        tails.push_back(times[times.size() * 99 / 100]);
+    }
+};
 
 inline std::string range_text(const Json& values) {
     return fmt::format("{:.2f} ({:.2f}-{:.2f})", values["median"].get<double>(),
@@ -51,6 +66,9 @@ std::string rates_text(const Json& results);
 Json measure_latency(const Options& options);
 std::string latency_text(const Json& results);
 
+Json measure_relays(const Options& options);
+std::string relays_text(const Json& results);
+
 Json measure_control_plane(const Options& options);
 std::string control_plane_text(const Json& result);
 
@@ -62,5 +80,8 @@ std::string failover_text(const Json& results);
 
 Json measure_joins(const Options& options);
 std::string joins_text(const Json& joined);
+
+Json measure_growth(const Options& options);
+std::string growth_text(const Json& results);
 
 } // namespace bier::bench

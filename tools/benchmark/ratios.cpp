@@ -1,4 +1,6 @@
 // The comparisons that the data plane is held to.
+#include <fmt/format.h>
+
 #include "benchmark/contest.hpp"
 #include "benchmark/sockets.hpp"
 #include "benchmark/vpp.hpp"
@@ -82,6 +84,7 @@ std::vector<Comparison> comparisons(std::uint32_t flows) {
                                       hosts == 1 ? "1 host" : fmt::format("{} hosts", hosts)),
                           setup, with(vxlan, setup), {{least, aim}}};
     };
+    const Setup relayed{.duty = from_socket, .fanout = 64, .has_relays = true};
     const Setup receiving{.duty = to_socket, .fanout = 1};
     std::vector<Comparison> all{
         {"transit-4", "Fan-out 4 / bare broadcast", {}, with(bare_broadcast, {}), {{0.80, 0.90}}},
@@ -103,6 +106,8 @@ std::vector<Comparison> comparisons(std::uint32_t flows) {
         {"joined-sets", "A group joined in 4 sets / in 1", in_four_sets, joined, {{0.80, 1}}},
         from_a_socket(1, false, 1, 1.3), from_a_socket(2, false, 1, 1.3),
         from_a_socket(8, false, 1.6, 3), from_a_socket(64, false, 2.2, 4),
+        {"relays-64", "A socket to 64 listeners, with relays / VXLAN", relayed,
+         with(vxlan, relayed), {{8, 8}}},
         from_a_socket(1, true, 1, 1.3), from_a_socket(2, true, 1, 1.3),
         from_a_socket(8, true, 1.6, 3), from_a_socket(64, true, 2.2, 4),
         {"receive", "Into a socket / VXLAN", receiving, with(vxlan, receiving), {{1, 1.3}}},
@@ -166,11 +171,29 @@ void compare(const std::vector<Comparison>& group, const Options& options, Json&
             result["note"] = fmt::format("On veth, VPP {} is bound by AF_XDP's copy mode.",
                                          lab::VppProcess::version(options.vpp));
         result.update({{"ratio", contest.ratio(i, group.size())},
+                       {"unit", group[i].ours.has_relays ? "datagrams" : "copies"},
                        {"rate", spread(contest.rates[i])},
                        {"other-rate", spread(contest.rates.back())},
                        {"wrong-copies", contest.wrong},
                        {"worst-loss", contest.worst_loss}});
     }
+}
+
+std::string both_rates(const Json& row) {
+    if (row["unit"] == "copies")
+        return millions_text(row["rate"]) + " / " + millions_text(row["other-rate"]);
+    return "";
+}
+
+std::string remark_on(const Json& row) {
+    std::vector<std::string> remarks;
+    if (row["ratio"]["median"] < row.value("must-reach", 0.0))
+        remarks.emplace_back("missed");
+    if (row["unit"] == "datagrams")
+        remarks.push_back(fmt::format("{:.0f} / {:.0f} datagrams/s",
+                                      row["rate"]["median"].get<double>(),
+                                      row["other-rate"]["median"].get<double>()));
+    return fmt::format("{}", fmt::join(remarks, "; "));
 }
 
 } // namespace
@@ -211,10 +234,9 @@ std::string ratios_text(const Json& ratios) {
                        "not measured: " + row["not-measured"].get<std::string>()});
         else
             table.add({row["title"], range_text(row["ratio"]), target("must-reach"), target("aim"),
-                       millions_text(row["rate"]) + " / " + millions_text(row["other-rate"]),
-                       row["wrong-copies"].dump(),
+                       both_rates(row), row["wrong-copies"].dump(),
                        fmt::format("{:.2f}%", row["worst-loss"].get<double>() * 100),
-                       row["ratio"]["median"] < row.value("must-reach", 0.0) ? "missed" : ""});
+                       remark_on(row)});
     }
     return "At BSL 256, fan-out 4 and 166 bytes, unless stated:\n" + table.text() + note;
 }

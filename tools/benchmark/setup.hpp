@@ -34,6 +34,7 @@ struct Setup {
     bool has_own_cpu = false;   // the router, apart from the sender
     std::uint32_t cpus = 0;     // over which the router spreads the variants, which are entropies
     bool segments = false;      // a socket sends with UDP_SEGMENT
+    bool has_relays = false;    // so a socket's datagrams are counted, in place of their copies
     bool is_timed = false;      // single packets, in place of bursts
 
     // The same, with the same payloads in another encapsulation.

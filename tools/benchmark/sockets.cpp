@@ -1,5 +1,6 @@
 #include "benchmark/sockets.hpp"
 
+#include <cstring>
 #include <set>
 
 #include <fmt/format.h>
@@ -38,22 +39,30 @@ std::set<std::string> ports_of(const Setup& setup) {
     return ports;
 }
 
+// Among relays the sender comes first, and so has the most copies to make. As the last of 65 it
+// would make only one.
+std::uint32_t bfr_id_of(const Setup& setup, std::uint32_t peer) {
+    return peer + (setup.has_relays ? 2 : 1);
+}
+
 // As the README has it. Every host is every other's neighbour.
 Domain hosts_domain(const Setup& setup) {
     std::string routers;
     std::vector<std::string> names;
     for (std::uint32_t id = 1; id <= setup.fanout; id++) {
         names.push_back(fmt::format("r{}", id));
-        routers += fmt::format("  r{0}: {{bfr-id: {0}, end-bier: '{1}'}}\n", id,
-                               end_bier_of(static_cast<BfrId>(id)).text());
+        routers +=
+            fmt::format("  r{0}: {{bfr-id: {1}, end-bier: '{2}'}}\n", id, bfr_id_of(setup, id - 1),
+                        end_bier_of(static_cast<BfrId>(id)).text());
     }
     return config::parse_domain(
         fmt::format(
-            "version: 1\nhost-groups: [239.0.0.0/8]\nrouters:\n"
+            "version: 1\nrelay: {}\nhost-groups: [239.0.0.0/8]\nrouters:\n"
             "  dut: {{bfr-id: {}, end-bier: '2001:db8::1', core: [{}], host-interface: {}}}\n"
             "{}flows: [{{group: {}, from: dut, to: [{}]}}]\n",
-            number(setup.own_id()), fmt::join(ports_of(setup), ", "), overlay, routers,
-            group_of(0).text(), fmt::join(names, ", ")),
+            setup.has_relays ? "auto" : "none", setup.has_relays ? 1 : number(setup.own_id()),
+            fmt::join(ports_of(setup), ", "), overlay, routers, group_of(0).text(),
+            fmt::join(names, ", ")),
         "the benchmark's domain");
 }
 
@@ -89,7 +98,7 @@ protected:
 
     [[nodiscard]] bool is_vxlan() const { return setup_.contender == Contender::vxlan; }
 
-    // Calls `step`, which returns the copies that it has made due, until the time is up.
+    // Calls `step`, which returns how much it has made due, until the time is up.
     template <typename Step>
     Sample repeat(Seconds time, Step step) const {
         stop_if_interrupted();
@@ -182,12 +191,16 @@ public:
             socket_.send(data_);
             return datagrams() * setup().fanout;
         });
+        std::uint64_t fewest = UINT64_MAX;
         for (std::uint32_t peer = 0; peer < setup().fanout; peer++) {
             volatile harness_slot& slot = slot_of(peer);
             sample += {{}, 0, {slot.correct, slot.wrong}};
+            fewest = std::min(fewest, std::uint64_t{slot.correct});
             slot.correct = 0;
             slot.wrong = 0;
         }
+        if (setup().has_relays)
+            return {sample.time, sample.due / setup().fanout, {fewest, sample.tally.wrong}};
         return sample;
     }
 
@@ -213,6 +226,53 @@ private:
 
     lab::UdpSender socket_;
     std::string data_;
+};
+
+// It sends to the first relays only. A datagram counts once its copies have every listener's bit.
+class RelayedHost : public Host {
+public:
+    explicit RelayedHost(const Setup& setup)
+        : Host(setup), socket_(host(), overlay, group_of(0), stream_port) {
+        harness_relays& relays = programs().bss->relays;
+        relays.length = 14 + setup.overhead() + 28 + HARNESS_DATAGRAM;
+        for (std::uint32_t peer = 0; peer < setup.fanout; peer++) {
+            auto& expected = relays.hosts[mac_of_neighbor(peer).octets[5]];
+            std::memcpy(expected.address, end_bier_of(static_cast<BfrId>(peer + 1)).octets.data(),
+                        sizeof(expected.address));
+            add_bit(expected.bit, bfr_id_of(setup, peer));
+            add_bit(relays.listeners, bfr_id_of(setup, peer));
+        }
+        for (const std::string& port : ports_of(setup))
+            attach(outside(), port, programs().progs.sink_for_relays);
+    }
+
+    Sample measure(Seconds time) override {
+        Sample sample = repeat(time, [&] {
+            // The complement keeps the checksum the same. One value of it would look unfinished,
+            // and send its datagram through tc.
+            serial_++;
+            const std::array start{serial_, ~serial_};
+            std::memcpy(data_.data(), start.data(), sizeof(start));
+            socket_.send(data_);
+            return 1U;
+        });
+        volatile harness_relays& relays = programs().bss->relays;
+        sample.tally = {relays.complete, relays.wrong};
+        relays.complete = 0;
+        relays.wrong = 0;
+        return sample;
+    }
+
+private:
+    // BFR-id 1 is the last bit on the wire.
+    static void add_bit(harness_bits& bits, std::uint32_t bfr_id) {
+        const std::uint32_t bit = bfr_id - 1;
+        bits.word[HARNESS_BIT_WORDS - 1 - (bit / 64)] |= htobe64(1ULL << (bit % 64));
+    }
+
+    lab::UdpSender socket_;
+    std::string data_ = std::string(HARNESS_DATAGRAM, HARNESS_FILL);
+    std::uint64_t serial_ = 0;
 };
 
 class ReceivingHost : public Host {
@@ -258,6 +318,8 @@ bool has_vxlan() {
 }
 
 std::unique_ptr<Contestant> make_socket_stand(const Setup& setup) {
+    if (setup.has_relays && setup.contender != Contender::vxlan)
+        return std::make_unique<RelayedHost>(setup);
     if (setup.duty == Duty::from_socket)
         return std::make_unique<SendingHost>(setup);
     return std::make_unique<ReceivingHost>(setup);

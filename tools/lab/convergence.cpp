@@ -1,7 +1,10 @@
 #include "lab/convergence.hpp"
 
 #include <algorithm>
+#include <thread>
 
+#include "base/error.hpp"
+#include "base/interrupt.hpp"
 #include "base/text.hpp"
 #include "router/next_hops.hpp"
 #include "routing/plan/election.hpp"
@@ -47,6 +50,17 @@ std::vector<std::string> unlearned_mtus(const router::Manifest& manifest) {
             lacks.push_back("the MTUs by way of " + quote(manifest.outline.neighbors[i].name) +
                             " are not known");
     return lacks;
+}
+
+void await_none(const std::function<std::vector<std::string>()>& lacks,
+                std::chrono::seconds patience) {
+    const auto deadline = std::chrono::steady_clock::now() + patience;
+    for (auto amiss = lacks(); !amiss.empty(); amiss = lacks()) {
+        stop_if_interrupted();
+        if (std::chrono::steady_clock::now() > deadline)
+            fail("after {} s, {}", patience.count(), amiss.front());
+        std::this_thread::sleep_for(std::chrono::milliseconds(50));
+    }
 }
 
 } // namespace bier::lab

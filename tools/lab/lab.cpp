@@ -305,6 +305,12 @@ void Lab::set_link(const std::string& a, const std::string& b, bool on) const {
     });
 }
 
+void Lab::set_silent(const std::string& node, const std::string& interface, bool is_silent) const {
+    this->node(std::string(wire_node)).configure([&](net::Netlink& netlink) {
+        set_forwarding(netlink, tap(node, interface), !is_silent);
+    });
+}
+
 void Lab::set_port(const std::string& router, const std::string& interface, bool on) const {
     node(std::string(wire_node)).configure([&](net::Netlink& netlink) {
         net::set_flags(netlink, net::get_interface(netlink, tap(router, interface)), IFF_UP, on);

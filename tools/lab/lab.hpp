@@ -56,6 +56,8 @@ public:
     std::vector<std::string> await_convergence() const;
     // With taps: gives or takes the carrier at both ends of the links between two nodes.
     void set_link(const std::string& a, const std::string& b, bool on) const;
+    // For an interface on a bridge: stops or resumes its frames, and leaves its carrier.
+    void set_silent(const std::string& node, const std::string& interface, bool is_silent) const;
     // For a port on a segment: gives or takes its carrier, and has the site send over it.
     void set_port(const std::string& router, const std::string& interface, bool on) const;
     void send_over(const std::string& router, const std::string& interface) const;

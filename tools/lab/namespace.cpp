@@ -14,6 +14,7 @@
 #include "net/interfaces.hpp"
 #include "net/sysctl.hpp"
 #include "router/apply.hpp"
+#include "router/state.hpp"
 
 namespace bier::lab {
 namespace {
@@ -49,6 +50,33 @@ void stop_router() {
     } catch (const router::DaemonRuns&) {
         daemon::ask_daemon({"down"});
     }
+}
+
+bool has_relays() {
+    try {
+        net::Netlink netlink;
+        const auto datapath = router::find_datapath(netlink);
+        const auto published = datapath ? router::read_published(*datapath) : std::nullopt;
+        return published && published->manifest.outline.settings.has_relays;
+    } catch (const Error&) {
+        return false;
+    }
+}
+
+// Each waits for the others to go round it, so they had better all wait at once.
+void stop_relays(const std::vector<std::string>& names) {
+    std::vector<std::string> stopping;
+    for (const std::string& name : names)
+        try {
+            if (const Namespace netns(name); netns.run(has_relays)) {
+                start_service(netns, "down", {sibling_program("bierctl"), "down"});
+                stopping.push_back(name);
+            }
+        } catch (const Error&) { // NOLINT(bugprone-empty-catch): it is stopped with the others
+        }
+    for (const std::string& name : stopping)
+        stop_service(Namespace(name), "down", 0);
+    remove_services(stopping);
 }
 
 void create(const std::string& path) {
@@ -103,6 +131,7 @@ std::vector<std::string> list_namespaces(std::string_view prefix) {
 
 void remove_namespaces(const std::vector<std::string>& names) {
     remove_services(names);
+    stop_relays(names);
     for (const std::string& name : names)
         try {
             const net::NetnsVisit visit(net::open_netns(name));

@@ -1,5 +1,6 @@
 #include "lab/plumbing.hpp"
 
+#include <linux/if_bridge.h>
 #include <linux/rtnetlink.h>
 #include <net/if.h>
 
@@ -9,6 +10,23 @@
 #include "net/ethtool.hpp"
 
 namespace bier::lab {
+namespace {
+
+void set_up_bridge_port(net::Netlink& netlink, const std::string& port,
+                        const std::map<std::uint16_t, std::uint8_t>& settings) {
+    ifinfomsg header{};
+    header.ifi_index = static_cast<int>(net::get_interface(netlink, port).ifindex);
+    net::Request request(RTM_NEWLINK, 0, header);
+    request.nest(IFLA_LINKINFO, [&] {
+        request.put_text(IFLA_INFO_SLAVE_KIND, "bridge").nest(IFLA_INFO_SLAVE_DATA, [&] {
+            for (const auto& [setting, value] : settings)
+                request.put(setting, value);
+        });
+    });
+    netlink.require(request, "set up bridge port " + quote(port));
+}
+
+} // namespace
 
 void add_cable(const CableEnd& one, const CableEnd& other, std::uint32_t mtu) {
     stop_if_interrupted();
@@ -51,19 +69,18 @@ void add_to_bridge(net::Netlink& netlink, const std::string& port, const net::In
 }
 
 void set_aggregated(net::Netlink& netlink, const std::string& port, bool sends) {
-    ifinfomsg header{};
-    header.ifi_index = static_cast<int>(net::get_interface(netlink, port).ifindex);
-    net::Request request(RTM_NEWLINK, 0, header);
-    request.nest(IFLA_LINKINFO, [&] {
-        request.put_text(IFLA_INFO_SLAVE_KIND, "bridge").nest(IFLA_INFO_SLAVE_DATA, [&] {
-            request.put(IFLA_BRPORT_ISOLATED, std::uint8_t{1})
-                .put(IFLA_BRPORT_LEARNING, std::uint8_t{0})
-                .put(IFLA_BRPORT_UNICAST_FLOOD, std::uint8_t{sends})
-                .put(IFLA_BRPORT_MCAST_FLOOD, std::uint8_t{sends})
-                .put(IFLA_BRPORT_BCAST_FLOOD, std::uint8_t{sends});
-        });
-    });
-    netlink.require(request, "set up bridge port " + quote(port));
+    set_up_bridge_port(netlink, port,
+                       {{IFLA_BRPORT_ISOLATED, 1},
+                        {IFLA_BRPORT_LEARNING, 0},
+                        {IFLA_BRPORT_UNICAST_FLOOD, sends},
+                        {IFLA_BRPORT_MCAST_FLOOD, sends},
+                        {IFLA_BRPORT_BCAST_FLOOD, sends}});
+}
+
+void set_forwarding(net::Netlink& netlink, const std::string& port, bool on) {
+    // The bridge would enable a disabled port again, as it has its carrier.
+    set_up_bridge_port(netlink, port,
+                       {{IFLA_BRPORT_STATE, on ? BR_STATE_FORWARDING : BR_STATE_LISTENING}});
 }
 
 void add_permanent_neighbor(net::Netlink& netlink, const net::Gateway& gateway, const Mac& mac) {

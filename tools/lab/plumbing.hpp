@@ -27,6 +27,9 @@ void add_to_bridge(net::Netlink& netlink, const std::string& port, const net::In
 // the multicast of the rest of the bridge only if it `sends`.
 void set_aggregated(net::Netlink& netlink, const std::string& port, bool sends);
 
+// A bridge's port that does not forward drops all frames both ways, and keeps its carrier.
+void set_forwarding(net::Netlink& netlink, const std::string& port, bool on);
+
 void add_permanent_neighbor(net::Netlink& netlink, const net::Gateway& gateway, const Mac& mac);
 
 IfIndex ifindex_in(const Namespace& netns, const std::string& interface);

@@ -4,9 +4,11 @@
 
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
+#include <linux/sockios.h>
 #include <netinet/in.h>
 #include <netinet/udp.h>
 #include <poll.h>
+#include <sys/ioctl.h>
 
 #include "base/error.hpp"
 #include "lab/plumbing.hpp"
@@ -147,6 +149,13 @@ std::optional<std::string> UdpReceiver::receive(std::chrono::milliseconds timeou
     std::string datagram(*size, '\0');
     checked(recv(socket_.get(), datagram.data(), datagram.size(), 0), "receive a datagram");
     return datagram;
+}
+
+std::chrono::system_clock::time_point UdpReceiver::last_arrival() const {
+    timespec time{};
+    checked(ioctl(socket_.get(), SIOCGSTAMPNS, &time), "ask when a datagram arrived");
+    return std::chrono::system_clock::time_point(std::chrono::seconds(time.tv_sec) +
+                                                 std::chrono::nanoseconds(time.tv_nsec));
 }
 
 std::vector<std::string_view> UdpReceiver::take_waiting(std::string& buffer,

@@ -57,6 +57,9 @@ public:
 
     void block(const Address& source) const;
     [[nodiscard]] std::optional<std::string> receive(std::chrono::milliseconds timeout) const;
+    // When the kernel took in the datagram that was received last. The first call starts the clock,
+    // so it and any soon after give the time of the call.
+    [[nodiscard]] std::chrono::system_clock::time_point last_arrival() const;
     // Waits for `expected` datagrams, and then briefly for any that should not come.
     [[nodiscard]] std::vector<std::string> collect(std::size_t expected) const;
     // Up to `most` that have arrived, with one system call. Each gets an equal share of `buffer`.

@@ -52,6 +52,7 @@ std::vector<Reception> NumberedTraffic::finish() {
             reception.lost -= is_seen ? 0U : 1U;
             is_seen = true;
         }
+        reception.has_last = !seen.empty() && seen.back();
         for (std::size_t i = 1, last = 0; i < seen.size(); i++) {
             if (!seen[i - 1] || !seen[i])
                 reception.outage = std::max<decltype(reception.outage)>(reception.outage,

@@ -15,6 +15,7 @@ struct Reception {
     // For the longest run that was lost, from the sending of the datagram before it to that of the
     // one after it.
     std::chrono::duration<double, std::milli> outage{};
+    bool has_last = false; // or else an outage may not have ended
 };
 
 class NumberedTraffic {
