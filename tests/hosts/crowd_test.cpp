@@ -78,24 +78,26 @@ void check_relay_tree(const RelayTree& tree, BfrId sender, const std::set<BfrId>
 
 } // namespace
 
-TEST_CASE("among 272 hosts each listener gets one copy over few hops and nobody sends many",
+TEST_CASE("among 200 hosts each listener gets one copy over few hops and nobody sends many",
           "[.long][slow]") {
-    const lab::Crowd crowd(272); // the last 16 are in a second set
+    // The gap leaves some hosts in each block of 64, and puts the last 16 in a second set.
+    std::vector<BfrId> hosts;
+    for (std::uint16_t id = 1; id <= 272; id++)
+        if (id <= 8 || id > 80)
+            hosts.push_back(BfrId{id});
+    const lab::Crowd crowd(272, {hosts.begin(), hosts.end()});
     std::mt19937 random(Catch::rngSeed());
-    std::size_t streams = 0;
-    for (const std::size_t count : {271U, 271U, 200U, 100U, 64U, 20U, 5U, 1U}) {
-        std::vector<BfrId> ids;
-        for (const auto& [id, host] : crowd.hosts())
-            ids.push_back(id);
-        // The senders come from each set in turn.
-        const BfrId sender = ids.at(streams % 2 == 0 ? random() % 256 : 256 + (random() % 16));
-        std::erase(ids, sender);
-        std::ranges::shuffle(ids, random);
-        ids.resize(count);
-        const std::set listeners(ids.begin(), ids.end());
-        const Address group =
-            lab::numbered(streams % 4 < 2 ? "239.1.0.0" : "ff1e::100", streams + 1);
-        streams++;
+    std::size_t stream = 0;
+    for (const std::size_t count : {199U, 199U, 100U, 64U, 20U, 3U}) {
+        // Each set has the sender in turn.
+        const BfrId sender = hosts.at(stream % 2 == 0 ? random() % 184 : 184 + (random() % 16));
+        std::vector<BfrId> others = hosts;
+        std::erase(others, sender);
+        std::set<BfrId> listeners;
+        std::sample(others.begin(), others.end(), std::inserter(listeners, listeners.end()), count,
+                    random);
+        stream++;
+        const Address group = lab::numbered(stream % 3 == 0 ? "ff1e::100" : "239.1.0.0", stream);
         INFO(group.text() << " from BFR-id " << number(sender) << " to " << count);
         check_relay_tree(tree_of_stream(crowd, sender, group, listeners), sender, listeners);
     }

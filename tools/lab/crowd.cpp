@@ -1,6 +1,7 @@
 #include "lab/crowd.hpp"
 
 #include <atomic>
+#include <csignal>
 #include <filesystem>
 #include <fstream>
 #include <future>
@@ -108,16 +109,22 @@ void Crowd::plug(const Namespace& node, const std::string& port) const {
     });
 }
 
-// One on each CPU at a time, as most of a start is the verifier's work.
+// One on each CPU at a time, as most of a start is the verifier's work. Those that have started
+// are paused, or each would make new tables for every later one, all on this one machine.
 void Crowd::start_daemons(const std::string& file) const {
     const std::vector<std::pair<BfrId, Namespace>> all(hosts_.begin(), hosts_.end());
     std::atomic<std::size_t> next = 0;
     std::vector<std::future<void>> workers(usable_cpus().size());
     for (std::future<void>& worker : workers)
         worker = std::async(std::launch::async, [&] {
-            for (std::size_t i = next++; i < all.size(); i = next++)
+            for (std::size_t i = next++; i < all.size(); i = next++) {
                 start_daemon(all[i].second, {file, "--node=" + name_in_crowd(all[i].first)});
+                signal_service(all[i].second, "bierctl", SIGSTOP);
+            }
         });
+    std::ranges::for_each(workers, &std::future<void>::wait);
+    for (const auto& [id, node] : all)
+        signal_service(node, "bierctl", SIGCONT);
     for (std::future<void>& worker : workers)
         worker.get();
 }

@@ -78,6 +78,10 @@ std::string log_of(const Namespace& netns, const std::string& name) {
     return (std::ostringstream() << file.rdbuf()).str();
 }
 
+void signal_service(const Namespace& netns, const std::string& name, int signal) {
+    Running(netns, name).signal(signal);
+}
+
 void stop_service(const Namespace& netns, const std::string& name, int signal) {
     const Running running(netns, name);
     running.signal(signal);

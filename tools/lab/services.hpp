@@ -14,6 +14,7 @@ void start_service(const Namespace& netns, const std::string& name, const Comman
 // 0 if it does not run.
 pid_t pid_of(const Namespace& netns, const std::string& name);
 std::string log_of(const Namespace& netns, const std::string& name);
+void signal_service(const Namespace& netns, const std::string& name, int signal);
 // Sends the signal, unless that is 0, and returns once it has ended.
 void stop_service(const Namespace& netns, const std::string& name, int signal);
 
