@@ -82,6 +82,7 @@ std::vector<lab::UdpReceiver> join_everywhere(const lab::Crowd& crowd) {
 }
 
 Json measure_crowd(const lab::Crowd& crowd, std::size_t listed, std::chrono::seconds window) {
+    crowd.await_mtus();
     const std::vector<lab::UdpReceiver> sockets = join_everywhere(crowd);
     // Reports and queries are repeated, and the kernels confirm their new neighbour entries.
     std::ignore = watch_floods(crowd, 10s);

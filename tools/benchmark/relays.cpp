@@ -85,6 +85,7 @@ Json measure_relays(const Options& options) {
     std::set running(chain_listeners.begin(), chain_listeners.end());
     running.insert(chain_sender);
     const lab::Crowd crowd(number(chain_sender), running);
+    crowd.await_mtus();
     const Chain chain = find_chain(crowd);
     const lab::Pinned pinned(usable_cpus().at(0));
     std::ignore = chain.time_datagram(); // starts the sockets' clocks

@@ -54,12 +54,14 @@ std::vector<std::string> unlearned_mtus(const router::Manifest& manifest) {
 
 void await_none(const std::function<std::vector<std::string>()>& lacks,
                 std::chrono::seconds patience) {
-    const auto deadline = std::chrono::steady_clock::now() + patience;
+    const auto start = std::chrono::steady_clock::now();
     for (auto amiss = lacks(); !amiss.empty(); amiss = lacks()) {
         stop_if_interrupted();
-        if (std::chrono::steady_clock::now() > deadline)
-            fail("after {} s, {}", patience.count(), amiss.front());
-        std::this_thread::sleep_for(std::chrono::milliseconds(50));
+        if (std::chrono::steady_clock::now() > start + patience)
+            fail("after {} s, {} ({} amiss in all)", patience.count(), amiss.front(), amiss.size());
+        // Asking takes CPU time from those that are awaited.
+        std::this_thread::sleep_for(std::chrono::milliseconds(50) +
+                                    ((std::chrono::steady_clock::now() - start) / 10));
     }
 }
 

@@ -59,7 +59,8 @@ std::set<BfrId> listeners_known_to(const Namespace& host, const Address& group) 
 } // namespace
 
 Crowd::Crowd(std::size_t listed, const std::set<BfrId>& running)
-    : patience_(20 + (listed / 2)), switch_(add_node("switch")), bystander_(add_node("bystander")) {
+    : patience_(20 + (listed / 2) + (2 * running.size())), switch_(add_node("switch")),
+      bystander_(add_node("bystander")) {
     router::require_privileges();
     switch_.configure([](net::Netlink& netlink) { add_bridge(netlink, crowd_bridge); });
     plug(bystander_, "bystander");
@@ -83,8 +84,10 @@ Crowd::Crowd(std::size_t listed, const std::set<BfrId>& running)
     const std::string file = directory_of(switch_) + "/domain.yaml";
     std::ofstream(file) << file_of_crowd(ids);
     start_daemons(file);
-    for (const auto& entry : hosts_)
-        await_none([&] { return lacks_of(entry.first); }, patience_);
+    await_each_pair("an answer", [](const router::State& state, std::size_t neighbor, bool runs) {
+        const std::string& name = state.manifest.outline.neighbors[neighbor].name;
+        return !runs || state.heard.at(name).state == BIER_LIVENESS_UP;
+    });
 }
 
 BfrId Crowd::id_of(const std::string& name) {
@@ -129,20 +132,29 @@ void Crowd::start_daemons(const std::string& file) const {
         worker.get();
 }
 
-std::vector<std::string> Crowd::lacks_of(BfrId id) const {
-    const router::State state = host(id).run(router::read_state);
-    std::vector<std::string> lacks;
-    for (std::size_t i = 0; i < state.manifest.reachability.size(); i++) {
-        const routing::Reachability& way = state.manifest.reachability[i];
-        const std::string& name = state.manifest.outline.neighbors[i].name;
-        const bool runs = hosts_.contains(id_of(name));
-        if (way.next_hops.empty() || way.next_hops[0].learned.source != routing::MtuSource::probe ||
-            (runs && way.onward.empty()))
-            lacks.push_back(fmt::format("{} lacks the MTU to {}", name_in_crowd(id), name));
-        if (runs && state.heard.at(name).state != BIER_LIVENESS_UP)
-            lacks.push_back(fmt::format("{} does not hear {}", name_in_crowd(id), name));
-    }
-    return lacks;
+void Crowd::await_each_pair(std::string_view what, const PairTest& holds) const {
+    for (const auto& entry : hosts_)
+        await_none(
+            [&] {
+                const router::State state = entry.second.run(router::read_state);
+                const auto& neighbors = state.manifest.outline.neighbors;
+                std::vector<std::string> lacks;
+                for (std::size_t i = 0; i < neighbors.size(); i++)
+                    if (!holds(state, i, hosts_.contains(id_of(neighbors[i].name))))
+                        lacks.push_back(fmt::format("{} lacks {} of {}", name_in_crowd(entry.first),
+                                                    what, neighbors[i].name));
+                return lacks;
+            },
+            patience_);
+}
+
+void Crowd::await_mtus() const {
+    await_each_pair("the MTU", [](const router::State& state, std::size_t neighbor, bool runs) {
+        const routing::Reachability& way = state.manifest.reachability.at(neighbor);
+        return !way.next_hops.empty() &&
+               way.next_hops[0].learned.source == routing::MtuSource::probe &&
+               (!runs || !way.onward.empty());
+    });
 }
 
 void Crowd::await_listeners(BfrId sender, const Address& group,
