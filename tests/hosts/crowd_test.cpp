@@ -1,4 +1,5 @@
 // Hundreds of real hosts under `relay: auto`.
+#include <algorithm>
 #include <random>
 
 #include <fmt/format.h>
@@ -93,9 +94,9 @@ TEST_CASE("among 200 hosts each listener gets one copy over few hops and nobody 
         const BfrId sender = hosts.at(stream % 2 == 0 ? random() % 184 : 184 + (random() % 16));
         std::vector<BfrId> others = hosts;
         std::erase(others, sender);
-        std::set<BfrId> listeners;
-        std::sample(others.begin(), others.end(), std::inserter(listeners, listeners.end()), count,
-                    random);
+        std::ranges::shuffle(others, random);
+        others.resize(count);
+        const std::set listeners(others.begin(), others.end());
         stream++;
         const Address group = lab::numbered(stream % 3 == 0 ? "ff1e::100" : "239.1.0.0", stream);
         INFO(group.text() << " from BFR-id " << number(sender) << " to " << count);

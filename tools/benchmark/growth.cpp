@@ -1,6 +1,4 @@
 // What it costs a host to be one of many under `relay: auto`, while no data flows.
-#include <thread>
-
 #include <fmt/format.h>
 #include <linux/rtnetlink.h>
 

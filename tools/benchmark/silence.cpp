@@ -69,6 +69,7 @@ lab::Reception silence_carrier(const lab::Lab& lab, const std::string& file, dou
     const Domain domain = config::parse_domain(file, "the benchmark's domain");
     const Flow& flow = domain.flows.at(0);
     std::vector<const lab::Namespace*> sites;
+    sites.reserve(flow.to.size());
     for (const RouterIndex router : flow.to)
         sites.push_back(&lab.node(lab::host_node(domain.router(router).name, "lan")));
     start_afresh(lab, file);

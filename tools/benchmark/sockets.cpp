@@ -189,7 +189,7 @@ public:
     Sample measure(Seconds time) override {
         Sample sample = repeat(time, [&] {
             socket_.send(data_);
-            return datagrams() * setup().fanout;
+            return datagrams() * (setup().has_relays ? 1 : setup().fanout);
         });
         std::uint64_t fewest = UINT64_MAX;
         for (std::uint32_t peer = 0; peer < setup().fanout; peer++) {
@@ -200,7 +200,7 @@ public:
             slot.wrong = 0;
         }
         if (setup().has_relays)
-            return {sample.time, sample.due / setup().fanout, {fewest, sample.tally.wrong}};
+            sample.tally.correct = fewest; // the datagrams that each host got
         return sample;
     }
 
