@@ -4,7 +4,7 @@ namespace bier::daemon {
 
 // RFC 8899 section 5.1.1 gives a probe at least a second.
 MtuWatch::MtuWatch(runtime::Loop& loop, runtime::Statistics& statistics,
-                   routing::LearnedMtus earlier, std::function<void()> on_news)
+                   routing::LearnedMtus earlier, OnNews on_news)
     : statistics_(statistics), prober_(std::chrono::seconds(1), std::move(earlier)),
       on_news_(std::move(on_news)), on_packet_(loop, prober_.fd(), [this] { advance(); }),
       timer_(loop, [this] { advance(); }) {}
@@ -28,8 +28,8 @@ void MtuWatch::advance() {
     statistics_.refused_mtu_probes += prober_.take_refused();
     const auto wait = prober_.advance() - probing::PathProber::Clock::now();
     timer_.set(std::chrono::ceil<std::chrono::microseconds>(std::max(wait, {})));
-    if (prober_.take_news())
-        on_news_();
+    if (const auto news = prober_.take_news(); news != probing::PathProber::News::none)
+        on_news_(news);
 }
 
 } // namespace bier::daemon

@@ -9,9 +9,11 @@ namespace bier::daemon {
 
 class MtuWatch {
 public:
+    using OnNews = std::function<void(probing::PathProber::News)>;
+
     // Calls `on_news` whenever learned() has changed.
     MtuWatch(runtime::Loop& loop, runtime::Statistics& statistics, routing::LearnedMtus earlier,
-             std::function<void()> on_news);
+             OnNews on_news);
 
     // After each new generation.
     void follow(const routing::Plan& plan, const routing::Facts& facts);
@@ -22,7 +24,7 @@ private:
 
     runtime::Statistics& statistics_;
     probing::PathProber prober_;
-    std::function<void()> on_news_;
+    OnNews on_news_;
     runtime::OnReadable on_packet_;
     runtime::Timer timer_;
 };

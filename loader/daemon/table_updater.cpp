@@ -53,7 +53,7 @@ void TableUpdater::resume(const Configuration& configuration) {
         loop_, statistics_,
         running ? learned_in(running->manifest.outline, running->manifest.reachability)
                 : routing::LearnedMtus{},
-        [this] { mark_outdated({}, std::max(time_for_news(), burst)); });
+        [this](probing::PathProber::News news) { take_mtu_news(news); });
 }
 
 std::vector<std::string> TableUpdater::configure(Configuration configuration) {
@@ -189,6 +189,14 @@ void TableUpdater::take_carrier_losses() {
 std::chrono::milliseconds TableUpdater::time_for_news() const {
     const std::size_t neighbors = plan_.neighbors.size();
     return neighbors > few_neighbors ? wait_per_neighbor * static_cast<int>(neighbors) : 0ms;
+}
+
+// In a large domain, every router would otherwise make new tables for each that starts.
+void TableUpdater::take_mtu_news(probing::PathProber::News news) {
+    if (news == probing::PathProber::News::change || plan_.neighbors.size() <= few_neighbors)
+        mark_outdated({}, std::max(time_for_news(), burst));
+    else
+        mark_outdated({}, later_reviews);
 }
 
 void TableUpdater::take_liveness_news() {

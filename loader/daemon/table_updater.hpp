@@ -58,6 +58,7 @@ private:
     void take(net::HostSetupNotice notice);
     void take(net::Overrun notice);
     void take_carrier_losses();
+    void take_mtu_news(probing::PathProber::News news);
     void take_liveness_news();
     // How long what one neighbour has told may wait for new tables.
     [[nodiscard]] std::chrono::milliseconds time_for_news() const;

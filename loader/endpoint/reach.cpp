@@ -3,6 +3,17 @@
 #include <algorithm>
 
 namespace bier::endpoint {
+namespace {
+
+// What has been learned of MTUs loses no message, and a router that starts asks for itself.
+bool is_same_way(const routing::Reachability& one, const routing::Reachability& other) {
+    const auto way_of = [](const routing::NextHop& hop) {
+        return std::tuple(hop.ifindex, hop.gateway, hop.mac, hop.is_silent);
+    };
+    return std::ranges::equal(one.next_hops, other.next_hops, {}, way_of, way_of);
+}
+
+} // namespace
 
 Reach::Reach(const routing::Plan& plan, const routing::Facts& facts) : withdrawn_(plan.withdrawn) {
     for (const routing::Overlay& overlay : plan.overlays)
@@ -29,7 +40,8 @@ std::vector<BfrId> Reach::changed_since(const Reach& earlier, const routing::Pla
         const auto before = earlier.neighbors_.find(names.at(id));
         const auto now = neighbors_.find(names.at(id));
         return before == earlier.neighbors_.end() || now == neighbors_.end() ||
-               before->second != now->second || !std::ranges::binary_search(known->second, id);
+               !std::ranges::equal(before->second, now->second, is_same_way) ||
+               !std::ranges::binary_search(known->second, id);
     });
     return changed;
 }

@@ -27,13 +27,17 @@ struct ProgramInfo {
 };
 
 ProgramInfo inspect(int program) {
-    std::vector<__u32> ids(64); // the most that a program may hold
     bpf_prog_info info{};
+    const auto ask = [&] {
+        __u32 length = sizeof(info);
+        checked(bpf_obj_get_info_by_fd(program, &info, &length), "inspect a BPF program");
+    };
+    ask(); // for the number of its maps, to which those that are only bound set no limit
+    std::vector<__u32> ids(info.nr_map_ids);
+    info = {};
     info.nr_map_ids = static_cast<__u32>(ids.size());
     info.map_ids = reinterpret_cast<std::uintptr_t>(ids.data());
-    __u32 length = sizeof(info);
-    checked(bpf_obj_get_info_by_fd(program, &info, &length), "inspect a BPF program");
-    ids.resize(std::min<std::size_t>(info.nr_map_ids, ids.size()));
+    ask();
     return {std::move(ids), info.btf_id, info.verified_insns};
 }
 

@@ -164,19 +164,25 @@ void PathProber::take(const routing::PathKey& key, Path& path, const MtuProbe& m
         path.answered_in_udp = Clock::now();
     path.version = message.version;
     BferMtus& known = learned_.onward[key.bfr_prefix];
-    has_news_ = has_news_ || known != message.mtus;
+    const auto is_usual = [](const BferMtu& one) {
+        return one.mtu == UINT16_MAX && one.reassembles;
+    };
+    if (known != message.mtus)
+        tell(known.empty() && std::ranges::all_of(message.mtus, is_usual));
     known = message.mtus;
 }
 
 void PathProber::note(const routing::PathKey& key, const Path& path) {
     if (path.search.basis() == MtuSearch::Basis::none) {
-        has_news_ = learned_.paths.erase(key) != 0 || has_news_;
+        if (learned_.paths.erase(key) != 0)
+            tell(false);
         return;
     }
     const routing::Mtu mtu{path.search.mtu(), path.search.basis() == MtuSearch::Basis::probe
                                                   ? routing::MtuSource::probe
                                                   : routing::MtuSource::packet_too_big};
-    has_news_ = std::exchange(learned_.paths[key], mtu) != mtu || has_news_;
+    if (const routing::Mtu former = std::exchange(learned_.paths[key], mtu); former != mtu)
+        tell(former.size == 0 && mtu.size == path.search.ceiling());
 }
 
 void PathProber::receive() {

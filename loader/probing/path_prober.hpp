@@ -16,6 +16,9 @@ class PathProber {
 public:
     using Clock = std::chrono::steady_clock;
 
+    // A confirmation is of what the tables take for granted, so no packet waits for it.
+    enum class News : std::uint8_t { none, confirmation, change };
+
     // Probes get `patience` to be answered. It carries on from what was learned before.
     explicit PathProber(Clock::duration patience, routing::LearnedMtus learned = {});
 
@@ -35,8 +38,8 @@ public:
 
     [[nodiscard]] bool is_searching() const;
     [[nodiscard]] const routing::LearnedMtus& learned() const { return learned_; }
-    // Whether learned() has changed since the last call.
-    bool take_news() { return std::exchange(has_news_, false); }
+    // How learned() has changed since the last call.
+    News take_news() { return std::exchange(news_, News::none); }
     // Since the last call: the probes that came from outside the domain.
     std::uint64_t take_refused() { return std::exchange(refused_, 0); }
 
@@ -62,6 +65,9 @@ private:
     void send(const Path& path, std::uint32_t size) const;
     void answer(const ProbeSocket::Arrival& arrival);
     void take(const routing::PathKey& key, Path& path, const protocols::MtuProbe& message);
+    void tell(bool is_confirmation) {
+        news_ = std::max(news_, is_confirmation ? News::confirmation : News::change);
+    }
     void note(const routing::PathKey& key, const Path& path);
     [[nodiscard]] std::ranges::subrange<std::map<routing::PathKey, Path>::iterator>
     paths_to(const Address& bfr_prefix);
@@ -76,7 +82,7 @@ private:
     std::optional<BferMtus> report_;
     std::uint32_t version_ = 0;
     routing::LearnedMtus learned_;
-    bool has_news_ = false;
+    News news_ = News::none;
     std::uint64_t refused_ = 0;
 };
 

@@ -108,7 +108,7 @@ TEST_CASE("the benchmark finds every copy correct under load", "[tools]") {
         for (const char* contender : {"bare", "xdp", "tc"})
             CHECK(result.at(contender).at("median") > 0);
     }
-    REQUIRE(report.at("ratios").size() == 47);
+    REQUIRE(report.at("ratios").size() == 49);
     for (const Json& ratio : report.at("ratios")) {
         const std::string name = ratio.at("name");
         INFO(name);

@@ -77,6 +77,11 @@ std::vector<Comparison> comparisons(std::uint32_t flows) {
     const Setup joined{.duty = ingress, .bfers = 1024, .is_joined = true};
     Setup in_four_sets = joined;
     in_four_sets.sets = 4;
+    const auto counted = [](const std::string& role, Duty duty) {
+        return Comparison{"counted-" + role, "Counting by group / not, " + role,
+                          {.duty = duty, .is_joined = true},
+                          {.duty = duty, .is_joined = true, .counts_groups = false}, {{0.97, 1}}};
+    };
     const auto from_a_socket = [](std::uint32_t hosts, bool segments, double least, double aim) {
         const Setup setup{.duty = from_socket, .fanout = hosts, .segments = segments};
         return Comparison{fmt::format("{}-{}", segments ? "segments" : "socket", hosts),
@@ -104,6 +109,7 @@ std::vector<Comparison> comparisons(std::uint32_t flows) {
         {"joined-egress", "Egress of a joined group / bare broadcast",
          {.duty = egress, .is_joined = true}, with(bare_broadcast, {}), {{0.72, 0.85}}},
         {"joined-sets", "A group joined in 4 sets / in 1", in_four_sets, joined, {{0.80, 1}}},
+        counted("ingress", ingress), counted("egress", egress),
         from_a_socket(1, false, 1, 1.3), from_a_socket(2, false, 1, 1.3),
         from_a_socket(8, false, 1.6, 3), from_a_socket(64, false, 2.2, 4),
         {"relays-64", "A socket to 64 listeners, with relays / VXLAN", relayed,

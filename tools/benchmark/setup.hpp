@@ -28,6 +28,7 @@ struct Setup {
     bool sets_all_bits = false;
     std::uint32_t flows = 1;
     bool is_joined = false;     // the flows come from automatic membership
+    bool counts_groups = true;  // as a real router always does
     std::uint32_t sets = 1;     // in each of which a flow has a receiver behind each neighbour
     std::uint32_t variants = 1; // packets to take turns, spread over the sets, sources and flows
     std::uint32_t lanes = 1;    // each with its own CPU, sender and neighbours

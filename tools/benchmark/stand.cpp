@@ -27,6 +27,8 @@ void join_groups(const Setup& setup, const router::Installer& installer) {
                            {{{}, outgoing}}))
             fail("there is no room for {} groups", setup.flows);
     }
+    if (!setup.counts_groups)
+        installer.datapath().map("traffic_held").erase(0U);
 }
 
 // Returns false if no copy comes for a long while.
