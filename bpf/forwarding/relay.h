@@ -44,11 +44,11 @@ static long serve_block(__u32 round __attribute__((unused)), struct walk* walk) 
     const struct bier_fbm* block = find_fbm(decision->generation, index);
     if (!block)
         return 1;
-    const int route = live_route(decision, block);
+    const int route = route_for(decision, block);
     const struct bier_output* output = find_output(decision->generation, (__u32)route);
-    if (route < 0 || !output ||
+    if (route < 0 || !block->output_count || !output ||
         decision->payload.length + decision->header.overhead > output->mtu ||
-        !bier_may_relay((__u32)liveness_behind(decision->generation, (__u32)route))) {
+        !bier_may_relay(liveness_of(output))) {
         take_bit(&search->relays, bit + 1, decision->header.words);
         return !any_bit(&search->relays, decision->header.words);
     }

@@ -21,11 +21,6 @@ static __always_inline void serve_neighbor(const struct walk* walk, __u32 index,
                                       : BIER_DROP_NEIGHBOR_UNREACHABLE);
 }
 
-static __always_inline int usual_route(const struct decision* decision,
-                                       const struct bier_fbm* fbm) {
-    return (int)(fbm->first_output + bier_pick_route(decision->route.path_hash, fbm->output_count));
-}
-
 static __always_inline bool can_scan(const struct bier_ecmp_table* table) {
     return table->fbm_count <= MAX_SCANNED_FBMS && !table->has_relays &&
            table->first_fbm + table->fbm_count <= BIER_HOT_FBMS;
@@ -57,9 +52,7 @@ static long follow_bit(__u32 round __attribute__((unused)), struct walk* walk) {
         add_fault(decision, BIER_DROP_MISSING_TABLE);
         return 1;
     }
-    serve_neighbor(walk, index, fbm,
-                   decision->in.switches.has_failed_port ? live_route(decision, fbm)
-                                                         : usual_route(decision, fbm));
+    serve_neighbor(walk, index, fbm, route_for(decision, fbm));
     return !remove_bits(&decision->search.unserved, &fbm->mask, decision->header.words);
 }
 

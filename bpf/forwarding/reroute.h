@@ -45,12 +45,25 @@ static __always_inline int live_route(const struct decision* decision, const str
                            fbm->output_count);
 }
 
+static __always_inline int usual_route(const struct decision* decision,
+                                       const struct bier_fbm* fbm) {
+    return (int)(fbm->first_output + bier_pick_route(decision->route.path_hash, fbm->output_count));
+}
+
+static __always_inline int route_for(const struct decision* decision, const struct bier_fbm* fbm) {
+    return decision->in.switches.has_failed_port ? live_route(decision, fbm)
+                                                 : usual_route(decision, fbm);
+}
+
 /* An enum bier_liveness_state, for the neighbour behind that output. */
-__noinline int liveness_behind(__u32 generation, __u32 route) {
+static __always_inline __u32 liveness_of(const struct bier_output* output) {
     const volatile struct bier_liveness* known = at(&liveness, 0);
-    const struct bier_output* output = find_output(generation, route);
     return known && output ? known->neighbors[output->neighbor_counter % BIER_NEIGHBOR_COUNTERS]
                            : BIER_LIVENESS_UNKNOWN;
+}
+
+__noinline int liveness_behind(__u32 generation, __u32 route) {
+    return (int)liveness_of(find_output(generation, route));
 }
 
 __noinline int has_unserved(const struct decision* decision, const struct bier_fbm* fbm) {

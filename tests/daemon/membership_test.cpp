@@ -162,8 +162,8 @@ TEST_CASE("a listener gets only the sources that it includes or does not exclude
     const lab::Lab lab(domain_of(underlay().rewritten(joinable)));
     REQUIRE(lab.start_daemons(underlay().rewritten(joinable)).empty());
     const auto [name, first, second] = GENERATE(table<const char*, const char*, const char*>(
-        {{"232.1.1.1", "198.18.0.1", "198.18.0.2"},
-         {"ff3e::1", "2001:db8:1ab::1", "2001:db8:1ab::2"}}));
+        {{"239.1.1.1", "198.18.0.1", "198.18.0.2"},
+         {"ff1e::1", "2001:db8:1ab::1", "2001:db8:1ab::2"}}));
     const Address group = address(name);
     const lab::UdpSender one(lab.node("in:lan"), "eth0", group, 5000, 16, address(first));
     const lab::UdpSender two(lab.node("in:lan2"), "eth0", group, 5000, 16, address(second));
@@ -382,7 +382,10 @@ TEST_CASE("one port's hosts are held to their limits and the next port's are not
         port ==
         Json::parse(
             R"({"interface": "acc0", "igmp": {"address": null, "is-this-router": true}, "groups": 3,
-        "sources": 2, "refused-groups": 98, "refused-sources": 1, "refused-reports": 1})"));
+        "sources": 2, "refused-groups": 98, "refused-sources": 1, "refused-reports": 1,
+        "refused-any-source": 0, "limits-hit": [{"limit": "max-groups", "group": "239.1.1.100"},
+        {"limit": "max-report-rate", "group": "232.0.0.1"},
+        {"limit": "max-sources", "group": "232.0.0.1"}]})"));
 
     daemon.reload(small_domain);
     CHECK(eventually([&] { return router.show("groups")["groups"].empty(); }));
