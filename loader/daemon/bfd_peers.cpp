@@ -1,6 +1,7 @@
 #include "daemon/bfd_peers.hpp"
 
 #include <fstream>
+#include <set>
 
 #include <nlohmann/json.hpp>
 #include <pwd.h>
@@ -70,8 +71,11 @@ void BfdClient::connect_to_bfdd() {
     for (const std::string& path : bfdd_sockets()) {
         sockaddr_un address{AF_UNIX, {}};
         path.copy(address.sun_path, sizeof(address.sun_path) - 1);
-        Fd tried(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
-        if (connect(tried.get(), net::generic(address), sizeof(address)) != 0) {
+        const int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+        if (fd < 0)
+            return;
+        Fd tried(fd);
+        if (connect(fd, net::generic(address), sizeof(address)) != 0) {
             if (errno == EACCES && !std::exchange(has_warned_, true))
                 log(runtime::Priority::warning,
                     "cannot ask bfdd at {}; give the daemon CAP_DAC_OVERRIDE", quote(path));

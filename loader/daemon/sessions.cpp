@@ -78,7 +78,7 @@ Sessions::Session Sessions::open(const routing::PathKey& key, std::vector<bool>&
             entry.digest = other.digest;
         }
     }
-    const auto free = std::find(taken.begin(), taken.end(), false);
+    const auto free = std::ranges::find(taken, false);
     Session session{static_cast<std::size_t>(free - taken.begin()),
                     protocols::LivenessDetector(state)};
     if (free == taken.end())

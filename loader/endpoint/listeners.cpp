@@ -42,6 +42,14 @@ joins::PortFacts facts_of(const routing::Port& port, const routing::Facts& facts
     return result;
 }
 
+void add_flows_of(const std::string& service, const routing::Plan& plan,
+                  joins::ServiceFacts& known) {
+    for (const routing::IngressFlow& flow :
+         std::ranges::equal_range(plan.flows, service, {},
+                                  [](const routing::IngressFlow& one) { return one.key.service; }))
+        (flow.key.is_prefix() ? known.prefix_flows : known.flows).push_back(flow);
+}
+
 } // namespace
 
 Listeners::PortSocket::PortSocket(Listeners& owner, const routing::Port& port,
@@ -89,10 +97,7 @@ void Listeners::follow(const ListenerSettings& settings, const routing::Plan& pl
                     .slot = slots.ports.at(port.name);
                 ports[port.name] = {&port, id};
             }
-        for (const routing::IngressFlow& flow : std::ranges::equal_range(
-                 plan.flows, overlay.service, {},
-                 [](const routing::IngressFlow& one) { return one.key.service; }))
-            (flow.key.is_prefix() ? known.prefix_flows : known.flows).push_back(flow);
+        add_flows_of(overlay.service, plan, known);
         const bool is_new = !services.insert(services_.extract(id)).inserted;
         Service& service = services[id];
         service.index = plan.service_index(overlay.service).value_or(0);

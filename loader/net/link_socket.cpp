@@ -161,7 +161,7 @@ LinkSocket LinkSocket::for_probes(int family, const ProbeMarks& marks) {
 LinkSocket LinkSocket::for_urgent_probes() {
     LinkSocket result(IfIndex{}, "any", SOCK_DGRAM, 0, {});
     result.set(SOL_SOCKET, SO_SNDBUFFORCE, 4 << 20);
-    result.set(SOL_SOCKET, SO_PRIORITY, int{TC_PRIO_CONTROL});
+    result.set(SOL_SOCKET, SO_PRIORITY, TC_PRIO_CONTROL);
     return result;
 }
 

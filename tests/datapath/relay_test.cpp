@@ -15,12 +15,12 @@ using Bits = std::set<unsigned>;
 // A full mesh of hosts h1 and so on, in which "dut" has the BFR-id 9.
 std::string mesh_file(unsigned hosts, const std::string& top, const Bits& refusing = {}) {
     std::string yaml = "version: 1\n" + top + "\nrouters:\n";
-    for (unsigned n = 1; n <= hosts; n++)
+    for (unsigned n = 1; n <= hosts; n++) {
+        const char* keys = refusing.contains(n) ? "relay: false" : "";
         yaml += fmt::format("  {}: {{bfr-id: {}, end-bier: '2001:db8:b::{:x}', {}}}\n",
                             n == 9 ? "dut" : fmt::format("h{}", n), n, n,
-                            n == 9                 ? "core: [core0], access: [acc0]"
-                            : refusing.contains(n) ? "relay: false"
-                                                   : "");
+                            n == 9 ? "core: [core0], access: [acc0]" : keys);
+    }
     return yaml;
 }
 

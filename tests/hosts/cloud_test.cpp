@@ -145,6 +145,9 @@ TEST_CASE("doctor says when the network passes ping and blocks the UDP port",
     CHECK_THAT(cloud.consult("studio").at("udp-port").at("problem"),
                has_text("neither ping nor UDP"));
     cloud.pass(only_bier);
+    // The neighbours have been silent, and are held down for a moment.
+    for (const char* name : cloud_hosts)
+        CHECK(eventually([&] { return !cloud.consult(name).contains("liveness"); }));
     cloud.expect_healthy();
 }
 

@@ -127,9 +127,9 @@ TEST_CASE("no neighbour is taken for dead for a stopped daemon, an upgrade or a 
     const PlainSocket flood = PlainSocket(hosts["a"], "239.1.1.1", 9).send_on("bier0").with_ttl(8);
     const auto end = std::chrono::steady_clock::now() + std::chrono::seconds(3);
     {
-        std::vector<std::jthread> hogs;
-        for (unsigned i = 0; i < 2 * std::thread::hardware_concurrency(); i++)
-            hogs.emplace_back([&, floods = i % 2 == 0] {
+        std::vector<std::jthread> hogs(std::size_t{2} * std::thread::hardware_concurrency());
+        for (std::size_t i = 0; i < hogs.size(); i++)
+            hogs[i] = std::jthread([&, floods = i % 2 == 0] {
                 while (std::chrono::steady_clock::now() < end)
                     if (floods)
                         flood.send(std::string(1000, 'x'));

@@ -57,13 +57,16 @@ void HostStream::await_all() {
         names = lacking(first, checked_);
         return names.empty();
     });
-    REQUIRE(names == Names{});
+    CAPTURE(names);
+    REQUIRE(names.empty());
 }
 
 void HostStream::expect_whole(std::size_t more) {
     const std::size_t end = await_sent(more);
     eventually([&] { return lacking(checked_, end).empty(); });
-    REQUIRE(lacking(std::exchange(checked_, end), end) == Names{});
+    const Names names = lacking(std::exchange(checked_, end), end);
+    CAPTURE(names);
+    REQUIRE(names.empty());
 }
 
 } // namespace bier::test

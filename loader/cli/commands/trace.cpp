@@ -196,12 +196,12 @@ std::string hops_text(const std::vector<Hop>& hops) {
 
 } // namespace
 
-bool run_trace(const Options& given) {
-    const Options options = given.group.empty() ? given : follow_flow(given);
-    Tracer tracer(options);
+bool run_trace(const Options& options) {
+    const Options traced = options.group.empty() ? options : follow_flow(options);
+    Tracer tracer(traced);
     const std::vector<Hop> hops = tracer.run();
     Json json{{"sub-domain", tracer.sub_domain()},
-              {"entropy", options.entropy.value_or(0)},
+              {"entropy", traced.entropy.value_or(0)},
               {"hops", Json::array()},
               {"lost", Json::array()}};
     for (const Hop& hop : hops) {
@@ -223,7 +223,7 @@ bool run_trace(const Options& given) {
         print_json(json);
     else
         fmt::print("Sub-domain {}, entropy {:#x}\n{}", number(tracer.sub_domain()),
-                   options.entropy.value_or(0), hops_text(hops));
+                   traced.entropy.value_or(0), hops_text(hops));
     return json["lost"].empty();
 }
 

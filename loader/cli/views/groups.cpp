@@ -60,12 +60,10 @@ Json groups_json(const router::State& state) {
     for (const auto& [name, slot] : state.manifest.port_slots)
         names[slot] = name;
     Json list = Json::array();
-    const kernel::TrafficByGroup traffic = table ? table->read_traffic() : kernel::TrafficByGroup{};
+    kernel::TrafficByGroup traffic = table ? table->read_traffic() : kernel::TrafficByGroup{};
     const auto add = [&](routing::GroupsId id, const FlowKey& key,
                          const routing::OutgoingList& outgoing) {
-        const auto counted = traffic.find({id, key.group, key.source.value_or(Address{})});
-        const auto [ingress, egress] =
-            counted != traffic.end() ? counted->second : kernel::GroupTraffic{};
+        const auto [ingress, egress] = traffic[{id, key.group, key.source.value_or(Address{})}];
         std::set<std::string> ports;
         for (const routing::CounterSlot slot : outgoing.ports)
             ports.insert(names[slot]);

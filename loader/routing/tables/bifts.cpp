@@ -55,7 +55,7 @@ void add_table(const Bift& bift, std::size_t index, const std::vector<Choices>& 
 void add_blocks(const Bift& bift, bier_ecmp_table& table, Tables& tables) {
     table.has_relays = 1;
     for (std::uint32_t rank = 0; rank < table.fbm_count; rank++)
-        tables.fbms.push_back(bier_fbm(tables.fbms[table.first_fbm + rank]));
+        tables.fbms.push_back(tables.fbms[table.first_fbm + rank]);
     for (const auto& [bfr_ids, relays] : bift.blocks) {
         bier_bitstring mask{};
         for (const BfrId id : bfr_ids)
