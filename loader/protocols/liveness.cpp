@@ -1,6 +1,7 @@
 #include "protocols/liveness.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace bier::protocols {
 namespace {

@@ -1,4 +1,6 @@
 // What makes two files agree, and what makes them differ.
+#include <set>
+
 #include "support/catch.hpp"
 #include "support/files.hpp"
 
