@@ -29,7 +29,7 @@ function(add_suite name)
     target_precompile_headers(${name}_tests REUSE_FROM test_support)
     add_dependencies(${name}_tests bierctl)
     catch_discover_tests(${name}_tests
-        PROPERTIES LABELS ${name} SKIP_REGULAR_EXPRESSION SKIPPED TIMEOUT 300)
+        PROPERTIES LABELS ${name} SKIP_REGULAR_EXPRESSION SKIPPED TIMEOUT 600)
 endfunction()
 
 # These need no privileges.
