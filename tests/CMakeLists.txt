@@ -51,7 +51,7 @@ if(BIER_SANITIZE)
     target_compile_options(bierfuzz PRIVATE -fsanitize=fuzzer-no-link)
     target_include_directories(bierfuzz PRIVATE .)
     target_compile_definitions(bierfuzz PRIVATE BIER_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-    target_link_libraries(bierfuzz PRIVATE bier_joins -fsanitize=fuzzer)
+    target_link_libraries(bierfuzz PRIVATE bier_joins bier_lans -fsanitize=fuzzer)
     return()
 endif()
 
@@ -84,6 +84,7 @@ add_vm_check(extended encapsulation boundary services reroute segments)
 add_vm_check(extended ports network ids sizes fragments)
 add_vm_check(extended host_groups settings access_port datagrams)
 add_check(extended "Linux 6.1: two CPUs" vm/run ${build} "[#spread_test]" 2 WITH COST 100 PROCESSORS 2)
+add_check(extended "Linux 6.1: FRR's pimd and pim6d" vm/run ${build} "[pimd]" WITH COST 900)
 add_vm_check(long lifecycle faults release)
 add_vm_check(long following membership monitor echo sites path_mtu)
 
@@ -107,7 +108,7 @@ set(sanitized ${build}/sanitized)
 add_check(fuzz build sanitized ${build}/fuzz -O0 bierfuzz WITH FIXTURES_SETUP fuzz COST 2000 PROCESSORS 2)
 add_check(long "build with sanitizers" sanitized ${sanitized} -O1 all
     WITH FIXTURES_SETUP sanitized RUN_SERIAL ON)
-foreach(target domain-file control-socket oam mtu igmp mld isis ospf lacp lldp)
+foreach(target domain-file control-socket oam mtu igmp mld isis ospf lacp lldp pim lans)
     add_check(fuzz ${target} fuzz/run ${build}/fuzz ${target} -seed=1 -runs=500
         WITH FIXTURES_REQUIRED fuzz)
     add_check(long "fuzz ${target}" fuzz/run ${sanitized} ${target} -max_total_time=180

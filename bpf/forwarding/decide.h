@@ -4,13 +4,6 @@
 #include "forwarding/admit.h"
 #include "forwarding/impose.h"
 
-/* What a path found out with its own helpers. */
-struct path_facts {
-    int found;        /* what find_header() gives, for a BIER packet */
-    __u32 hidden_tag; /* the length of a VLAN tag that is not in the frame's bytes */
-    bool from_host;   /* a program of this machine sent it, whichever port it comes by */
-};
-
 static __always_inline bool is_in_block(const struct bier_address* address,
                                         const struct bier_router* self) {
     __u64 difference = 0;
@@ -50,7 +43,7 @@ static __always_inline int decide(const struct packet* packet, const struct arri
     if (traffic == ACCESS_MULTICAST || traffic == ACCESS_FRAME)
         decision->in.from_host = facts.from_host | arrival->port->is_host;
     if (traffic == ACCESS_MULTICAST)
-        return impose_on_ip(packet, arrival, decision);
+        return impose_on_ip(packet, arrival, facts, decision);
     if (traffic == ACCESS_FRAME)
         return impose_on_frame(packet, arrival, facts.hidden_tag, decision);
     return admit(packet, arrival, facts.found, decision);

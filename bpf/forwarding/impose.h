@@ -6,8 +6,10 @@
 
 #include "encapsulations/encapsulation.h"
 #include "forwarding/deliver.h"
+#include "forwarding/lan.h"
 #include "forwarding/prefix_flows.h"
 #include "forwarding/ranges.h"
+#include "forwarding/watch.h"
 #include "fragments/cut.h"
 
 /* What the BFIR needs to know of either IP version, beside what goes into the decision. */
@@ -135,8 +137,37 @@ __noinline int judge_unroutable(const struct decision* decision, __u32 ttl, __u3
     return ttl > 1 ? KEPT_FOR_SOURCE : KEPT_FOR_TTL;
 }
 
+enum { SCREEN_BY_VETH = 2, SCREEN_ROUTABLE = 4 }; /* beside an enum via */
+
+/* Whether another router takes the packet into the domain, or has brought it out. */
+__noinline int screen(struct decision* decision, __u32 ifindex, __u32 flags) {
+    struct arrival arrival;
+    if (!decision || !reopen_generation(&arrival, decision->generation) ||
+        !open_port(&arrival, ifindex))
+        return BIER_DROP_MISSING_TABLE;
+    const int why =
+        arrival.port->lan ? why_left_on_lan(decision, arrival.port, flags & SCREEN_BY_VETH) : 0;
+    if (why || !arrival.router->watches_streams || arrival.port->service != BIER_GLOBAL_SERVICE ||
+        !(flags & SCREEN_ROUTABLE))
+        return why;
+    return watch_stream(decision, ifindex, flags & PATH_TC);
+}
+
+/* A port without an Ethernet header has no `lan`, so what is read there does not count. */
+static __always_inline bool needs_screening(const struct packet* packet,
+                                            const struct arrival* arrival,
+                                            struct decision* decision) {
+    const __u16* source = packet->frame + ETH_ALEN;
+    const struct bier_active* now = at(&active, 0);
+    if (!now || (void*)(source + 3) > packet->end)
+        return false;
+    __builtin_memcpy((__u16*)decision->payload.macs.source, source, ETH_ALEN);
+    return may_be_routers_mac(now, source) | arrival->port->segment |
+           arrival->router->watches_streams;
+}
+
 static __always_inline int impose_on_ip(const struct packet* packet, const struct arrival* arrival,
-                                        struct decision* decision) {
+                                        struct path_facts facts, struct decision* decision) {
     struct customer_packet customer;
     if (!read_customer(packet, &customer, decision))
         return FOR_KERNEL;
@@ -144,12 +175,21 @@ static __always_inline int impose_on_ip(const struct packet* packet, const struc
         is_listed(arrival->generation, arrival->port->index, &decision->payload.key.group))
         return customer.is_report ? FOR_KERNEL : AT_BOUNDARY;
     decision->payload.key.service = arrival->port->service;
+    const bool is_routable = (customer.ttl > 1) & customer.has_routable_source;
+    decision->in.screening = ACCEPTED;
+    if (needs_screening(packet, arrival, decision) & !customer.is_report)
+        decision->in.screening = screen(decision, arrival->port->ifindex,
+                                        facts.path | (facts.came_by_veth * SCREEN_BY_VETH) |
+                                            (is_routable * SCREEN_ROUTABLE));
     const __u32 entropy = bier_entropy(&decision->payload.key);
     const bool is_joined = arrival->router->learns_groups && look_up_group(decision);
     const struct bier_flow* flow = match_flow(decision, arrival->router);
     if (!flow && !is_joined)
         return FOR_KERNEL;
-    if (customer.ttl <= 1 || !customer.has_routable_source) {
+    if (decision->in.screening)
+        return has_port_join(decision, decision->in.port_counter) ? FOR_KERNEL
+                                                                  : decision->in.screening;
+    if (!is_routable) {
         const int verdict = customer.is_report
                                 ? KEPT_LOCAL
                                 : judge_unroutable(decision, customer.ttl, flow != NULL);

@@ -98,6 +98,8 @@ static __always_inline int make_ready(struct __sk_buff* skb, __u32 link_length, 
     const __u32 ifindex = arrival->port->ifindex;
     const bool kernel_wants_it = decision->route.imposes && ifindex == skb->ifindex &&
                                  has_port_join(decision, decision->in.port_counter);
+    /* One that goes round is copied for the daemon when it comes back. */
+    decision->in.is_for_daemon &= !(unfinished | (kernel_wants_it & (link_length != 0)));
     if (kernel_wants_it && link_length) {
         copy_to_router(skb, arrival->router, ifindex);
         return TC_ACT_UNSPEC;
@@ -141,7 +143,9 @@ __noinline int tc_decide(struct __sk_buff* skb, __u32 generation, __u32 origin) 
     if (traffic == OTHER_TRAFFIC)
         return inspect_other(skb, link_length, &packet, &arrival);
     struct path_facts facts = {.hidden_tag = skb->vlan_present ? VLAN_TAG_LENGTH : 0,
-                               .from_host = origin != ifindex};
+                               .from_host = origin != ifindex,
+                               .came_by_veth = came_by_veth,
+                               .path = PATH_TC};
     if (traffic == BIER_PACKET)
         facts.found = find_header(skb, PATH_TC, link_length, &packet, &arrival);
     if (facts.found == FOUND_OWN_TRAFFIC)
@@ -229,6 +233,16 @@ static __always_inline bool send_copies(struct __sk_buff* skb, struct decision* 
                                    : send_as_transit(skb, decision);
 }
 
+/* By the router's veth, so that the daemon gets whole packets with their checksums. */
+__noinline int copy_to_daemon(struct __sk_buff* skb, __u32 generation, __u32 ifindex,
+                              __u32 is_ready) {
+    struct arrival arrival;
+    if (reopen_generation(&arrival, generation) && open_port(&arrival, ifindex) &&
+        (is_ready || arrival.port->is_ethernet))
+        copy_to_router(skb, arrival.router, ifindex | BIER_MARK_FOR_DAEMON);
+    return 0;
+}
+
 /* Returns TC_ACT_UNSPEC for all other traffic, so that the port's other filters still run. */
 static __always_inline int receive_in_tc(struct __sk_buff* skb) {
     struct arrival arrival;
@@ -241,6 +255,8 @@ static __always_inline int receive_in_tc(struct __sk_buff* skb) {
             return tc_take_from_xfrm(skb, arrival.generation);
         if (skb->mark == BIER_MARK_PROBE)
             return deliver_probe(skb);
+        if (skb->mark & BIER_MARK_FOR_DAEMON) /* whose socket has had it by now */
+            return TC_ACT_STOLEN;
         if (skb->mark & BIER_MARK_FOR_PORT)
             return fragment_for_port(skb, arrival.generation);
         origin = skb->mark;
@@ -252,7 +268,11 @@ static __always_inline int receive_in_tc(struct __sk_buff* skb) {
     } else if (origin == arrival.router->host_ifindex) {
         return receive_on_host(skb, arrival.generation, arrival.router->has_host_groups);
     }
+    const __u32 ifindex = origin & ~BIER_MARK_FROM_HOST;
+    decision->in.is_for_daemon = false;
     const int action = tc_decide(skb, arrival.generation, origin);
+    if (decision->in.is_for_daemon)
+        copy_to_daemon(skb, arrival.generation, ifindex, action == TO_BE_SENT);
     /* The kernel has had its own copy of what comes by the router's veth. */
     if (action == TC_ACT_UNSPEC && origin != skb->ifindex)
         return TC_ACT_STOLEN;
@@ -260,7 +280,6 @@ static __always_inline int receive_in_tc(struct __sk_buff* skb) {
         return take_probe(skb, arrival.generation);
     if (action != TO_BE_SENT)
         return action;
-    const __u32 ifindex = origin & ~BIER_MARK_FROM_HOST;
     skb->mark = 0;
     trace_in_tc(skb, decision, ifindex);
     if (!send_copies(skb, decision, ifindex))

@@ -6,6 +6,7 @@
 #include "fragments/cut_tc.h"
 #include "fragments/reassemble.h"
 #include "host/kernel_path.h"
+#include "host/lan_probe.h"
 #include "host/receive.h"
 
 enum { SHORTEST_RESIZABLE_FRAME = ETH_HLEN + sizeof(struct iphdr) };
@@ -211,7 +212,11 @@ __noinline int send_as_ingress(struct __sk_buff* skb, struct decision* decision)
 }
 
 __noinline int send_as_transit(struct __sk_buff* skb, struct decision* decision) {
-    if (!decision || (decision->route.control && !hand_to_processes(skb, decision)))
+    if (!decision)
+        return false;
+    if (decision->route.control == CONTROL_OAM && pass_on_lan_probe(skb, decision))
+        return true;
+    if (decision->route.control && !hand_to_processes(skb, decision))
         return false;
     if (decision->route.forwards)
         send_to_core(skb, decision, 0);

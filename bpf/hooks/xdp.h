@@ -222,7 +222,7 @@ static __noinline int xdp_decide(struct xdp_md* context, void* cpumaps) {
         if (action != NOT_FOR_LANE)
             return action;
     }
-    struct path_facts facts = {};
+    struct path_facts facts = {.path = PATH_XDP};
     if (traffic == BIER_PACKET)
         facts.found = find_header(context, PATH_XDP, ETH_HLEN, &packet, &arrival);
     struct decision* decision = this_decision();

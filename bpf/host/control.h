@@ -6,7 +6,7 @@
 
 BIER_MAP(oam_rate, BPF_MAP_TYPE_ARRAY, 1, struct bier_rate);
 
-/* IGMP or MLD to a group of the link, which no ingress would have taken from a host. */
+/* IGMP, MLD or PIM that is not for a routable group, so no ingress took it from a host. */
 static __always_inline bool is_overlay(const void* payload, const void* end,
                                        const struct decision* decision) {
     barrier_var(payload); /* so that the pointer checked is the one read through */
@@ -15,10 +15,13 @@ static __always_inline bool is_overlay(const void* payload, const void* end,
     if (decision->in.outside || (void*)(ipv4 + 1) > end)
         return false;
     if (decision->payload.type == PAYLOAD_IPV4)
-        return ipv4->protocol == IPPROTO_IGMP && bpf_ntohl(ipv4->daddr) >> 8 == 0xe00000;
-    return decision->payload.type == PAYLOAD_IPV6 && (void*)(ipv6 + 1) <= end &&
-           ipv6->next_header == IPPROTO_ICMPV6 && ipv6->destination.octet[0] == 0xff &&
-           ipv6->destination.octet[1] == 2;
+        return ipv4->protocol == IPPROTO_PIM ||
+               (ipv4->protocol == IPPROTO_IGMP && bpf_ntohl(ipv4->daddr) >> 8 == 0xe00000);
+    if (decision->payload.type != PAYLOAD_IPV6 || (void*)(ipv6 + 1) > end)
+        return false;
+    return ipv6->next_header == IPPROTO_PIM ||
+           (ipv6->next_header == IPPROTO_ICMPV6 && ipv6->destination.octet[0] == 0xff &&
+            ipv6->destination.octet[1] == 2);
 }
 
 /* A reply has no BFIR-id, and is not held to the responder's rate. */

@@ -47,6 +47,15 @@ struct arrival {
 
 enum via { PATH_XDP, PATH_TC };
 
+/* What a path found out with its own helpers. */
+struct path_facts {
+    int found;         /* what find_header() gives, for a BIER packet */
+    __u32 hidden_tag;  /* the length of a VLAN tag that is not in the frame's bytes */
+    bool from_host;    /* a program of this machine sent it, whichever port it comes by */
+    bool came_by_veth; /* so it has passed tc before, or this machine sent it */
+    __u8 path;         /* an enum via */
+};
+
 static __always_inline long load(void* context, enum via path, __u32 offset, void* to, __u32 size) {
     return path == PATH_XDP ? bpf_xdp_load_bytes(context, offset, to, size)
                             : bpf_skb_load_bytes(context, offset, to, size);

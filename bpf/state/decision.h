@@ -26,13 +26,15 @@ struct reception {
     __u32 length; /* without the link's header */
     __u32 port_multiplier;
     struct bier_switches switches;
+    int screening; /* at an ingress, what screen() gave */
     __u16 port;
     __u16 port_counter;
     __u16 segment;
     __u16 service;
-    __u16 outside;     /* as in struct bier_source */
-    bool from_host;    /* at an ingress: a program of this machine sent it */
-    bool has_checksum; /* a BIER packet's outer header has one that covers it all */
+    __u16 outside;      /* as in struct bier_source */
+    bool from_host;     /* at an ingress: a program of this machine sent it */
+    bool has_checksum;  /* a BIER packet's outer header has one that covers it all */
+    bool is_for_daemon; /* too, as one of a stream's first packets or for a PIM Register */
 };
 
 enum payload_type {

@@ -1,6 +1,7 @@
 /* The maps. docs/architecture.md describes each. */
 #pragma once
 
+#include "bier/lan.h"
 #include "bier/lane.h"
 #include "bier/liveness.h"
 #include "state/decision.h"
@@ -101,6 +102,10 @@ BIER_MAP_OF_MAPS(traffic_held, 1, BPF_MAP_TYPE_HASH, 1, BPF_F_NO_PREALLOC, struc
 /* The loader changes these two entry by entry, as this machine's sockets come and go. */
 BIER_SPARSE_MAP(port_joins, BIER_MAX_LOCAL_JOINS, struct bier_port_join, __u32);
 BIER_SPARSE_MAP(host_joins, BIER_MAX_LOCAL_JOINS, struct bier_address, struct bier_host_join);
+
+/* The daemon changes these two entry by entry, and the programs note in them what they see. */
+BIER_SPARSE_MAP(router_macs, BIER_MAX_ROUTER_MACS, struct bier_router_mac, __u32);
+BIER_SPARSE_MAP(stream_states, BIER_MAX_STREAMS, struct bier_flow_key, struct bier_stream_state);
 
 /* Copies of the entries above that fit. See lookup.h. */
 BIER_MAP(hot_bifts, BPF_MAP_TYPE_ARRAY, (BIER_GENERATIONS * BIER_HOT_BIFTS), struct bier_hot_bift);

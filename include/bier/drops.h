@@ -60,7 +60,8 @@
     X(DEEP_LABEL_STACK, "deep-label-stack")         \
     X(BAD_NIBBLE, "bad-nibble")                     \
     X(BAD_UDP_LENGTH, "bad-udp-length")             \
-    X(BAD_UDP_CHECKSUM, "bad-udp-checksum")
+    X(BAD_UDP_CHECKSUM, "bad-udp-checksum")         \
+    X(WRONG_INTERFACE, "wrong-interface")
 
 /* Things worth counting that lose no packet. */
 #define BIER_EVENTS(X)                            \
@@ -93,7 +94,8 @@
     X(TC_FOR_CPU, "to-tc-cpu")                    \
     X(SPREAD, "spread")                           \
     X(PROBE_ANSWERED, "probe-answered")           \
-    X(PROBE_REFUSED, "probe-refused")
+    X(PROBE_REFUSED, "probe-refused")             \
+    X(STREAM_UNWATCHED, "stream-unwatched")
 
 #define BIER_DROP_ENUMERATOR(id, name) BIER_DROP_##id,
 #define BIER_EVENT_ENUMERATOR(id, name) BIER_EVENT_##id,

@@ -62,6 +62,7 @@ enum {
     BIER_MAX_LOCAL_JOINS = 16384, /* in each of `port_joins` and `host_joins` */
     BIER_MAX_JOINED_LINKS = 16,   /* on which this machine's programs have joined one host group */
     BIER_RECENT_STREAMS = 256,
+    BIER_MAC_FILTER_BITS = 12,
 
     BIER_MAX_PAYLOAD = 15000, /* in one piece, as BPF grows no packet beyond some 16 KiB */
     /* The longest payload that crosses in outer fragments: the largest jumbo frame in use. */
@@ -78,9 +79,10 @@ enum {
  * Values of skb->mark. On bierctl-in, the mark is otherwise the ifindex of the packet's port.
  * BIER_MARK_DELIVERED keeps clear of the bits that Kubernetes, Calico and Tailscale test.
  */
-#define BIER_MARK_DELIVERED 0xb1U       /* for this machine's stack, and not to be routed again */
-#define BIER_MARK_FROM_HOST 0x80000000U /* beside an ifindex: a program of this machine sent it */
-#define BIER_MARK_FOR_PORT 0x40000000U  /* beside an ifindex: it is to leave there, in fragments */
+#define BIER_MARK_DELIVERED 0xb1U        /* for this machine's stack, and not to be routed again */
+#define BIER_MARK_FROM_HOST 0x80000000U  /* beside an ifindex: a program of this machine sent it */
+#define BIER_MARK_FOR_PORT 0x40000000U   /* beside an ifindex: it is to leave there, in fragments */
+#define BIER_MARK_FOR_DAEMON 0x20000000U /* beside an ifindex: a copy of what arrived there */
 #define BIER_MARK_PROBE BIER_MARK_FROM_HOST /* alone: `doctor` sent it; see struct bier_probe */
 
 /* The bits of `has_failed_port`. Either has packets look at their backups. */
@@ -110,6 +112,8 @@ struct bier_active {
     __u8 has_tcx;        /* the kernel, so the ports' programs may be attached that way */
     __u8 has_host_joins; /* the map of that name is not empty */
     __u8 is_leaving;     /* so it answers no liveness probe, and the others go round it */
+    /* A bit for each entry of `router_macs`, so that a host's packet seldom needs that lookup. */
+    __u8 router_mac_filter[(1 << BIER_MAC_FILTER_BITS) / 8];
 };
 
 struct bier_router {
@@ -155,7 +159,8 @@ struct bier_router {
     __u8 has_udp_ipv6;
     __u8 has_mpls;
     BIER_OCTET_OF(bier_zero_checksum) zero_checksum;
-    __u64 digest; /* of the domain file */
+    __u64 digest;         /* of the domain file */
+    __u8 watches_streams; /* those of the global table, for PIM */
 };
 
 /* Keyed by each address of this machine. */
@@ -258,6 +263,7 @@ struct bier_port {
     __u16 mtu;
     __u8 spreads;      /* its BIER packets over the router's CPUs, by their entropy */
     __u8 leads_to_vpp; /* so a packet may come in BIER_DIALECT_VPP */
+    __u16 lan;         /* a hash of its service, if other routers may share its LAN; or 0 */
 } __attribute__((aligned(32)));
 
 /* An interface on which this machine's programs may send to host groups. Keyed by ifindex. */
@@ -346,6 +352,7 @@ struct bier_output {
 struct bier_segment {
     __u8 forwards[BIER_TAGS / 8]; /* a bit for each tag for which this router is the forwarder */
     __u8 by_group;                /* or else a frame's tag is its VLAN id */
+    __u8 sends[BIER_TAGS / 8];    /* on a shared LAN, the tags that it takes into the domain */
 };
 
 /* A router on one of this router's segments. */

@@ -101,6 +101,10 @@ Hash hash_protocols(const Domain& domain) {
         hash.add(Hash(own->query_interval, own->last_member_ms, own->refresh_interval,
                       own->joins_upstream, own->max_groups, own->max_sources, own->max_report_rate,
                       in_any_order(without(own->ssm_groups, {}))));
+    if (const auto& pim = domain.pim)
+        hash.add(Hash(pim->hello_interval, pim->join_interval, pim->dr_priority,
+                      in_any_order(pim->rendezvous_points,
+                                   [](const auto& one) { return Hash(one.first, one.second); })));
     return hash;
 }
 
@@ -130,6 +134,8 @@ Hash hash_router(const Domain& domain, const Router& router) {
     return Hash(router.name, router.source, router.dialect, identities, services)
         .unless(true, "relay", router.relays)
         .unless(std::string(), "zone", router.zone)
+        .unless(in_any_order(Prefixes{}).value(), "pim-sources",
+                in_any_order(without(router.pim_sources, {})).value())
         .add(domain.igp.protocol == Protocol::none ? segments : Hash());
 }
 

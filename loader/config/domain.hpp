@@ -4,11 +4,13 @@
 
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
 #include "base/prefixes.hpp"
 #include "config/listener_settings.hpp"
+#include "config/pim_settings.hpp"
 #include "config/signalling.hpp"
 #include "encapsulations/encapsulation.hpp"
 
@@ -87,6 +89,9 @@ struct Router : Identity {
     std::map<std::string, EsiSetting> segments;       // by access interface
     std::map<std::string, Prefixes> group_boundaries; // by access or host interface
     std::map<std::string, QuerierVersions> queriers;  // by access interface
+    std::set<std::string> single_homed; // the access interfaces that the file puts on no segment
+    std::set<std::string> pim;          // those on which it speaks PIM
+    Prefixes pim_sources;               // which the others join at this router by PIM over BIER
     IsisLeaf leaf;
     // Those on which its daemon speaks the IGP in place of FRR, each with its metric.
     std::map<std::string, std::uint32_t> igp_interfaces;
@@ -223,6 +228,7 @@ struct Domain {
     Settings settings;
     IgpSettings igp;
     std::optional<ListenerSettings> auto_membership;
+    std::optional<PimSettings> pim; // if the file has them, or any router speaks it
     Oam oam;
     std::vector<SubDomain> sub_domains{SubDomain{}};
     std::vector<Service> services; // by name

@@ -15,24 +15,39 @@ namespace {
 constexpr std::size_t max_file_bytes = max_file_mib << 20;
 
 DomainFile read_domain(const Reader& reader, const Node& root) {
-    const Mapping keys = reader.mapping({"the file", &root}, {"version",        "routers",
-                                                              "links",          "flows",
-                                                              "sub-domains",    "services",
-                                                              "option-type",    "ttl",
-                                                              "hop-limit",      "mtu",
-                                                              "icmp",           "trusted-sources",
-                                                              "end-bier-block", "outside-sources",
-                                                              "membership",     "fast-reroute",
-                                                              "multihoming",    "igp",
-                                                              "listeners",      "oam",
-                                                              "host-groups",    "local-groups",
-                                                              "oversize",       "defaults",
-                                                              "liveness",       "relay"});
+    const Mapping keys = reader.mapping({"the file", &root}, {"version",
+                                                              "routers",
+                                                              "links",
+                                                              "flows",
+                                                              "sub-domains",
+                                                              "services",
+                                                              "option-type",
+                                                              "ttl",
+                                                              "hop-limit",
+                                                              "mtu",
+                                                              "icmp",
+                                                              "trusted-sources",
+                                                              "end-bier-block",
+                                                              "outside-sources",
+                                                              "membership",
+                                                              "fast-reroute",
+                                                              "multihoming",
+                                                              "igp",
+                                                              "listeners",
+                                                              "oam",
+                                                              "host-groups",
+                                                              "local-groups",
+                                                              "oversize",
+                                                              "defaults",
+                                                              "liveness",
+                                                              "relay",
+                                                              "pim"});
     std::ignore = reader.one_of(keys.required("version"), {"1"});
 
     Domain domain;
     domain.settings = read_settings(reader, keys);
     domain.auto_membership = read_listener_settings(reader, keys);
+    domain.pim = read_pim(reader, keys.optional("pim"), domain);
     domain.oam = read_oam(reader, keys.optional("oam"));
     domain.igp = read_igp(reader, keys.optional("igp"));
     const std::vector<Field> sub_domains =

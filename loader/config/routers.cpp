@@ -35,9 +35,11 @@ public:
         const std::string label = "router " + quote(name_);
         const Mapping keys = reader_.mapping(
             {label, entry.value},
-            {"bfr-id", "end-bier", "bfr-prefix", "dialect", "source", "core", "access",
-             "host-interface", "static-bfr-ids", "sub-domains", "services", "segments", "isis",
-             "group-boundaries", "cpus", "igp-interfaces", "zone", "relay", "queriers"});
+            {"bfr-id",         "end-bier", "bfr-prefix",     "dialect",          "source",
+             "core",           "access",   "host-interface", "static-bfr-ids",   "sub-domains",
+             "services",       "segments", "isis",           "group-boundaries", "cpus",
+             "igp-interfaces", "zone",     "relay",          "queriers",         "pim",
+             "pim-sources"});
         Router router;
         RouterFields fields;
         fields.name = entry.key->position;
@@ -49,7 +51,8 @@ public:
         read_ports(keys, router);
         read_attachments(keys.optional("services"), router, fields);
         fields.segments = keys.optional("segments");
-        router.segments = read_segments(reader_, fields.segments, router);
+        read_segments(reader_, fields.segments, router);
+        read_router_pim(reader_, keys, domain_, router);
         router.group_boundaries =
             read_group_boundaries(reader_, keys.optional("group-boundaries"), router, domain_);
         router.queriers = read_queriers(reader_, keys.optional("queriers"), router);
@@ -305,6 +308,8 @@ RouterNames read_routers(const Reader& reader, const Field& field, const Field& 
         check_name(reader, {"router name", entry.key});
         auto [router, fields] = router_reader.read(entry);
         names.add(entry.key->text, std::move(fields));
+        if (!domain.pim && !router.pim.empty())
+            domain.pim.emplace();
         domain.routers.push_back(std::move(router));
     }
     if (field && field.node->kind != Node::Kind::scalar && field.node->children.empty())

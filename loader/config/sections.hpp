@@ -48,14 +48,16 @@ Prefixes read_group_prefixes(const Reader& reader, const Field& field);
 Multihoming read_multihoming(const Reader& reader, const Field& field);
 IgpSettings read_igp(const Reader& reader, const Field& field);
 std::optional<ListenerSettings> read_listener_settings(const Reader& reader, const Mapping& keys);
+std::optional<PimSettings> read_pim(const Reader& reader, const Field& field, const Domain& domain);
 Oam read_oam(const Reader& reader, const Field& field);
 Settings read_settings(const Reader& reader, const Mapping& keys);
 // Returns where each one's BIFT-ids come from.
 std::vector<Field> read_sub_domains(const Reader& reader, const Field& field, Domain& domain);
 void read_services(const Reader& reader, const Field& field, Domain& domain);
 // These, once the router has its interfaces.
-std::map<std::string, EsiSetting> read_segments(const Reader& reader, const Field& field,
-                                                const Router& router);
+void read_segments(const Reader& reader, const Field& field, Router& router);
+void read_router_pim(const Reader& reader, const Mapping& keys, const Domain& domain,
+                     Router& router);
 std::map<std::string, Prefixes> read_group_boundaries(const Reader& reader, const Field& field,
                                                       const Router& router, const Domain& domain);
 std::map<std::string, QuerierVersions> read_queriers(const Reader& reader, const Field& field,

@@ -123,10 +123,9 @@ std::map<std::string, std::uint32_t> read_igp_interfaces(const Reader& reader, c
     return metrics;
 }
 
-std::map<std::string, EsiSetting> read_segments(const Reader& reader, const Field& field,
-                                                const Router& router) {
+void read_segments(const Reader& reader, const Field& field, Router& router) {
     const std::vector<std::string> access = router.all_access();
-    std::map<std::string, EsiSetting> segments;
+    std::map<std::string, EsiSetting>& segments = router.segments;
     for (const auto& [key, value] : reader.entries(field)) {
         const Field place{"a segment", value};
         const auto text = reader.text(place);
@@ -148,8 +147,9 @@ std::map<std::string, EsiSetting> read_segments(const Reader& reader, const Fiel
             reader.report(place, "MAX-ESI is reserved");
         else if (esi && !esi->is_single_homed())
             segments[std::string(key->text)].esi = esi;
+        else
+            router.single_homed.emplace(key->text);
     }
-    return segments;
 }
 
 void check_segments(const Reader& reader, const RouterNames& names, const Domain& domain) {

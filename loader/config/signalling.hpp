@@ -9,8 +9,9 @@
 
 namespace bier {
 
-enum class EsiOrigin : std::uint8_t { file, lacp, lldp };
-inline constexpr std::array<std::string_view, 3> esi_origin_names{"file", "lacp", "lldp"};
+// A segment of the last kind is a LAN that routers have found they share. It has no ESI.
+enum class EsiOrigin : std::uint8_t { file, lacp, lldp, lan };
+inline constexpr std::array<std::string_view, 4> esi_origin_names{"file", "lacp", "lldp", "lan"};
 
 struct EsiSetting {
     EsiOrigin origin = EsiOrigin::file;

@@ -34,18 +34,19 @@ std::string state_of(const routing::Reachability& neighbor,
     return fmt::format("is reached through {}", fmt::join(hops, ", "));
 }
 
-std::string state_of(const routing::Segment& segment, const routing::Plan& plan) {
-    if (!segment.esi)
+std::string state_of(const routing::Segment& segment, const routing::Plan& plan,
+                     const std::vector<routing::Port>& ports) {
+    if (!segment.esi && !segment.is_lan())
         return fmt::format("the segment on {} waits for {}", quote(segment.port),
                            esi_origin_names.at(number(segment.origin)));
     std::vector<std::string> names;
     for (const routing::Member& member : segment.members)
         if (member.is_eligible)
             names.push_back(quote(member.name));
-    return fmt::format(
-        "segment {} on {} is {}, with [{}] eligible and {} tags won here", segment.esi->text(),
-        quote(segment.port), segment.is_open ? "open" : "closed", list_text(names),
-        forwarded_by(plan.election_address(), segment, plan.settings.multihoming.election).count());
+    return fmt::format("{} on {} is {}, with [{}] eligible and {} tags won here",
+                       segment.esi ? "segment " + segment.esi->text() : "the shared LAN",
+                       quote(segment.port), segment.is_open ? "open" : "closed", list_text(names),
+                       delivered_by(plan, segment, ports).count());
 }
 
 } // namespace
@@ -68,7 +69,14 @@ void ChangeLog::note(const routing::Plan& plan, const routing::Facts& facts) {
                  fmt::format("neighbour {} {}", quote(neighbor.name),
                              state_of(facts.neighbors[i], facts.ports)));
     for (const routing::Segment& segment : facts.segments)
-        tell(runtime::Priority::info, "segment " + segment.port, state_of(segment, plan));
+        if (!segment.is_lan() || segment.members.size() > 1)
+            tell(runtime::Priority::info, "segment " + segment.port,
+                 state_of(segment, plan, facts.ports));
+    for (const routing::Port& port : facts.ports)
+        if (const std::string key = "segment " + port.name;
+            states_.contains(key) && !states.contains(key))
+            log(runtime::Priority::info, "no other router is on the LAN of {} any more",
+                quote(port.name));
     for (const std::string& warning : router::warnings_for(plan, facts))
         tell(runtime::Priority::warning, warning, warning);
     states_ = std::move(states);

@@ -77,6 +77,8 @@ private:
             return {igp_status(statistics_)};
         if (request.command == "queriers")
             return {queriers_status(statistics_)};
+        if (request.command == "pim")
+            return {pim_status(statistics_)};
         if (request.command != "down")
             fail("the daemon has no command {}", quote(request.command));
         // Even if the rest fails, nothing is put back. The next `down` carries on.

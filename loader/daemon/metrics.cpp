@@ -118,10 +118,8 @@ void add_segments(const router::State& state, Families& families) {
         const Labels name{{"interface", segment.port}};
         families.add("segment_members", "Routers that stand for election on a port's segment.",
                      name, eligible_in(segment).size());
-        families.add(
-            "segment_tags", "Tags, of 4096, that this router wins on a port's segment.", name,
-            forwarded_by(outline.election_address(), segment, outline.settings.multihoming.election)
-                .count());
+        families.add("segment_tags", "Tags, of 4096, that this router wins on a port's segment.",
+                     name, delivered_by(outline, segment, state.manifest.ports).count());
     }
 }
 
@@ -163,6 +161,29 @@ void add_listeners(const runtime::ListenerStatus& status, Families& families) {
         families.add("listener_refused_total", "", over("sources"), port.refused_sources);
         families.add("listener_refused_total", "", over("reports"), port.refused_reports);
         families.add("listener_refused_total", "", over("any-source"), port.refused_any_source);
+    }
+}
+
+void add_pim(const runtime::PimStatus& status, Families& families) {
+    if (!status.is_in_use)
+        return;
+    families.add("pim_streams", "Streams that PIM watches on the access ports.", {},
+                 status.streams);
+    families.add("pim_registers_total", "Registers sent to an RP.", {}, status.registers);
+    families.add("pim_malformed_total", "PIM messages that were malformed.", {}, status.malformed);
+    const auto add_refused = [&](const std::string& port, const auto& counts) {
+        for (const auto& [reason, count] : counts)
+            families.add("pim_refused_total", "What PIM has ignored.",
+                         {{"interface", port}, {"reason", reason}}, count);
+    };
+    add_refused("", status.refused);
+    for (const auto& [name, port] : status.ports) {
+        const Labels labels{{"interface", name}};
+        families.add("pim_neighbors", "PIM routers on a port.", labels,
+                     port.links[0].neighbors.size() + port.links[1].neighbors.size());
+        families.add("pim_groups", "Groups that a port's PIM routers have joined.", labels,
+                     port.groups);
+        add_refused(name, port.refused);
     }
 }
 
@@ -229,7 +250,13 @@ std::string metrics_page(const runtime::Statistics& statistics, std::size_t most
         statistics.control_losses);
     add("refused_mtu_probes_total", "MTU probes from outside the domain.",
         statistics.refused_mtu_probes);
-    add_listeners(statistics.listener_status(), families);
+    add("refused_lan_messages_total", "Messages about shared LANs that were forged or late.",
+        statistics.refused_lan_messages);
+    add("router_macs_unwritten", "Routers' MAC addresses that the table has no room for.",
+        statistics.unwritten_macs);
+    const runtime::ListenerStatus listeners = statistics.listener_status();
+    add_listeners(listeners, families);
+    add_pim(listeners.pim, families);
     if (statistics.protocol != Protocol::none) {
         add("igp_up", "Whether the IGP's database is current.", statistics.igp_is_up);
         add("igp_entries", "LSPs, or BIER LSAs, in the database.", statistics.igp_entries);

@@ -9,6 +9,24 @@ namespace bier::daemon {
 namespace gmp = protocols::gmp;
 using Json = nlohmann::ordered_json;
 
+namespace {
+
+Json link_json(const runtime::PimLinkStatus& link) {
+    if (link.address == Address{})
+        return {};
+    Json neighbors = Json::array();
+    for (const auto& [address, priority, is_of_domain, groups] : link.neighbors)
+        neighbors.push_back({{"address", address.text()},
+                             {"dr-priority", priority ? Json(*priority) : Json()},
+                             {"is-of-domain", is_of_domain},
+                             {"joined-groups", groups}});
+    return {{"address", link.address.text()},
+            {"designated-router", link.designated_router.text()},
+            {"neighbors", neighbors}};
+}
+
+} // namespace
+
 std::string igp_status(const runtime::Statistics& statistics) {
     const Protocol protocol = statistics.protocol;
     if (protocol == Protocol::none)
@@ -53,6 +71,31 @@ std::string queriers_status(const runtime::Statistics& statistics) {
                         {"limits-hit", hits}});
     }
     return Json{{"queriers", list}, {"unwritten-groups", status.unwritten}}.dump();
+}
+
+std::string pim_status(const runtime::Statistics& statistics) {
+    runtime::PimStatus status = statistics.listener_status().pim;
+    Json ports = Json::array();
+    for (const auto& [name, port] : status.ports) {
+        ports.push_back({{"interface", name},
+                         {"ipv4", link_json(port.links.at(number(gmp::Family::ipv4)))},
+                         {"ipv6", link_json(port.links.at(number(gmp::Family::ipv6)))},
+                         {"groups", port.groups},
+                         {"sources", port.sources},
+                         {"asserts", port.asserts},
+                         {"refused", port.refused}});
+        std::ranges::copy(port.problems, std::back_inserter(status.problems));
+    }
+    Json rps = Json::array();
+    for (const auto& [rp, border] : status.borders)
+        rps.push_back({{"address", rp.text()}, {"bfr-id", border ? Json(*border) : Json()}});
+    status.refused["unsent"] = statistics.unsent_registers;
+    return Json{{"in-use", status.is_in_use},        {"interfaces", ports},
+                {"rendezvous-points", rps},          {"streams", status.streams},
+                {"registering", status.registering}, {"registers", status.registers},
+                {"malformed", status.malformed},     {"refused", status.refused},
+                {"problems", status.problems},       {"warnings", status.advice}}
+        .dump();
 }
 
 } // namespace bier::daemon

@@ -9,5 +9,6 @@ namespace bier::daemon {
 
 std::string igp_status(const runtime::Statistics& statistics);
 std::string queriers_status(const runtime::Statistics& statistics);
+std::string pim_status(const runtime::Statistics& statistics);
 
 } // namespace bier::daemon

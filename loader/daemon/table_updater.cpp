@@ -1,5 +1,7 @@
 #include "daemon/table_updater.hpp"
 
+#include <thread>
+
 #include <malloc.h>
 
 #include "base/clock.hpp"
@@ -30,7 +32,8 @@ TableUpdater::TableUpdater(runtime::Loop& loop, runtime::Statistics& statistics,
                            std::chrono::microseconds carrier_poll)
     : loop_(loop), statistics_(statistics), carrier_poll_(carrier_poll),
       protocols_(loop, statistics, [this] { mark_outdated({}, burst); }),
-      endpoint_(loop, statistics, [this] { follow_sockets(); }),
+      endpoint_(
+          loop, statistics, [this] { follow_sockets(); }, [this] { mark_outdated({}, 0ms); }),
       on_notice_(loop, notifications_.fd(), [this] { take_notices(); }),
       update_timer_(loop, [this] { try_update(); }), review_timer_(loop, [this] { review(); }),
       settling_timer_(loop, [this] { mark_outdated({}, 0ms); }),
@@ -47,6 +50,7 @@ void TableUpdater::resume(const Configuration& configuration) {
     }
     if (running) {
         protocols_.resume(configuration.domain, configuration.node, running->manifest.segments);
+        endpoint_.lans().resume(running->manifest);
         hearing_ = hearing_in(running->manifest.outline, running->manifest.reachability);
     }
     mtus_ = std::make_unique<MtuWatch>(
@@ -74,10 +78,26 @@ std::vector<std::string> TableUpdater::configure(Configuration configuration) {
         exchange();
         throw;
     }
+    await_lans();
     review_timer_.set(first_review);
     std::ranges::copy(router::warnings_for(plan_, installer_.facts()),
                       std::back_inserter(warnings));
     return warnings;
+}
+
+// A new port listens for other routers before it forwards, and the caller waits for that.
+void TableUpdater::await_lans() {
+    const auto is_closed = [](const routing::Segment& one) { return one.is_lan() && !one.is_open; };
+    if (std::ranges::none_of(installer_.facts().segments, is_closed))
+        return;
+    for (unsigned round = 1; endpoint_.lans().is_joining(); round++) {
+        std::this_thread::sleep_for(2ms);
+        take_notices();
+        if (round % 25 == 0) // for next hops that have answered meanwhile
+            try_update();
+        endpoint_.receive();
+    }
+    try_update();
 }
 
 void TableUpdater::start_watching() {
@@ -146,6 +166,7 @@ void TableUpdater::take(const net::LinkNotice& notice) {
 }
 
 void TableUpdater::take(const net::RouteNotice& notice) {
+    endpoint_.follow_routes();
     if (notice_filter_.is_news(notice))
         mark_outdated({.routes = true}, burst);
 }
@@ -170,6 +191,7 @@ void TableUpdater::take(net::HostSetupNotice /*unused*/) {
 
 void TableUpdater::take(net::Overrun /*unused*/) {
     statistics_.overruns++;
+    endpoint_.follow_routes();
     log(runtime::Priority::warning, "netlink overran; reading links, routes and neighbours afresh");
     if (has_started())
         notice_filter_.watch_links(configuration_.domain, configuration_.node);
@@ -282,7 +304,9 @@ std::vector<std::string> TableUpdater::update(bool is_asked_for) {
     replan();
     router::Installer::InstallRequest request{is_asked_for, outdated_.plan, outdated_.ports,
                                               outdated_.routes, settling_timer_.is_set()};
-    request.segments = protocols_.segments(domain(), configuration_.node, withdrawn_);
+    std::vector<routing::Segment>& segments =
+        request.segments.emplace(protocols_.segments(domain(), configuration_.node, withdrawn_));
+    endpoint_.lans().add_segments(domain(), configuration_.node, plan_, outdated_.plan, segments);
     request.mtus = mtus_->learned();
     if (plan_.settings.liveness.probes)
         request.hearing = hearing_;

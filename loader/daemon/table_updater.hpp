@@ -45,6 +45,7 @@ private:
         return learned_ ? *learned_ : configuration_.domain;
     }
     [[nodiscard]] bool has_started() const { return carriers_.has_value(); }
+    void await_lans();
     void start_watching();
     void log_icmp_errors();
     void follow_sockets();

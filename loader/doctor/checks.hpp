@@ -45,6 +45,8 @@ void check_mtus(const routing::Plan& plan, const std::vector<routing::Port>& por
                 const std::vector<routing::Reachability>& neighbors,
                 const std::optional<router::State>& state, Findings& findings);
 
+void check_lans(const router::State& state, Findings& findings);
+
 void check_group_routes(const routing::Plan& plan, const kernel::Datapath& datapath,
                         const std::string& apply, Findings& findings);
 

@@ -64,6 +64,8 @@ public:
             check_liveness(plan_, outline, answers, *state, findings_);
         answers.merge(call_distant(domain, plan_, ports_));
         check_files(plan_, answers, state, findings_);
+        if (state)
+            check_lans(*state, findings_);
         check_mtus(plan_, ports_, neighbors, state, findings_);
         return std::move(findings_);
     }

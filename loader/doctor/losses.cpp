@@ -29,6 +29,7 @@ constexpr std::array drop_causes{
     DropCause{"group-boundary", ""},
     DropCause{"split-horizon", ""},
     DropCause{"not-forwarder", ""},
+    DropCause{"wrong-interface", ""},
     DropCause{"own-icmp-error", ""},
     DropCause{"icmp-rate-limit", ""},
     DropCause{"oam-refused", ""},

@@ -18,6 +18,8 @@ void Endpoint::follow(const Domain& domain, const routing::Plan& plan,
     } else if (has_published) {
         port_->follow(plan, plan.bifts);
     }
+    // First, so that the others know this router's MAC addresses before they send it a stream.
+    lans_.follow(plan, installer);
     if (!plan.auto_membership) {
         listeners_.reset();
         const std::scoped_lock lock(statistics_.mutex);
@@ -25,10 +27,9 @@ void Endpoint::follow(const Domain& domain, const routing::Plan& plan,
         return;
     }
     if (auto table = listeners_ ? std::nullopt : kernel::GroupTable::of(installer.datapath()))
-        listeners_.emplace(loop_, statistics_, port_, std::move(*table), on_report_);
+        listeners_.emplace(loop_, statistics_, port_, lans_, std::move(*table), on_report_);
     if (listeners_)
-        listeners_->follow(*plan.auto_membership, plan, installer.facts(), installer.slots(),
-                           installer.local_joins());
+        listeners_->follow(*plan.auto_membership, plan, installer);
 }
 
 void Endpoint::follow_sockets() {
@@ -39,19 +40,42 @@ void Endpoint::follow_sockets() {
 void Endpoint::leave() {
     if (listeners_)
         listeners_->leave();
+    lans_.leave();
+}
+
+void Endpoint::follow_routes() {
+    if (listeners_)
+        listeners_->follow_routes();
+}
+
+void Endpoint::hear(const ControlPort::Arrival& arrival) {
+    namespace routers = protocols::routers;
+    if (arrival.header.proto != encapsulations::Proto::oam) {
+        if (listeners_)
+            listeners_->hear_router(arrival);
+        return;
+    }
+    if (!routers::is_message(arrival.payload))
+        return responder_.respond(arrival, installer_->datapath(), *port_);
+    const auto message = routers::decode(arrival.payload);
+    if (!message)
+        statistics_.malformed++;
+    else if (std::holds_alternative<routers::Ports>(message->body) ||
+             std::holds_alternative<routers::Claim>(message->body))
+        lans_.hear_router(arrival.service, *message);
+    else if (listeners_)
+        listeners_->hear_daemon(arrival.service, *message);
 }
 
 void Endpoint::receive() {
     try {
         for (const ControlPort::Arrival& arrival : port_->receive())
-            if (arrival.header.proto == encapsulations::Proto::oam)
-                responder_.respond(arrival, installer_->datapath(), *port_);
-            else if (listeners_)
-                listeners_->hear_router(arrival);
+            hear(arrival);
     } catch (const Error& error) {
         log(runtime::Priority::warning, "an echo request goes unanswered: {}", error.what());
     }
     statistics_.control_losses += port_->take_losses();
+    lans_.advance();
     if (listeners_)
         listeners_->advance();
 }

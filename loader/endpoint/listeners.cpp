@@ -19,6 +19,14 @@ Address link_local_for(const Mac& mac) {
              f}};
 }
 
+// Of type 3 (RFC 7432 section 5), for a port on a shared LAN.
+Esi esi_of(const Mac& mac, IfIndex ifindex) {
+    Esi esi;
+    std::ranges::copy(protocols::Writer().u8(3).put(mac.octets).number(number(ifindex), 3).take(),
+                      esi.octets.begin());
+    return esi;
+}
+
 joins::PortFacts facts_of(const routing::Port& port, const routing::Facts& facts,
                           const routing::Plan& plan, SubDomainId sub_domain,
                           const std::multimap<Address, IfIndex>& addresses) {
@@ -32,14 +40,39 @@ joins::PortFacts facts_of(const routing::Port& port, const routing::Facts& facts
         if (ifindex == port.ifindex && !address.is_multicast() &&
             (address.is_ipv4() || !address.is_routable()))
             result.addresses.at(number(protocols::gmp::family_of(address))) = address;
+    result.mac = port.mac;
+    result.speaks_pim = plan.pim.ports.contains(port.name);
+    for (const auto& [address, ifindex] : addresses)
+        if (ifindex == port.ifindex && !address.is_multicast())
+            result.all_addresses.push_back(address);
     const auto segment = std::ranges::find(facts.segments, port.name, &routing::Segment::port);
     if (segment == facts.segments.end())
         return result;
-    result.esi = segment->esi;
-    for (const routing::Member& member : segment->members)
-        if (member.address != plan.election_address() && member.bfr_ids.contains(sub_domain))
+    result.esi = segment->is_lan() ? esi_of(port.mac, port.ifindex) : segment->esi;
+    for (const routing::Member& member : segment->members) {
+        const auto& lan = member.lan;
+        if (lan && esi_of(lan->mac, lan->ifindex) != result.esi)
+            result.member_ports.emplace_back(lan->mac, esi_of(lan->mac, lan->ifindex));
+        if (member.address != plan.election_address() && member.bfr_ids.contains(sub_domain) &&
+            (!lan || lan->has_told))
             result.members.push_back(member.bfr_ids.at(sub_domain));
+    }
     return result;
+}
+
+std::set<BfrId> unreachable_in(const routing::Plan& plan, const routing::Facts& facts,
+                               const routing::LocalSubDomain& local) {
+    std::set<BfrId> ids;
+    if (!plan.pim.settings && plan.pim.peers.empty())
+        return ids;
+    std::set<std::string> names(plan.withdrawn.begin(), plan.withdrawn.end());
+    for (std::size_t i = 0; i < plan.neighbors.size(); i++)
+        if (facts.neighbors.at(i).is_silent())
+            names.insert(plan.neighbors[i].name);
+    for (const auto& [id, name] : local.bfers)
+        if (names.contains(name))
+            ids.insert(id);
+    return ids;
 }
 
 void add_flows_of(const std::string& service, const routing::Plan& plan,
@@ -60,9 +93,9 @@ Listeners::PortSocket::PortSocket(Listeners& owner, const routing::Port& port,
                 [this, &owner, name = port.name] { owner.hear_hosts(name, *this); }) {}
 
 Listeners::Listeners(runtime::Loop& loop, runtime::Statistics& statistics,
-                     const std::unique_ptr<ControlPort>& port, kernel::GroupTable table,
-                     std::function<void()> on_report)
-    : loop_(loop), statistics_(statistics), port_(port), table_(std::move(table)),
+                     const std::unique_ptr<ControlPort>& port, const SharedLans& lans,
+                     kernel::GroupTable table, std::function<void()> on_report)
+    : loop_(loop), statistics_(statistics), port_(port), lans_(lans), table_(std::move(table)),
       on_report_(std::move(on_report)), inherited_(table_.read()),
       timer_(loop, [this] { advance(); }) {
     table_.count_all(inherited_);
@@ -76,8 +109,9 @@ joins::ServiceGroups::Write Listeners::writer(routing::GroupsId id) const {
 }
 
 void Listeners::follow(const ListenerSettings& settings, const routing::Plan& plan,
-                       const routing::Facts& facts, const routing::CounterSlots& slots,
-                       const router::LocalJoins& joins) {
+                       const router::Installer& installer) {
+    const routing::Facts& facts = installer.facts();
+    follow_pim(plan, installer);
     net::Netlink netlink;
     auto addresses = net::list_addresses(netlink);
     addresses.merge(net::list_addresses(netlink, AF_INET));
@@ -94,10 +128,20 @@ void Listeners::follow(const ListenerSettings& settings, const routing::Plan& pl
             if (port.is_access() && port.service == overlay.service) {
                 (known.ports[port.name] =
                      facts_of(port, facts, plan, overlay.sub_domain, addresses))
-                    .slot = slots.ports.at(port.name);
+                    .slot = installer.slots().ports.at(port.name);
                 ports[port.name] = {&port, id};
             }
         add_flows_of(overlay.service, plan, known);
+        known.is_routers_mac = [this, name = overlay.service](const Mac& mac) {
+            return lans_.is_routers_mac(name, mac);
+        };
+        if (overlay.service.empty()) {
+            known.pim = plan.pim;
+            known.unreachable = unreachable_in(plan, facts, local);
+            known.find_route = [this](const Address& address) {
+                return pim_ ? pim_->find_route(address) : std::vector<joins::ReversePath>{};
+            };
+        }
         const bool is_new = !services.insert(services_.extract(id)).inserted;
         Service& service = services[id];
         service.index = plan.service_index(overlay.service).value_or(0);
@@ -116,7 +160,7 @@ void Listeners::follow(const ListenerSettings& settings, const routing::Plan& pl
         if (const auto routers =
                 is_new ? overlay.routers : reach_.changed_since(earlier, plan, overlay);
             !routers.empty())
-            service.groups.resynchronise(routers, now);
+            service.groups.tell_all(&joins::JoinSource::resynchronise, routers, now);
     }
     for (auto& [id, service] : std::exchange(services_, std::move(services)))
         service.groups.erase_all(writer(id));
@@ -131,19 +175,38 @@ void Listeners::follow(const ListenerSettings& settings, const routing::Plan& pl
     });
     for (const auto& [name, port] : ports)
         sockets_.try_emplace(name, *this, *port.first, port.second);
-    hear_sockets(joins);
+    hear_sockets(installer.local_joins());
+}
+
+void Listeners::follow_pim(const routing::Plan& plan, const router::Installer& installer) {
+    if (!plan.pim.settings || (pim_ && pim_->veth_out() != installer.facts().veth_out))
+        pim_.reset();
+    const auto global = [this]() -> joins::ServiceGroups* {
+        for (auto& [id, service] : services_)
+            if (service.index == BIER_GLOBAL_SERVICE)
+                return &service.groups;
+        return nullptr;
+    };
+    if (plan.pim.settings && !pim_)
+        pim_.emplace(loop_, statistics_, installer, global, [this] { advance(); });
+    follow_routes(); // IPv4's go unannounced with their interface
+}
+
+void Listeners::follow_routes() {
+    if (pim_)
+        pim_->follow_routes();
 }
 
 void Listeners::hear_sockets(const router::LocalJoins& joins) {
     for (auto& [id, service] : services_)
-        service.groups.hear_kernel(joins.by_port());
+        service.groups.tell_all(&joins::JoinSource::hear_kernel, joins.by_port());
     advance();
 }
 
 void Listeners::hear_hosts(const std::string& port, const PortSocket& entry) {
     on_report_();
-    for (const auto& packet : entry.socket.receive())
-        if (!services_.at(entry.service).groups.hear_port(port, packet, steady_now()))
+    for (const auto& [ifindex, from, packet] : entry.socket.receive_from())
+        if (!services_.at(entry.service).groups.hear_port(port, from, packet, steady_now()))
             statistics_.malformed++;
     statistics_.control_losses += entry.socket.take_losses();
     advance();
@@ -156,7 +219,16 @@ void Listeners::hear_router(const ControlPort::Arrival& arrival) {
             statistics_.malformed++;
 }
 
+void Listeners::hear_daemon(std::size_t service, const protocols::routers::Message& message) {
+    for (auto& [id, one] : services_)
+        if (one.index == service)
+            one.groups.tell_all(&joins::JoinSource::hear_daemon, message, steady_now());
+}
+
+// A stream is rejected and pruned from the shared tree before the RP hears of it.
 void Listeners::send(const Service& service, const joins::Output& output) {
+    if (pim_)
+        pim_->write_streams(output);
     for (const auto& [port, group, packet] : output.on_ports)
         if (const auto entry = sockets_.find(port); entry != sockets_.end())
             entry->second.socket.send_to_group(group, packet);
@@ -166,6 +238,12 @@ void Listeners::send(const Service& service, const joins::Output& output) {
         envelope.proto = packet.at(0) >> 4 == 4 ? ipv4 : ipv6;
         port_->send(envelope, routers, packet);
     }
+    envelope.proto = encapsulations::Proto::oam;
+    const BfrId own = std::exchange(envelope.bfir_id, {}); // or it would count as an echo request
+    for (const auto& [routers, body] : output.to_daemons)
+        port_->send(envelope, routers, protocols::routers::encode({own, body}));
+    if (pim_)
+        pim_->send_registers(output);
 }
 
 void Listeners::advance() {
@@ -190,7 +268,8 @@ void Listeners::leave() {
         for (const joins::Time time : {now, now + 1s})
             for (;; std::this_thread::sleep_for(1ms)) {
                 const joins::Output output = service.groups.take_leaves(time);
-                if (output.on_ports.empty() && output.to_routers.empty())
+                if (output.on_ports.empty() && output.to_routers.empty() &&
+                    output.to_daemons.empty())
                     break;
                 send(service, output);
             }

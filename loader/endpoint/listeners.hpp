@@ -5,7 +5,9 @@
 #include <memory>
 
 #include "endpoint/control_port.hpp"
+#include "endpoint/pim_io.hpp"
 #include "endpoint/reach.hpp"
+#include "endpoint/shared_lans.hpp"
 #include "joins/service_groups.hpp"
 #include "kernel/group_table.hpp"
 #include "router/local_joins.hpp"
@@ -19,15 +21,16 @@ public:
     // `port` is the overlay's way into the domain. It may be opened anew, but is never empty.
     // `on_report` is called before a port's messages are acted on.
     Listeners(runtime::Loop& loop, runtime::Statistics& statistics,
-              const std::unique_ptr<ControlPort>& port, kernel::GroupTable table,
-              std::function<void()> on_report);
+              const std::unique_ptr<ControlPort>& port, const SharedLans& lans,
+              kernel::GroupTable table, std::function<void()> on_report);
 
     // After each update of the tables, or of the ports' addresses.
     void follow(const ListenerSettings& settings, const routing::Plan& plan,
-                const routing::Facts& facts, const routing::CounterSlots& slots,
-                const router::LocalJoins& joins);
+                const router::Installer& installer);
+    void follow_routes();
     void hear_sockets(const router::LocalJoins& joins);
     void hear_router(const ControlPort::Arrival& arrival);
+    void hear_daemon(std::size_t service, const protocols::routers::Message& message);
     // Acts on all that has been heard.
     void advance();
     // Tells the other routers and the upstream queriers that this router wants nothing more.
@@ -49,6 +52,7 @@ private:
         runtime::OnReadable on_packet;
     };
 
+    void follow_pim(const routing::Plan& plan, const router::Installer& installer);
     void hear_hosts(const std::string& port, const PortSocket& entry);
     void send(const Service& service, const joins::Output& output);
     [[nodiscard]] joins::ServiceGroups::Write writer(routing::GroupsId id) const;
@@ -57,12 +61,14 @@ private:
     runtime::Loop& loop_;
     runtime::Statistics& statistics_;
     const std::unique_ptr<ControlPort>& port_;
+    const SharedLans& lans_;
     kernel::GroupTable table_;
     std::function<void()> on_report_;
     routing::Groups inherited_; // from an earlier daemon, until the first follow()
     std::map<routing::GroupsId, Service> services_;
     std::map<std::string, PortSocket> sockets_;
     Reach reach_;
+    std::optional<PimIo> pim_;
     runtime::Timer timer_;
 };
 

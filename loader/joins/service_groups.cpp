@@ -133,14 +133,9 @@ void ServiceGroups::resume(std::map<Address, routing::OutgoingLists> written, Ti
     review_all();
 }
 
-void ServiceGroups::resynchronise(const std::vector<BfrId>& routers, Time now) {
-    for (const auto& source : sources_)
-        source->resynchronise(routers, now);
-}
-
-bool ServiceGroups::hear_port(const std::string& port, Bytes packet, Time now) {
+bool ServiceGroups::hear_port(const std::string& port, const Mac& from, Bytes packet, Time now) {
     return std::ranges::any_of(sources_,
-                               [&](auto& one) { return one->hear_port(port, packet, now); });
+                               [&](auto& one) { return one->hear_port(port, from, packet, now); });
 }
 
 bool ServiceGroups::hear_router(BfrId sender, Bytes packet, Time now) {
@@ -148,16 +143,13 @@ bool ServiceGroups::hear_router(BfrId sender, Bytes packet, Time now) {
                                [&](auto& one) { return one->hear_router(sender, packet, now); });
 }
 
-void ServiceGroups::hear_kernel(const std::map<std::string, SocketJoins>& by_port) {
-    for (const auto& source : sources_)
-        source->hear_kernel(by_port);
-}
-
 void ServiceGroups::update(const Address& group, const Write& write) {
     Wanted wanted = context_->table.wanted(group);
     for (const auto& [name, port] : context_->facts.ports)
         if (!port.is_up || contains(port.boundary, group))
             wanted.ports.erase(port.slot);
+    for (const auto& source : sources_)
+        source->restrict(group, wanted);
     routing::OutgoingLists lists = lists_of(context_->facts, wanted, group);
     routing::OutgoingLists& written = written_[group];
     if ((unwritten_.erase(group) != 0 || lists != written) && !write(group, written, lists))
@@ -189,13 +181,15 @@ Output ServiceGroups::advance(Time now, const Write& write) {
 }
 
 Time ServiceGroups::next_event() const {
-    Time next = context_->table.has_outdated() ? Time{} : next_review_;
+    Time next =
+        context_->table.has_outdated() || context_->must_announce_all ? Time{} : next_review_;
     for (const auto& source : sources_)
         next = std::min(next, source->next_event());
     return next;
 }
 
 void ServiceGroups::leave() {
+    tell_all(&JoinSource::leave);
     std::set<Address> groups;
     for (const auto& [group, lists] : written_)
         groups.insert(group);

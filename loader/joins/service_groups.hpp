@@ -18,10 +18,14 @@ public:
     void configure(const ListenerSettings& settings, ServiceFacts facts, Time now);
     // These go to every source; JoinSource describes them.
     void resume(std::map<Address, routing::OutgoingLists> written, Time now);
-    void resynchronise(const std::vector<BfrId>& routers, Time now);
-    bool hear_port(const std::string& port, Bytes packet, Time now);
+    bool hear_port(const std::string& port, const Mac& from, Bytes packet, Time now);
     bool hear_router(BfrId sender, Bytes packet, Time now);
-    void hear_kernel(const std::map<std::string, SocketJoins>& by_port);
+    // For the others of JoinSource's that return nothing.
+    template <typename... Parameters, typename... Arguments>
+    void tell_all(void (JoinSource::*method)(Parameters...), const Arguments&... arguments) {
+        for (const auto& source : sources_)
+            ((*source).*method)(arguments...);
+    }
 
     // After any of those, and at next_event().
     Output advance(Time now, const Write& write);

@@ -18,7 +18,7 @@ constexpr std::array lasting_maps{
     "changes",       "drop_counters", "event_counters", "port_counters",   "nbr_counters",
     "lost_counters", "bift_pages",    "flow_pages",     "icmp_log",        "rates",
     "groups_held",   "drop_times",    "reassemblies",   "reassembly_data", "nbr_pages",
-    "liveness",      "traffic_held"};
+    "liveness",      "traffic_held",  "router_macs",    "stream_states"};
 
 struct ProgramInfo {
     std::vector<__u32> map_ids;
@@ -99,6 +99,8 @@ Datapath Datapath::create(const EmbeddedObject& programs, const Datapath* predec
     active->build = programs.build;
     active->has_tcx = has_tcx();
     active->switches.holds_xdp = predecessor != nullptr;
+    if (predecessor != nullptr)
+        std::ranges::copy(predecessor->active().router_mac_filter, active->router_mac_filter);
     return datapath;
 }
 

@@ -33,7 +33,7 @@ std::vector<sock_filter> untagged_only() {
             BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0, 1, 0), BPF_STMT(BPF_RET | BPF_K, 0)};
 }
 
-// IGMP, and ICMPv6 behind a Hop-by-Hop header, unless it has that mark.
+// IGMP, PIM, and ICMPv6 behind a Hop-by-Hop header, unless it has that mark.
 std::vector<sock_filter> group_management_filter(std::uint32_t mark) {
     std::vector<sock_filter> program = untagged_only();
     program.insert(
@@ -41,10 +41,12 @@ std::vector<sock_filter> group_management_filter(std::uint32_t mark) {
         {BPF_STMT(BPF_LD | BPF_W | BPF_ABS, static_cast<__u32>(SKF_AD_OFF + SKF_AD_MARK)),
          BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, mark, 0, 1), BPF_STMT(BPF_RET | BPF_K, 0),
          BPF_STMT(BPF_LD | BPF_W | BPF_ABS, static_cast<__u32>(SKF_AD_OFF + SKF_AD_PROTOCOL)),
-         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ETH_P_IP, 0, 2), BPF_STMT(BPF_LD | BPF_B | BPF_ABS, 9),
-         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_IGMP, 5, 6),
-         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ETH_P_IPV6, 0, 5),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ETH_P_IP, 0, 3), BPF_STMT(BPF_LD | BPF_B | BPF_ABS, 9),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_IGMP, 7, 0),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_PIM, 6, 7),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ETH_P_IPV6, 0, 6),
          BPF_STMT(BPF_LD | BPF_B | BPF_ABS, 6),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_PIM, 3, 0),
          BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_HOPOPTS, 0, 3),
          BPF_STMT(BPF_LD | BPF_B | BPF_ABS, 40),
          BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_ICMPV6, 0, 1),
@@ -130,11 +132,40 @@ LinkSocket::LinkSocket(IfIndex ifindex, std::string name, int type, std::uint16_
 // A bond keeps LACP to itself, and only a socket for all protocols comes ahead of it.
 LinkSocket::LinkSocket(const Interface& interface, const std::vector<Mac>& groups)
     : LinkSocket(interface.ifindex, interface.name, SOCK_RAW, ETH_P_ALL, filter_for(groups)) {
-    for (const Mac& group : groups) {
-        packet_mreq local{static_cast<int>(interface.ifindex), PACKET_MR_MULTICAST, ETH_ALEN, {}};
-        std::ranges::copy(group.octets, local.mr_address);
-        set(SOL_PACKET, PACKET_ADD_MEMBERSHIP, local);
-    }
+    for (const Mac& group : groups)
+        join(group);
+}
+
+void LinkSocket::join(const Mac& group) const {
+    packet_mreq local{static_cast<int>(ifindex_), PACKET_MR_MULTICAST, ETH_ALEN, {}};
+    std::ranges::copy(group.octets, local.mr_address);
+    set(SOL_PACKET, PACKET_ADD_MEMBERSHIP, local);
+}
+
+// A socket for the one protocol would get the frames of the VLANs on top too.
+LinkSocket LinkSocket::for_ethertype(IfIndex ifindex, const std::string& name,
+                                     std::uint16_t ethertype, const Mac& group) {
+    std::vector<sock_filter> program = untagged_only();
+    program.insert(
+        program.end(),
+        {BPF_STMT(BPF_LD | BPF_W | BPF_ABS, static_cast<__u32>(SKF_AD_OFF + SKF_AD_PROTOCOL)),
+         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ethertype, 0, 1),
+         BPF_STMT(BPF_RET | BPF_K, longest_frame), BPF_STMT(BPF_RET | BPF_K, 0)});
+    LinkSocket result(ifindex, name, SOCK_DGRAM, ETH_P_ALL, std::move(program));
+    result.set(SOL_SOCKET, SO_PRIORITY, TC_PRIO_CONTROL);
+    result.join(group);
+    return result;
+}
+
+LinkSocket LinkSocket::for_mark(const Interface& interface, std::uint32_t bit) {
+    LinkSocket result(
+        interface.ifindex, interface.name, SOCK_DGRAM, ETH_P_ALL,
+        {BPF_STMT(BPF_LD | BPF_W | BPF_ABS, static_cast<__u32>(SKF_AD_OFF + SKF_AD_MARK)),
+         BPF_JUMP(BPF_JMP | BPF_JSET | BPF_K, bit, 0, 1), BPF_STMT(BPF_RET | BPF_K, longest_frame),
+         BPF_STMT(BPF_RET | BPF_K, 0)});
+    result.set(SOL_SOCKET, SO_RCVMARK, 1);
+    result.mark_bit_ = bit;
+    return result;
 }
 
 LinkSocket LinkSocket::for_group_management(IfIndex ifindex, const std::string& name,
@@ -175,10 +206,14 @@ void LinkSocket::send_to(IfIndex ifindex, const Mac& mac, Bytes packet) const {
 }
 
 void LinkSocket::send_to_group(const Address& group, Bytes packet) const {
-    sockaddr_ll to = link_address(ifindex_, group.is_ipv4() ? ETH_P_IP : ETH_P_IPV6);
-    to.sll_halen = ETH_ALEN;
-    std::ranges::copy(Mac::of_group(group).octets, to.sll_addr);
-    sendto(fd(), packet.data(), packet.size(), 0, generic(to), sizeof(to));
+    send_as(group.is_ipv4() ? ETH_P_IP : ETH_P_IPV6, Mac::of_group(group), packet);
+}
+
+void LinkSocket::send_as(std::uint16_t ethertype, const Mac& to, Bytes payload) const {
+    sockaddr_ll address = link_address(ifindex_, ethertype);
+    address.sll_halen = ETH_ALEN;
+    std::ranges::copy(to.octets, address.sll_addr);
+    sendto(fd(), payload.data(), payload.size(), 0, generic(address), sizeof(address));
 }
 
 std::uint64_t LinkSocket::take_losses() const {
@@ -197,10 +232,14 @@ std::vector<LinkSocket::Arrival> LinkSocket::receive_from() const {
     std::vector<std::uint8_t> buffer(longest_frame);
     for (int tries = 0; tries < frames_at_once; tries++) {
         sockaddr_ll from{};
-        socklen_t length = sizeof(from);
-        const auto size = recvfrom(fd(), buffer.data(), buffer.size(), 0, generic(from), &length);
+        iovec room{buffer.data(), buffer.size()};
+        std::array<std::uint8_t, CMSG_SPACE(sizeof(std::uint32_t))> control{};
+        msghdr message{&from, sizeof(from), &room, 1, control.data(), control.size(), 0};
+        const auto size = recvmsg(fd(), &message, 0);
+        const auto mark = read_as<std::uint32_t>(Bytes(control).subspan(CMSG_LEN(0)));
         if (size > 0)
-            arrivals.push_back({static_cast<IfIndex>(from.sll_ifindex),
+            arrivals.push_back({mark_bit_ != 0 ? IfIndex{mark & ~mark_bit_}
+                                               : static_cast<IfIndex>(from.sll_ifindex),
                                 read_as<Mac>(from.sll_addr),
                                 {buffer.begin(), buffer.begin() + size}});
         else if (size == 0 || errno != ENETDOWN) // which it reports once

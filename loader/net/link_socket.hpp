@@ -18,10 +18,15 @@ public:
 
     // Takes what arrives for these groups, also on a member of a bond.
     LinkSocket(const Interface& interface, const std::vector<Mac>& groups);
-    // Takes IGMP and MLD, as IP packets without the link's header. What it sends has that mark, by
-    // which it knows its own messages when they are looped back.
+    // Takes IGMP, MLD and PIM, as IP packets without the link's header. What it sends has that
+    // mark, by which it knows its own messages when they are looped back.
     static LinkSocket for_group_management(IfIndex ifindex, const std::string& name,
                                            std::uint32_t mark);
+    // Takes one ethertype, without the link's header, and has the interface listen to that group.
+    static LinkSocket for_ethertype(IfIndex ifindex, const std::string& name,
+                                    std::uint16_t ethertype, const Mac& group);
+    // Takes the IP packets whose mark has that bit. Their `ifindex` is the rest of the mark.
+    static LinkSocket for_mark(const Interface& interface, std::uint32_t bit);
     // Takes one ethertype, and gives what it sends that mark.
     static LinkSocket marked(const Interface& interface, std::uint16_t ethertype,
                              std::uint32_t mark);
@@ -42,6 +47,8 @@ public:
     void send(Bytes frame) const;
     // The same, on a socket for group management.
     void send_to_group(const Address& group, Bytes packet) const;
+    // The same, on a socket for an ethertype.
+    void send_as(std::uint16_t ethertype, const Mac& to, Bytes payload) const;
     // The same, on a socket for probes.
     void send_to(IfIndex ifindex, const Mac& mac, Bytes packet) const;
     // Some of the frames that wait. Never blocks.
@@ -56,10 +63,12 @@ private:
 
     template <typename Value>
     void set(int level, int option, const Value& value) const;
+    void join(const Mac& group) const;
 
     Fd socket_;
     IfIndex ifindex_;
     std::string name_;
+    std::uint32_t mark_bit_ = 0;
 };
 
 } // namespace bier::net

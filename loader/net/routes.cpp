@@ -205,6 +205,8 @@ Route RouteFinder::find(const Address& destination, const Address& source) {
         return {{}, 0, destination.text() + " is an address of this machine"};
 
     Route route;
+    route.prefix_length = header.rtm_dst_len;
+    route.metric = attributes.get<std::uint32_t>(RTA_PRIORITY).value_or(0);
     route.mtu = attributes.nested(RTA_METRICS).get<std::uint32_t>(RTAX_MTU).value_or(0);
     if (const auto ifindex = attributes.get<IfIndex>(RTA_OIF))
         add_gateway(route, *ifindex, header.rtm_flags, hop_in_route(attributes), destination);

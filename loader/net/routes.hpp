@@ -21,6 +21,8 @@ struct Route {
     std::uint32_t mtu = 0;
     std::string problem;             // why there are none, or not all
     std::vector<IfIndex> unusable{}; // where the others lead
+    std::uint8_t prefix_length = 0;
+    std::uint32_t metric = 0;
 };
 
 inline constexpr std::string_view link_is_down = "its route leads through a link that is down";

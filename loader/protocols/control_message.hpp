@@ -7,7 +7,7 @@
 namespace bier::protocols {
 
 struct ControlRequest {
-    std::string command; // "apply", "down", "igp" or "queriers"
+    std::string command; // "apply", "down", "igp", "queriers" or "pim"
     std::string file{};  // its absolute path
     std::string node{};
     std::string path{};

@@ -28,6 +28,7 @@ constexpr std::uint16_t origin_type = 65534;
 constexpr std::uint16_t relay_type = 65535;
 constexpr std::uint8_t is_extended = 0x80;
 constexpr std::uint8_t suppress_flag = 0x08;
+constexpr std::uint32_t proxy_mark = 0xb1e6;
 constexpr std::size_t room_for_records = 960;
 
 std::uint16_t icmpv6_checksum(const Address& from, const Address& to, Bytes body) {
@@ -73,7 +74,8 @@ std::optional<Bytes> read_envelope(Bytes packet, Message& message) {
         ip.take(1);
         const std::size_t length = ip.u16();
         const std::size_t header = (first & 0xfU) * std::size_t{4};
-        const bool is_fragment = (ip.u32() & 0x3fff) != 0;
+        message.is_proxied = ip.u16() == proxy_mark;
+        const bool is_fragment = (ip.u16() & 0x3fff) != 0;
         message.is_from_link = ip.u8() == 1;
         const bool is_igmp = ip.u32() >> 24 == IPPROTO_IGMP;
         if (!is_igmp || is_fragment || header < 20 || length < header || length > packet.size() ||
@@ -85,7 +87,7 @@ std::optional<Bytes> read_envelope(Bytes packet, Message& message) {
         return internet_checksum(body) == 0 ? std::optional(body) : std::nullopt;
     }
     message.family = Family::ipv6;
-    ip.take(3);
+    message.is_proxied = (ip.number<std::uint32_t>(3) & 0xfffff) == proxy_mark;
     const std::uint16_t length = ip.u16();
     std::uint8_t next = ip.u8();
     const std::uint8_t hop_limit = ip.u8();
@@ -277,12 +279,13 @@ Octets encode(const Message& message) {
     Octets body = write_body(message);
     const Address to = destination_of(message);
     constexpr unsigned hop_limit = 1;
+    const std::uint32_t mark = message.is_proxied ? proxy_mark : 0;
     Writer header;
     if (message.family == Family::ipv6) {
         set_checksum(body, 2, icmpv6_checksum(message.sender, to, body));
         const Octets alert =
             message.origin ? Octets{} : Octets{IPPROTO_ICMPV6, 0, 5, 2, 0, 0, 1, 0};
-        return header.u32(6U << 28)
+        return header.u32(6U << 28 | mark)
             .u16(alert.size() + body.size())
             .u8(alert.empty() ? IPPROTO_ICMPV6 : IPPROTO_HOPOPTS)
             .u8(hop_limit)
@@ -297,7 +300,7 @@ Octets encode(const Message& message) {
     header.u8(0x45 + (alert.size() / 4))
         .u8(0xc0)
         .u16(20 + alert.size() + body.size())
-        .u32(0x4000)
+        .u32(mark << 16 | 0x4000)
         .u8(hop_limit)
         .u8(IPPROTO_IGMP)
         .u16(0);

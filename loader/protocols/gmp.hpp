@@ -76,6 +76,9 @@ struct Message {
     std::optional<Origin> origin{}; // makes it one of the overlay's
     std::optional<Relay> relay{};
     bool is_from_link = true; // by its hop limit, and for MLD its source
+    // A router joins for the rest of its domain. Its IPv4 Identification or Flow Label says so.
+    bool is_proxied = false;
+    bool will_yield = false; // of two queriers without an address, the sender gives way
 };
 
 // Nothing if it is malformed. One of a type that is not known has neither a query nor records.

@@ -1,4 +1,4 @@
-// Computes IP checksums, and builds whole UDP packets.
+// Computes IP checksums, and builds whole IP and UDP packets.
 #pragma once
 
 #include "protocols/octets.hpp"
@@ -11,6 +11,9 @@ std::uint16_t internet_checksum(Bytes octets);
 std::uint16_t transport_checksum(const Address& from, const Address& to, std::uint8_t protocol,
                                  Bytes body);
 void set_checksum(Octets& octets, std::size_t offset, std::uint16_t checksum);
+
+Octets encode_ip(const Address& from, const Address& to, std::uint8_t protocol, std::uint8_t ttl,
+                 Bytes body, std::uint32_t dscp = 0);
 
 struct UdpEnd {
     Address address;

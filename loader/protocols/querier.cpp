@@ -158,7 +158,8 @@ void Querier::hear(const Record& record, Version version, Time now) {
 void Querier::hear(const Query& query, const Message& message, Time now) {
     const Address& theirs = message.sender;
     // A snooping switch without an address asks only while no router does (RFC 4541 section 2.1.1).
-    if (address_ == Address{} || (theirs != Address{} && theirs < address_)) {
+    if ((address_ == Address{} && !message.will_yield) ||
+        (theirs != Address{} && theirs < address_)) {
         if (!other_querier_ || theirs <= other_querier_->address ||
             other_querier_->address == Address{})
             other_querier_ = {theirs, message.version, {}, query.robustness, query.interval};

@@ -8,6 +8,7 @@
 #include "kernel/active.hpp"
 #include "kernel/liveness_table.hpp"
 #include "kernel/publish.hpp"
+#include "kernel/router_macs.hpp"
 #include "router/installer.hpp"
 #include "router/locks.hpp"
 #include "router/own_veths.hpp"
@@ -39,6 +40,7 @@ std::vector<std::string> install_once(Installer& installer, const routing::Plan&
     active.set_failed_ports({});
     active.set_lost_neighbor(false);
     kernel::LivenessTable(installer.datapath()).clear();
+    kernel::write_router_macs(installer.datapath(), {});
     std::vector<std::string> warnings = warnings_for(plan, installer.facts());
     warnings.insert(warnings.end(), late.begin(), late.end());
     return warnings;

@@ -15,6 +15,28 @@ struct nlohmann::adl_serializer<std::optional<T>> {
     }
 };
 
+// Four tags to a hexadecimal digit.
+template <>
+struct nlohmann::adl_serializer<bier::routing::Tags> {
+    static constexpr std::string_view digits = "0123456789abcdef";
+
+    static void to_json(json& json, const bier::routing::Tags& tags) {
+        std::vector<std::uint8_t> values(tags.size() / 4);
+        for (std::size_t tag = 0; tag < tags.size(); tag++)
+            values[tag / 4] |= static_cast<std::uint8_t>(unsigned{tags[tag]} << (tag % 4));
+        std::string text;
+        for (const std::uint8_t value : values)
+            text += digits[value];
+        json = text;
+    }
+
+    static void from_json(const json& json, bier::routing::Tags& tags) {
+        const auto text = json.get<std::string>();
+        for (std::size_t tag = 0; tag < tags.size() && tag / 4 < text.size(); tag++)
+            tags[tag] = (digits.find(text[tag / 4]) >> (tag % 4) & 1) != 0;
+    }
+};
+
 namespace bier {
 
 // NOLINTBEGIN(misc-use-internal-linkage, misc-const-correctness): found by their arguments
@@ -66,7 +88,11 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Reachability, next_hops, uses_gr
                                                 onward)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Port, name, role, service, ifindex, mac, mtu,
                                                 receives_xdp, sends_xdp, reason, vlan, cpus)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Member, name, address, bfr_ids, is_alive, is_eligible)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Share, sends, delivers)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(LanPort, ifindex, mac, router, share, has_told, is_open,
+                                   speaks_pim)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Member, name, address, bfr_ids, is_alive,
+                                                is_eligible, lan)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Segment, port, origin, esi, learned_from, is_open, members,
                                    former)
 } // namespace routing

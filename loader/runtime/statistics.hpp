@@ -6,8 +6,10 @@
 #include <map>
 #include <mutex>
 #include <set>
+#include <vector>
 
 #include "base/address.hpp"
+#include "base/ids.hpp"
 #include "config/signalling.hpp"
 
 namespace bier::runtime {
@@ -25,7 +27,43 @@ struct PortStatus {
     std::map<std::string, Address> limits_hit;
 };
 
+struct PimNeighborStatus {
+    Address address;
+    std::optional<std::uint32_t> dr_priority;
+    bool is_of_domain = false;
+    std::uint64_t groups = 0; // that this router has joined through it
+};
+
+struct PimLinkStatus {
+    Address address; // all zeros where PIM does not run
+    Address designated_router;
+    std::vector<PimNeighborStatus> neighbors;
+};
+
+struct PimPortStatus {
+    std::array<PimLinkStatus, 2> links; // by family
+    std::uint64_t groups = 0;           // that the neighbours have joined
+    std::uint64_t sources = 0;
+    std::uint64_t asserts = 0;
+    std::map<std::string, std::uint64_t> refused;
+    std::vector<std::string> problems;
+};
+
+struct PimStatus {
+    bool is_in_use = false;
+    std::map<std::string, PimPortStatus> ports;
+    std::map<Address, std::optional<BfrId>> borders; // by RP
+    std::uint64_t streams = 0;
+    std::uint64_t registering = 0;
+    std::uint64_t registers = 0;
+    std::uint64_t malformed = 0;
+    std::map<std::string, std::uint64_t> refused;
+    std::vector<std::string> problems; // which lose streams
+    std::vector<std::string> advice;   // which may
+};
+
 struct ListenerStatus {
+    PimStatus pim;
     std::map<std::string, PortStatus> ports;
     std::uint64_t groups = 0;
     std::uint64_t unwritten = 0;
@@ -55,6 +93,9 @@ struct Statistics {
     std::atomic<std::uint64_t> echo_replies;
     std::atomic<std::uint64_t> control_losses;
     std::atomic<std::uint64_t> refused_mtu_probes;
+    std::atomic<std::uint64_t> refused_lan_messages;
+    std::atomic<std::uint64_t> unwritten_macs;
+    std::atomic<std::uint64_t> unsent_registers;
 
     mutable std::mutex mutex;
     ListenerStatus listeners; // under the mutex

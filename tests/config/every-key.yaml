@@ -25,6 +25,11 @@ listeners:
   max-groups: 100
   max-sources: 100
   max-report-rate: 100
+pim:
+  rendezvous-points: [{address: 203.0.113.1, groups: [239.0.0.0/8]}]
+  hello-interval: 10
+  join-interval: 20
+  dr-priority: 5
 igp:
   protocol: isis
   area: "49.0001.02"
@@ -53,6 +58,7 @@ routers:
     host-interface: bier0
     cpus: [0, 1]
     segments: {eth1: "00:11:22:33:44:55:66:77:88:99", eth4: lacp}
+    pim: [eth1]
     queriers: {eth1: {igmp-version: 2, mld-version: 1}}
     group-boundaries: {eth1: [239.9.0.0/16]}
     isis: {system-id: 0000.0000.0001, interface: eth0}
@@ -68,6 +74,7 @@ routers:
     end-bier: "2001:db8:b::2"
     bfr-prefix: "2001:db8:5::3"
     dialect: freertr
+    pim-sources: [198.51.100.0/24]
     zone: west
     relay: false
     static-bfr-ids: [10-19, 25]

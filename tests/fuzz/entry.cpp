@@ -16,8 +16,8 @@ const Target* chosen = nullptr;
 
 extern "C" int LLVMFuzzerInitialize(const int* count, char*** arguments) {
     const std::span words(*arguments, static_cast<std::size_t>(*count));
-    for (const Target* target :
-         {&domain_file, &control_socket, &oam, &mtu, &igmp, &mld, &isis, &ospf, &lacp, &lldp})
+    for (const Target* target : {&domain_file, &control_socket, &oam, &mtu, &igmp, &mld, &isis,
+                                 &ospf, &lacp, &lldp, &pim_joins, &shared_lans})
         if (words.size() > 2 && words[1] == fmt::format("--target={}", target->name))
             chosen = target;
     ensure(chosen != nullptr);

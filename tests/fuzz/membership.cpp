@@ -82,7 +82,7 @@ void run_membership(Bytes input, gmp::Family family) {
         if ((way & from_router) != 0)
             groups.hear_router(BfrId{2}, packet, now);
         else
-            groups.hear_port((way & on_second_port) != 0 ? "second" : "first", packet, now);
+            groups.hear_port((way & on_second_port) != 0 ? "second" : "first", {}, packet, now);
         advance();
     }
     // No message may leave anything behind for good.

@@ -29,6 +29,8 @@ extern const Target isis;
 extern const Target ospf;
 extern const Target lacp;
 extern const Target lldp;
+extern const Target pim_joins;
+extern const Target shared_lans;
 
 // Ends the process, which libFuzzer takes for a finding.
 void ensure(bool holds, std::source_location where = std::source_location::current());

@@ -99,7 +99,7 @@ TEST_CASE("the benchmark finds every copy correct under load", "[tools]") {
     const Json report = Json::parse(output_of(
         {lab::sibling_program("bierbench"), "--json", "--rounds", "1", "--seconds", "0.02",
          "--groups", "1000", "--flows", "1000", "--fan-out", "4", "32", "--chart", chart.path()}));
-    REQUIRE(report.at("failover").size() == 8);
+    REQUIRE(report.at("failover").size() == 9);
     for (const Json& result : report.at("failover"))
         CHECK(result.at("duplicates") == 0);
     REQUIRE(report.at("results").size() == 4);

@@ -74,11 +74,12 @@ public:
                                  {}},
                                 now_);
         routers.at(i).resume(tables.at(i), now_);
-        routers.at(i).resynchronise({static_cast<BfrId>(2 - i)}, now_);
+        routers.at(i).tell_all(&joins::JoinSource::resynchronise,
+                               std::vector{static_cast<BfrId>(2 - i)}, now_);
     }
 
     void join(const Record& record) {
-        CHECK(routers[1].hear_port("lan", encode({.records = {record}}), now_));
+        CHECK(routers[1].hear_port("lan", {}, encode({.records = {record}}), now_));
     }
 
     void run(std::chrono::milliseconds time) {
@@ -291,14 +292,16 @@ TEST_CASE("a port wants all that any source of joins reports for it") {
                !(own != lists.end() ? own : lists.begin())->second.routers.empty();
     };
     // The kernel's list cannot tell whether a socket wants all sources, but a report can.
-    pair.routers[1].hear_kernel({{"lan", {{the_group, {false, sources_of("a"), true}}}}});
+    using ByPort = std::map<std::string, SocketJoins>;
+    pair.routers[1].tell_all(&joins::JoinSource::hear_kernel,
+                             ByPort{{"lan", {{the_group, {false, sources_of("a"), true}}}}});
     CHECK((wanted_from("a") && wanted_from("c")));
     pair.join({Change::allow, the_group, sources_of("b")});
     CHECK((wanted_from("a") && wanted_from("b") && !wanted_from("c")));
     runtime::ListenerStatus status;
     pair.routers[1].add_status(status);
     CHECK(status.ports.at("lan").groups == 1);
-    pair.routers[1].hear_kernel({});
+    pair.routers[1].tell_all(&joins::JoinSource::hear_kernel, ByPort{});
     CHECK((!wanted_from("a") && wanted_from("b")));
     pair.join({Change::block, the_group, sources_of("b")});
     pair.run(3s);

@@ -24,7 +24,7 @@ public:
                            {}},
                           now_);
         groups_.hear_port(
-            "lan", gmp::encode({.records = {{gmp::Change::to_exclude, address("239.1.1.1")}}}),
+            "lan", {}, gmp::encode({.records = {{gmp::Change::to_exclude, address("239.1.1.1")}}}),
             now_);
         run(5);
     }
@@ -48,7 +48,9 @@ public:
         REQUIRE(groups_.hear_router(from, gmp::encode(query), now_));
     }
 
-    void resynchronise(BfrId with) { groups_.resynchronise({with}, now_); }
+    void resynchronise(BfrId with) {
+        groups_.tell_all(&joins::JoinSource::resynchronise, std::vector{with}, now_);
+    }
 
 private:
     static gmp::Origin origin_of(BfrId id) { return {{}, id, address("2001:db8::1")}; }

@@ -11,7 +11,8 @@ constexpr std::size_t longest_stream = 60'000;
 
 HostStream::HostStream(Hosts& hosts, const std::string& sender, const Names& listeners,
                        const std::string& group)
-    : hosts_(hosts), group_(address(group)), sender_(hosts[sender], "bier0", group_, stream_port) {
+    : hosts_(hosts), group_(address(group)),
+      sender_(hosts[sender], hosts.interface_of(sender), group_, stream_port) {
     for (const std::string& name : listeners)
         join(name);
     thread_ = std::jthread([this](const std::stop_token& stop) {
@@ -24,7 +25,8 @@ HostStream::HostStream(Hosts& hosts, const std::string& sender, const Names& lis
 }
 
 void HostStream::join(const std::string& name) {
-    listeners_.emplace(name, Listener{{hosts_[name], "bier0", group_, stream_port}});
+    listeners_.emplace(name,
+                       Listener{{hosts_[name], hosts_.interface_of(name), group_, stream_port}});
 }
 
 HostStream::Names HostStream::lacking(std::size_t first, std::size_t end) {

@@ -1,4 +1,4 @@
-// A steady stream of numbered datagrams between the host interfaces of some Hosts.
+// A steady stream of numbered datagrams between the host interfaces and the sites of some Hosts.
 #pragma once
 
 #include "support/hosts.hpp"

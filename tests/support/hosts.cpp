@@ -69,6 +69,24 @@ void Hosts::add_site(const std::string& router, const std::string& port, const s
     address_site(site, n);
 }
 
+void Hosts::add_lan(const std::string& lan, const std::vector<std::string>& routers,
+                    const std::vector<std::string>& machines, int first, const std::string& port) {
+    sh(lan, "ip link show br0 || ip link add br0 up type bridge mcast_snooping 0");
+    for (const auto* names : {&routers, &machines})
+        for (const std::string& name : *names) {
+            const std::string own = names == &routers ? port : "eth0";
+            const std::string far_end = own == "eth2" ? "to2-" + name : "to-" + name;
+            plug(name, own, lan, far_end);
+            sh(lan, "ip link set dev " + far_end + " master br0");
+            if (names == &machines)
+                address_site(name, first++);
+        }
+}
+
+std::string Hosts::interface_of(const std::string& name) const {
+    return std::ranges::count(routers_, name) != 0 ? "bier0" : "eth0";
+}
+
 void Hosts::address_site(const std::string& name, int n) {
     sh(name, fmt::format("ip address add 198.51.100.{0}/24 dev eth0; ip route add default dev eth0;"
                          "ip address add 2001:db8:c::{0}/64 dev eth0",
@@ -84,9 +102,14 @@ void Hosts::set_core_mtu(int mtu) {
     }
 }
 
+void Hosts::start(const std::string& router, lab::Command options) {
+    options.insert(options.begin(), {file(), "--node", router});
+    lab::start_daemon((*this)[router], options);
+}
+
 void Hosts::start() {
     for (const std::string& name : routers_)
-        lab::start_daemon((*this)[name], {file(), "--node", name});
+        start(name);
     for (const std::string& name : routers_)
         REQUIRE(eventually([&] {
             const router::Manifest manifest = (*this)[name].run(router::read_state).manifest;

@@ -23,6 +23,12 @@ public:
                   int n);
     // The same addresses, for a machine that has its eth0.
     void address_site(const std::string& name, int n);
+    // A switch with these routers' ports and these machines' eth0. Those are numbered from `first`.
+    void add_lan(const std::string& lan, const std::vector<std::string>& routers,
+                 const std::vector<std::string>& machines, int first,
+                 const std::string& port = "eth1");
+    // Where its programs send and join.
+    [[nodiscard]] std::string interface_of(const std::string& name) const;
     void plug(const std::string& name, const std::string& port, const std::string& other,
               const std::string& other_port);
 
@@ -31,6 +37,8 @@ public:
 
     // Starts the daemons, and waits until all reach each other and have had a probe answered.
     void start();
+    // Just that one's.
+    void start(const std::string& router, lab::Command options = {});
     [[nodiscard]] const std::string& file() const { return file_.path(); }
     lab::Outcome bierctl_in(const std::string& name, lab::Command arguments);
     // That router's entry for that neighbour in `show neighbors`.

@@ -18,6 +18,9 @@ bool is_chatter(Octets frame) {
         frame.erase(frame.begin() + 12, frame.begin() + 16);
     const bool is_ipv6 = frame[12] == 0x86 && frame[13] == 0xdd;
     const bool is_ipv4 = frame[12] == 0x08 && frame[13] == 0x00;
+    // The daemon's messages, on a LAN or at the end of a BIER header.
+    if (!std::ranges::search(frame, from_hex("102031e6")).empty())
+        return true;
     const Octets probe_in_udp = from_hex("0000d101 10007ff8");
     const std::size_t label = is_ipv4 ? 42 : 62;
     if (frame.size() > label + probe_in_udp.size() &&

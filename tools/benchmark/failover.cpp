@@ -3,6 +3,7 @@
 #include "base/error.hpp"
 #include "base/interrupt.hpp"
 #include "benchmark/part.hpp"
+#include "benchmark/shared_lan.hpp"
 #include "benchmark/silence.hpp"
 #include "cli/views/table.hpp"
 #include "config/load.hpp"
@@ -60,6 +61,7 @@ std::vector<lab::Reception> measure_takeovers(const std::string& protocol, int r
 // By kind of failure, what the receiver behind it got in each round.
 std::map<std::string, std::vector<lab::Reception>> measure_failovers(int rounds) {
     auto results = measure_silences(rounds);
+    results["silent forwarder of a shared LAN"] = measure_lan_takeovers(rounds);
     for (const std::string protocol : {"isis", "ospf"})
         results["port, " + protocol] = measure_takeovers(protocol, rounds);
     lab::Lab lab(config::parse_domain(diamond, "the benchmark's domain"), {.taps = true});

@@ -163,7 +163,8 @@ std::string ospfv2_configuration(const Wiring& wiring, std::size_t node) {
 }
 
 void start_frr_daemon(const Namespace& netns, const std::string& name,
-                      const std::string& configuration, const Command& options = {}) {
+                      const std::string& configuration, const Command& options = {},
+                      const std::string& programs = frr_programs) {
     const std::string directory = directory_of(netns);
     const std::string stem = directory + "/" + name;
     std::ofstream(stem + ".conf") << configuration;
@@ -174,7 +175,7 @@ void start_frr_daemon(const Namespace& netns, const std::string& name,
                     "-c",
                     R"(mkdir -p /var/run/frr && mount --bind "$0" /var/run/frr && exec "$@")",
                     directory,
-                    frr_programs + name,
+                    programs + name,
                     "--config_file",
                     stem + ".conf",
                     "--vty_port",
@@ -195,14 +196,14 @@ void start_frr_daemon(const Namespace& netns, const std::string& name,
     }
 }
 
-void start_zebra(const Namespace& netns) {
+void start_zebra(const Namespace& netns, const std::string& programs = frr_programs) {
     const passwd* user = getpwnam("frr"); // NOLINT(concurrency-mt-unsafe): one thread builds a lab
     if (user == nullptr)
         fail("FRR's user frr does not exist");
     const std::string directory = directory_of(netns);
     std::filesystem::create_directories(directory);
     checked(chown(directory.c_str(), user->pw_uid, user->pw_gid), "give {} to FRR", directory);
-    start_frr_daemon(netns, "zebra", "");
+    start_frr_daemon(netns, "zebra", "", {}, programs);
 }
 
 } // namespace
@@ -229,6 +230,14 @@ void start_bfdd(const Namespace& netns, const Address& peer, const std::string& 
         netns, "bfdd",
         fmt::format("bfd\n peer {} interface {}\n  detect-multiplier 5\n", peer.text(), interface),
         {"--vty_socket", directory_of(netns)});
+}
+
+void start_pimd(const Namespace& netns, const std::string& program,
+                const std::string& configuration) {
+    const std::filesystem::path path(program);
+    const std::string programs = path.parent_path().string() + "/";
+    start_zebra(netns, programs);
+    start_frr_daemon(netns, path.filename(), configuration, {}, programs);
 }
 
 void start_frr(const Namespace& netns, Igp igp, const Wiring& wiring, std::size_t node) {

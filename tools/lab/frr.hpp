@@ -22,4 +22,8 @@ void start_frr(const Namespace& netns, Igp igp, const Wiring& wiring, std::size_
 // Starts zebra and bfdd, with a session to that peer. A router of the namespace can ask this bfdd.
 void start_bfdd(const Namespace& netns, const Address& peer, const std::string& interface);
 
+// Starts that pimd or pim6d, and the zebra beside it. It needs a kernel with multicast routing.
+void start_pimd(const Namespace& netns, const std::string& program,
+                const std::string& configuration);
+
 } // namespace bier::lab

@@ -56,6 +56,26 @@ void check_joins(const ListenerSettings& settings, doctor::Findings& findings) {
                          int{BIER_MAX_GROUP_ENTRIES}, count_of(unwritten, "group"))});
 }
 
+void check_pim(doctor::Findings& findings) {
+    const Json status = Json::parse(daemon::ask_for_status("pim"));
+    for (const Json& problem : status["problems"])
+        findings.push_back({doctor::loss, "pim", "", problem, "bierctl show pim"});
+    for (const Json& warning : status["warnings"])
+        findings.push_back({doctor::advice, "pim", "", warning, "bierctl show pim"});
+    for (const Json& port : status["interfaces"]) {
+        const std::string name = port["interface"];
+        const auto hears = [](const Json& link) {
+            return !link.is_null() && !link["neighbors"].empty();
+        };
+        if (!hears(port["ipv4"]) && !hears(port["ipv6"]))
+            findings.push_back({doctor::advice, "pim-neighbors", name,
+                                fmt::format("no PIM router has been heard on {}{}", quote(name),
+                                            port["ipv4"].is_null()
+                                                ? ", which needs an IPv4 address for those of IPv4"
+                                                : "")});
+    }
+}
+
 } // namespace
 
 bool run_doctor(const Options& options) {
@@ -69,6 +89,8 @@ bool run_doctor(const Options& options) {
         check_igp(findings);
     if (has_daemon && plan.auto_membership)
         check_joins(*plan.auto_membership, findings);
+    if (has_daemon && (plan.pim.settings || !plan.pim.peers.empty()))
+        check_pim(findings);
     const auto errors =
         static_cast<std::size_t>(std::ranges::count_if(findings, &doctor::Finding::is_error));
     Json list = Json::array();

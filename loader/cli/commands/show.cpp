@@ -79,6 +79,7 @@ constexpr std::array topics{
     Topic{"groups", groups_json, groups_text},
     Topic{"queriers", queriers_json, queriers_text},
     Topic{"segments", segments_json, segments_text},
+    Topic{"pim", pim_json, pim_text},
     Topic{"igp", igp_json, igp_text},
     Topic{"sub-domains", sub_domains_json, sub_domains_text},
     Topic{"services", services_json, services_text},

@@ -13,7 +13,15 @@ namespace {
 std::string_view state_name(const routing::Segment& segment, const routing::Port& port) {
     if (!port.is_up)
         return "down";
-    if (!segment.esi)
+    if (segment.is_lan() && !segment.is_open)
+        return std::ranges::any_of(segment.members,
+                                   [&](const routing::Member& one) {
+                                       return one.lan && one.lan->mac == port.mac &&
+                                              one.lan->ifindex == port.ifindex && !one.is_eligible;
+                                   })
+                   ? "spare"
+                   : "joining";
+    if (!segment.esi && !segment.is_lan())
         return "listening";
     return segment.is_open ? "open" : "joining";
 }
@@ -24,9 +32,7 @@ std::string_view state_name(const routing::Member& member) {
     return member.is_eligible ? "eligible" : "waiting";
 }
 
-std::vector<unsigned> tags_of(const routing::Member& member, const routing::Segment& segment,
-                              Election election, std::optional<routing::Tag> fixed) {
-    const routing::Tags won = forwarded_by(member.address, segment, election);
+std::vector<unsigned> tags_in(const routing::Tags& won, std::optional<routing::Tag> fixed = {}) {
     std::vector<unsigned> tags;
     for (unsigned tag = 0; tag < won.size(); tag++)
         if (won[tag] && (!fixed || tag == number(*fixed)))
@@ -34,9 +40,11 @@ std::vector<unsigned> tags_of(const routing::Member& member, const routing::Segm
     return tags;
 }
 
-std::string share_text(const Json& segment, const Json& member) {
+std::string share_text(const Json& segment, const Json& won) {
     constexpr std::size_t examples = 4;
-    const std::vector<unsigned> tags = member["tags"];
+    if (won.is_null())
+        return "";
+    const std::vector<unsigned> tags = won;
     if (tags.empty())
         return "nothing";
     if (!segment["tag"].is_null() || tags.size() == BIER_TAGS)
@@ -46,13 +54,29 @@ std::string share_text(const Json& segment, const Json& member) {
                        fmt::join(std::span(tags).first(std::min(examples, tags.size())), ", "));
 }
 
+Json member_json(const routing::Member& member, const routing::Segment& segment, Election election,
+                 std::optional<routing::Tag> fixed) {
+    const auto& lan = member.lan;
+    return {{"name", member.name},
+            {"address", member.address.text()},
+            {"bfr-id", member.bfr_ids.empty() ? Json() : Json(member.bfr_ids.begin()->second)},
+            {"learned-from", lan ? "lan" : protocol_names.at(number(segment.learned_from))},
+            {"state", state_name(member)},
+            {"tags",
+             tags_in(lan ? lan->share.delivers : forwarded_by(member.address, segment, election),
+                     fixed)},
+            {"mac", lan ? Json(lan->mac.text()) : Json()},
+            {"ingress-tags", lan ? Json(tags_in(lan->share.sends)) : Json()}};
+}
+
 } // namespace
 
 Json segments_json(const router::State& state) {
     const routing::PlanOutline& outline = state.manifest.outline;
-    const Multihoming& settings = outline.settings.multihoming;
     Json list = Json::array();
     for (const routing::Segment& segment : state.manifest.segments) {
+        const Multihoming settings =
+            segment.is_lan() ? Multihoming{Election::hrw} : outline.settings.multihoming;
         const routing::Port& port =
             *std::ranges::find(state.manifest.ports, segment.port, &routing::Port::name);
         const auto fixed = fixed_tag(
@@ -61,13 +85,7 @@ Json segments_json(const router::State& state) {
         const std::string esi = segment.esi ? segment.esi->text() : "";
         Json members = Json::array();
         for (const routing::Member& member : segment.members)
-            members.push_back(
-                {{"name", member.name},
-                 {"address", member.address.text()},
-                 {"bfr-id", member.bfr_ids.empty() ? Json() : Json(member.bfr_ids.begin()->second)},
-                 {"learned-from", protocol_names.at(number(segment.learned_from))},
-                 {"state", state_name(member)},
-                 {"tags", tags_of(member, segment, settings.election, fixed)}});
+            members.push_back(member_json(member, segment, settings.election, fixed));
         list.push_back({{"interface", segment.port},
                         {"service", or_null(port.service)},
                         {"esi", or_null(esi)},
@@ -85,17 +103,23 @@ std::string segments_text(const router::State& state) {
     std::string text;
     for (const Json shown = segments_json(state); const Json& segment : shown["segments"]) {
         const auto word = [&](const char* key) { return segment[key].get<std::string>(); };
-        Table table({"Member", "Address", ">BFR-id", "Learned from", "State", "Forwards"});
+        Table table({"Member", "Address", ">BFR-id", "Learned from", "State", "Forwards",
+                     "Takes into the domain"});
         for (const Json& member : segment["members"])
             table.add({member["name"], member["address"],
                        member["bfr-id"].is_null() ? "-" : member["bfr-id"].dump(),
-                       member["learned-from"], member["state"], share_text(segment, member)});
-        text += fmt::format("{}{}: {}, ESI {} ({}), {} by {}{}\n{}", text.empty() ? "" : "\n",
-                            word("interface"), word("state"),
-                            segment["esi"].is_null() ? "unknown" : word("esi"), word("esi-from"),
-                            word("election"), word("carving"),
-                            segment["tag"].is_null() ? "" : ", tag " + segment["tag"].dump(),
-                            table.empty() ? "" : table.text());
+                       member["learned-from"], member["state"], share_text(segment, member["tags"]),
+                       share_text(segment, member["ingress-tags"])});
+        const std::string kind =
+            word("esi-from") == "lan"
+                ? "a shared LAN"
+                : fmt::format("ESI {} ({})", segment["esi"].is_null() ? "unknown" : word("esi"),
+                              word("esi-from"));
+        text +=
+            fmt::format("{}{}: {}, {}, {} by {}{}\n{}", text.empty() ? "" : "\n", word("interface"),
+                        word("state"), kind, word("election"), word("carving"),
+                        segment["tag"].is_null() ? "" : ", tag " + segment["tag"].dump(),
+                        table.empty() ? "" : table.text());
     }
     return text.empty() ? "No port is on a segment.\n" : text;
 }

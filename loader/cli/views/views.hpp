@@ -67,7 +67,10 @@ std::vector<std::string> interfaces_by_neighbor(const router::Manifest& manifest
 Json segments_json(const router::State& state);
 std::string segments_text(const router::State& state);
 
-// These two ask the daemon.
+// These ask the daemon.
+Json pim_json(const router::State& state);
+std::string pim_text(const router::State& state);
+
 Json igp_json(const router::State& state);
 std::string igp_text(const router::State& state);
 

@@ -22,7 +22,7 @@ void QuerierPort::configure(const ListenerSettings& settings, const PortFacts& f
             querier.start(now);
         // Even the querier joins. A multicast router that has lost the election falls silent, so
         // nothing tells whether there is one, and it forwards only what has been joined.
-        if (!settings.joins_upstream || facts.is_host) {
+        if (!settings.joins_upstream || facts.is_host || facts.speaks_pim) {
             upstream.reset();
         } else if (!upstream) {
             upstream.emplace();
@@ -135,7 +135,10 @@ std::vector<gmp::Message> QuerierPort::take_reports(Time now, std::size_t most) 
     for (const gmp::Family family : gmp::families) {
         Side& own = side(family);
         if (own.upstream)
-            std::ranges::move(gmp::pack({family, own.querier.version(), own.querier.address()},
+            std::ranges::move(gmp::pack({.family = family,
+                                         .version = own.querier.version(),
+                                         .sender = own.querier.address(),
+                                         .is_proxied = true},
                                         own.upstream->take(now, most)),
                               std::back_inserter(messages));
     }

@@ -32,7 +32,11 @@ public:
         for (const auto& [name, facts] : context.facts.ports) {
             QuerierPort& port = ports_[name];
             const bool has_moved = port.facts().slot != facts.slot;
+            const bool has_new_members = port.facts().member_ports != facts.member_ports ||
+                                         port.facts().members != facts.members;
             port.configure(context.settings, facts, now);
+            if (has_new_members && !facts.member_ports.empty())
+                relay_all(port);
             if (has_moved)
                 report(port, port.groups());
         }
@@ -45,13 +49,19 @@ public:
                 port.resume(group, filter->second, now);
     }
 
-    bool hear_port(const std::string& port, Bytes packet, Time now) override {
+    bool hear_port(const std::string& port, const Mac& from, Bytes packet, Time now) override {
         auto message = gmp::decode(packet);
         if (!message)
             return false;
         message->relay.reset();
+        const PortFacts& facts = context.facts.ports.at(port);
+        // Two routers would otherwise keep each other joined for ever.
+        if (message->is_proxied && context.facts.is_routers_mac(from))
+            return true;
+        message->will_yield =
+            message->sender == Address{} && facts.member_at(from) && from > facts.mac;
         if (message->is_from_link && ports_.at(port).hear(*message, now))
-            relay(context.facts.ports.at(port), *message);
+            relay(facts, *message);
         return true;
     }
 
@@ -60,7 +70,9 @@ public:
         if (!message || !message->relay)
             return false;
         for (auto& [name, port] : ports_)
-            if (port.facts().esi == message->relay->esi)
+            if (port.facts().esi == message->relay->esi ||
+                std::ranges::count(port.facts().member_ports, message->relay->esi,
+                                   &std::pair<Mac, Esi>::second) != 0)
                 port.hear(*message, now);
         return true;
     }
@@ -141,6 +153,17 @@ private:
                 add_in_parts(record, records);
         for (const gmp::Message& relayed : gmp::pack(form, records))
             send_to(port.members, relayed, context.output);
+    }
+
+    // A router that has just come to the LAN may have to forward before its hosts report again.
+    void relay_all(const QuerierPort& port) {
+        for (const gmp::Family family : gmp::families) {
+            gmp::Message all{family};
+            for (const Address& group : port.groups())
+                if (gmp::family_of(group) == family)
+                    all.records.push_back(port.filter(group).record_for(group));
+            relay(port.facts(), all);
+        }
     }
 
     std::map<std::string, QuerierPort> ports_;

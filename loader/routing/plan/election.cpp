@@ -68,6 +68,15 @@ Tags forwarded_by(const Address& member, const Segment& segment, Election electi
     return tags;
 }
 
+Tags delivered_by(const PlanOutline& outline, const Segment& segment,
+                  const std::vector<Port>& ports) {
+    const auto port = std::ranges::find(ports, segment.port, &Port::name);
+    return segment.is_lan() && port != ports.end()
+               ? segment.share_of(port->ifindex, outline.node).delivers
+               : forwarded_by(outline.election_address(), segment,
+                              outline.settings.multihoming.election);
+}
+
 std::optional<Tag> fixed_tag(Carving carving, const Port& port, bool takes_frames) {
     if (carving == Carving::service)
         return static_cast<Tag>(crc_of({reinterpret_cast<const std::uint8_t*>(port.service.data()),

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "routing/plan/facts.hpp"
-#include "routing/plan/segment.hpp"
+#include "routing/plan/plan.hpp"
 
 namespace bier::routing {
 
@@ -17,6 +17,10 @@ std::vector<Address> eligible_in(const Segment& segment);
 
 // Those that it wins, but for any that another member may still be forwarding.
 Tags forwarded_by(const Address& member, const Segment& segment, Election election);
+
+// Those of the router itself, on a segment of any kind.
+Tags delivered_by(const PlanOutline& outline, const Segment& segment,
+                  const std::vector<Port>& ports);
 
 // The one tag of all traffic on the port; or nothing where each packet has its own.
 std::optional<Tag> fixed_tag(Carving carving, const Port& port, bool takes_frames);

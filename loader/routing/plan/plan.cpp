@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "bier/hash.h"
+#include "bier/lan.h"
 #include "routing/plan/bifts.hpp"
 #include "routing/plan/flow_load.hpp"
 
@@ -41,14 +43,6 @@ void plan_services(const Domain& domain, RouterIndex node, Plan& plan) {
         for (const Address& address : hop_sources_of(domain, router))
             plan.sources.emplace_back(address, "");
     }
-}
-
-bool is_receiver(const Domain& domain, const Flow& flow, RouterIndex node) {
-    const auto own = domain.router(node).in(flow.sub_domain).bfr_id;
-    return std::ranges::binary_search(flow.to, node) ||
-           std::ranges::any_of(flow.to_bfr_ids, [&](const BfrIdRange& range) {
-               return own && range.first <= *own && *own <= range.last;
-           });
 }
 
 void plan_flows(const Domain& domain, RouterIndex node, Plan& plan) {
@@ -106,7 +100,65 @@ void plan_overlays(const Domain& domain, RouterIndex node, Plan& plan) {
     }
 }
 
+LanSearch plan_lan_search(const Domain& domain, RouterIndex node, const Service& service,
+                          const LocalService& local) {
+    const Router& self = domain.router(node);
+    LanSearch search{service.name, service.sub_domain, {}, {}, {}};
+    for (const std::string& port : local.access)
+        if (!self.segments.contains(port) && !self.single_homed.contains(port))
+            search.ports.push_back(port);
+    for (const Router& router : domain.routers) {
+        const auto id = router.in(service.sub_domain).bfr_id;
+        if (&router == &self || !id || router.dialect != BIER_DIALECT_RFC ||
+            (!service.name.empty() && !router.services.contains(service.name)))
+            continue;
+        search.routers.push_back(*id);
+        if (!service.name.empty() || !router.access.empty() || !router.host_interface)
+            search.with_lans.push_back(*id);
+    }
+    std::ranges::sort(search.routers);
+    std::ranges::sort(search.with_lans);
+    return search;
+}
+
+void plan_lans(const Domain& domain, RouterIndex node, Plan& plan) {
+    const Service global{"", false, domain.sub_domains.front().id};
+    for (const LocalService& local : plan.services) {
+        const Service& service = local.name.empty() ? global : *domain.find_service(local.name);
+        const Service* owner = domain.owner_of(service.sub_domain);
+        if (local.access.empty() || service.is_ethernet ||
+            (owner != nullptr && owner != &service) ||
+            !domain.router(node).in(service.sub_domain).bfr_id)
+            continue;
+        LanSearch search = plan_lan_search(domain, node, service, local);
+        if (search.ports.size() > (search.routers.empty() ? 1U : 0U))
+            plan.lans.push_back(std::move(search));
+    }
+}
+
+PimPlan plan_pim(const Domain& domain, const Router& self) {
+    PimPlan pim{domain.pim, self.pim, {}, self.all_addresses(), {}};
+    for (const Router& router : domain.routers) {
+        const auto id = router.in(domain.sub_domains.front().id).bfr_id;
+        if (&router == &self || !id)
+            continue;
+        if (!router.pim_sources.empty())
+            pim.peers.push_back({*id, router.all_addresses(), router.pim_sources});
+        if (router.dialect != BIER_DIALECT_RFC)
+            pim.strangers.push_back(*id);
+    }
+    std::ranges::sort(pim.strangers);
+    return pim;
+}
+
 } // namespace
+
+std::uint16_t LanSearch::hash() const {
+    std::uint64_t value = 1;
+    for (const char octet : service)
+        value = bier_mix(value + static_cast<std::uint8_t>(octet));
+    return static_cast<std::uint16_t>(1 + (value % (BIER_MAC_OF_HOST - 1)));
+}
 
 Prefixes PlanOutline::boundary_of(const std::string& port) const {
     Prefixes groups = settings.local_groups;
@@ -156,6 +208,14 @@ Flow flood_of(const Domain& domain, const Service& service, RouterIndex node) {
     return flow;
 }
 
+bool is_receiver(const Domain& domain, const Flow& flow, RouterIndex node) {
+    const auto own = domain.router(node).in(flow.sub_domain).bfr_id;
+    return std::ranges::binary_search(flow.to, node) ||
+           std::ranges::any_of(flow.to_bfr_ids, [&](const BfrIdRange& range) {
+               return own && range.first <= *own && *own <= range.last;
+           });
+}
+
 IngressFlow ingress_of(const Domain& domain, const Flow& flow) {
     IngressFlow ingress{flow.key, flow.sub_domain, ids_in(flow.to_bfr_ids), flow.spi};
     ingress.to.reserve(ingress.to.size() + flow.to.size());
@@ -202,8 +262,11 @@ Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterInde
     plan.oam = domain.oam;
     plan.queriers = self.queriers;
     plan.auto_membership = domain.auto_membership;
-    if (plan.auto_membership)
+    if (plan.auto_membership) {
         plan_overlays(domain, node, plan);
+        plan.pim = plan_pim(domain, self);
+    }
+    plan_lans(domain, node, plan);
     for (const auto& [name, source, router, sub_domain, bfr_ids] : domain.outside_sources)
         plan.permits.push_back({name, source, domain.router(router).name, sub_domain, bfr_ids});
     return plan;

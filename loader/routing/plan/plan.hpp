@@ -156,6 +156,38 @@ struct Overlay {
     bool operator==(const Overlay&) const = default;
 };
 
+// The ports of an IP service that may share their LAN with other routers, or with each other.
+struct LanSearch {
+    std::string service;
+    SubDomainId sub_domain{};
+    std::vector<std::string> ports;
+    std::vector<BfrId> routers;   // the others in the service, sorted
+    std::vector<BfrId> with_lans; // those of them that may have a LAN, as far as the file tells
+
+    // Stands for the service in struct bier_port, and on the LAN.
+    [[nodiscard]] std::uint16_t hash() const;
+};
+
+// A router that is told of joins by PIM over BIER.
+struct PimPeer {
+    BfrId bfr_id{};
+    std::vector<Address> addresses;
+    Prefixes sources;
+
+    bool operator==(const PimPeer&) const = default;
+};
+
+// For the global table.
+struct PimPlan {
+    std::optional<PimSettings> settings; // if any router of the domain speaks it on a port
+    std::set<std::string> ports;
+    std::vector<PimPeer> peers;
+    std::vector<Address> addresses; // this router's own in the domain
+    std::vector<BfrId> strangers;   // other makers' routers, which know none of our own messages
+
+    bool operator==(const PimPlan&) const = default;
+};
+
 struct Plan : PlanOutline {
     std::vector<std::string> core;
     std::optional<std::string> host_interface;
@@ -171,6 +203,8 @@ struct Plan : PlanOutline {
     std::optional<ListenerSettings> auto_membership;
     std::map<std::string, QuerierVersions> queriers; // by port, where the file says
     std::vector<Overlay> overlays;
+    std::vector<LanSearch> lans;
+    PimPlan pim;
     Oam oam;
     std::vector<IngressFlow> flows; // by key
     // Each router's source addresses, with the service that each stands for.
@@ -190,5 +224,6 @@ Plan make_plan(const Domain& domain, RouterIndex node, const std::set<RouterInde
 // The one flow of an Ethernet service, to all its routers.
 Flow flood_of(const Domain& domain, const Service& service, RouterIndex node);
 IngressFlow ingress_of(const Domain& domain, const Flow& flow);
+bool is_receiver(const Domain& domain, const Flow& flow, RouterIndex node);
 
 } // namespace bier::routing

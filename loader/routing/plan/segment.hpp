@@ -14,12 +14,34 @@ namespace bier::routing {
 enum class Tag : std::uint16_t {};
 using Tags = std::bitset<BIER_TAGS>;
 
+// What one router does on a shared LAN.
+struct Share {
+    Tags sends; // into the domain
+    Tags delivers;
+
+    bool operator==(const Share&) const = default;
+};
+
+// A router's port on a shared LAN.
+struct LanPort {
+    IfIndex ifindex{};
+    Mac mac;
+    BfrId router{};
+    Share share{};
+    bool has_told = false; // its share, so it knows of this router too
+    bool is_open = false;
+    bool speaks_pim = false;
+
+    bool operator==(const LanPort&) const = default;
+};
+
 struct Member {
     std::string name;
     Address address; // by which it is elected
     std::map<SubDomainId, BfrId> bfr_ids;
     bool is_alive = true;
     bool is_eligible = true;
+    std::optional<LanPort> lan{};
 
     bool operator==(const Member&) const = default;
 };
@@ -34,6 +56,14 @@ struct Segment {
     // Those who were eligible a moment ago, and may still go by that.
     std::vector<std::vector<Address>> former;
 
+    [[nodiscard]] bool is_lan() const { return origin == EsiOrigin::lan; }
+    // On a shared LAN, that of the router's own port.
+    [[nodiscard]] Share share_of(IfIndex ifindex, const std::string& router) const {
+        for (const Member& member : members)
+            if (member.lan && member.lan->ifindex == ifindex && member.name == router)
+                return member.lan->share;
+        return {};
+    }
     bool operator==(const Segment&) const = default;
 };
 

@@ -45,6 +45,7 @@ void add_router(const Plan& plan, const Facts& facts, Tables& tables) {
     router.ttl = plan.settings.ttl;
     router.hop_limit = plan.settings.hop_limit;
     router.learns_groups = plan.auto_membership.has_value();
+    router.watches_streams = plan.pim.settings.has_value();
     router.oam_rate = plan.oam.responds ? plan.oam.rate : 0;
     for (const auto& [id, local] : plan.sub_domains)
         if (const auto enable = encapsulations::of(local.encapsulation).enable)

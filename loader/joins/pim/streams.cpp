@@ -1,0 +1,125 @@
+#include "joins/pim/streams.hpp"
+
+#include <fmt/format.h>
+
+#include "bier/lan.h"
+
+namespace bier::joins::pim {
+namespace {
+
+constexpr std::chrono::seconds keepalive_period(210);
+constexpr std::chrono::seconds recently(2);
+constexpr std::chrono::seconds between_asserts(1);
+constexpr std::chrono::seconds time_to_learn(10);
+
+} // namespace
+
+Port* Streams::port_at(IfIndex ifindex) const {
+    for (auto& [name, port] : ports_)
+        if (port.facts().ifindex == ifindex)
+            return &port;
+    return nullptr;
+}
+
+void Streams::assert_against(State& state, Time now) {
+    const StreamState& stream = state.written;
+    Port* port = port_at(stream.port);
+    if (port == nullptr || !stream.is_rejected || now < state.next_assert)
+        return;
+    state.next_assert = now + between_asserts;
+    port->asserts.hear_data(stream.group, stream.source, trees_.stance(*port, stream.group), now);
+}
+
+void Streams::update(State& state, Time now) {
+    StreamState stream = state.written;
+    const Port* port = port_at(stream.port);
+    const auto [is_rejected, entry] = port != nullptr
+                                          ? trees_.judge(*port, stream.group, stream.source)
+                                          : Trees::Verdict{false, Entry::first_hop};
+    // The shared tree goes on carrying it until it really comes by the source's.
+    state.awaits_data =
+        entry == Entry::source_tree && state.entry != entry && stream.last + recently < now;
+    const Entry before = std::exchange(state.entry, state.awaits_data ? Entry::none : entry);
+    borders_.set_entry(stream.group, stream.source, stream.port, state.entry);
+    if (before == Entry::first_hop || entry == Entry::first_hop)
+        registers_.set(stream.group, stream.source,
+                       entry == Entry::first_hop && context_.rp_of(stream.group) &&
+                           (port == nullptr || port->is_designated(stream.group)),
+                       now);
+    if (state.kept_until <= now)
+        stream.is_rejected = is_rejected;
+    stream.copies =
+        entry == Entry::first_hop ? registers_.copies_of(stream.group, stream.source) : 0;
+    if (std::exchange(state.written, stream) != stream)
+        context_.output.streams.emplace_back(stream, true);
+}
+
+void Streams::see(const StreamState& seen, Time now) {
+    const Key key(seen.group, {seen.source, seen.port});
+    const bool is_port = std::ranges::any_of(
+        context_.facts.ports, [&](const auto& one) { return one.second.ifindex == seen.port; });
+    if (!is_port || seen.last + keepalive_period < now) {
+        context_.output.streams.emplace_back(seen, false);
+        borders_.set_entry(seen.group, seen.source, seen.port, Entry::none);
+        if (states_.contains(key) && states_.at(key).entry == Entry::first_hop)
+            registers_.set(seen.group, seen.source, false, now);
+        states_.erase(key);
+        return;
+    }
+    const auto [known, is_new] = states_.try_emplace(key, State{seen});
+    State& state = known->second;
+    if (is_new && started_ + recently > now && seen.copies == 0)
+        state.kept_until = started_ + time_to_learn;
+    const bool has_data = is_new || seen.last > state.written.last;
+    const bool is_outdated = is_new || seen.copies != state.written.copies ||
+                             seen.is_rejected != state.written.is_rejected ||
+                             (has_data && state.awaits_data) || state.kept_until + recently > now;
+    state.written = seen;
+    if (is_outdated)
+        update(state, now);
+    if (has_data)
+        assert_against(state, now);
+}
+
+void Streams::hear_packet(IfIndex port, Bytes packet, Time now) {
+    const auto data = wire::forwarded(packet);
+    if (!data)
+        return;
+    const auto known = states_.find({data->group, {data->source, port}});
+    if (known == states_.end())
+        see({port, data->group, data->source, now, BIER_FIRST_COPIES}, now);
+    else
+        assert_against(known->second, now);
+    registers_.hear_packet(*data, now);
+}
+
+void Streams::update(const Address& group, Time now) {
+    for (auto& [key, state] : of_group(states_, group))
+        update(state, now);
+}
+
+void Streams::expect(const Address& group, const Address& source, Time now) {
+    for (const auto& [name, port] : ports_) {
+        const StreamState stream{port.facts().ifindex, group, source, now, 0, true};
+        if (states_.size() < BIER_MAX_STREAMS && trees_.judge(port, group, source).is_rejected &&
+            states_.try_emplace({group, {source, stream.port}}, State{stream}).second)
+            context_.output.streams.emplace_back(stream, true);
+    }
+}
+
+std::set<Address> Streams::groups() const {
+    std::set<Address> all;
+    for (const auto& [key, state] : states_)
+        all.insert(all.end(), key.first);
+    return all;
+}
+
+void Streams::add_status(runtime::PimStatus& status) const {
+    status.streams = states_.size();
+    if (states_.size() >= BIER_MAX_STREAMS)
+        status.problems.push_back(fmt::format("PIM watches its limit of {} streams, so further "
+                                              "sources are forwarded but not registered",
+                                              int{BIER_MAX_STREAMS}));
+}
+
+} // namespace bier::joins::pim
