@@ -29,8 +29,9 @@ static __always_inline bool is_routers_mac(const struct decision* decision,
 static __always_inline bool sends_into_domain(const struct decision* decision) {
     const struct bier_segment* entry =
         at_in(&segments_gen, decision->generation, decision->in.segment - 1U);
-    const __u8* group = decision->payload.key.group.octet;
-    const __u32 tag = ((__u32)group[14] << 8 | group[15]) % BIER_TAGS;
+    __u32 tag = bpf_ntohs(((const __be16*)&decision->payload.key.group)[7]);
+    barrier_var(tag); /* or Linux 6.1 loses its bounds */
+    tag %= BIER_TAGS;
     return entry && entry->sends[tag / 8] >> (tag % 8) & 1;
 }
 

@@ -107,8 +107,8 @@ After SIGTERM the router forwards by its last tables. It takes *--node*.
 ## show [_topic_]
 
 Print the running router's state, or a summary of it. The topics are bift, backups, neighbors,
-interfaces, flows, groups, queriers, sub-domains, services, segments, igp, boundary, icmp and
-counters.
+interfaces, flows, groups, queriers, sub-domains, services, segments, pim, igp, boundary, icmp
+and counters.
 
 *--watch*
 	Print the rates of counters or groups until Ctrl-C.

@@ -304,7 +304,9 @@ RouterNames read_routers(const Reader& reader, const Field& field, const Field& 
                          Domain& domain) {
     RouterNames names;
     RouterReader router_reader(reader, defaults, domain);
-    for (const Entry& entry : reader.entries(field)) {
+    const std::vector<Entry> entries = reader.entries(field);
+    domain.routers.reserve(entries.size());
+    for (const Entry& entry : entries) {
         check_name(reader, {"router name", entry.key});
         auto [router, fields] = router_reader.read(entry);
         names.add(entry.key->text, std::move(fields));

@@ -95,6 +95,8 @@ void TableUpdater::await_lans() {
         take_notices();
         if (round % 25 == 0) // for next hops that have answered meanwhile
             try_update();
+        if (round % 10 == 0)
+            endpoint_.lans().await_answers(plan_);
         endpoint_.receive();
     }
     try_update();

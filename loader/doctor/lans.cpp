@@ -4,10 +4,35 @@
 #include <fmt/format.h>
 
 #include "base/text.hpp"
+#include "bier/lan.h"
+#include "kernel/router_macs.hpp"
 
 namespace bier::doctor {
+namespace {
+
+// The daemon cannot tell such a host from a router whose Hellos and probes the LAN drops.
+void check_twins(const router::Manifest& manifest, Findings& findings) {
+    net::Netlink netlink;
+    const kernel::Datapath datapath = router::open_router(netlink);
+    if (datapath.find_map("router_macs") == nullptr)
+        return;
+    for (const auto& [lan, mac] : kernel::read_router_macs(datapath))
+        for (const routing::Port& port : manifest.ports)
+            if (lan == (BIER_MAC_OF_HOST | number(manifest.port_slots.at(port.name))) &&
+                mac != port.mac)
+                findings.push_back(
+                    {advice, "shared-mac", port.name,
+                     fmt::format(
+                         "a sender on {} has the MAC address {} of a router's port, and is taken "
+                         "for a host; if it is that router, streams loop until the LAN carries "
+                         "the EtherType {:#x}",
+                         quote(port.name), mac.text(), int{BIER_LAN_ETHERTYPE})});
+}
+
+} // namespace
 
 void check_lans(const router::State& state, Findings& findings) {
+    check_twins(state.manifest, findings);
     for (const routing::Segment& segment : state.manifest.segments) {
         if (!segment.is_lan())
             continue;

@@ -2,6 +2,7 @@
 
 #include "base/error.hpp"
 #include "bier/lan.h"
+#include "router/heard.hpp"
 #include "runtime/log.hpp"
 
 namespace bier::endpoint {
@@ -214,6 +215,18 @@ void SharedLans::advance() {
     run_timers();
 }
 
+void SharedLans::await_answers(const routing::PlanOutline& outline) {
+    const auto heard = router::read_heard(installer_->datapath(), outline, true);
+    for (auto& [name, service] : services_) {
+        const auto& names = outline.sub_domains.at(service.envelope.sub_domain).bfers;
+        const auto forwards = [&](BfrId router) {
+            const auto found = names.contains(router) ? heard.find(names.at(router)) : heard.end();
+            return found != heard.end() && found->second.age;
+        };
+        service.lans.await_answers(forwards, std::chrono::steady_clock::now());
+    }
+}
+
 void SharedLans::leave() {
     for (auto& [name, service] : services_)
         send(service, service.lans.leave());
@@ -222,7 +235,7 @@ void SharedLans::leave() {
 
 bool SharedLans::is_routers_mac(const std::string& service, const Mac& mac) const {
     const auto found = services_.find(service);
-    return found != services_.end() && found->second.lans.router_macs().contains(mac);
+    return found != services_.end() && found->second.lans.is_routers_mac(mac);
 }
 
 bool SharedLans::is_joining() const {

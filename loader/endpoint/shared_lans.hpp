@@ -30,6 +30,8 @@ public:
     void hear_router(std::size_t service, const lans::routers::Message& message);
     // Reads the ports and acts on all that has been heard.
     void advance();
+    // For the one who waits while is_joining().
+    void await_answers(const routing::PlanOutline& outline);
     void leave();
     [[nodiscard]] bool is_joining() const;
     [[nodiscard]] bool is_routers_mac(const std::string& service, const Mac& mac) const;

@@ -16,6 +16,7 @@ constexpr unsigned rounds_between_claims = 5;
 constexpr unsigned rounds_until_frozen = 15;
 // A new port listens before it forwards, and for longer if it hears of a router.
 constexpr auto least_wait = 150ms;
+constexpr auto wait_for_daemons = 1s;
 constexpr auto longest_wait = 3s;
 constexpr std::size_t most_unconfirmed = 64;
 
@@ -63,8 +64,10 @@ void Lan::configure(const OwnPort& port, Time now) {
         return;
     context_.output.has_changed = true;
     next_hello_ = next_round_ = now;
-    if (port.is_up && is_shared_)
+    if (port.is_up && is_shared_) {
         start_joining(now);
+        stranger_until_ = now + longest_wait; // as a switch's port forwards later than it is up
+    }
     if (port.is_up)
         return;
     // So that the others need not wait for their probes.
@@ -98,7 +101,7 @@ void Lan::add_peer(const PortId& id, const Mac& mac, bool has_spoken, Time now) 
 
 void Lan::hear_hello(const PortId& from, const Mac& mac, bool asks, Time now) {
     if (asks || !peers_.contains(from))
-        next_hello_ = std::min(next_hello_, std::max(now, last_hello_ + between_answers));
+        hasten_hello(now);
     context_.directory.renew(from.router, now);
     add_peer(from, mac, true, now);
 }
@@ -115,8 +118,19 @@ void Lan::hear_frame(const Mac& mac, Time now) {
     }
 }
 
-void Lan::await_stranger(Time now) {
-    stranger_until_ = now + (2 * between_hellos);
+void Lan::await_stranger(bool asks, Time now) {
+    stranger_until_ = std::max(stranger_until_, now + (2 * between_hellos));
+    if (asks)
+        hasten_hello(now);
+}
+
+void Lan::await_answers(Time now) {
+    if (joining_since_ && now < *joining_since_ + wait_for_daemons)
+        stranger_until_ = std::max(stranger_until_, now + (2 * between_first_hellos));
+}
+
+void Lan::hasten_hello(Time now) {
+    next_hello_ = std::min(next_hello_, std::max(now, last_hello_ + between_answers));
 }
 
 bool Lan::hear_probe(const routers::Probe& probe, Time now) {
@@ -141,7 +155,7 @@ void Lan::hear_claim(const PortId& from, const routers::Claim& claim, Time now) 
     const auto found = peers_.find(from);
     if (found == peers_.end()) {
         // Its Hello will come, and then its claim again.
-        await_stranger(now);
+        await_stranger(false, now);
         return;
     }
     Peer& peer = found->second;
@@ -189,7 +203,6 @@ void Lan::probe_all() {
             context_.output.has_changed = true;
         if (repeats_claim || !peer.claim)
             tell(id);
-        host_macs_.erase(peer.is_member ? peer.mac : Mac{});
     }
     is_shared_ = std::ranges::any_of(peers_, [](const auto& one) { return one.second.is_member; });
 }

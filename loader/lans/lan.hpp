@@ -48,7 +48,9 @@ public:
     // The programs have refused a frame for that address.
     void hear_frame(const Mac& mac, Time now);
     // The sender of a Hello may be a router that has yet to tell its ports.
-    void await_stranger(Time now);
+    void await_stranger(bool asks, Time now);
+    // Some router that forwards has yet to answer, and may be on this LAN with a busy daemon.
+    void await_answers(Time now);
     // Returns whether it is one that was due.
     bool hear_probe(const routers::Probe& probe, Time now);
     void hear_claim(const PortId& from, const routers::Claim& claim, Time now);
@@ -79,6 +81,7 @@ private:
     };
 
     void start_joining(Time now);
+    void hasten_hello(Time now);
     void add_peer(const PortId& id, const Mac& mac, bool has_spoken, Time now);
     void probe(const PortId& id, Peer& peer);
     void probe_all();

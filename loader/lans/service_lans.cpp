@@ -96,7 +96,7 @@ bool ServiceLans::hear_port(const std::string& port, const Mac& from,
     }
     if (!std::ranges::binary_search(search_.routers, message.sender))
         return false;
-    lan.await_stranger(now);
+    lan.await_stranger(hello->asks, now);
     std::erase_if(asked_, [&](const auto& one) { return one.second + between_questions <= now; });
     if (asked_.size() < most_asked && asked_.emplace(message.sender, now).second)
         announce({message.sender}, true);
@@ -123,6 +123,14 @@ void ServiceLans::hear_frame(IfIndex port, const Mac& from, Time now) {
     for (auto& [name, lan] : lans_)
         if (lan.port().ifindex == port)
             lan.hear_frame(from, now);
+}
+
+void ServiceLans::await_answers(const std::function<bool(BfrId)>& forwards, Time now) {
+    if (std::ranges::any_of(search_.with_lans, [&](BfrId router) {
+            return context_.directory.told_at(router) == Time{} && forwards(router);
+        }))
+        for (auto& [name, lan] : lans_)
+            lan.await_answers(now);
 }
 
 Output ServiceLans::advance(Time now) {
@@ -154,6 +162,10 @@ std::set<Mac> ServiceLans::router_macs() const {
     for (const auto& [name, lan] : lans_)
         std::ranges::copy(lan.member_macs(), std::inserter(macs, macs.end()));
     return macs;
+}
+
+bool ServiceLans::is_routers_mac(const Mac& mac) const {
+    return !context_.directory.ports_with(mac).empty();
 }
 
 } // namespace bier::lans

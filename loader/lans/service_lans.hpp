@@ -25,6 +25,8 @@ public:
                    Time now);
     bool hear_router(const routers::Message& message, Time now);
     void hear_frame(IfIndex port, const Mac& from, Time now);
+    // While a port joins. `forwards` says whether liveness probes have found that router.
+    void await_answers(const std::function<bool(BfrId)>& forwards, Time now);
 
     // After any of those, and at next_event().
     Output advance(Time now);
@@ -35,6 +37,7 @@ public:
     [[nodiscard]] const std::map<std::string, Lan>& lans() const { return lans_; }
     // Of the ports of all routers, this one included.
     [[nodiscard]] std::set<Mac> router_macs() const;
+    [[nodiscard]] bool is_routers_mac(const Mac& mac) const;
 
 private:
     [[nodiscard]] std::vector<routers::Ports> own_ports(bool asks) const;

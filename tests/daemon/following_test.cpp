@@ -48,7 +48,7 @@ void route_to_d(const TestRouter& router) {
 } // namespace
 
 TEST_CASE("paths go round a router whose route is withdrawn and come back with it") {
-    const std::string yaml = replaced(small_domain, "[b, d]",
+    const std::string yaml = replaced(single_homed(small_domain), "[b, d]",
                                       "[b, d], {between: [a, d], metric: 30}, "
                                       "[c, e], [e, d]") +
                              "fast-reroute: off\n";

@@ -287,6 +287,7 @@ TEST_CASE("a host that has the MAC address of a router on another LAN is heard")
     hosts.start();
     HostStream stream(hosts, "camera", {"screen"});
     stream.expect_whole(150);
+    CHECK_THAT(hosts.consult("a")["shared-mac"].dump(), has_text("02:42:ac:11:00:02"));
 }
 
 TEST_CASE("a switch that shows only one router the reports hides no listener") {

@@ -56,12 +56,11 @@ struct PimNetwork {
     }
 };
 
-// Whether the PIM router sends that sender's datagrams on to router a.
-bool reaches_domain(Hosts& hosts, const PlainSocket& sender) {
-    const lab::PacketSocket wire(hosts["a"]);
+// A router of the domain shows only what it has no listener for.
+bool reaches(const lab::Namespace& node, const PlainSocket& sender) {
+    const lab::PacketSocket wire(node);
     const std::string text = "is it still forwarded?";
     sender.send(text);
-    // With no listener left, the router leaves them to the kernel.
     const auto deadline = std::chrono::steady_clock::now() + std::chrono::milliseconds(500);
     while (std::chrono::steady_clock::now() < deadline)
         if (const auto frame = wire.receive(std::chrono::milliseconds(100));
@@ -105,11 +104,17 @@ TEST_CASE("a receiver behind one of FRR's PIM routers gets a source behind anoth
             const PlainSocket receiver = PlainSocket(hosts["screen"], group)
                                              .join("eth0", names_source ? network.at(1, 2) : "");
             await_stream(sender, {&receiver});
+            CHECK(reaches(hosts["r2"], sender));
+            await_stream(sender, {&receiver});
             for (const std::size_t size : {100U, 1400U})
                 expect_datagram(sender, {&receiver}, {}, size);
         }
-        hosts.await_group("a", group, 0);
-        CHECK(eventually([&] { return !reaches_domain(hosts, sender); }));
+        CHECK(eventually([&] { return !reaches(hosts["r2"], sender); }));
+        // After a leave, FRR 8.4 joins the shared tree once more, without the source that it had.
+        if (names_source || !network.is_ipv4) {
+            hosts.await_group("a", group, 0);
+            CHECK(eventually([&] { return !reaches(hosts["a"], sender); }));
+        }
     }
 
     // A source of the domain, which the RP learns of only by its Registers.

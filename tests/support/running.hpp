@@ -30,7 +30,11 @@ std::pair<int, Json> consult(const TestRouter& router, const std::string& yaml);
 // All that a router touches, as the usual tools show it.
 std::string machine_state(const TestRouter& router);
 
-// `small_domain` with the flow (*, 239.1.1.1) to b and d, and with d behind that neighbour.
+// A file like `small_domain`, whose daemon looks for no other routers on its LANs. It then sends no
+// BIER packets of its own, so the counters have only the test's.
+std::string single_homed(const std::string& yaml);
+// `small_domain`, single-homed, with the flow (*, 239.1.1.1) to b and d, and with d behind that
+// neighbour.
 std::string with_d_behind(const std::string& neighbor);
 // Checks that a router with that file sends d's bit that way, in transit and as an ingress.
 void expect_d_behind(const TestRouter& router, const std::string& neighbor);

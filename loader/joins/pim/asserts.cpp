@@ -34,7 +34,7 @@ void Asserts::erase(const Key& key) {
 
 void Asserts::win(const Key& key, const Address& source, const wire::Metric& metric, Time now) {
     due_.push_back({key.first, source, metric});
-    store(key, {std::nullopt, metric, now + assert_time - assert_override_interval, source});
+    store(key, {std::nullopt, metric, now + assert_time - assert_override_interval});
 }
 
 void Asserts::hear_data(const Address& group, const Address& source, const StanceFor& own,
@@ -56,10 +56,7 @@ bool Asserts::run(const Key& key, const wire::Assert& message, const Address& fr
     const bool is_void =
         message.metric == wire::infinite || message.metric.is_rpt != (key.second == Address{});
     const bool has_lost = state != nullptr && state->winner;
-    const State lost{from,
-                     message.metric,
-                     now + assert_time,
-                     {},
+    const State lost{from, message.metric, now + assert_time,
                      own.metric || (has_lost && state->yields && !own.is_toward_root)};
     if (has_lost && state->winner == from && (is_void || is_better))
         erase(key);

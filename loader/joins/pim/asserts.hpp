@@ -49,7 +49,6 @@ private:
         std::optional<Address> winner; // unless it is this router
         wire::Metric metric;
         Time until;
-        Address source{};    // that it last asserted for
         bool yields = false; // it would forward, had it not lost
     };
 

@@ -12,7 +12,7 @@ constexpr std::chrono::milliseconds time_for_offers(50);
 
 void Borders::configure(bool is_border, Time now) {
     if (std::exchange(is_border_, is_border) != is_border)
-        resynchronise(now);
+        resynchronise(context_.facts.overlay.routers, now);
     const ServiceFacts& facts = context_.facts;
     forget_if([&](BfrId router, Time) {
         return facts.unreachable.contains(router) ||
@@ -20,7 +20,10 @@ void Borders::configure(bool is_border, Time now) {
     });
 }
 
-void Borders::resynchronise(Time now) {
+void Borders::resynchronise(const std::vector<BfrId>& routers, Time now) {
+    if (questions_due_.empty())
+        to_ask_.clear();
+    to_ask_.insert(routers.begin(), routers.end());
     questions_due_ = {now, now + std::chrono::seconds(1)};
 }
 
@@ -203,46 +206,54 @@ void Borders::repeat_all() {
         due_streams_.insert(stream);
 }
 
+void Borders::send_offers(bool asks) {
+    const ServiceFacts& facts = context_.facts;
+    const auto send_to = [&](const auto& ids, routers::Offers message) {
+        std::vector<BfrId> ours;
+        std::ranges::set_difference(ids, facts.pim.strangers, std::back_inserter(ours));
+        context_.output.to_daemons.emplace_back(std::move(ours), std::move(message));
+    };
+    if (asks)
+        send_to(to_ask_, {true, is_border_});
+    // Every router needs the RPs' borders, but only the borders need those of the sources.
+    std::array<routers::Offers, 2> messages{{{false, is_border_}, {false, is_border_}}};
+    const auto flush = [&](bool is_for_all) {
+        send_to(is_for_all ? facts.overlay.routers : others(),
+                std::exchange(messages.at(is_for_all ? 1 : 0), {false, is_border_}));
+    };
+    for (const Address& root : std::exchange(due_offers_, {})) {
+        const auto own = own_offers_.find(root);
+        std::vector<routers::Offer>& offers = messages.at(facts.is_rp(root) ? 1 : 0).offers;
+        offers.push_back(own != own_offers_.end() ? own->second.value : routers::Offer{root, true});
+        if (offers.size() == routers::offers_in_message)
+            flush(facts.is_rp(root));
+    }
+    if (std::exchange(owes_offers_, false) || !messages[1].offers.empty())
+        flush(true);
+    if (!messages[0].offers.empty())
+        flush(false);
+}
+
+void Borders::send_streams() {
+    for (std::size_t sent = 0; sent < groups_at_once && !due_streams_.empty();) {
+        routers::Streams message;
+        for (; !due_streams_.empty() && message.streams.size() < routers::streams_in_message;
+             sent++) {
+            const Stream stream = due_streams_.extract(due_streams_.begin()).value();
+            message.streams.push_back({stream.first, stream.second, own_entry(stream, {})});
+        }
+        context_.output.to_daemons.emplace_back(others(), std::move(message));
+    }
+}
+
 void Borders::send(Time now) {
     const bool asks = std::erase_if(questions_due_, [&](Time due) { return due <= now; }) != 0;
     if (asks || next_refresh_ <= now) {
         next_refresh_ = now + border_interval;
         repeat_all();
     }
-    const ServiceFacts& facts = context_.facts;
-    std::vector<BfrId> everyone;
-    if (asks || owes_offers_ || !due_offers_.empty())
-        std::ranges::set_difference(facts.overlay.routers, facts.pim.strangers,
-                                    std::back_inserter(everyone));
-    // Every router needs the RPs' borders, but only the borders need those of the sources.
-    routers::Offers for_all{asks, is_border_};
-    routers::Offers for_borders{false, is_border_};
-    const auto flush = [&](routers::Offers& message) {
-        context_.output.to_daemons.emplace_back(&message == &for_all ? everyone : others(),
-                                                std::exchange(message, {false, is_border_}));
-    };
-    for (const Address& root : std::exchange(due_offers_, {})) {
-        const auto own = own_offers_.find(root);
-        routers::Offers& message = facts.is_rp(root) ? for_all : for_borders;
-        message.offers.push_back(own != own_offers_.end() ? own->second.value
-                                                          : routers::Offer{root, true});
-        if (message.offers.size() == routers::offers_in_message)
-            flush(message);
-    }
-    if (std::exchange(owes_offers_, false) || for_all.asks || !for_all.offers.empty())
-        flush(for_all);
-    if (!for_borders.offers.empty())
-        flush(for_borders);
-    for (std::size_t left = groups_at_once; left > 0 && !due_streams_.empty();) {
-        routers::Streams message;
-        for (; left > 0 && !due_streams_.empty() &&
-               message.streams.size() < routers::streams_in_message;
-             left--) {
-            const Stream stream = due_streams_.extract(due_streams_.begin()).value();
-            message.streams.push_back({stream.first, stream.second, own_entry(stream, {})});
-        }
-        context_.output.to_daemons.emplace_back(others(), std::move(message));
-    }
+    send_offers(asks);
+    send_streams();
 }
 
 Time Borders::next_event() const {

@@ -18,8 +18,8 @@ public:
     explicit Borders(Context& context) : context_(context) {}
 
     void configure(bool is_border, Time now);
-    // Asks the others, and tells them.
-    void resynchronise(Time now);
+    // Asks them, and tells them.
+    void resynchronise(const std::vector<BfrId>& routers, Time now);
     void hear(BfrId sender, const routers::Offers& message, Time now);
     void hear(BfrId sender, const routers::Streams& message, Time now);
     void run_timers(Time now);
@@ -69,6 +69,8 @@ private:
     void forget_if(const std::function<bool(BfrId, Time)>& holds);
     [[nodiscard]] Entry own_entry(const Stream& stream, IfIndex except) const;
     void repeat_all();
+    void send_offers(bool asks);
+    void send_streams();
 
     Context& context_;
     bool is_border_ = false;
@@ -81,6 +83,7 @@ private:
     std::set<Address> due_offers_;
     std::set<Stream> due_streams_;
     std::set<Time> questions_due_;
+    std::set<BfrId> to_ask_;
     bool owes_offers_ = false;
     Time next_refresh_;
     Deadline deadline_;

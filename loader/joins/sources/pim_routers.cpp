@@ -46,8 +46,8 @@ public:
         }
     }
 
-    void resynchronise(const std::vector<BfrId>& /*unused*/, Time now) override {
-        borders_.resynchronise(now);
+    void resynchronise(const std::vector<BfrId>& routers, Time now) override {
+        borders_.resynchronise(routers, now);
     }
 
     void follow_routes() override { has_news_ = !ports_.empty() || has_news_; }
