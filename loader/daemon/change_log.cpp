@@ -1,6 +1,7 @@
 #include "daemon/change_log.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "base/text.hpp"
 #include "kernel/recent.hpp"

@@ -2,6 +2,7 @@
 #include "doctor/checks.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "base/text.hpp"
 

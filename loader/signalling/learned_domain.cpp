@@ -1,6 +1,7 @@
 #include "signalling/learned_domain.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "base/bits.hpp"
 #include "base/text.hpp"

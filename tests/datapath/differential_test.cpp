@@ -1,5 +1,6 @@
 // Generated and damaged frames through the real programs, one at a time, against the plain model.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "datapath/modelled_domain.hpp"
 #include "kernel/counters.hpp"

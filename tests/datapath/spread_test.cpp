@@ -1,5 +1,6 @@
 // Which CPU forwards a packet.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <sched.h>
 
 #include "kernel/counters.hpp"

@@ -1,5 +1,6 @@
 // The outer headers of `udp` (RFC 7510).
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "datapath/helpers.hpp"
 

@@ -2,6 +2,7 @@
 #include <random>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "net/sysctl.hpp"
 #include "support/hosts.hpp"

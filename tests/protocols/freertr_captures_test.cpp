@@ -1,5 +1,6 @@
 // freeRtr's own LSPs and LSAs, from the wire to the labels that a router in its place would send.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "protocols/fletcher.hpp"
 #include "protocols/ospf_packet.hpp"

@@ -1,5 +1,6 @@
 // From an OSPF database to a BIFT, to the members of segments, and to unicast routes.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "routing/plan/plan.hpp"
 #include "signalling/ospf_graph.hpp"

@@ -1,6 +1,7 @@
 // Where each field of the maps lies, as the programs' BTF tells it.
 #include <bpf/btf.h>
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "kernel/datapath.hpp"
 #include "router.skel.h"

@@ -1,6 +1,7 @@
 #include "support/packets.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "base/error.hpp"
 

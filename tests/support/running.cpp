@@ -4,6 +4,7 @@
 #include <fstream>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "bier/monitor.h"
 #include "kernel/active.hpp"
@@ -91,8 +92,13 @@ std::string machine_state(const TestRouter& router) {
     return state;
 }
 
+std::string single_homed(const std::string& yaml) {
+    return replaced(yaml, "access: [acc0, acc1]",
+                    "access: [acc0, acc1], segments: {acc0: 0, acc1: 0}");
+}
+
 std::string with_d_behind(const std::string& neighbor) {
-    return replaced(small_domain, "[b, d]", "[" + neighbor + ", d]") +
+    return replaced(single_homed(small_domain), "[b, d]", "[" + neighbor + ", d]") +
            "flows: [{group: 239.1.1.1, from: dut, to: [b, d]}]\n";
 }
 

@@ -1,6 +1,7 @@
 #include "benchmark/programs.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <linux/if_link.h>
 
 #include "base/error.hpp"

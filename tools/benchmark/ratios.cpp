@@ -1,5 +1,6 @@
 // The comparisons that the data plane is held to.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "benchmark/contest.hpp"
 #include "benchmark/sockets.hpp"

@@ -1,6 +1,7 @@
 #include "benchmark/setup.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "base/cpus.hpp"
 #include "benchmark/packets.hpp"

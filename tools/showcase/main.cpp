@@ -2,6 +2,7 @@
 #include <bitset>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <linux/if_ether.h>
 #include <netinet/in.h>
 

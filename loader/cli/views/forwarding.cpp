@@ -2,6 +2,7 @@
 #include "cli/views/views.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <nlohmann/json.hpp>
 
 #include "base/bits.hpp"

@@ -1,6 +1,7 @@
 #include "cli/views/monitor_event.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "base/clock.hpp"
 #include "encapsulations/encapsulation.hpp"
