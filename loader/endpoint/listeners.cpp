@@ -138,9 +138,7 @@ void Listeners::follow(const ListenerSettings& settings, const routing::Plan& pl
         if (overlay.service.empty()) {
             known.pim = plan.pim;
             known.unreachable = unreachable_in(plan, facts, local);
-            known.find_route = [this](const Address& address) {
-                return pim_ ? pim_->find_route(address) : std::vector<joins::ReversePath>{};
-            };
+            known.find_route = std::bind_front(&Listeners::find_route, this);
         }
         const bool is_new = !services.insert(services_.extract(id)).inserted;
         Service& service = services[id];
@@ -190,6 +188,10 @@ void Listeners::follow_pim(const routing::Plan& plan, const router::Installer& i
     if (plan.pim.settings && !pim_)
         pim_.emplace(loop_, statistics_, installer, global, [this] { advance(); });
     follow_routes(); // IPv4's go unannounced with their interface
+}
+
+std::vector<joins::ReversePath> Listeners::find_route(const Address& address) {
+    return pim_ ? pim_->find_route(address) : std::vector<joins::ReversePath>{};
 }
 
 void Listeners::follow_routes() {

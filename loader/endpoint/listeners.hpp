@@ -53,6 +53,7 @@ private:
     };
 
     void follow_pim(const routing::Plan& plan, const router::Installer& installer);
+    std::vector<joins::ReversePath> find_route(const Address& address);
     void hear_hosts(const std::string& port, const PortSocket& entry);
     void send(const Service& service, const joins::Output& output);
     [[nodiscard]] joins::ServiceGroups::Write writer(routing::GroupsId id) const;

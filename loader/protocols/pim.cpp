@@ -7,12 +7,19 @@
 namespace bier::protocols::pim {
 namespace {
 
-enum class Type : std::uint8_t { hello, registration, register_stop, join_prune, assertion = 5 };
+enum class Type : std::uint8_t {
+    hello = 0,
+    registration = 1,
+    register_stop = 2,
+    join_prune = 3,
+    assertion = 5
+};
+// NOLINTNEXTLINE(performance-enum-size): any number on the wire is cast to it
 enum class Option : std::uint16_t {
     holdtime = 1,
-    lan_prune_delay,
+    lan_prune_delay = 2,
     dr_priority = 19,
-    generation_id,
+    generation_id = 20,
     address_list = 24
 };
 

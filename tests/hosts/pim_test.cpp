@@ -18,19 +18,20 @@ namespace {
 // On link n, the router is host 1 and its neighbour host 2.
 class PimNeighbor {
 public:
-    PimNeighbor(Hosts& hosts, const std::string& router, const std::string& name, int n,
+    PimNeighbor(Hosts& hosts, const std::string& router, const std::string& neighbor, int n,
                 bool is_ipv4)
         : own{is_ipv4 ? fmt::format("10.{}.0.2", n) : "fe80::2"},
           its_router{is_ipv4 ? fmt::format("10.{}.0.1", n) : "fe80::1"} {
-        hosts.plug(router, "eth1", name, "eth0");
-        for (const auto& [node, port, host] : {std::tuple(router, "eth1", 1), {name, "eth0", 2}})
+        hosts.plug(router, "eth1", neighbor, "eth0");
+        for (const auto& [node, port, host] :
+             {std::tuple(router, "eth1", 1), {neighbor, "eth0", 2}})
             hosts.sh(
                 node,
                 fmt::format("ip -6 address flush dev {0}; ip address add 10.{1}.0.{2}/24 dev {0};"
                             "ip address add fe80::{2}/64 dev {0}; ip address add "
                             "2001:db8:{1}::{2}/64 dev {0}",
                             port, n, host));
-        wire_.emplace(hosts[name]);
+        wire_ = std::make_unique<lab::PacketSocket>(hosts[neighbor]);
     }
 
     void send(const Octets& packet) const {
@@ -66,7 +67,7 @@ public:
     std::vector<Octets> frames; // all of IP so far
 
 private:
-    std::optional<lab::PacketSocket> wire_;
+    std::unique_ptr<lab::PacketSocket> wire_;
 };
 
 const char* const with_pim = "access: [eth1], pim: [eth1], host-interface: bier0";

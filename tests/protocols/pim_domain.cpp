@@ -59,9 +59,8 @@ bool PimDomain::hear(int n, const Octets& packet, const Mac& from) {
 
 void PimDomain::report(int n, const std::string& port, protocols::gmp::Record record) {
     const protocols::gmp::Family family = protocols::gmp::family_of(record.group);
-    CHECK((*this)[n].groups.hear_port(
-        port, {}, protocols::gmp::encode({.family = family, .records = {std::move(record)}}),
-        now_));
+    const auto message = protocols::gmp::encode({.family = family, .records = {std::move(record)}});
+    CHECK((*this)[n].groups.hear_port(port, {}, message, now_));
     run(std::chrono::milliseconds(600));
 }
 
