@@ -305,7 +305,8 @@ RouterNames read_routers(const Reader& reader, const Field& field, const Field& 
     RouterNames names;
     RouterReader router_reader(reader, defaults, domain);
     const std::vector<Entry> entries = reader.entries(field);
-    domain.routers.reserve(entries.size());
+    // Growing by doubling would take twice the memory. A file with more has an error, as a rule.
+    domain.routers.reserve(std::min<std::size_t>(entries.size(), UINT16_MAX));
     for (const Entry& entry : entries) {
         check_name(reader, {"router name", entry.key});
         auto [router, fields] = router_reader.read(entry);

@@ -10,9 +10,8 @@ using namespace bier::test;
 namespace {
 
 std::string deriving(const std::string& protocol) {
-    return replaced(with_d_behind("b"), "access: [acc0, acc1]",
-                    "access: [acc0, acc1], segments: {acc0: " + protocol + ", acc1: " + protocol +
-                        "}");
+    return replaced(with_d_behind("b"), "{acc0: 0, acc1: 0}",
+                    "{acc0: " + protocol + ", acc1: " + protocol + "}");
 }
 
 // Both ports are closed until they have the ESI, and are one segment from then on.
