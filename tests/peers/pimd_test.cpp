@@ -110,8 +110,9 @@ TEST_CASE("a receiver behind one of FRR's PIM routers gets a source behind anoth
                 expect_datagram(sender, {&receiver}, {}, size);
         }
         CHECK(eventually([&] { return !reaches(hosts["r2"], sender); }));
-        // After a leave, FRR 8.4 joins the shared tree once more, without the source that it had.
-        if (names_source || !network.is_ipv4) {
+        // After a leave, FRR can join the shared tree once more, without the source that it had.
+        // That Join holds for minutes, so only a source's tree is sure to be gone by now.
+        if (names_source) {
             hosts.await_group("a", group, 0);
             CHECK(eventually([&] { return !reaches(hosts["a"], sender); }));
         }
