@@ -130,6 +130,7 @@ private:
 
 void run(const ControlRequest& first, Domain domain, const DaemonOptions& options) {
     router::require_privileges();
+    router::require_raw_sockets();
     router::require_kernel();
     std::ignore = std::signal(SIGPIPE, SIG_IGN); // the log's reader may go away
     Daemon(options).run(first, std::move(domain));

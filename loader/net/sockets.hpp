@@ -27,4 +27,8 @@ struct UdpSocket {
 
 std::vector<UdpSocket> read_udp_sockets();
 
+// Whether the kernel lets a socket use UDP_SEGMENT on that interface, which has no checksum
+// offload. Nothing leaves by it.
+bool segments_without_offload(IfIndex ifindex);
+
 } // namespace bier::net

@@ -10,8 +10,8 @@
 #include "kernel/tc_hook.hpp"
 #include "net/ethtool.hpp"
 #include "net/host_routes.hpp"
+#include "net/sockets.hpp"
 #include "net/sysctl.hpp"
-#include "router/preflight.hpp"
 
 namespace bier::router {
 namespace {
@@ -89,7 +89,9 @@ net::Interface ensure_host_interface(net::Netlink& netlink, Changes& changes,
 
     // Senders then hand over finished packets, which XDP can take. Older kernels would refuse
     // them UDP_SEGMENT.
-    if (kernel_is_at_least(6, 11))
+    static const bool segments =
+        net::segments_without_offload(net::get_interface(netlink, veth_in_name).ifindex);
+    if (segments)
         net::set_offload(name, net::Offload::tx_checksum, false);
     net::try_sysctl(fmt::format("ipv6/conf/{}/disable_ipv6", peer->name), 1);
     bring_up_silently(netlink, *peer);

@@ -18,10 +18,18 @@
 #include "base/owned.hpp"
 #include "base/spelling.hpp"
 #include "base/text.hpp"
+#include "kernel/features.hpp"
 #include "net/ethtool.hpp"
 
 namespace bier::router {
 namespace {
+
+bool has_capability(unsigned capability) {
+    __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
+    std::array<__user_cap_data_struct, _LINUX_CAPABILITY_U32S_3> held{};
+    checked(syscall(SYS_capget, &header, held.data()), "read the process's capabilities");
+    return (held.at(CAP_TO_INDEX(capability)).effective & CAP_TO_MASK(capability)) != 0;
+}
 
 utsname this_system() {
     utsname system{};
@@ -77,17 +85,14 @@ std::optional<std::string> synthetic_pair_of(net::Netlink& netlink,
 } // namespace
 
 void require_privileges() {
-    __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
-    std::array<__user_cap_data_struct, _LINUX_CAPABILITY_U32S_3> held{};
-    checked(syscall(SYS_capget, &header, held.data()), "read the process's capabilities");
     // Only CAP_SYS_ADMIN opens a running program and its maps by id.
-    constexpr unsigned needed = CAP_TO_MASK(CAP_NET_ADMIN) | CAP_TO_MASK(CAP_SYS_ADMIN);
-    if ((held[0].effective & needed) != needed)
+    if (!has_capability(CAP_NET_ADMIN) || !has_capability(CAP_SYS_ADMIN))
         fail("missing privileges: this needs root (CAP_NET_ADMIN and CAP_SYS_ADMIN); try sudo");
 }
 
-bool kernel_is_at_least(int major, int minor) {
-    return version_of(this_system().release) >= std::pair(major, minor);
+void require_raw_sockets() {
+    if (!has_capability(CAP_NET_RAW))
+        fail("missing privileges: the daemon needs CAP_NET_RAW for its probes and queries");
 }
 
 Kernel this_kernel() {
@@ -95,12 +100,15 @@ Kernel this_kernel() {
     Kernel kernel{system.release, std::strstr(system.version, "PREEMPT_RT") != nullptr};
     if (kernel.is_realtime)
         kernel.config = read_kernel_config(kernel.release);
+    kernel.missing = kernel::missing_features();
     return kernel;
 }
 
 std::optional<std::string> why_unfit(const Kernel& kernel) {
-    if (version_of(kernel.release) < std::pair(6, 1))
-        return fmt::format("kernel {} is too old: this needs Linux 6.1 or later", kernel.release);
+    if (!kernel.missing.empty())
+        return fmt::format(
+            "kernel {} lacks {}, or forbids that; Linux 6.1 and later have all that this needs",
+            kernel.release, fmt::join(kernel.missing, ", "));
     // PREEMPT_RT may stop a program half-way. Its lock on each CPU's bottom halves keeps a second
     // program from the first one's per-CPU state, and from Linux 6.17 on that lock is an option.
     if (!kernel.is_realtime || version_of(kernel.release) < std::pair(6, 17) ||

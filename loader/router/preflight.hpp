@@ -8,11 +8,13 @@ namespace bier::router {
 
 // Fails without the privileges that managing a router takes.
 void require_privileges();
+void require_raw_sockets();
 
 struct Kernel {
     std::string release;
     bool is_realtime = false;
     std::optional<std::string> config{}; // of a realtime one, if it can be read
+    std::vector<std::string> missing{};  // of the features that the programs use
 };
 
 Kernel this_kernel();
@@ -20,7 +22,6 @@ std::optional<std::string> why_unfit(const Kernel& kernel);
 void require_kernel();
 
 std::optional<std::string> why_cpus_are_unfit(const routing::Plan& plan);
-bool kernel_is_at_least(int major, int minor);
 
 // The plan's core and access interfaces, by their names in the file.
 struct FoundInterfaces {

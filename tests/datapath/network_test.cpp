@@ -193,7 +193,8 @@ TEST_CASE("the machine's own programs send and receive on the host interface") {
     start(lab, path);
     check_sockets(lab, "a", 1360);
     CHECK(nonzero(lab.node("a"), "drops").empty());
-    if (router::kernel_is_at_least(6, 11))
+    // Linux 6.11 brought UDP_SEGMENT without checksum offload.
+    if (strverscmp(router::this_kernel().release.c_str(), "6.11") >= 0)
         check_clean(lab, path);
 }
 

@@ -294,13 +294,19 @@ TEST_CASE("an apply that fails changes nothing") {
     }
 }
 
-TEST_CASE("missing privileges and an old kernel are named") {
+TEST_CASE("missing privileges and a kernel's missing features are named") {
     const TestRouter router(small_domain, "none");
     const std::string before = machine_state(router);
     const TempFile file(small_domain);
+    const auto without_helper = [](int helper) {
+        return lab::Command{"env", "LD_PRELOAD=" + lab::sibling_program("fault_shim.so"),
+                            "ASAN_OPTIONS=verify_asan_link_order=0",
+                            fmt::format("BIER_FAULT_HELPER={}", helper)};
+    };
     for (auto [command, cause] : std::vector<std::pair<lab::Command, std::string>>{
              {{"setpriv", "--bounding-set", "-net_admin"}, "missing privileges"},
-             {{"setarch", "--uname-2.6"}, "is too old: this needs Linux 6.1"}}) {
+             {without_helper(BPF_FUNC_loop), " lacks bpf_loop, or"},
+             {without_helper(BPF_FUNC_redirect_map), " lacks BPF_F_BROADCAST, or"}}) {
         command.insert(command.end(),
                        {lab::sibling_program("bierctl"), "apply", file.path(), "--node", "dut"});
         const auto outcome = router.netns().run([&words = command] { return lab::run(words); });
@@ -308,6 +314,9 @@ TEST_CASE("missing privileges and an old kernel are named") {
         CHECK_THAT(outcome.err, has_text(cause));
     }
     CHECK(machine_state(router) == before);
+    // Its version number does not count.
+    router.run({"setarch", "--uname-2.6", lab::sibling_program("bierctl"), "apply", file.path(),
+                "--node", "dut"});
 }
 
 TEST_CASE("an unreachable neighbour is a warning and a counter") {

@@ -1,5 +1,6 @@
 // Preloaded into bierctl. It counts the steps by which a command changes the kernel, and at step
-// BIER_FAULT_STEP kills the process or, with BIER_FAULT_ERRNO, fails the system call.
+// BIER_FAULT_STEP kills the process or, with BIER_FAULT_ERRNO, fails the system call. With
+// BIER_FAULT_HELPER, the kernel seems to lack the helper of that number.
 #include <array>
 #include <csignal>
 #include <cstdarg>
@@ -58,6 +59,15 @@ std::string kind_of_map(const std::string& name) {
     return name.starts_with("hot_") ? "hot_*" : name;
 }
 
+void hide_helper(const bpf_attr& request) {
+    auto* program = reinterpret_cast<bpf_insn*>(request.insns); // NOLINT(performance-no-int-to-ptr)
+    const int hidden = setting("BIER_FAULT_HELPER");
+    for (__u32 i = 0; hidden != 0 && i < request.insn_cnt; i++)
+        if (program[i].code == (BPF_JMP | BPF_CALL) && program[i].src_reg == 0 &&
+            program[i].imm == hidden)
+            program[i].imm = INT16_MAX;
+}
+
 bool strikes_bpf(long command, const bpf_attr& request) {
     switch (command) {
     case BPF_MAP_UPDATE_ELEM:
@@ -74,6 +84,7 @@ bool strikes_bpf(long command, const bpf_attr& request) {
                 std::string(request.map_name) == "devmap") &&
                strikes(std::string("create ") + request.map_name, 1);
     case BPF_PROG_LOAD: // but not libbpf's probes
+        hide_helper(request);
         return std::string(request.prog_name).starts_with("bier_") &&
                strikes(std::string("load ") + request.prog_name, 1);
     case BPF_OBJ_PIN:
