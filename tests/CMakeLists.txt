@@ -160,6 +160,7 @@ foreach(underlay mpls-ipv4 udp-ipv4 udp-ipv6)
     add_hosts_check(long ${underlay} access_port datagrams diagnosis host_groups path_mtu programs settings)
     add_hosts_check(long ${underlay} changes domain following membership multihoming service)
 endforeach()
+add_check(extended "an upgrade from the latest release" release ${build} WITH COST 300 PROCESSORS 2)
 add_check(extended "each file compiles by itself" separate ${build} WITH COST 100 PROCESSORS 2)
 
 # ASan's own memory would not fit under the caps, and would pass for a leak in the soak. The plans
