@@ -1,5 +1,7 @@
 #include "lans/directory.hpp"
 
+#include "base/keys.hpp"
+
 namespace bier::lans {
 
 template <typename Visit>
@@ -58,11 +60,7 @@ std::vector<Mac> Directory::macs() const {
 }
 
 std::vector<BfrId> Directory::known_routers() const {
-    std::vector<BfrId> ids;
-    ids.reserve(routers_.size());
-    for (const auto& [id, router] : routers_)
-        ids.push_back(id);
-    return ids;
+    return keys_of(routers_);
 }
 
 Time Directory::told_at(BfrId router) const {

@@ -1,5 +1,7 @@
 #include "joins/pim/borders.hpp"
 
+#include "base/keys.hpp"
+
 namespace bier::joins::pim {
 namespace {
 
@@ -150,11 +152,7 @@ std::optional<BfrId> Borders::rival_by_default(const Address& root,
 }
 
 std::vector<BfrId> Borders::others() const {
-    std::vector<BfrId> ids;
-    ids.reserve(borders_.size());
-    for (const auto& [id, until] : borders_)
-        ids.push_back(id);
-    return ids;
+    return keys_of(borders_);
 }
 
 Entry Borders::own_entry(const Stream& stream, IfIndex except) const {
