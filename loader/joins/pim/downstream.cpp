@@ -1,5 +1,6 @@
 #include "joins/pim/downstream.hpp"
 
+#include "base/keys.hpp"
 #include "protocols/querier.hpp"
 
 namespace bier::joins::pim {
@@ -152,11 +153,7 @@ std::optional<Address> Downstream::joiner(const Address& group, wire::Entry entr
 }
 
 std::vector<Address> Downstream::groups() const {
-    std::vector<Address> all;
-    all.reserve(groups_.size());
-    for (const auto& [group, states] : groups_)
-        all.push_back(group);
-    return all;
+    return keys_of(groups_);
 }
 
 } // namespace bier::joins::pim

@@ -25,6 +25,11 @@ void Port::configure(const ListenerSettings& limits, const PimSettings& settings
     }
     if (!facts.is_up)
         downstream.clear();
+    forget_lost_winners();
+}
+
+// An Assert ends when its winner is no longer a neighbour.
+void Port::forget_lost_winners() {
     asserts.forget_if([&](const Address& one) { return !neighbors(one).all().contains(one); });
 }
 
@@ -107,8 +112,7 @@ void Port::run_timers(Time now) {
     for (Neighbors& link : neighbors_)
         if (link.expire(now)) {
             has_news_ = true;
-            asserts.forget_if(
-                [&](const Address& one) { return !neighbors(one).all().contains(one); });
+            forget_lost_winners();
         }
     // A router whose override was lost gets another chance.
     for (wire::GroupSet& set : downstream.expire(now))

@@ -51,6 +51,7 @@ public:
     Asserts asserts;
 
 private:
+    void forget_lost_winners();
     void hear_hello(const wire::Message& message, const Mac& from, Time now);
     void hear_joins(const wire::JoinPrune& message, const Address& from, Time now);
     [[nodiscard]] bool is_ours(const Address& address) const;

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "base/keys.hpp"
 #include "base/text.hpp"
 
 namespace bier::joins::pim {
@@ -28,11 +29,7 @@ const Demand& Trees::demand(const Address& group) const {
 }
 
 std::vector<Address> Trees::groups() const {
-    std::vector<Address> all;
-    all.reserve(demands_.size());
-    for (const auto& [group, demand] : demands_)
-        all.push_back(group);
-    return all;
+    return keys_of(demands_);
 }
 
 std::set<Address> Trees::groups_of(const Address& root) const {
