@@ -206,6 +206,11 @@ TEST_CASE("a soak of link and route flaps on Abilene ends as it began", "[slow]"
 
     std::mt19937 random(8279); // NOLINT(bugprone-random-generator-seed)
     std::set<__u32> maps_seen;
+    // In the middle of an update, the empty devmap that stays in unused slots would seem in use.
+    const auto inner_maps_at_rest = [&] {
+        const Fd lock = lab.node("r0").run([] { return lock_router(router::Access::write); });
+        return inner_maps_of(lab.node("r0"));
+    };
     const auto flap = [&](int times) {
         lab::NumberedTraffic traffic = traffic_of(lab, 5ms);
         for (int i = 0; i < times; i++) {
@@ -225,7 +230,7 @@ TEST_CASE("a soak of link and route flaps on Abilene ends as it began", "[slow]"
             std::this_thread::sleep_for(std::chrono::milliseconds(random() % 100));
             set_routes("delete");
         }
-        maps_seen.merge(inner_maps_of(lab.node("r0")));
+        maps_seen.merge(inner_maps_at_rest());
         for (const lab::Reception& reception : traffic.finish())
             CHECK(reception.doubled == 0);
         std::this_thread::sleep_for(1500ms); // netlink may tell of a carrier that late
@@ -250,7 +255,7 @@ TEST_CASE("a soak of link and route flaps on Abilene ends as it began", "[slow]"
         // The allocator's own ups and downs are far below what a leak in each update would add.
         CHECK(kilobytes_of(netns) < before[router.name].second + 1024);
     }
-    const std::set<__u32> in_use = inner_maps_of(lab.node("r0"));
+    const std::set<__u32> in_use = inner_maps_at_rest();
     CHECK(eventually([&] {
         return std::ranges::all_of(maps_seen, [&](__u32 id) {
             return in_use.contains(id) || !Fd(bpf_map_get_fd_by_id(id));
