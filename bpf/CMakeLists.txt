@@ -1,15 +1,15 @@
-find_program(BIER_CLANG NAMES clang-22 clang-21 clang-20 clang-19 clang REQUIRED)
-execute_process(COMMAND ${BIER_CLANG} -dumpversion OUTPUT_VARIABLE clang_version)
-if(clang_version VERSION_LESS 19)
-    unset(BIER_CLANG CACHE)
-    message(FATAL_ERROR "The BPF programs need clang 19 or later to fit their stack; install clang-22")
-endif()
+# The newest, or else the one that the variable of this name gives.
+find_program(BIER_CLANG NAMES $ENV{BIER_CLANG} clang-22 clang-21 clang-20 clang-19 clang REQUIRED)
 find_program(BIER_BPFTOOL NAMES bpftool PATHS /usr/sbin REQUIRED)
 
 # The kernel's asm/ headers are under the host's triplet, where the BPF target does not look.
 # Like the kernel, the programs read the same octets as headers and as words.
 set(flags -target bpf -mcpu=v3 -std=gnu2x -O2 -g -fno-strict-aliasing ${BIER_WARNINGS}
-    -I${PROJECT_SOURCE_DIR}/include -iquote ${CMAKE_CURRENT_SOURCE_DIR} -idirafter /usr/include/${CMAKE_LIBRARY_ARCHITECTURE})
+    -I${PROJECT_SOURCE_DIR}/include -iquote ${CMAKE_CURRENT_SOURCE_DIR}
+    -idirafter ${CMAKE_SYSROOT}/usr/include/${CMAKE_LIBRARY_ARCHITECTURE})
+if(CMAKE_SYSROOT)
+    list(APPEND flags --sysroot=${CMAKE_SYSROOT})
+endif()
 set(BIER_BPF_FLAGS ${flags} CACHE INTERNAL "Flags for compiling BPF programs")
 list(JOIN flags "\n" lines)
 file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/compile_flags.txt "${lines}\n") # for clang-tidy

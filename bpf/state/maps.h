@@ -24,11 +24,23 @@
         __type(value, value_type);                           \
     } name SEC(".maps")
 
+/* Older clang leaves the types of an inner map out of the BTF, unless a variable has them too. */
+#if __clang_major__ < 22
+#define BIER_KEEP_TYPES(name, key_type, value_type) \
+    struct {                                        \
+        key_type key;                               \
+        value_type value;                           \
+    } name##_types SEC(".discard");
+#else
+#define BIER_KEEP_TYPES(name, key_type, value_type)
+#endif
+
 /*
  * The loader makes the inner maps, each as large as its contents. Linux 6.1 takes one with BTF only
  * if this template has BTF too.
  */
 #define BIER_MAP_OF_MAPS(name, entries, inner_type, inner_entries, flags, key_type, value_type) \
+    BIER_KEEP_TYPES(name, key_type, value_type)                                                 \
     struct {                                                                                    \
         __uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);                                               \
         __uint(max_entries, entries);                                                           \

@@ -6,9 +6,10 @@
 
 #include "state/in_flight.h"
 
-enum { SAVED_HEAD = offsetof(struct decision, copies.list) };
+/* libbpf's offsetof is no constant to clang 14. */
+enum { SAVED_HEAD = __builtin_offsetof(struct decision, copies.list) };
 
-_Static_assert(offsetof(struct decision, copies.list) <= BIER_SAVED_HEAD &&
+_Static_assert(__builtin_offsetof(struct decision, copies.list) <= BIER_SAVED_HEAD &&
                    sizeof(struct copy) == BIER_SAVED_COPY &&
                    BIER_LAST_SAVED_OFFSET + sizeof(struct decision) <= BIER_SAVED_ROOM,
                "the loader sizes the ring by these");
