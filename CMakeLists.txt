@@ -27,13 +27,15 @@ add_compile_options(${BIER_WARNINGS})
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     add_compile_options(--param=ggc-min-heapsize=1000000) # in kB; collecting sooner costs a seventh
 endif()
+if(CMAKE_CXX_COMPILER_ID STREQUAL Clang)
+    # It finds these in libstdc++ 12, and in fields that are left to their defaults.
+    add_compile_options(-Wno-deprecated-declarations -Wno-missing-field-initializers)
+endif()
 if(BIER_SANITIZE)
     add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS
         -fsanitize-ignorelist=${PROJECT_SOURCE_DIR}/tests/fuzz/libraries.txt
         -fsanitize-coverage-ignorelist=${PROJECT_SOURCE_DIR}/tests/fuzz/libraries.txt
-        -gline-tables-only
-        # Clang finds these in libstdc++ 12, and in fields that are left to their defaults.
-        -Wno-deprecated-declarations -Wno-missing-field-initializers)
+        -gline-tables-only)
     add_link_options(-fsanitize=address,undefined)
 endif()
 
@@ -48,8 +50,6 @@ pkg_check_modules(libevent REQUIRED IMPORTED_TARGET libevent_core libevent_extra
 pkg_check_modules(libmnl REQUIRED IMPORTED_TARGET libmnl)
 pkg_check_modules(nettle REQUIRED IMPORTED_TARGET nettle)
 pkg_check_modules(zlib REQUIRED IMPORTED_TARGET zlib)
-pkg_check_modules(libpcap REQUIRED IMPORTED_TARGET libpcap)
-pkg_check_modules(libsystemd REQUIRED IMPORTED_TARGET libsystemd)
 pkg_check_modules(libprometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
 pkg_check_modules(libutf8proc REQUIRED IMPORTED_TARGET libutf8proc)
 pkg_check_modules(libyaml REQUIRED IMPORTED_TARGET yaml-0.1)

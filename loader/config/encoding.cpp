@@ -4,10 +4,8 @@
 #include <array>
 #include <utility>
 
-#include <iconv.h>
 #include <utf8proc.h>
 
-#include "base/owned.hpp"
 #include "base/text.hpp"
 
 namespace bier::config {
@@ -38,6 +36,12 @@ char32_t from_windows_1252(unsigned char octet) {
     return octet < 0x80 + upper.size() ? upper.at(octet - 0x80U) : octet;
 }
 
+std::string utf8_of(char32_t letter) {
+    std::array<utf8proc_uint8_t, 4> room{};
+    const auto length = utf8proc_encode_char(static_cast<utf8proc_int32_t>(letter), room.data());
+    return {room.begin(), room.begin() + length};
+}
+
 // Older editors save Latin-1 or Windows-1252, also into a file that was UTF-8 before.
 std::string repair_utf8(std::string_view bytes, Problems& problems) {
     std::string text;
@@ -54,10 +58,7 @@ std::string repair_utf8(std::string_view bytes, Problems& problems) {
             continue;
         }
         const auto octet = static_cast<unsigned char>(bytes[0]);
-        std::array<utf8proc_uint8_t, 4> room{};
-        const auto length = utf8proc_encode_char(
-            static_cast<utf8proc_int32_t>(from_windows_1252(octet)), room.data());
-        const std::string guess(room.begin(), room.begin() + length);
+        const std::string guess = utf8_of(from_windows_1252(octet));
         if (!is_comment && !std::exchange(has_warned, true))
             problems.warn({position_in(text, text.size()),
                            fmt::format("byte 0x{:02x} is not UTF-8, and is read as {} of "
@@ -65,6 +66,36 @@ std::string repair_utf8(std::string_view bytes, Problems& problems) {
                                        octet, quote(guess))});
         text += guess;
         bytes.remove_prefix(1);
+    }
+    return text;
+}
+
+// From UTF-16 (RFC 2781) or UTF-32. iconv would need modules that small hosts do not have.
+std::string narrow(std::string_view bytes, std::string_view encoding, Problems& problems) {
+    const std::size_t width = encoding.starts_with("UTF-16") ? 2 : 4;
+    constexpr char32_t missing = 0x110000; // past the last code point
+    const auto unit_at = [&](std::size_t offset) {
+        if (offset + width > bytes.size())
+            return missing;
+        char32_t unit = 0;
+        for (std::size_t i = 0; i < width; i++)
+            unit = unit << 8 | static_cast<unsigned char>(
+                                   bytes[offset + (encoding.ends_with("BE") ? i : width - 1 - i)]);
+        return unit;
+    };
+    std::string text;
+    for (std::size_t at = unit_at(0) == 0xfeff ? width : 0; at < bytes.size(); at += width) {
+        char32_t letter = unit_at(at);
+        if (width == 2 && letter >> 10 == 0xd800 >> 10 &&
+            unit_at(at + width) >> 10 == 0xdc00 >> 10) {
+            at += width;
+            letter = 0x10000 + (letter % 0x400 * 0x400) + (unit_at(at) % 0x400);
+        }
+        if (letter >= missing || (letter >= 0xd800 && letter <= 0xdfff))
+            problems.stop(position_in(text, text.size()),
+                          "byte 0x{:02x} is not valid {}; save the file as UTF-8",
+                          static_cast<unsigned char>(bytes[at]), encoding);
+        text += utf8_of(letter);
     }
     return text;
 }
@@ -81,27 +112,7 @@ std::string decode(std::string bytes, Problems& problems) {
         return repair_utf8(std::string_view(bytes).substr(
                                bytes.starts_with(byte_order_mark) ? byte_order_mark.size() : 0),
                            problems);
-    iconv_t opened = iconv_open("UTF-8", encoding);
-    if (reinterpret_cast<std::intptr_t>(opened) == -1)
-        fail("cannot convert from {}: {}", encoding, errno_text(errno));
-    const Owned<void, iconv_close> converter(opened);
-
-    // Two octets of UTF-16 give at most three of UTF-8.
-    std::string text(bytes.size() + (bytes.size() / 2), '\0');
-    char* in = bytes.data();
-    char* out = text.data();
-    std::size_t in_left = bytes.size();
-    std::size_t out_left = text.size();
-    iconv(converter.get(), &in, &in_left, &out, &out_left);
-    text.resize(text.size() - out_left);
-
-    if (text.starts_with(byte_order_mark))
-        text.erase(0, byte_order_mark.size());
-    if (in_left != 0)
-        problems.stop(position_in(text, text.size()),
-                      "byte 0x{:02x} is not valid {}; save the file as UTF-8",
-                      static_cast<unsigned char>(*in), encoding);
-    return text;
+    return narrow(bytes, encoding, problems);
 }
 
 Position position_in(std::string_view utf8, std::size_t offset) {

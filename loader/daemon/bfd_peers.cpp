@@ -1,5 +1,6 @@
 #include "daemon/bfd_peers.hpp"
 
+#include <cstdio>
 #include <fstream>
 #include <set>
 
@@ -9,6 +10,7 @@
 #include <sys/un.h>
 
 #include "base/error.hpp"
+#include "base/owned.hpp"
 #include "base/text.hpp"
 #include "net/socket_address.hpp"
 #include "runtime/log.hpp"
@@ -40,11 +42,17 @@ bool is_frr(int socket) {
     socklen_t size = sizeof(peer);
     if (getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0)
         return false;
+    if (peer.uid == 0)
+        return true;
+    // Not getpwnam(), which would load the host's modules into a static program.
+    const Owned<FILE, fclose> users(fopen("/etc/passwd", "re"));
     passwd user{};
-    passwd* frr = nullptr;
+    passwd* found = nullptr;
     std::array<char, 4096> strings{};
-    getpwnam_r("frr", &user, strings.data(), strings.size(), &frr);
-    return peer.uid == 0 || (frr != nullptr && frr->pw_uid == peer.uid);
+    while (users && fgetpwent_r(users.get(), &user, strings.data(), strings.size(), &found) == 0)
+        if (user.pw_uid == peer.uid && std::string_view(user.pw_name) == "frr")
+            return true;
+    return false;
 }
 
 BfdPeers parse_bfd_peers(std::string_view text) {

@@ -2,11 +2,10 @@
 
 #include <csignal>
 
-#include <systemd/sd-daemon.h>
-
 #include "base/text.hpp"
 #include "config/load.hpp"
 #include "daemon/metrics.hpp"
+#include "daemon/notify.hpp"
 #include "daemon/status.hpp"
 #include "daemon/table_updater.hpp"
 #include "router/apply.hpp"
@@ -44,10 +43,10 @@ public:
         });
         if (is_reload_due_)
             reload();
-        sd_notify(0, "READY=1");
+        notify("READY=1");
         log(runtime::Priority::info, "ready");
         loop_.run();
-        sd_notify(0, "STOPPING=1");
+        notify("STOPPING=1");
     }
 
 private:
@@ -96,7 +95,7 @@ private:
         is_reload_due_ = !on_command_; // the first file is still being applied
         if (is_reload_due_)
             return;
-        sd_notify(0, "RELOADING=1");
+        notify("RELOADING=1");
         try {
             ControlRequest request = in_force_;
             request.contents = config::read_domain_file(request.file);
@@ -104,7 +103,7 @@ private:
         } catch (const std::exception& error) {
             log(runtime::Priority::error, "the old configuration stays: {}", error.what());
         }
-        sd_notify(0, "READY=1");
+        notify("READY=1");
     }
 
     void stop() {

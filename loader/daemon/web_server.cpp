@@ -64,7 +64,6 @@ void WebServer::serve() {
             close(fd);
     closefrom(high + 1);
 
-    event_set_log_callback([](int, const char*) {}); // it would log each connection that fails
     const Owned<event_base, event_base_free> loop(event_base_new());
     const Owned<evhttp, evhttp_free> http(loop ? evhttp_new(loop.get()) : nullptr);
     checked(http ? evhttp_accept_socket(http.get(), socket_.get()) : -1, "start the web server");

@@ -1,11 +1,13 @@
-// The daemon's event loop, over sd-event.
+// The daemon's event loop, over libevent.
 #pragma once
 
 #include <chrono>
+#include <exception>
 #include <functional>
 
-#include <systemd/sd-event.h>
+#include <event2/event.h>
 
+#include "base/fd.hpp"
 #include "base/owned.hpp"
 
 namespace bier::runtime {
@@ -19,40 +21,33 @@ public:
     // The same, but only until it holds or the time is up. Returns whether it holds. Not for
     // handlers.
     bool run_until(const std::function<bool()>& condition, std::chrono::seconds patience);
-    void stop() { is_stopped_ = true; }
+    // No handler runs after the one that calls this.
+    void stop();
 
 private:
     friend class Source;
 
-    void step(std::uint64_t microseconds);
+    void step();
 
-    Owned<sd_event, sd_event_unref> loop_;
-    std::exception_ptr failure_; // which cannot pass through sd-event
+    Owned<event_base, event_base_free> base_;
+    std::exception_ptr failure_; // which cannot pass through libevent
     bool is_stopped_ = false;
 };
 
 // Calls its handler for as long as it lives. The handler must not destroy it.
 class Source : NonMovable {
-public:
 protected:
-    Source(Loop& loop, std::function<void()> handler) : loop_(loop), handler_(std::move(handler)) {}
+    // `fd` and `what` are as for event_new().
+    Source(Loop& loop, int fd, short what, std::function<void()> handler);
 
-    template <typename... Details>
-    static int dispatch(sd_event_source* source, Details... /*unused*/) {
-        static_cast<Source*>(sd_event_source_get_userdata(source))->call();
-        return 0;
-    }
-
-    // `add` registers it with sd-event.
-    void open(const std::function<int(sd_event*, sd_event_source**)>& add);
-    [[nodiscard]] sd_event_source* source() const { return source_.get(); }
+    [[nodiscard]] event* source() const { return source_.get(); }
 
 private:
     void call() noexcept;
 
     Loop& loop_;
     std::function<void()> handler_;
-    Owned<sd_event_source, sd_event_source_disable_unref> source_;
+    Owned<event, event_free> source_;
 };
 
 class OnReadable : Source {
@@ -61,9 +56,13 @@ public:
 };
 
 // Make it before any thread starts.
-class OnSignal : Source {
+class OnSignal {
 public:
     OnSignal(Loop& loop, int signal, std::function<void()> handler);
+
+private:
+    Fd signals_;
+    OnReadable on_readable_;
 };
 
 // Fires once for each time that it is set.
@@ -76,6 +75,9 @@ public:
     void set_at_most(std::chrono::microseconds delay);
     void cancel();
     [[nodiscard]] bool is_set() const;
+
+private:
+    std::chrono::steady_clock::time_point due_;
 };
 
 } // namespace bier::runtime

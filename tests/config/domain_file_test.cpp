@@ -78,6 +78,22 @@ TEST_CASE("every encoding and line ending gives the same domain") {
                 CHECK(domain_of(widened(crlf, width, big_endian, mark)) == plain);
 }
 
+TEST_CASE("UTF-16 is read with its surrogate pairs, and refused where one is broken") {
+    const std::string plain =
+        "version: 1\nrouters: {z@rich: {bfr-id: 1, end-bier: '2001:db8::1'}}\n";
+    const auto with = [&](const std::string& units) {
+        return replaced(widened(plain, 2, true, true), std::string("\0@", 2), units);
+    };
+    // The example of RFC 2781 section 5.
+    CHECK(domain_of(with("\xd8\x08\xdf\x45")).routers[0].name == "z\U00012345rich");
+    CHECK_THAT(errors_of(with("\xd8\x08")), has_text("byte 0xd8 is not valid UTF-16BE"));
+    CHECK_THAT(errors_of(with("\xdf\x45")), has_text("byte 0xdf is not valid UTF-16BE"));
+    CHECK_THAT(errors_of(widened(plain, 2, false, true) + "a"),
+               has_text("byte 0x61 is not valid UTF-16LE"));
+    CHECK_THAT(errors_of(widened(plain, 4, false, true) + std::string("a\0\x11\0", 4)),
+               has_text("byte 0x61 is not valid UTF-32LE"));
+}
+
 TEST_CASE("every spelling of an address or number gives the same domain") {
     const Domain plain = domain_of(example);
     for (const char* spelling : {"2001:DB8:B::1", "'2001:0db8:000b:0000:0000:0000:0000:0001'",

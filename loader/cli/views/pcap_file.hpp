@@ -1,12 +1,13 @@
-// Writes Ethernet frames for Wireshark. libpcap's headers clash with libbpf's, so they stay inside.
+// Writes Ethernet frames for Wireshark, in the format of pcap-savefile(5).
 #pragma once
 
 #include <chrono>
-#include <memory>
+#include <cstdint>
+#include <cstdio>
 #include <span>
 #include <string>
 
-struct pcap_dumper;
+#include "base/owned.hpp"
 
 namespace bier::cli {
 
@@ -21,7 +22,7 @@ public:
 
 private:
     std::string path_;
-    std::unique_ptr<pcap_dumper, void (*)(pcap_dumper*)> dumper_;
+    Owned<FILE, fclose> file_;
 };
 
 } // namespace bier::cli
