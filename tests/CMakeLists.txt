@@ -1,5 +1,6 @@
 find_package(Catch2 REQUIRED)
 find_package(rapidcheck REQUIRED)
+pkg_check_modules(libpcap REQUIRED IMPORTED_TARGET libpcap)
 include(Catch)
 
 # Tests wait on the kernel, not on their own code, and build twice as fast this way.
@@ -28,8 +29,10 @@ function(add_suite name)
     target_link_libraries(${name}_tests PRIVATE test_support)
     target_precompile_headers(${name}_tests REUSE_FROM test_support)
     add_dependencies(${name}_tests bierctl)
-    catch_discover_tests(${name}_tests
-        PROPERTIES LABELS ${name} SKIP_REGULAR_EXPRESSION SKIPPED TIMEOUT 600)
+    if(NOT CMAKE_CROSSCOMPILING) # this runs the program
+        catch_discover_tests(${name}_tests
+            PROPERTIES LABELS ${name} SKIP_REGULAR_EXPRESSION SKIPPED TIMEOUT 600)
+    endif()
 endfunction()
 
 # These need no privileges.
@@ -55,11 +58,11 @@ if(BIER_SANITIZE)
     return()
 endif()
 
-# Runs a script of this folder, or a program. One labelled extended, long or peers runs only with
-# `ctest -C LABEL`.
+# Runs a script of this folder, or a program. One labelled extended, long, peers or systems runs
+# only with `ctest -C LABEL`.
 function(add_check label name command)
     cmake_path(ABSOLUTE_PATH command)
-    if(label MATCHES "^(extended|long|peers)$")
+    if(label MATCHES "^(extended|long|peers|systems)$")
         set(only CONFIGURATIONS ${label})
     endif()
     cmake_parse_arguments(PARSE_ARGV 3 check "" "" WITH)
@@ -83,6 +86,8 @@ add_vm_check(extended transit lane admission edge headers icmp)
 add_vm_check(extended encapsulation boundary services reroute segments)
 add_vm_check(extended ports network ids sizes fragments)
 add_vm_check(extended host_groups settings access_port datagrams)
+add_check(extended "Debian 13's kernel" vm/run ${build} "[debian],[vm],[virtio]"
+    WITH COST 900 PROCESSORS 2 ENVIRONMENT BIER_DEBIAN=trixie)
 add_check(extended "Linux 6.1: two CPUs" vm/run ${build} "[#spread_test]" 2 WITH COST 100 PROCESSORS 2)
 add_check(extended "Linux 6.1: FRR's pimd and pim6d" vm/run ${build} "[pimd]" WITH COST 900)
 add_vm_check(long lifecycle faults release)
@@ -102,6 +107,7 @@ add_check(extended clang-tidy ../tools/lint tidy ${build} WITH COST 500 PROCESSO
 
 add_check(package "lintian accepts it" package/contents ${build})
 add_check(package "help agrees with the man pages and completion" package/help ${build})
+add_check(extended "the RPM and the static bierctl" package/self-contained ${build} WITH COST 50)
 
 # One is quick to build, and the other to run.
 set(sanitized ${build}/sanitized)
@@ -176,4 +182,10 @@ add_check(long "the suites under ASan and UBSan" ${CMAKE_CTEST_COMMAND} --test-d
 add_check(long "Kdl's plans" ${build}/unit_tests "[long]")
 add_check(long "the kernel suite's long tests" ${build}/kernel_tests "[long]" WITH PROCESSORS 2)
 add_check(peers "other people's routers" ${build}/kernel_tests "[peers]" WITH PROCESSORS 2)
+add_check(systems arm64 systems/arm64 ${build} WITH RUN_SERIAL ON)
+# Debian 12's own clang is too old for its libstdc++, so there it compiles only the BPF programs.
+foreach(system "bookworm;g++;clang" "bookworm;clang++-19;clang-19" "trixie;g++;clang" "trixie;clang++;clang")
+    list(JOIN system ", " name)
+    add_check(systems "the README on ${name}" systems/debian ${system} WITH RUN_SERIAL ON)
+endforeach()
 add_check(long "a clean root" package/clean-root ${build} WITH PROCESSORS 2)

@@ -5,10 +5,12 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 build=$root/build
 
 build_packages=(
-    bpftool catch2 clang-22 cmake g++ iproute2 jq libbpf-dev libcli11-dev libevent-dev libfmt-dev
-    libmnl-dev libpcap-dev librapidcheck-dev libsystemd-dev libutf8proc-dev libxdp-dev libyaml-dev
-    make nettle-dev ninja-build nlohmann-json3-dev pkg-config prometheus-cpp-dev scdoc zlib1g-dev
+    bpftool catch2 cmake g++ iproute2 jq libbpf-dev libcli11-dev libevent-dev libfmt-dev libmnl-dev
+    libpcap-dev librapidcheck-dev libutf8proc-dev libxdp-dev libyaml-dev make nettle-dev ninja-build
+    nlohmann-json3-dev pkg-config prometheus-cpp-dev scdoc zlib1g-dev
+    "${BIER_CLANG:-clang-22}" # 14 and later will do, but the published figures are from this one
 )
+[[ ${CXX:-} != clang++* ]] || build_packages+=("${CXX/++/}")
 
 die() {
     echo "$0: $*" >&2

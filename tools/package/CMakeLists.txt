@@ -1,4 +1,4 @@
-# All that is installed beside the two programs, and the Debian package.
+# All that is installed beside the two programs, and the packages.
 find_program(BIER_JQ jq REQUIRED)
 find_program(BIER_SCDOC scdoc REQUIRED)
 set(docs ${PROJECT_SOURCE_DIR}/docs)
@@ -54,7 +54,8 @@ set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "BIERv6 multicast router for Linux")
 set(CPACK_PACKAGE_DESCRIPTION "\
 bierctl carries IPv4 and IPv6 multicast across any IPv6 network, with no
 per-flow state in the core. XDP programs replicate the packets, by tables
-that come from one file for the whole domain. It needs Linux 6.1 or later.
+that come from one file for the whole domain. It needs the BPF features
+of Linux 6.1.
 
 bierlab builds such a domain out of network namespaces.")
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
@@ -64,4 +65,21 @@ set(CPACK_DEBIAN_PACKAGE_DEPENDS iproute2)
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "bpftool, ethtool, frr (>= 8.4), wireshark")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${CMAKE_CURRENT_SOURCE_DIR}/postinst ${CMAKE_CURRENT_SOURCE_DIR}/prerm)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
+
+include(static.cmake)
+set(CPACK_BIER_STATIC ${static})
+set(CPACK_PRE_BUILD_SCRIPTS ${CMAKE_CURRENT_SOURCE_DIR}/rpm.cmake)
+set(CPACK_RPM_FILE_NAME RPM-DEFAULT)
+set(CPACK_RPM_PACKAGE_DESCRIPTION ${CPACK_PACKAGE_DESCRIPTION})
+set(CPACK_RPM_PACKAGE_GROUP "System Environment/Daemons")
+set(CPACK_RPM_PACKAGE_VENDOR "The bierctl project")
+set(CPACK_RPM_PACKAGE_RELOCATABLE OFF)
+set(CPACK_RPM_PACKAGE_AUTOREQPROV OFF)
+set(CPACK_RPM_PACKAGE_SUGGESTS "bpftool, ethtool, frr, iproute")
+set(CPACK_RPM_POST_INSTALL_SCRIPT_FILE ${CMAKE_CURRENT_SOURCE_DIR}/rpm-post)
+set(CPACK_RPM_PRE_UNINSTALL_SCRIPT_FILE ${CMAKE_CURRENT_SOURCE_DIR}/rpm-preun)
+# Other packages own these.
+set(CPACK_RPM_EXCLUDE_FROM_AUTO_FILELIST_ADDITION
+    /usr/lib/systemd /usr/lib/systemd/system /usr/share/man /usr/share/man/man5 /usr/share/man/man8
+    /usr/share/bash-completion /usr/share/bash-completion/completions)
 include(CPack)

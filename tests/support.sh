@@ -1,0 +1,38 @@
+# shellcheck shell=bash
+# Shared by the test scripts that run the product in a root of its own.
+
+# shellcheck source=tools/apt.sh
+source "$(dirname "${BASH_SOURCE[0]}")/../tools/apt.sh"
+PATH=$PATH:/usr/sbin:/sbin
+
+# Usage: make_debian_root ROOT RELEASE [DEBOOTSTRAP_OPTION...]
+make_debian_root() {
+    debootstrap --variant=minbase "${@:3}" "$2" "$1" "$(debian_mirror)" > /dev/null
+    cp -r /etc/apt/apt.conf.d "$1/etc/apt/"
+    cp /etc/hosts "$1/etc/"
+    # No package starts its daemon.
+    printf '#!/bin/sh\nexit 101\n' | install /dev/stdin "$1/usr/sbin/policy-rc.d"
+}
+
+# Usage: add_program ROOT PROGRAM FOLDER. Copies it with the libraries that it loads.
+add_program() {
+    cp "$2" "$1/$3/"
+    { ldd "$2" 2> /dev/null || true; } | awk '/\// {print $(NF - 1)}' | xargs -r cp -n -L --parents -t "$1"
+}
+
+# Usage: inside ROOT UNSHARE_OPTION COMMAND... Its mounts and processes end with it.
+inside() {
+    # shellcheck disable=SC2016
+    unshare --mount --pid --fork "$2" sh -ec '
+        mount --bind "$0" "$0"
+        cd "$0"
+        mount -t proc proc proc
+        mount -t sysfs -o ro sysfs sys
+        mount -t bpf bpf sys/fs/bpf
+        mount -t tmpfs tmpfs run
+        mount --rbind /dev dev
+        pivot_root . mnt
+        umount -l /mnt
+        exec env -i PATH=/usr/local/bin:/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive HOME=/root "$@"' \
+        "$1" "${@:3}"
+}
