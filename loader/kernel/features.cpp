@@ -4,9 +4,11 @@
 #include <span>
 
 #include <bpf/bpf.h>
+#include <bpf/btf.h>
 #include <bpf/libbpf.h>
 
 #include "base/fd.hpp"
+#include "base/owned.hpp"
 
 namespace bier::kernel {
 namespace {
@@ -86,6 +88,13 @@ std::vector<std::string> missing_features() {
     if (!has_broadcast())
         missing.emplace_back("BPF_F_BROADCAST");
     return missing;
+}
+
+std::optional<bool> has_struct(const char* name) {
+    const Owned<btf, btf__free> types(btf__load_vmlinux_btf());
+    if (!types)
+        return std::nullopt;
+    return btf__find_by_name_kind(types.get(), name, BTF_KIND_STRUCT) > 0;
 }
 
 } // namespace bier::kernel

@@ -2,6 +2,7 @@
 // distributions bring newer features to older kernels.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -9,5 +10,8 @@ namespace bier::kernel {
 
 // By the kernel's own names. It needs the privileges to load a program.
 std::vector<std::string> missing_features();
+
+// Whether the kernel was built with a struct of that name. Nothing if it has no BTF to tell.
+std::optional<bool> has_struct(const char* name);
 
 } // namespace bier::kernel

@@ -3,7 +3,6 @@
 #include <array>
 #include <cstring>
 #include <map>
-#include <sstream>
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
@@ -37,11 +36,16 @@ utsname this_system() {
     return system;
 }
 
-std::pair<int, int> version_of(const std::string& release) {
-    std::pair<int, int> version;
-    char dot = 0;
-    std::istringstream(release) >> version.first >> dot >> version.second;
-    return version;
+// PREEMPT_RT may stop a program half-way. Its lock on each CPU's bottom halves keeps a second
+// program from the first one's per-CPU state, and newer kernels have that lock only as an option.
+bool locks_bottom_halves(const Kernel& kernel) {
+    const auto has = [&](const char* text) {
+        return kernel.config && kernel.config->find(text) != std::string::npos;
+    };
+    if (has("CONFIG_PREEMPT_RT_NEEDS_BH_LOCK"))
+        return has("CONFIG_PREEMPT_RT_NEEDS_BH_LOCK=y");
+    // A configuration without it is from before the option, or from after its removal.
+    return !kernel.can_drop_bh_lock.value_or(!kernel.config);
 }
 
 // zlib reads a file that is not compressed, too.
@@ -98,8 +102,11 @@ void require_raw_sockets() {
 Kernel this_kernel() {
     const utsname system = this_system();
     Kernel kernel{system.release, std::strstr(system.version, "PREEMPT_RT") != nullptr};
-    if (kernel.is_realtime)
+    if (kernel.is_realtime) {
         kernel.config = read_kernel_config(kernel.release);
+        // Without the lock, tasklets need this to be cancelled, so the two changes came together.
+        kernel.can_drop_bh_lock = kernel::has_struct("tasklet_sync_callback");
+    }
     kernel.missing = kernel::missing_features();
     return kernel;
 }
@@ -109,11 +116,7 @@ std::optional<std::string> why_unfit(const Kernel& kernel) {
         return fmt::format(
             "kernel {} lacks {}, or forbids that; Linux 6.1 and later have all that this needs",
             kernel.release, fmt::join(kernel.missing, ", "));
-    // PREEMPT_RT may stop a program half-way. Its lock on each CPU's bottom halves keeps a second
-    // program from the first one's per-CPU state, and from Linux 6.17 on that lock is an option.
-    if (!kernel.is_realtime || version_of(kernel.release) < std::pair(6, 17) ||
-        (kernel.config &&
-         kernel.config->find("CONFIG_PREEMPT_RT_NEEDS_BH_LOCK=y") != std::string::npos))
+    if (!kernel.is_realtime || locks_bottom_halves(kernel))
         return std::nullopt;
     return fmt::format("kernel {} has PREEMPT_RT, which needs CONFIG_PREEMPT_RT_NEEDS_BH_LOCK=y to "
                        "keep two packets on one CPU apart; {}",

@@ -13,8 +13,9 @@ void require_raw_sockets();
 struct Kernel {
     std::string release;
     bool is_realtime = false;
-    std::optional<std::string> config{}; // of a realtime one, if it can be read
-    std::vector<std::string> missing{};  // of the features that the programs use
+    std::optional<std::string> config{};    // of a realtime one, if it can be read
+    std::optional<bool> can_drop_bh_lock{}; // likewise, by its BTF
+    std::vector<std::string> missing{};     // of the features that the programs use
 };
 
 Kernel this_kernel();

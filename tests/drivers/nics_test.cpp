@@ -1,8 +1,11 @@
 // What the router makes of NICs that no test machine has. Their facts are their drivers' defaults
 // and limits, as the kernel's source gives them.
+#include <filesystem>
+
 #include <fmt/format.h>
 
 #include "doctor/checks.hpp"
+#include "kernel/features.hpp"
 #include "router/preflight.hpp"
 #include "routing/tables/compile.hpp"
 #include "support/catch.hpp"
@@ -208,13 +211,28 @@ TEST_CASE("PREEMPT_RT is refused where two programs could take turns on one CPU"
         return router::why_unfit(kernel).value_or("none");
     };
     const char* without = "# CONFIG_PREEMPT_RT_NEEDS_BH_LOCK is not set\n";
-    CHECK(refusal({"6.1.0-28-rt-amd64", true}) == "none");
-    CHECK(refusal({"6.12.9-rt-amd64", true, "CONFIG_PREEMPT_RT=y\n"}) == "none");
+    const char* silent = "CONFIG_PREEMPT_RT=y\n";
+    CHECK(refusal({"6.1.0-28-rt-amd64", true, {}, false}) == "none");
+    CHECK(refusal({"6.17.0-rt", true, silent, false}) == "none");
+    CHECK(refusal({"6.12.9-rt-amd64", true, silent}) == "none");
     CHECK(refusal({"6.18.2", false, without}) == "none");
-    CHECK(refusal({"7.0.1-rt", true, "CONFIG_PREEMPT_RT_NEEDS_BH_LOCK=y\n"}) == "none");
+    CHECK(refusal({"7.0.1-rt", true, "CONFIG_PREEMPT_RT_NEEDS_BH_LOCK=y\n", true}) == "none");
     CHECK_THAT(refusal({"6.18.2-rt", true, without}),
                has_text("needs CONFIG_PREEMPT_RT_NEEDS_BH_LOCK=y") && has_text("boot a kernel"));
+    // The change may have been brought to an older kernel, or the option removed from a newer.
+    CHECK_THAT(refusal({"5.14.0-rt", true, without, true}), has_text("boot a kernel"));
+    CHECK_THAT(refusal({"7.9.0-rt", true, silent, true}), has_text("boot a kernel"));
+    CHECK_THAT(refusal({"5.14.0-rt", true, {}, true}), has_text("neither /proc/config.gz"));
     CHECK_THAT(refusal({"6.18.2-rt", true}), has_text("neither /proc/config.gz nor /boot"));
+}
+
+TEST_CASE("the kernel's BTF tells which structs it was built with") {
+    if (!std::filesystem::exists("/sys/kernel/btf/vmlinux")) {
+        CHECK(kernel::has_struct("bierctl_never_was") != true);
+        return;
+    }
+    CHECK(kernel::has_struct("tasklet_struct") == true);
+    CHECK(kernel::has_struct("bierctl_never_was") == false);
 }
 
 TEST_CASE("a list of CPUs has each once") {
