@@ -26,6 +26,16 @@ sockaddr_ll link_address(IfIndex ifindex, std::uint16_t ethertype) {
     return address;
 }
 
+void send_frame(int socket, IfIndex ifindex, std::uint16_t ethertype, const Mac& mac,
+                Bytes payload) {
+    sockaddr_ll to = link_address(ifindex, ethertype);
+    to.sll_halen = ETH_ALEN;
+    std::ranges::copy(mac.octets, to.sll_addr);
+    sockaddr_storage padded{}; // the kernel wants room for a tunnel's longer address
+    std::memcpy(&padded, &to, sizeof(to));
+    sendto(socket, payload.data(), payload.size(), 0, generic(padded), sizeof(padded));
+}
+
 // A tagged frame is for a VLAN on top.
 std::vector<sock_filter> untagged_only() {
     return {BPF_STMT(BPF_LD | BPF_W | BPF_ABS,
@@ -197,12 +207,7 @@ LinkSocket LinkSocket::for_urgent_probes() {
 }
 
 void LinkSocket::send_to(IfIndex ifindex, const Mac& mac, Bytes packet) const {
-    sockaddr_ll to = link_address(ifindex, packet[0] >> 4 == 4 ? ETH_P_IP : ETH_P_IPV6);
-    to.sll_halen = ETH_ALEN;
-    std::ranges::copy(mac.octets, to.sll_addr);
-    sockaddr_storage padded{}; // the kernel wants room for a tunnel's longer address
-    std::memcpy(&padded, &to, sizeof(to));
-    sendto(fd(), packet.data(), packet.size(), 0, generic(padded), sizeof(padded));
+    send_frame(fd(), ifindex, packet[0] >> 4 == 4 ? ETH_P_IP : ETH_P_IPV6, mac, packet);
 }
 
 void LinkSocket::send_to_group(const Address& group, Bytes packet) const {
@@ -210,10 +215,7 @@ void LinkSocket::send_to_group(const Address& group, Bytes packet) const {
 }
 
 void LinkSocket::send_as(std::uint16_t ethertype, const Mac& to, Bytes payload) const {
-    sockaddr_ll address = link_address(ifindex_, ethertype);
-    address.sll_halen = ETH_ALEN;
-    std::ranges::copy(to.octets, address.sll_addr);
-    sendto(fd(), payload.data(), payload.size(), 0, generic(address), sizeof(address));
+    send_frame(fd(), ifindex_, ethertype, to, payload);
 }
 
 std::uint64_t LinkSocket::take_losses() const {

@@ -3,6 +3,7 @@
 #include <linux/if_link.h>
 #include <linux/if_tun.h>
 #include <net/if.h>
+#include <net/if_arp.h>
 #include <poll.h>
 #include <sys/ioctl.h>
 
@@ -10,6 +11,7 @@
 #include "kernel/xdp_hook.hpp"
 #include "lab/plumbing.hpp"
 #include "net/ethtool.hpp"
+#include "net/link_socket.hpp"
 #include "other.skel.h"
 #include "router/state.hpp"
 
@@ -17,6 +19,15 @@ using namespace bier;
 using namespace bier::test;
 
 namespace {
+
+Fd open_tun(const TestRouter& router, std::string_view name) {
+    Fd tunnel = router.netns().run([] { return Fd(open("/dev/net/tun", O_RDWR | O_CLOEXEC)); });
+    ifreq request{};
+    name.copy(request.ifr_name, IFNAMSIZ);
+    request.ifr_flags = IFF_TUN | IFF_NO_PI;
+    REQUIRE(ioctl(tunnel.get(), TUNSETIFF, &request) == 0);
+    return tunnel;
+}
 
 Json port_of(const TestRouter& router, const std::string& name) {
     const Json ports = router.show("interfaces").at("interfaces");
@@ -214,12 +225,7 @@ TEST_CASE("a bond is served by tc", "[.debian]") {
 
 TEST_CASE("a tunnel without Ethernet headers can be a core port") {
     const TestRouter router(small_domain, "none");
-    const Fd tunnel =
-        router.netns().run([] { return Fd(open("/dev/net/tun", O_RDWR | O_CLOEXEC)); });
-    ifreq request{};
-    std::string_view("upper").copy(request.ifr_name, IFNAMSIZ);
-    request.ifr_flags = IFF_TUN | IFF_NO_PI;
-    REQUIRE(ioctl(tunnel.get(), TUNSETIFF, &request) == 0);
+    const Fd tunnel = open_tun(router, "upper");
     router.run({"ip", "link", "set", "upper", "addrgenmode", "none", "up"});
     router.run({"ip", "route", "replace", underlay().bfr_prefix("2001:db8:b::3").text(), "dev",
                 "upper", "metric", "100"});
@@ -244,6 +250,26 @@ TEST_CASE("a tunnel without Ethernet headers can be a core port") {
         got.resize(static_cast<std::size_t>(read(tunnel.get(), got.data(), got.size())));
     }
     CHECK(got == router.copy_for("c", packet.forwarded({3})).octets());
+}
+
+// An ip6gre or ip6tnl has such an address, and needs a module.
+TEST_CASE("the daemon's queries and Hellos leave by a tunnel whose address has 16 octets",
+          "[one-underlay]") {
+    const TestRouter router(small_domain, "none");
+    const Fd tunnel = open_tun(router, "upper");
+    REQUIRE(ioctl(tunnel.get(), TUNSETLINK, ARPHRD_TUNNEL6) == 0);
+    router.run({"ip", "link", "set", "upper", "addrgenmode", "none", "up"});
+    const Udp datagram;
+    router.netns().run([&] {
+        net::LinkSocket::for_group_management(IfIndex{if_nametoindex("upper")}, "upper", 1)
+            .send_to_group(address(datagram.group), datagram.octets());
+    });
+    pollfd readable{tunnel.get(), POLLIN, 0};
+    for (Octets got; got != datagram.octets();) { // skips the kernel's MLD
+        REQUIRE(poll(&readable, 1, 3000) == 1);
+        got.resize(2000);
+        got.resize(static_cast<std::size_t>(read(tunnel.get(), got.data(), got.size())));
+    }
 }
 
 TEST_CASE("someone else's XDP program is never replaced", "[one-underlay]") {
