@@ -353,6 +353,231 @@ TEST_CASE("the domain's routers on one LAN take a Join to either as their own") 
     CHECK(domain.forwards(1, "239.1.1.1", "198.51.100.7"));
 }
 
+TEST_CASE("a Prune of another member of the LAN is overridden") {
+    PimDomain domain;
+    const Mac sibling{{2, 0, 0, 0, 0, 9}};
+    domain[1].facts.ports["pim"].member_ports = {{sibling, {}}};
+    domain.configure(1);
+    const PimSender member = in_ipv4.on(1, 9);
+    domain.hear(1, member.hello(), sibling);
+    const PimSender above = meet(domain, in_ipv4, 1);
+    domain.route(1, in_ipv4.source, above.from);
+    domain.host_joins(3, in_ipv4.specific, in_ipv4.source);
+    domain.take_sent(1);
+    domain.hear(1, member.joins(above.from, in_ipv4.specific, {}, {{in_ipv4.source}}), sibling);
+    CHECK(domain.take_sent(1) ==
+          Packets{in_ipv4.on(1, 1).joins(above.from, in_ipv4.specific, {{in_ipv4.source}})});
+}
+
+TEST_CASE("an override has no Prunes that the other router would have to override in turn") {
+    const PimNames names = BOTH_VERSIONS;
+    PimDomain domain(names.rp);
+    const PimSender above = meet(domain, names, 1);
+    const PimSender beside = meet(domain, names, 1, 3);
+    domain.route(1, names.rp, above.from);
+    domain.host_joins(2, names.any);
+    domain.receive(3, PimDomain::lan_port, names.datagram(names.any));
+    const std::vector<PimEntry> shared{{names.rp, on_shared_tree}};
+    const Octets usual =
+        names.on(1, 1).joins(above.from, names.any, shared, {{names.source, off_shared_tree}});
+    REQUIRE(domain.take_sent(1).back() == usual);
+    domain.hear(1, beside.joins(above.from, names.any, shared, {{names.rp, off_shared_tree}}));
+    CHECK(domain.take_sent(1) == Packets{names.on(1, 1).joins(above.from, names.any, shared)});
+    domain.run(60s);
+    CHECK(domain.take_sent(1) == Packets{usual});
+}
+
+TEST_CASE("when a border's port fails or stops speaking PIM, the next border takes its streams") {
+    const PimNames names = BOTH_VERSIONS;
+    const bool is_named = GENERATE(true, false);
+    const std::string& group = is_named ? names.specific : names.any;
+    const PimEntry root = is_named ? PimEntry{names.source} : PimEntry{names.rp, on_shared_tree};
+    PimDomain domain(names.rp);
+    domain.route(1, root.address, meet(domain, names, 1).from);
+    const PimSender above = meet(domain, names, 2);
+    domain.route(2, root.address, above.from, 16);
+    domain.host_joins(3, group, is_named ? names.source : "");
+    const Udp datagram = names.datagram(group);
+    domain.receive(1, PimDomain::pim_port, datagram);
+    REQUIRE(!domain.rejects(1, datagram));
+    REQUIRE(domain.take_sent(2).empty());
+
+    SECTION("it loses its carrier") {
+        domain[1].facts.ports["pim"].is_up = false;
+        domain.configure(1);
+    }
+    SECTION("it is no longer listed, and the neighbour takes a moment to prune") {
+        domain[1].facts.pim.ports.clear();
+        domain.configure(1);
+        domain.run(2s);
+        domain.receive(1, PimDomain::pim_port, datagram);
+    }
+    domain.run(10s);
+    CHECK(domain.take_sent(2) == Packets{names.on(2, 1).joins(above.from, group, {root})});
+    domain.receive(2, PimDomain::pim_port, datagram);
+    CHECK(!domain.rejects(2, datagram));
+    CHECK(domain.status(1).registering == 0);
+}
+
+TEST_CASE("a source is the domain's own for just as long as its port is up") {
+    PimDomain domain(in_ipv4.rp);
+    const PimSender above = meet(domain, in_ipv4, 1);
+    domain.route(1, in_ipv4.source, above.from);
+    const Udp datagram = in_ipv4.datagram(in_ipv4.any);
+    domain.receive(3, PimDomain::lan_port, datagram);
+    domain.host_joins(2, in_ipv4.any, in_ipv4.source);
+    CHECK(domain.take_sent(1).empty());
+    const auto set_carrier = [&](bool is_up) {
+        domain[3].facts.ports["lan"].is_up = is_up;
+        domain.configure(3);
+        domain.run(2s);
+    };
+    set_carrier(false);
+    CHECK(domain.status(3).registering == 0);
+    CHECK(domain.take_sent(1) ==
+          Packets{in_ipv4.on(1, 1).joins(above.from, in_ipv4.any, {{in_ipv4.source}})});
+    set_carrier(true);
+    domain.receive(3, PimDomain::lan_port, datagram);
+    CHECK(domain.status(3).registering == 1);
+}
+
+// RFC 7761 section 4.3.1.
+TEST_CASE("Hellos tell the neighbours that a port has lost its joins or changed its address") {
+    PimDomain domain;
+    meet(domain, in_ipv4, 1);
+    joins::PortFacts& port = domain[1].facts.ports["pim"];
+    const auto generation_in = [](const Octets& hello) {
+        return protocols::Cursor(std::span(hello).last(4)).u32();
+    };
+    const unsigned before = generation_in(domain[1].hellos.at(0));
+    const auto hellos_after_change = [&] {
+        domain[1].hellos.clear();
+        domain.configure(1);
+        domain.run(200ms);
+        return domain[1].hellos;
+    };
+    SECTION("a new Generation ID") {
+        port.is_up = false;
+        CHECK(hellos_after_change().empty());
+        port.is_up = true;
+        CHECK(generation_in(hellos_after_change().at(0)) != before);
+    }
+    SECTION("a hold time of 0 from the old address") {
+        port.all_addresses[0] = port.addresses[0] = address("10.0.1.7");
+        CHECK(hellos_after_change() ==
+              Packets{in_ipv4.on(1, 1).message(0, from_hex("0001 0002 0000")),
+                      in_ipv4.on(1, 7).hello(105, 1, before)});
+    }
+}
+
+// RFC 7761 section 4.3.4.
+TEST_CASE("a secondary address belongs to the neighbour that has listed it last") {
+    PimDomain domain;
+    domain.route(1, in_ipv6.source, "2001:db8:1::99");
+    domain.host_joins(3, in_ipv6.specific, in_ipv6.source);
+    for (const int host : {2, 3}) {
+        const PimSender owner = in_ipv6.on(1, host);
+        domain.hear(1, owner.hello(105, 1, 7, "2001:db8:1::99"));
+        CHECK(std::ranges::count(
+                  domain.take_sent(1),
+                  in_ipv6.on(1, 1).joins(owner.from, in_ipv6.specific, {{in_ipv6.source}})) == 1);
+    }
+}
+
+// RFC 7761 section 4.4.1, "RP changed".
+TEST_CASE("a source is registered with a new RP at once, although the old one had stopped that") {
+    PimDomain domain(in_ipv4.rp);
+    const std::string next_rp = "203.0.113.2";
+    const PimSender above = meet(domain, in_ipv4, 1);
+    domain.route(1, in_ipv4.rp, above.from);
+    domain.route(1, next_rp, above.from);
+    const Udp datagram = in_ipv4.datagram(in_ipv4.any);
+    domain.receive(3, PimDomain::lan_port, datagram);
+    domain.hear(1, PimSender{in_ipv4.rp, "10.0.1.1"}.register_stop(in_ipv4.any, in_ipv4.source));
+    domain.receive(3, PimDomain::lan_port, datagram);
+    REQUIRE(domain[1].registers.size() == 1);
+    for (const int n : {1, 2, 3}) {
+        if (auto& settings = domain[n].facts.pim.settings)
+            settings->rendezvous_points.begin()->second = address(next_rp);
+        domain.configure(n);
+    }
+    domain.run(1s);
+    domain.receive(3, PimDomain::lan_port, datagram);
+    CHECK(domain[1].registers.size() == 2);
+}
+
+// RFC 7761 sections 4.6.1, 4.6.2 and 4.6.5.
+TEST_CASE("the Asserts of the shared tree and of a source's leave a LAN one forwarder") {
+    const PimNames names = BOTH_VERSIONS;
+    PimDomain domain(names.rp);
+    domain.route(1, names.rp, meet(domain, names, 1).from);
+    const PimSender below = meet(domain, names, 2);
+    const PimSender rival = meet(domain, names, 2, 3);
+    const PimSender own = names.on(2, 1);
+    const std::vector<PimEntry> shared{{names.rp, on_shared_tree}};
+    domain.hear(2, below.joins(own.from, names.any, shared));
+    const Udp datagram = names.datagram(names.any);
+    const Octets cancel = rival.assertion(names.any, names.source, 0xffff'ffff, 0xffff'ffff);
+
+    SECTION("the shared tree yields a source to that one's tree") {
+        domain.receive(1, PimDomain::pim_port, datagram);
+        domain.receive(2, PimDomain::pim_port, datagram);
+        CHECK(domain.take_sent(2) ==
+              Packets{own.assertion(names.any, names.source, rpt + 101, 20)});
+        domain.hear(2, rival.assertion(names.any, names.source, 200, 200));
+        domain.hear(2, below.joins(own.from, names.any, {{names.source, off_shared_tree}}));
+        domain.run(10s);
+        CHECK(!domain.forwards(2, names.any, names.source));
+        CHECK(domain.forwards(2, names.any, names.rp));
+        domain.hear(2, cancel);
+        CHECK(domain.forwards(2, names.any, names.source));
+        CHECK(domain.take_sent(2).empty()); // as that message is not the shared tree's too
+    }
+    SECTION("the shared tree's loser does not win a source that it would not forward") {
+        domain.receive(3, PimDomain::lan_port, datagram);
+        domain.hear(2, rival.assertion(names.any, names.rp, rpt + 1, 1));
+        REQUIRE(!domain.forwards(2, names.any, names.source));
+        domain.receive(2, PimDomain::pim_port, datagram);
+        domain.run(2s);
+        CHECK(domain.take_sent(2).empty());
+    }
+    SECTION("and gives up one that it had won") {
+        domain.receive(3, PimDomain::lan_port, datagram);
+        domain.receive(2, PimDomain::pim_port, datagram);
+        domain.run(2s);
+        CHECK(domain.take_sent(2) == Packets{own.assertion(names.any, names.source, 0, 0)});
+        domain.hear(2, rival.assertion(names.any, names.rp, rpt + 1, 1));
+        CHECK(domain.take_sent(2) ==
+              Packets{own.assertion(names.any, names.source, 0xffff'ffff, 0xffff'ffff)});
+    }
+    SECTION("an Assert is kept only while it matters") {
+        domain.hear(2, rival.assertion(names.specific, names.source, 1, 1));
+        CHECK(domain.status(2).ports["pim"].asserts == 0);
+        domain.hear(2, rival.assertion(names.any, names.source, 1, 1));
+        CHECK(domain.status(2).ports["pim"].asserts == 1);
+        domain.hear(2, below.joins(own.from, names.any, {}, shared));
+        domain.run(4s);
+        CHECK(domain.status(2).ports["pim"].asserts == 0);
+    }
+}
+
+// RFC 7761 section 4.5.6.
+TEST_CASE("a source that another router upstream has won is pruned from the shared tree") {
+    const PimNames names = BOTH_VERSIONS;
+    PimDomain domain(names.rp);
+    const PimSender usual = meet(domain, names, 1);
+    const PimSender winner = meet(domain, names, 1, 3);
+    domain.route(1, names.rp, usual.from);
+    domain.host_joins(1, names.any, "", "pim");
+    domain.take_sent(1);
+    const std::vector<PimEntry> shared{{names.rp, on_shared_tree}};
+    domain.hear(1, winner.assertion(names.any, names.source, 1, 1));
+    CHECK(domain.take_sent(1) == Packets{names.on(1, 1).joins(usual.from, names.any, shared,
+                                                              {{names.source, off_shared_tree}})});
+    domain.hear(1, winner.assertion(names.any, names.source, 0xffff'ffff, 0xffff'ffff));
+    CHECK(domain.take_sent(1) == Packets{names.on(1, 1).joins(usual.from, names.any, shared)});
+}
+
 TEST_CASE("a next hop is found among a neighbour's secondary addresses") {
     PimDomain domain;
     const PimSender above = in_ipv6.on(1, 2);

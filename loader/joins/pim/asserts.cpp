@@ -55,17 +55,19 @@ bool Asserts::run(const Key& key, const wire::Assert& message, const Address& fr
     const bool is_better = own.metric && beats(*own.metric, own.address, message.metric, from);
     const bool is_void =
         message.metric == wire::infinite || message.metric.is_rpt != (key.second == Address{});
-    const bool has_lost = state != nullptr && state->winner;
+    const bool had_state = state != nullptr;
+    const bool has_lost = had_state && state->winner;
     const State lost{from, message.metric, now + assert_time,
-                     own.metric || (has_lost && state->yields && !own.is_toward_root)};
+                     own.forwards || (has_lost && state->yields && !own.is_toward_root)};
     if (has_lost && state->winner == from && (is_void || is_better))
         erase(key);
     else if (!has_lost && is_better)
         win(key, message.source, own.metric.value_or(wire::infinite), now);
-    else if (!is_void && (!has_lost || state->winner == from ||
-                          beats(message.metric, from, state->metric, state->winner.value_or(from))))
+    else if (!is_void && own.is_tracked &&
+             (!has_lost || state->winner == from ||
+              beats(message.metric, from, state->metric, state->winner.value_or(from))))
         store(key, lost);
-    return states_.contains(key);
+    return had_state || states_.contains(key);
 }
 
 void Asserts::hear(const wire::Assert& message, const Address& from, const StanceFor& own,
@@ -91,10 +93,10 @@ void Asserts::review(const Address& group, const StanceFor& own) {
             erase(key);
         } else if (!state.winner) {
             states_.at(key).metric = stance.metric.value_or(wire::infinite);
-        } else if (stance.metric &&
-                   beats(*stance.metric, stance.address, state.metric, *state.winner)) {
+        } else if (!stance.is_tracked || (stance.metric && beats(*stance.metric, stance.address,
+                                                                 state.metric, *state.winner))) {
             erase(key);
-        } else if (stance.metric) {
+        } else if (stance.forwards) {
             state.yields = true;
             store(key, state);
         }
@@ -124,6 +126,14 @@ std::vector<wire::Assert> Asserts::advance(Time now) {
 std::optional<Address> Asserts::winner(const Address& group, const Address& source) const {
     const auto known = states_.find({group, source});
     return known != states_.end() ? known->second.winner : std::nullopt;
+}
+
+Sources Asserts::won_by_others(const Address& group, const Address& than) const {
+    Sources sources;
+    for (const auto& [key, state] : of_group(states_, group))
+        if (key.second != Address{} && state.winner.value_or(than) != than)
+            sources.insert(key.second);
+    return sources;
 }
 
 Sources Asserts::lost(const Address& group) const {

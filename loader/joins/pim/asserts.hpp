@@ -15,8 +15,10 @@ public:
     // This router on the link, for one source or, with all zeros, for the shared tree.
     struct Stance {
         Address address;
-        std::optional<wire::Metric> metric; // if it forwards that onto the link
+        std::optional<wire::Metric> metric; // if it forwards that tree onto the link: CouldAssert
+        bool forwards = false;              // by that tree, or from the shared one
         bool is_toward_root = false;        // its route there leads out of the link
+        bool is_tracked = false;            // AssertTrackingDesired
     };
     using StanceFor = std::function<Stance(const Address& source)>;
 
@@ -37,6 +39,8 @@ public:
 
     // Another router's address, if that has won.
     [[nodiscard]] std::optional<Address> winner(const Address& group, const Address& source) const;
+    // The sources that another router than that one has won.
+    [[nodiscard]] Sources won_by_others(const Address& group, const Address& than) const;
     // The sources that this router has stopped forwarding there. All zeros is the shared tree.
     [[nodiscard]] Sources lost(const Address& group) const;
     [[nodiscard]] std::size_t size() const { return states_.size(); }
@@ -55,7 +59,7 @@ private:
     void win(const Key& key, const Address& source, const wire::Metric& metric, Time now);
     void store(const Key& key, const State& state);
     void erase(const Key& key);
-    // Returns whether that has state afterwards.
+    // Returns whether that had state before, or has it afterwards.
     bool run(const Key& key, const wire::Assert& message, const Address& from, const Stance& own,
              Time now);
 

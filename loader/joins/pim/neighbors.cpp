@@ -22,6 +22,12 @@ Neighbors::News Neighbors::hear(const Address& from, const Mac& mac, wire::Hello
     if (all_.size() >= limit && !all_.contains(from))
         return News::refused;
     hello.addresses.resize(std::min(hello.addresses.size(), max_secondaries));
+    // An address that has moved, as with VRRP, is its latest owner's (section 4.3.4).
+    for (auto& [address, other] : all_)
+        if (address != from)
+            std::erase_if(other.hello.addresses, [&](const Address& one) {
+                return std::ranges::count(hello.addresses, one) != 0;
+            });
     const auto [known, is_new] = all_.try_emplace(from);
     const Time until = after_holdtime(now, hello.holdtime);
     const Neighbor before = std::exchange(known->second, {std::move(hello), mac, until});

@@ -9,6 +9,9 @@ namespace bier::joins::pim {
 void Port::configure(const ListenerSettings& limits, const PimSettings& settings,
                      const PortFacts& facts, Time now) {
     has_news_ = has_news_ || settings != settings_ || facts != facts_;
+    // The joins go with the link. A neighbour that has kept its carrier learns that only from this.
+    if (facts_.is_up && !facts.is_up)
+        generation_id_++;
     settings_ = settings;
     facts_ = facts;
     downstream.configure(limits);
@@ -19,8 +22,10 @@ void Port::configure(const ListenerSettings& limits, const PimSettings& settings
         std::ranges::copy_if(
             facts.all_addresses, std::back_inserter(hello.addresses),
             [&](const Address& one) { return one != primary && gmp::family_of(one) == family; });
-        neighbors_.at(number(family))
-            .configure(facts.is_up ? primary : Address{}, std::move(hello),
+        Neighbors& link = neighbors_.at(number(family));
+        if (facts.is_up && link.is_active() && link.address() != primary)
+            former_addresses_.push_back(link.address());
+        link.configure(facts.is_up ? primary : Address{}, std::move(hello),
                        std::chrono::seconds(settings.hello_interval), now);
     }
     if (!facts.is_up)
@@ -62,6 +67,7 @@ void Port::hear_hello(const wire::Message& message, const Mac& from, Time now) {
         upstream->second.repeat_all();
 }
 
+// Another member's Prune needs overriding too, as that member may be leaving the LAN to this one.
 void Port::hear_joins(const wire::JoinPrune& message, const Address& from, Time now) {
     if (!is_ours(message.upstream)) {
         const auto upstream =
@@ -71,6 +77,8 @@ void Port::hear_joins(const wire::JoinPrune& message, const Address& from, Time 
                 upstream->second.overhear(set);
         return;
     }
+    if (is_ours(from))
+        return;
     for (wire::GroupSet set : message.groups) {
         const auto rp = settings_.rp_of(set.group);
         std::erase_if(set.joins, [&](const wire::Entry& entry) {
@@ -81,7 +89,8 @@ void Port::hear_joins(const wire::JoinPrune& message, const Address& from, Time 
             return true;
         });
         for (const auto& [tree, address] : set.joins)
-            asserts.hear_join(set.group, tree == Tree::shared ? Address{} : address);
+            if (tree != Tree::source_on_shared)
+                asserts.hear_join(set.group, tree == Tree::shared ? Address{} : address);
         downstream.hear(set, message.holdtime, from, neighbors(from).prune_delay(), now);
     }
 }
@@ -100,11 +109,10 @@ void Port::hear(const wire::Message& message, const Mac& from, const StanceFor& 
         return hear_hello(message, from, now);
     if (!is_from_link || !link.all().contains(message.from))
         from_strangers_++;
-    else if (is_ours(message.from))
-        return;
     else if (const auto* joins = std::get_if<wire::JoinPrune>(&message.body))
         hear_joins(*joins, message.from, now);
-    else if (const auto* assertion = std::get_if<wire::Assert>(&message.body))
+    else if (const auto* assertion = std::get_if<wire::Assert>(&message.body);
+             assertion != nullptr && !is_ours(message.from))
         asserts.hear(*assertion, message.from, own(assertion->group), now);
 }
 
@@ -132,12 +140,17 @@ Filter Port::served(const Address& group, const Filter& all) const {
     return is_designated(group) ? all : downstream.filter(group);
 }
 
+Filter Port::contested(const Address& group, const Filter& all) const {
+    const Filter filter = served(group, all);
+    return filter.excludes && asserts.lost(group).contains(Address{})
+               ? Filter{false, downstream.sources(group)}
+               : filter;
+}
+
 Filter Port::forwarded(const Address& group, const Filter& all) const {
-    Filter filter = served(group, all);
+    Filter filter = contested(group, all);
     for (const Address& source : asserts.lost(group))
-        if (source == Address{} && filter.excludes)
-            filter = {false, downstream.sources(group)};
-        else if (filter.excludes)
+        if (filter.excludes)
             filter.sources.insert(source);
         else
             filter.sources.erase(source);
@@ -170,6 +183,11 @@ void Port::send_sets(const Address& upstream, std::vector<wire::GroupSet> sets, 
 }
 
 void Port::send(Time now, bool is_leaving, Output& output) {
+    // Or the neighbours might leave the LAN's hosts to a DR that is gone.
+    for (const Address& former : std::exchange(former_addresses_, {})) {
+        const Address to = wire::all_routers(former);
+        output.on_ports.emplace_back(name_, to, wire::encode({former, to, wire::Hello{0}}));
+    }
     for (const Neighbors& link : neighbors_)
         if (link.is_active())
             send_body(link.address(), {}, now, output);

@@ -41,7 +41,9 @@ public:
                                                   const Address& like) const;
     // What it would forward there, were there no Asserts. `all` is what hosts and routers want.
     [[nodiscard]] Filter served(const Address& group, const Filter& all) const;
-    // The same, with them.
+    // The same, less what it has lost with the shared tree's Assert.
+    [[nodiscard]] Filter contested(const Address& group, const Filter& all) const;
+    // The same, less the sources that it has lost too.
     [[nodiscard]] Filter forwarded(const Address& group, const Filter& all) const;
     // By neighbour. What is not among them is pruned.
     void join(const Address& group, std::map<Address, Joined> joined);
@@ -66,6 +68,7 @@ private:
     std::array<Neighbors, 2> neighbors_;
     std::map<Address, Upstream> upstreams_;
     std::vector<wire::GroupSet> echoes_;
+    std::vector<Address> former_addresses_; // of which the neighbours have yet to be rid
     bool has_news_ = false;
     std::uint64_t refused_neighbors_ = 0;
     std::uint64_t from_strangers_ = 0;

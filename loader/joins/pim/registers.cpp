@@ -18,7 +18,7 @@ void Registers::enter(const Stream& stream, Phase phase, Time until, Time now) {
     const auto [known, is_new] = states_.try_emplace(stream);
     joined_ -= !is_new && known->second.phase == Phase::join ? 1U : 0U;
     joined_ += phase == Phase::join ? 1U : 0U;
-    known->second = {phase, until, now};
+    known->second = {phase, until, now, known->second.rp};
     deadline_.note(phase == Phase::join ? now + patience : until);
     changes_.insert(stream.first);
     if (unanswered_ == stream)
@@ -27,10 +27,15 @@ void Registers::enter(const Stream& stream, Phase phase, Time until, Time now) {
 
 void Registers::set(const Address& group, const Address& source, bool could_register, Time now) {
     const Stream stream(group, source);
-    if (could_register == states_.contains(stream))
+    const auto rp = could_register ? context_.rp_of(group) : std::nullopt;
+    // Another RP knows nothing of the stream, whatever the last one has said.
+    if (const auto known = states_.find(stream);
+        known != states_.end() ? known->second.rp == rp : !rp)
         return;
-    enter(stream, could_register ? Phase::join : Phase::prune, Time::max(), now);
-    if (!could_register)
+    enter(stream, rp ? Phase::join : Phase::prune, Time::max(), now);
+    if (rp)
+        states_.at(stream).rp = rp;
+    else
         states_.erase(stream);
 }
 

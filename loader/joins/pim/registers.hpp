@@ -17,7 +17,7 @@ public:
     Registers(Context& context, const Borders& borders, SourceToward source_toward)
         : context_(context), borders_(borders), source_toward_(std::move(source_toward)) {}
 
-    // Whether this router is the stream's first hop, and its group has an RP.
+    // Whether this router is the stream's first hop, and the DR there.
     void set(const Address& group, const Address& source, bool could_register, Time now);
     // How many of its packets are wanted in the next second.
     [[nodiscard]] std::uint32_t copies_of(const Address& group, const Address& source) const;
@@ -42,6 +42,7 @@ private:
         Phase phase = Phase::join;
         Time until = Time::max();
         Time since; // in this phase
+        std::optional<Address> rp{};
     };
 
     void enter(const Stream& stream, Phase phase, Time until, Time now);

@@ -11,6 +11,7 @@ constexpr std::chrono::seconds keepalive_period(210);
 constexpr std::chrono::seconds recently(2);
 constexpr std::chrono::seconds between_asserts(1);
 constexpr std::chrono::seconds time_to_learn(10);
+constexpr std::chrono::seconds time_to_prune(4); // more than a LAN's usual delay
 
 } // namespace
 
@@ -19,6 +20,12 @@ Port* Streams::port_at(IfIndex ifindex) const {
         if (port.facts().ifindex == ifindex)
             return &port;
     return nullptr;
+}
+
+bool Streams::is_up(IfIndex ifindex) const {
+    return std::ranges::any_of(context_.facts.ports, [&](const auto& one) {
+        return one.second.ifindex == ifindex && one.second.is_up;
+    });
 }
 
 void Streams::assert_against(State& state, Time now) {
@@ -36,14 +43,22 @@ void Streams::update(State& state, Time now) {
     const auto [is_rejected, entry] = port != nullptr
                                           ? trees_.judge(*port, stream.group, stream.source)
                                           : Trees::Verdict{false, Entry::first_hop};
-    // The shared tree goes on carrying it until it really comes by the source's.
-    state.awaits_data =
-        entry == Entry::source_tree && state.entry != entry && stream.last + recently < now;
+    if (entry == Entry::first_hop) {
+        // No border joins a source of the domain, so what a port got while it spoke PIM must not
+        // pass for one.
+        state.foreign_until = std::min(state.foreign_until, now + time_to_prune);
+        state.awaits_data = !is_up(stream.port) || stream.last < state.foreign_until;
+    } else {
+        // The shared tree goes on carrying it until it really comes by the source's.
+        state.foreign_until = Time::max();
+        state.awaits_data =
+            entry == Entry::source_tree && state.entry != entry && stream.last + recently < now;
+    }
     const Entry before = std::exchange(state.entry, state.awaits_data ? Entry::none : entry);
     borders_.set_entry(stream.group, stream.source, stream.port, state.entry);
     if (before == Entry::first_hop || entry == Entry::first_hop)
         registers_.set(stream.group, stream.source,
-                       entry == Entry::first_hop && context_.rp_of(stream.group) &&
+                       state.entry == Entry::first_hop &&
                            (port == nullptr || port->is_designated(stream.group)),
                        now);
     if (state.kept_until <= now)
@@ -56,9 +71,7 @@ void Streams::update(State& state, Time now) {
 
 void Streams::see(const StreamState& seen, Time now) {
     const Key key(seen.group, {seen.source, seen.port});
-    const bool is_port = std::ranges::any_of(
-        context_.facts.ports, [&](const auto& one) { return one.second.ifindex == seen.port; });
-    if (!is_port || seen.last + keepalive_period < now) {
+    if (!is_up(seen.port) || seen.last + keepalive_period < now) {
         context_.output.streams.emplace_back(seen, false);
         borders_.set_entry(seen.group, seen.source, seen.port, Entry::none);
         if (states_.contains(key) && states_.at(key).entry == Entry::first_hop)
@@ -101,8 +114,9 @@ void Streams::update(const Address& group, Time now) {
 void Streams::expect(const Address& group, const Address& source, Time now) {
     for (const auto& [name, port] : ports_) {
         const StreamState stream{port.facts().ifindex, group, source, now, 0, true};
+        const State state{.written = stream, .foreign_until = Time::max()};
         if (states_.size() < BIER_MAX_STREAMS && trees_.judge(port, group, source).is_rejected &&
-            states_.try_emplace({group, {source, stream.port}}, State{stream}).second)
+            states_.try_emplace({group, {source, stream.port}}, state).second)
             context_.output.streams.emplace_back(stream, true);
     }
 }

@@ -28,12 +28,14 @@ private:
     struct State {
         StreamState written;
         Entry entry = Entry::none;
-        bool awaits_data = false; // before it counts as on the source's tree
+        bool awaits_data = false; // before it counts as entering that way
+        Time foreign_until{};     // what arrives until then may be a PIM neighbour's
         Time next_assert{};
         Time kept_until{}; // an earlier daemon's verdict stands, while this one learns
     };
 
     [[nodiscard]] Port* port_at(IfIndex ifindex) const;
+    [[nodiscard]] bool is_up(IfIndex ifindex) const;
     void update(State& state, Time now);
     void assert_against(State& state, Time now);
 

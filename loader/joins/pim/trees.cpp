@@ -132,24 +132,26 @@ void Trees::update_roots(const Address& group, Time now) {
 void Trees::update(const Address& group, Time now) {
     update_roots(group, now);
     std::map<const Port*, std::map<Address, Joined>> joined;
-    const auto toward = [&](const Address& root, const Address& source) -> Joined* {
-        const auto way = upstream(root);
-        if (!way || !way->neighbor)
-            return nullptr;
-        return &joined[way->port]
-                      [way->port->asserts.winner(group, source).value_or(*way->neighbor)];
+    // RPF'(S,G), or with no source RPF'(*,G).
+    const auto toward = [&](const Address& root, const Address& source) {
+        auto way = upstream(root);
+        if (way && way->neighbor)
+            way->neighbor = way->port->asserts.winner(group, source).value_or(*way->neighbor);
+        return way;
     };
     for (const Address& source : demand(group).named)
         if (borders_.entry(group, source) != Entry::first_hop)
-            if (Joined* through = toward(source, source))
-                through->sources.insert(source);
+            if (const auto way = toward(source, source); way && way->neighbor)
+                joined[way->port][*way->neighbor].sources.insert(source);
     const auto rp = shared_root(group);
-    if (Joined* through = rp ? toward(*rp, {}) : nullptr) {
-        through->rp = rp;
-        through->pruned = demand(group).shared.sources;
+    if (const auto way = rp ? toward(*rp, {}) : std::nullopt; way && way->neighbor) {
+        Joined& through = joined[way->port][*way->neighbor];
+        through.rp = rp;
+        through.pruned = demand(group).shared.sources;
+        through.pruned.merge(way->port->asserts.won_by_others(group, *way->neighbor));
         for (const Address& source : borders_.sources(group))
-            if (!through->sources.contains(source))
-                through->pruned.insert(source);
+            if (!through.sources.contains(source))
+                through.pruned.insert(source);
     }
     for (auto& [name, port] : ports_) {
         port.join(group, std::move(joined[&port]));
@@ -178,32 +180,48 @@ Trees::Verdict Trees::judge(const Port& port, const Address& group, const Addres
     return {is_named && borders_.winner(source)};
 }
 
-std::optional<wire::Metric> Trees::metric(const Port& port, const Address& group,
-                                          const Address& source) {
-    const Filter served = port.served(group, context_.table.wanted(group).ports[port.facts().slot]);
-    if (source == Address{}) {
-        const auto rp = context_.rp_of(group);
-        const auto winner = rp && served.excludes ? borders_.winner(*rp) : std::nullopt;
-        const auto way = rp ? upstream(*rp) : std::nullopt;
-        if (!winner || (way && way->port == &port))
-            return std::nullopt;
-        return wire::Metric{true, route_preference, winner->metric};
-    }
-    const Entry entry = borders_.entry(group, source, port.facts().ifindex);
-    if (!served.wants(source) || entry == Entry::none || !judge(port, group, source).is_rejected)
-        return std::nullopt;
-    if (entry == Entry::first_hop)
-        return wire::Metric{};
-    return wire::Metric{false, route_preference,
-                        borders_.winner(source).value_or(Borders::Winner{}).metric};
+bool Trees::leads_out_of(const Port& port, const std::optional<Address>& root) {
+    const auto way = root ? way_to(*root) : std::nullopt;
+    return way && way->port == &port;
+}
+
+Asserts::Stance Trees::shared_stance(const Port& port, const Address& group, const Filter& all) {
+    const auto rp = context_.rp_of(group);
+    const bool is_served = port.served(group, all).excludes;
+    Asserts::Stance own{port.neighbors(group).address(), {}};
+    own.is_toward_root = leads_out_of(port, rp);
+    own.is_tracked = is_served || (own.is_toward_root && shared_root(group));
+    if (const auto winner = rp && is_served ? borders_.winner(*rp) : std::nullopt;
+        winner && rp && !(own.is_toward_root && upstream(*rp)))
+        own.metric = wire::Metric{true, route_preference, winner->metric};
+    own.forwards = own.metric.has_value();
+    return own;
+}
+
+Asserts::Stance Trees::source_stance(const Port& port, const Address& group, const Address& source,
+                                     const Filter& all) {
+    // To win a source that it does not forward would leave the link without it.
+    const bool is_served = port.contested(group, all).wants(source);
+    Asserts::Stance own{port.neighbors(group).address(), {}};
+    own.is_toward_root = leads_out_of(port, source);
+    const bool is_joined_there = own.is_toward_root && demand(group).named.contains(source);
+    own.is_tracked = is_served || is_joined_there || leads_out_of(port, shared_root(group));
+    if (const Entry entry = borders_.entry(group, source, port.facts().ifindex);
+        is_served && entry != Entry::none && judge(port, group, source).is_rejected)
+        own.metric = entry == Entry::first_hop
+                         ? wire::Metric{}
+                         : wire::Metric{false, route_preference,
+                                        borders_.winner(source).value_or(Borders::Winner{}).metric};
+    own.forwards =
+        own.metric || (is_served && !is_joined_there && shared_stance(port, group, all).forwards);
+    return own;
 }
 
 Asserts::StanceFor Trees::stance(const Port& port, const Address& group) {
     return [this, &port, group](const Address& source) {
-        const auto root = source != Address{} ? source : context_.rp_of(group);
-        const auto way = root ? way_to(*root) : std::nullopt;
-        return Asserts::Stance{port.neighbors(group).address(), metric(port, group, source),
-                               way && way->port == &port};
+        const Filter all = context_.table.wanted(group).ports[port.facts().slot];
+        return source == Address{} ? shared_stance(port, group, all)
+                                   : source_stance(port, group, source, all);
     };
 }
 

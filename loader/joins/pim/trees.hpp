@@ -61,8 +61,11 @@ private:
     [[nodiscard]] std::optional<Address> shared_root(const Address& group) const;
     void update_roots(const Address& group, Time now);
     void update_offer(const Address& root, Time now);
-    std::optional<wire::Metric> metric(const Port& port, const Address& group,
-                                       const Address& source);
+    bool leads_out_of(const Port& port, const std::optional<Address>& root);
+    // These take what the port's hosts and routers want.
+    Asserts::Stance shared_stance(const Port& port, const Address& group, const Filter& all);
+    Asserts::Stance source_stance(const Port& port, const Address& group, const Address& source,
+                                  const Filter& all);
 
     Context& context_;
     Ports& ports_;

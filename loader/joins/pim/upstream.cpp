@@ -1,6 +1,18 @@
 #include "joins/pim/upstream.hpp"
 
 namespace bier::joins::pim {
+namespace {
+
+wire::GroupSet joins_of(const Address& group, const Joined& joined) {
+    wire::GroupSet set{group};
+    if (joined.rp)
+        set.joins.push_back({Tree::shared, *joined.rp});
+    for (const Address& source : joined.sources)
+        set.joins.push_back({Tree::source, source});
+    return set;
+}
+
+} // namespace
 
 void Upstream::set(const Address& group, Joined joined) {
     const auto known = joined_.find(group);
@@ -30,7 +42,12 @@ void Upstream::overhear(const wire::GroupSet& set) {
         return prune.tree == Tree::shared ? rp || !sources.empty()
                                           : sources.contains(prune.address);
     };
-    if (known != joined_.end() && std::ranges::any_of(set.prunes, cuts_off))
+    if (known == joined_.end() || std::ranges::none_of(set.prunes, cuts_off))
+        return;
+    // Two routers that each prune what the other wants would answer each other for ever.
+    if (std::ranges::count(set.prunes, Tree::source_on_shared, &wire::Entry::tree) != 0)
+        overrides_.insert(set.group);
+    else
         due_.try_emplace(set.group);
 }
 
@@ -41,17 +58,16 @@ std::vector<wire::GroupSet> Upstream::take(Time now, std::chrono::seconds interv
         repeat_all();
     }
     std::vector<wire::GroupSet> sets;
+    for (const Address& group : std::exchange(overrides_, {}))
+        if (joined_.contains(group) && !due_.contains(group))
+            sets.push_back(joins_of(group, joined_.at(group)));
     while (!due_.empty() && sets.size() < most) {
         const auto due = due_.extract(due_.begin());
         const auto known = joined_.find(due.key());
         const Joined joined = known != joined_.end() ? known->second : Joined{};
-        wire::GroupSet set{due.key()};
-        if (joined.rp)
-            set.joins.push_back({Tree::shared, *joined.rp});
-        else if (const auto& former = due.mapped().rp)
+        wire::GroupSet set = joins_of(due.key(), joined);
+        if (const auto& former = due.mapped().rp; former && !joined.rp)
             set.prunes.push_back({Tree::shared, *former});
-        for (const Address& source : joined.sources)
-            set.joins.push_back({Tree::source, source});
         for (const Address& source : joined.pruned)
             set.prunes.push_back({Tree::source_on_shared, source});
         for (const Address& source : due.mapped().sources)

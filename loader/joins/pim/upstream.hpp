@@ -24,13 +24,16 @@ public:
 
     // The changes, and everything once in each interval.
     std::vector<wire::GroupSet> take(Time now, std::chrono::seconds interval, std::size_t most);
-    [[nodiscard]] Time next_event() const { return due_.empty() ? next_refresh_ : Time{}; }
+    [[nodiscard]] Time next_event() const {
+        return due_.empty() && overrides_.empty() ? next_refresh_ : Time{};
+    }
     [[nodiscard]] bool is_idle() const { return joined_.empty() && due_.empty(); }
     [[nodiscard]] std::size_t size() const { return joined_.size(); }
 
 private:
     std::map<Address, Joined> joined_;
     std::map<Address, Joined> due_; // each with what may have to be pruned
+    std::set<Address> overrides_;   // groups whose joins are due without their prunes
     Time next_refresh_;
 };
 
