@@ -1,7 +1,9 @@
 // XDP can only broadcast to a whole devmap, so each combination of copies needs one of its own.
 #include "routing/tables/steps.hpp"
 
+#include <bit>
 #include <set>
+#include <utility>
 
 #include "bier/hash.h"
 
@@ -122,7 +124,7 @@ private:
             (output.segment != 0 || service.groups_id != 0 ? optional : always)
                 .push_back(output.port);
         std::vector<Copies> choices{always};
-        const bool has_room = optional.size() < std::bit_width(max_deliveries);
+        const bool has_room = std::cmp_less(optional.size(), std::bit_width(max_deliveries));
         for (const std::size_t port : optional)
             for (std::size_t i = has_room ? choices.size() : 1;
                  i-- > 0 && choices.size() < max_deliveries;)
