@@ -73,15 +73,15 @@ joined, as this machine's router knows them, or else all routers.
 
 ## doctor [_file_]
 
-Check this machine against the file, and print the command that fixes each finding. Where a router
+Check this machine against the file, and say what to do about each finding. Where a router
 runs, also report what it has lost of late, and probe the firewall with packets like those that it
 delivers. It takes *--node*.
 
 ## apply [_file_]
 
 Start the router, or change it in one step that loses no packet. It returns once the router
-forwards. If it fails, the old tables stay. Where a daemon runs, it hands the file over. It takes
-*--node*.
+forwards. If it fails, the old tables stay. Where a daemon runs, it hands the file over. Without
+one, it refuses a file that needs the daemon, such as one with automatic membership. It takes *--node*.
 
 *--path* auto|tc
 	Use XDP wherever it works, or only tc.
@@ -89,7 +89,8 @@ forwards. If it fails, the old tables stay. Where a daemon runs, it hands the fi
 ## run [_file_]
 
 Apply the file, and stay in the foreground as the daemon. That follows routes, links and
-neighbours, answers echo requests, and speaks IGMP, MLD, IS-IS and OSPF. SIGHUP rereads the file.
+neighbours, answers echo requests, finds the other routers on its LANs, and speaks IGMP, MLD, PIM,
+IS-IS and OSPF. SIGHUP rereads the file.
 After SIGTERM the router forwards by its last tables. It takes *--node*.
 
 *--path* auto|tc
@@ -111,10 +112,10 @@ interfaces, flows, groups, queriers, sub-domains, services, segments, pim, igp, 
 and counters.
 
 *--watch*
-	Print the rates of counters or groups until Ctrl-C.
+	Print the counters' rates, or the groups, again and again until Ctrl-C.
 
 *--interval* _seconds_
-	The time between rates.
+	The time between rounds.
 
 *--count* _number_
 	Stop after this many.
@@ -167,7 +168,7 @@ or all.
 ## trace _router_...
 
 Draw the replication tree hop by hop, and name the router at which a bit is lost. It takes
-*--sub-domain*, *--entropy* and *--timeout* as ping does.
+*--sub-domain*, *--entropy* and *--timeout* as ping does, and fails if a bit is lost.
 
 *--group* _address_, *--source* _address_, *--service* _name_
 	Follow that flow of the running router, and without a _router_ to all its receivers.

@@ -31,7 +31,7 @@ A _node_ is a router's name, or ROUTER:INTERFACE for the host behind that port.
 Build the lab and leave it running.
 
 *--plain* _name_ _a_ _b_
-	Put an IPv6 router without BIER on the link between two routers.
+	Put a router without BIER on the link between two routers.
 
 *--mtu* _bytes_
 	The MTU of every link, 1500 by default. The core takes the file's mtu if it has one.
