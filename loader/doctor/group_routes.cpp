@@ -8,6 +8,7 @@
 #include "kernel/group_table.hpp"
 #include "kernel/tc_hook.hpp"
 #include "net/host_routes.hpp"
+#include "router/host_setup.hpp"
 #include "router/local_joins.hpp"
 #include "router/locks.hpp"
 #include "router/state.hpp"
@@ -21,10 +22,15 @@ public:
                 const std::string& apply, Findings& findings)
         : plan_(plan), datapath_(datapath), apply_(apply), findings_(findings),
           all_(net::list_interfaces(netlink_)),
-          host_(net::named(all_, plan.host_interface.value_or(""))) {}
+          host_(net::named(all_, plan.host_interface.value_or(""))),
+          addresses_(net::describe_addresses(netlink_)) {}
 
     void check() {
-        check_joins_without_daemon();
+        if (datapath_.is_this_build()) {
+            manifest_ = router::read_state().manifest;
+            check_joins_without_address();
+            check_joins_without_daemon();
+        }
         if (host_ == nullptr)
             return;
         check_setup();
@@ -112,18 +118,45 @@ private:
                          group.is_ipv4() ? "" : " table local")});
     }
 
+    [[nodiscard]] bool lacks_address(IfIndex ifindex) const {
+        return ifindex != loopback && !router::has_source(addresses_, ifindex) &&
+               std::ranges::count(manifest_.ports, ifindex, &routing::Port::ifindex) == 0;
+    }
+
+    // A program that joins on every interface gets its stream on the others.
+    void check_joins_without_address() {
+        std::map<Address, IfIndex> unserved;
+        std::set<Address> served;
+        for (const auto& [key, join] : net::read_joins())
+            if (const auto& [ifindex, group] = key; !lacks_address(ifindex))
+                served.insert(group);
+            else if (router::is_stream_group(group) && contains(plan_.host_groups, group))
+                unserved[group] = ifindex;
+        for (const auto& [group, ifindex] : unserved) {
+            const auto interface = std::ranges::find(all_, ifindex, &net::Interface::ifindex);
+            if (served.contains(group) || interface == all_.end())
+                continue;
+            findings_.push_back(
+                {loss, "local-join", interface->name,
+                 fmt::format("a program joined {} on {}, which has neither an IPv4 nor a global "
+                             "IPv6 address and so gets nothing from the domain; give it one, or "
+                             "join on another interface",
+                             group.text(), quote(interface->name))});
+            return;
+        }
+    }
+
     // `apply` reads the sockets' joins once.
     void check_joins_without_daemon() {
-        if (is_instance_running(router::InstanceLock::daemon) || !datapath_.is_this_build())
+        if (is_instance_running(router::InstanceLock::daemon))
             return;
-        const router::State state = router::read_state();
         for (const auto& [key, join] : net::read_joins()) {
             const auto& [ifindex, group] = key;
             const auto interface = std::ranges::find(all_, ifindex, &net::Interface::ifindex);
             if (interface == all_.end() || !router::is_stream_group(group) || ifindex == loopback ||
-                &*interface == host_ ||
+                &*interface == host_ || lacks_address(ifindex) ||
                 !(is_access(ifindex) || contains(plan_.host_groups, group)) ||
-                is_served(datapath_, state.manifest, ifindex, group))
+                is_served(datapath_, manifest_, ifindex, group))
                 continue;
             findings_.push_back(
                 {loss, "local-join", interface->name,
@@ -142,6 +175,8 @@ private:
     net::Netlink netlink_;
     std::vector<net::Interface> all_;
     const net::Interface* host_; // null if there is none
+    std::vector<net::InterfaceAddress> addresses_;
+    router::Manifest manifest_;
 };
 
 } // namespace

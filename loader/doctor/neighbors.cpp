@@ -76,7 +76,8 @@ void check_liveness(const routing::Plan& plan, const routing::PlanOutline& outli
         findings.push_back(
             {advice, "relays", "",
              fmt::format("these neighbours have never answered a liveness probe, and so do not "
-                         "relay: {}; start their routers, and let ping pass between the hosts",
+                         "relay: {}; start their routers, and let pass between the hosts both ping "
+                         "and what carries BIER",
                          list_text(no_relays))});
 }
 

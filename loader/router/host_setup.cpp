@@ -123,15 +123,6 @@ private:
                 (interface->kind != "vrf" && interface->master_kind != "vrf"));
     }
 
-    // Linux sends from `lo` only for an IPv4 source there.
-    [[nodiscard]] bool has_source(IfIndex ifindex) const {
-        return std::ranges::any_of(addresses_, [&](const net::InterfaceAddress& one) {
-            return one.ifindex == ifindex && !one.address.is_multicast() &&
-                   (ifindex == loopback ? one.is_global && one.address.is_ipv4()
-                                        : one.is_global || one.address.is_ipv4());
-        });
-    }
-
     // The domain takes the place of the core's links, or its routers would get each packet twice.
     // So it does on `fallback`, where Linux sends a connected socket's packets unasked. Any other
     // interface was named by the program, and keeps its traffic.
@@ -142,7 +133,7 @@ private:
             const routing::Port* port = port_on(interface.ifindex);
             if (interface.ifindex == host_.ifindex || interface.name.starts_with("bierctl-") ||
                 !is_in_main_table(interface.ifindex) ||
-                (port == nullptr && !has_source(interface.ifindex)))
+                (port == nullptr && !has_source(addresses_, interface.ifindex)))
                 continue;
             maker_.attach_tc(interface, kernel::Hook::egress);
             const bool is_ethernet = interface.is_ethernet || interface.ifindex == loopback;
@@ -166,6 +157,15 @@ private:
 };
 
 } // namespace
+
+// Linux sends from `lo` only for an IPv4 source there.
+bool has_source(const std::vector<net::InterfaceAddress>& addresses, IfIndex ifindex) {
+    return std::ranges::any_of(addresses, [&](const net::InterfaceAddress& one) {
+        return one.ifindex == ifindex && !one.address.is_multicast() &&
+               (ifindex == loopback ? one.is_global && one.address.is_ipv4()
+                                    : one.is_global || one.address.is_ipv4());
+    });
+}
 
 void prepare_host(const routing::Plan& plan, net::Netlink& netlink, Changes& changes,
                   PortMaker& maker, routing::Facts& facts) {

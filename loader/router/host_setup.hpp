@@ -5,6 +5,9 @@
 
 namespace bier::router {
 
+// The host groups are served on the ports, and on each other interface for which this holds.
+bool has_source(const std::vector<net::InterfaceAddress>& addresses, IfIndex ifindex);
+
 // For a plan with a host interface, which is the last of the facts' ports. Fills in the facts about
 // the host.
 void prepare_host(const routing::Plan& plan, net::Netlink& netlink, Changes& changes,

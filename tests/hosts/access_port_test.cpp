@@ -57,6 +57,18 @@ TEST_CASE("apply without a daemon keeps a socket's stream and doctor tells of a 
     CHECK(hosts.consult("a").empty());
 }
 
+TEST_CASE("doctor tells of a join on an interface without an address", "[tools]") {
+    Hosts hosts({{"a", with_host_interface}, {"b", with_host_interface}}, with_host_groups);
+    hosts.sh("b", "ip link add bare up type veth peer name other && ip link set other up");
+    hosts.start();
+    const PlainSocket listener = PlainSocket(hosts["b"], "239.1.1.1").join("bare");
+    CHECK(hosts.consult("b").at("local-join").at("subject") == "bare");
+
+    hosts.sh("b", "ip address add 203.0.113.1/24 dev bare");
+    await_stream(PlainSocket(hosts["a"], "239.1.1.1"), {&listener});
+    CHECK_FALSE(hosts.consult("b").contains("local-join"));
+}
+
 TEST_CASE("a container on a macvlan of an access port joins and receives and sends") {
     Hosts hosts({{"a", with_lan}, {"b", with_host_interface}},
                 replaced(with_host_groups, "100}", "100, query-interval: 2}"));
