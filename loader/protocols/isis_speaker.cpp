@@ -26,6 +26,11 @@ std::strong_ordering compare_age(const LspEntry& a, const LspEntry& b) {
     return std::pair(a.sequence, a.lifetime == 0) <=> std::pair(b.sequence, b.lifetime == 0);
 }
 
+// Section 7.3.16.2: a system that has restarted may have used one number for other contents.
+bool is_confused_with(const LspEntry& a, const LspEntry& b) {
+    return compare_age(a, b) == 0 && a.lifetime != 0 && a.checksum != b.checksum;
+}
+
 LspEntry entry_at(const Lsp& lsp, Time now) {
     LspEntry entry = lsp.entry;
     if (entry.lifetime != 0)
@@ -89,6 +94,7 @@ void Speaker::note_neighbor(Link& link, Time now) {
     link.to_send.clear();
     link.to_name.clear();
     link.wanted.clear();
+    link.has_whole_csnp = false;
     link.last_lsp = link.next_csnp = now;
     version_++;
     originate(now);
@@ -103,6 +109,9 @@ void Speaker::receive_lsp(Link& link, const Pdu& pdu, Time now) {
     if (age == 0 && originated_.contains(id) && pdu.entry.checksum != held->second.entry.checksum) {
         age = std::strong_ordering::greater;
         originated_[id] = 0;
+    } else if (age == 0 && is_confused_with(pdu.entry, held->second.entry)) {
+        // Either the current one spreads, or the stale one, until its system sees and outbids it.
+        age = pdu.entry.checksum <=> held->second.entry.checksum;
     }
     if (age < 0) {
         link.to_send.try_emplace(id, now);
@@ -154,7 +163,7 @@ void Speaker::compare_with(Link& link, const LspEntry& theirs, Time now) {
     const LspEntry ours =
         is_held ? entry_at(held->second, now) : LspEntry{theirs.lifetime, theirs.id};
     const auto age = compare_age(theirs, ours);
-    if (age < 0 && is_held)
+    if (is_held && (age < 0 || is_confused_with(theirs, ours)))
         link.to_send.try_emplace(theirs.id, now);
     else
         link.to_send.erase(theirs.id);
@@ -191,8 +200,10 @@ void Speaker::receive_snp(Link& link, const Pdu& pdu, Time now) {
 // A neighbour that has kept the adjacency sends no CSNP soon. It answers this router's with LSPs.
 void Speaker::check_synchronised(const Link& link, Time now) {
     if (is_synchronised_ || !link.neighbor || !link.wanted.empty() ||
-        !database_.contains(as_id<LspId>(*link.neighbor)) ||
         (!link.has_whole_csnp && now - link.last_lsp < 1s))
+        return;
+    // A neighbour that is a speaker like this one has no LSP yet, and waits for this one's.
+    if (!database_.contains(as_id<LspId>(*link.neighbor)) && (is_leaf_ || !link.has_whole_csnp))
         return;
     is_synchronised_ = true;
     version_++;
