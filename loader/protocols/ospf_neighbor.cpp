@@ -88,7 +88,8 @@ bool Neighbor::accepts(std::uint8_t flags, std::uint32_t sequence, bool is_empty
 std::vector<LsaHeader>
 Neighbor::receive_description(Cursor body, Time now,
                               const std::function<std::deque<Octets>()>& own) {
-    body.take(3); // its MTU and options
+    body.take(2); // its MTU
+    const std::uint8_t options = body.u8();
     const std::uint8_t flags = body.u8() & first_flags;
     const std::uint32_t sequence = body.u32();
     if (state_ == State::init)
@@ -96,8 +97,10 @@ Neighbor::receive_description(Cursor body, Time now,
     if (body.is_short() || state_ == State::down ||
         !accepts(flags, sequence, body.rest().empty(), now))
         return {};
-    if (std::exchange(state_, State::exchange) == State::exstart)
+    if (std::exchange(state_, State::exchange) == State::exstart) {
+        is_opaque_capable_ = (options & opaque_option) != 0;
         undescribed_ = own();
+    }
     last_received_ = {flags, sequence};
     sequence_ = is_master_ ? sequence + 1 : sequence;
     // The slave answers each description, and so is done one packet after the master.

@@ -48,6 +48,10 @@ public:
     [[nodiscard]] State state() const { return state_; }
     [[nodiscard]] RouterId id() const { return id_; }
     [[nodiscard]] const Address& address() const { return address_; }
+    // RFC 5250 section 3.1: without the O-bit in its descriptions, it gets no opaque LSAs.
+    [[nodiscard]] bool takes(LsType type) const {
+        return is_opaque_capable_ || type < LsType::area_opaque;
+    }
 
 private:
     // Whether it is the next one of the exchange.
@@ -61,6 +65,7 @@ private:
     Time expiry_;
     Time next_hello_;
 
+    bool is_opaque_capable_ = false;
     bool is_master_ = false; // this router
     std::uint32_t sequence_ = 0;
     std::deque<Octets> undescribed_;

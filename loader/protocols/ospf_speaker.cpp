@@ -117,13 +117,22 @@ void Speaker::handle(Port& port, const Packet& packet, Time now) {
 }
 
 void Speaker::receive_description(Port& port, Cursor body, Time now) {
+    // Section 10.6. Its longer updates would never arrive.
+    if (const std::uint16_t mtu = Cursor(body).u16(); mtu > port.mtu)
+        return refuse(fmt::format(
+            "a neighbour's interface has an MTU of {}, and this router's only {}", mtu, port.mtu));
     const auto own_headers = [&] {
+        if (!port.neighbor.takes(LsType::area_opaque))
+            complaints_.insert("a neighbour takes no opaque LSAs, so nothing of BIER passes it");
         std::deque<Octets> headers;
-        for (const auto& [key, held] : held_)
+        for (const auto& [key, held] : held_) {
+            if (!port.neighbor.takes(key.type))
+                continue;
             if (held.header.age == max_age)
                 port.to_send[key] = now;
             else
                 headers.emplace_back(held.octets_at(now)).resize(lsa_header_length);
+        }
         return headers;
     };
     for (const LsaHeader& theirs : port.neighbor.receive_description(body, now, own_headers))
@@ -210,7 +219,8 @@ void Speaker::install_and_flood(Octets octets, Time now) {
                                                      : std::strong_ordering::greater;
         if (age >= 0)
             port.wanted.erase(header.key);
-        if (age > 0 && port.neighbor.state() >= Neighbor::State::exchange)
+        if (age > 0 && port.neighbor.state() >= Neighbor::State::exchange &&
+            port.neighbor.takes(header.key.type))
             port.to_send[header.key] = now;
     }
 }
@@ -251,13 +261,14 @@ void Speaker::tick(Time now) {
     for (const auto& [key, held] : held_)
         if (held.header_at(now).age == max_age)
             flush(held, now);
+    note_states(now);
+    // Section 13.4: a flushed LSA of its own is outbid while its sequence number is still known.
+    originate(now);
     std::erase_if(held_, [&](const auto& one) {
         return one.second.header.age == max_age && !is_exchanging() &&
                std::ranges::none_of(
                    ports_, [&](const Port& port) { return port.to_send.contains(one.first); });
     });
-    note_states(now);
-    originate(now);
 }
 
 void Speaker::advertise(const std::vector<BierInfo>& infos, Time now) {
