@@ -98,8 +98,8 @@ static __always_inline __u32 begin_ipv4(struct __sk_buff* skb, struct cut* cut) 
     if (header_length < sizeof(*ip) ||
         bpf_skb_load_bytes(skb, ETH_HLEN, cut->ip, (__u32)header_length))
         return 0;
-    /* With DF, a sender need not vary it (RFC 6864). */
-    if (!ip->id && ip->frag_off == bpf_htons(IPV4_DONT_FRAGMENT))
+    /* With DF, a sender need not vary it (RFC 6864 section 4.1). But AH covers it. */
+    if (ip->frag_off == bpf_htons(IPV4_DONT_FRAGMENT) && ip->protocol != IPPROTO_AH)
         ip->id = (__be16)bpf_get_prandom_u32();
     cut->header.offset_more = ip->frag_off & ~bpf_htons(IPV4_DONT_FRAGMENT);
     cut->ip_length = (__u8)header_length;

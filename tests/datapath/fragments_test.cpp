@@ -48,6 +48,12 @@ unsigned identification_of(const Frame& frame, std::size_t offset = 0) {
     return value;
 }
 
+// Of the IPv4 header behind the BitString.
+Octets ipv4_identification_of(const Frame& frame) {
+    const auto field = std::span(frame.octets).subspan(bier_offset(frame.octets) + 44 + 4, 2);
+    return {field.begin(), field.end()};
+}
+
 // Checks that `got` is that packet, in order and cut at those places.
 void check_outer_fragments(const TestRouter& router, const Frames& got, Copy copy,
                            const std::vector<std::size_t>& cuts) {
@@ -146,9 +152,11 @@ TEST_CASE("under a label, a receiver that may not reassemble gets the payload's 
             Bier copy = imposed({.bits = {3}, .entropy = entropy_of(got[0].octets)}, udp);
             Udp without_df = udp.after_one_hop();
             without_df.ipv4_flags = 0;
+            Octets renumbered = without_df.octets();
+            std::ranges::copy(ipv4_identification_of(got[0]), &renumbered[4]);
             const std::vector<Octets> parts =
                 copy.payload_type == 4
-                    ? ipv4_fragments(without_df.octets(), most)
+                    ? ipv4_fragments(renumbered, most)
                     : ipv6_fragments(copy.payload, most, identification_of(got[0], 40));
             for (std::size_t i = 0; i < got.size(); i++) {
                 copy.payload = parts.at(i);
@@ -157,6 +165,22 @@ TEST_CASE("under a label, a receiver that may not reassemble gets the payload's 
         }
     });
     CHECK(router.drops().empty());
+}
+
+// RFC 6864 section 4.1. Under one Identification, a receiver that has lost a fragment would join
+// each packet's first part to the last part of the one before.
+TEST_CASE("packets with DF that repeat an Identification get new ones for their fragments",
+          "[one-underlay]") {
+    const TestRouter router(narrow_domain, "tc", {.core_mtu = 1500}, Underlay::named("mpls-ipv4"));
+    std::set<Octets> identifications;
+    for (int i = 0; i < 4; i++) {
+        router.send({"acc0", of_length({}, 1500).frame(host_mac)});
+        const Frames got = on_port(router.collect(5), "core2");
+        REQUIRE(got.size() == 2);
+        CHECK(ipv4_identification_of(got[0]) == ipv4_identification_of(got[1]));
+        identifications.insert(ipv4_identification_of(got[0]));
+    }
+    CHECK(identifications.size() > 1);
 }
 
 TEST_CASE("a jumbo packet leaves in as many outer fragments as it takes") {
