@@ -75,8 +75,10 @@ TEST_CASE("what is read back from an earlier layout has only grown at its end") 
         }
         // Old and new programs use a shared map together, so its values cannot even grow.
         const std::vector<std::string>& old = then.at(name);
-        for (const std::string& field : std::span(old).first(old.size() - (is_shared ? 0 : 1)))
-            CHECK_THAT(now.at(name), Catch::VectorContains(field));
+        for (const std::string& field : std::span(old).first(old.size() - (is_shared ? 0 : 1))) {
+            CAPTURE(field, now.at(name));
+            CHECK(std::ranges::count(now.at(name), field) != 0);
+        }
     };
     for (const char* name :
          {"bier_active", "bier_bift", "bier_ecmp_table", "bier_fbm", "bier_backup", "bier_flow",
