@@ -53,6 +53,8 @@ net::Interface add_bridge(net::Netlink& netlink, const std::string& name) {
     request.put_text(IFLA_IFNAME, name).nest(IFLA_LINKINFO, [&] {
         request.put_text(IFLA_INFO_KIND, "bridge").nest(IFLA_INFO_DATA, [&] {
             request.put(IFLA_BR_MCAST_SNOOPING, std::uint8_t{0});
+            // Or a new port's timer runs even without STP, and undoes set_forwarding().
+            request.put(IFLA_BR_FORWARD_DELAY, std::uint32_t{0});
         });
     });
     netlink.require(request, "create bridge " + quote(name));
