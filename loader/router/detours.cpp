@@ -8,8 +8,7 @@ namespace bier::router {
 namespace {
 
 bool must_be_adjacent(const routing::Neighbor& neighbor) {
-    const encapsulations::Encapsulation& encapsulation = encapsulations::of(neighbor.encapsulation);
-    return encapsulation.has_labels && !encapsulation.crosses_routers;
+    return !encapsulations::of(neighbor.encapsulation).crosses_routers;
 }
 
 std::set<Address> distant_among(const std::set<Address>& addresses, IfIndex ifindex) {
@@ -62,10 +61,13 @@ void Detours::leave_out(const routing::Plan& plan, std::vector<routing::Reachabi
                 distant.contains(plan.neighbors[i].bfr_prefix) &&
                 std::erase_if(neighbors[i].next_hops, is_shared) != 0) {
                 neighbors[i].is_behind_another = true;
-                neighbors[i].problem = fmt::format("its route leads through the router {}, which a "
-                                                   "label cannot cross; link the two "
-                                                   "directly, or use the encapsulation udp",
-                                                   shared.gateway.text());
+                neighbors[i].problem = fmt::format(
+                    "its route leads through the router {}, which {} cannot cross; link the two "
+                    "directly, or use the encapsulation udp",
+                    shared.gateway.text(),
+                    encapsulations::of(plan.neighbors[i].encapsulation).has_labels
+                        ? "a label"
+                        : "an Ethernet frame");
             }
     }
 }

@@ -126,6 +126,12 @@ private:
         if (domain_.links && domain_.settings.fast_reroute != FastReroute::off)
             for (const Bift& bift : std::span(plan_.bifts).subspan(first))
                 add_backups(bift, sub_domain);
+        // When a link fails, the route to its far end may move to any of these. That is noticed
+        // only as two neighbours with one next hop.
+        if (domain_.links && !domain_.learns_routers(sub_domain.id) &&
+            !encapsulations::of(sub_domain.encapsulation).crosses_routers)
+            for (const RouterIndex router : paths_.adjacent())
+                add_neighbor(router, sub_domain);
     }
 
     NeighborIndex add_neighbor(RouterIndex index, const SubDomain& sub_domain) {
