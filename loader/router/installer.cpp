@@ -7,6 +7,7 @@
 #include "router/own_veths.hpp"
 #include "router/state.hpp"
 #include "router/takeover.hpp"
+#include "routing/plan/backup_mtus.hpp"
 #include "routing/tables/compile.hpp"
 
 namespace bier::router {
@@ -58,6 +59,7 @@ routing::Facts Installer::observe(const routing::Plan& plan, const FoundInterfac
     add_learned(request.mtus, plan, facts.neighbors);
     if (request.hearing)
         add_silence(*request.hearing, plan, facts.neighbors);
+    add_tunnel_mtus(request.mtus, plan, facts.neighbors);
     facts.other_files = request.hearing ? request.hearing->files : routing::OtherFiles{};
     std::erase_if(facts.other_files, [&](const auto& file) {
         return !plan.settings.has_relays || file.second == plan.digest;

@@ -5,27 +5,20 @@
 
 #include "base/error.hpp"
 #include "bier/tables.h"
+#include "routing/plan/backup_mtus.hpp"
 
 namespace bier::routing {
 namespace {
 
-// While no neighbour of an entry has a route, the first of its backups that has one.
+// Each neighbour of the entry that has a route, or else the backup that stands in for it.
 std::vector<NeighborIndex> carriers_of(const Plan& plan, const Bift& bift, const BiftEntry& entry,
                                        const std::vector<Reachability>& neighbors) {
-    const auto is_reached = [&](NeighborIndex index) {
-        return !neighbors.at(number(index)).next_hops.empty();
-    };
     std::vector<NeighborIndex> carriers;
-    std::ranges::copy_if(entry.neighbors, std::back_inserter(carriers), is_reached);
-    const auto groups = plan.backups.find(bift.id);
-    if (!carriers.empty() || groups == plan.backups.end())
-        return carriers;
-    for (const BackupGroup& group : groups->second)
-        if (std::ranges::count(entry.neighbors, group.primary) != 0 &&
-            std::ranges::binary_search(group.bfr_ids, entry.bfr_id))
-            if (const auto backup = std::ranges::find_if(group.choices, is_reached, &Backup::via);
-                backup != group.choices.end())
-                carriers.push_back(backup->via);
+    for (const NeighborIndex primary : entry.neighbors)
+        if (const Backup* backup = backup_in_use(plan, bift, entry.bfr_id, primary, neighbors))
+            carriers.push_back(backup->via);
+        else if (!neighbors.at(number(primary)).next_hops.empty())
+            carriers.push_back(primary);
     return carriers;
 }
 
