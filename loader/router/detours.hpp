@@ -1,5 +1,5 @@
-// A label means something only to the router that chose it, and no router passes it on. When a link
-// fails and the route to a neighbour moves to another one, that route is of no use to BIER-MPLS.
+// A label or an Ethernet frame is for the router at the far end of its link, and none passes it on.
+// When a link fails and the route to a neighbour moves to another one, that route is of no use.
 #pragma once
 
 #include <map>
