@@ -42,7 +42,7 @@ target_link_libraries(unit_tests PRIVATE rapidcheck)
 # These run the real programs in network namespaces.
 add_library(fault_shim MODULE shim/fault_shim.cpp)
 set_target_properties(fault_shim PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-add_suite(kernel lab hosts daemon datapath router insight peers) # the longest tests first
+add_suite(kernel lab network hosts daemon datapath router insight peers) # the longest tests first
 add_dependencies(kernel_tests bierlab bierdemo bierbench fault_shim)
 
 if(BIER_SANITIZE)
@@ -180,7 +180,8 @@ add_check(long "the suites under ASan and UBSan" ${CMAKE_CTEST_COMMAND} --test-d
     --parallel 3 --output-on-failure --no-tests=error --exclude-regex " a cap|^a soak"
     WITH FIXTURES_REQUIRED sanitized RUN_SERIAL ON)
 add_check(long "Kdl's plans" ${build}/unit_tests "[long]")
-add_check(long "the kernel suite's long tests" ${build}/kernel_tests "[long]" WITH PROCESSORS 2)
+add_check(long "the kernel suite's long tests" ${build}/kernel_tests "[long]~[hour]" WITH PROCESSORS 2)
+add_check(long "an hour of random faults" ${build}/kernel_tests "[hour]")
 add_check(peers "other people's routers" ${build}/kernel_tests "[peers]" WITH PROCESSORS 2)
 add_check(systems arm64 systems/arm64 ${build} WITH RUN_SERIAL ON)
 # Debian 12's own clang is too old for its libstdc++, so there it compiles only the BPF programs.
