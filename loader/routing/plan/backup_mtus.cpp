@@ -11,6 +11,16 @@ bool shares_ports(const Reachability& backup, const Reachability& primary) {
     });
 }
 
+void add_first_tunnels(const BackupGroup& group, std::set<TunnelIndex>& tunnels) {
+    std::set<NeighborIndex> taken;
+    for (const Backup& backup : group.choices) {
+        if (!taken.insert(backup.via).second)
+            continue;
+        if (const auto tunnel = backup.tunnel)
+            tunnels.insert(*tunnel);
+    }
+}
+
 // Nothing until a probe has passed the tunnel.
 std::optional<std::uint16_t> mtu_of_tunnel(const LearnedMtus& learned, const Tunnel& tunnel,
                                            const Reachability& via) {
@@ -77,12 +87,8 @@ const Backup* backup_in_use(const Plan& plan, const Bift& bift, BfrId bfr_id, Ne
 std::set<TunnelIndex> tunnels_to_probe(const Plan& plan) {
     std::set<TunnelIndex> tunnels;
     for (const auto& [bift, groups] : plan.backups)
-        for (const BackupGroup& group : groups) {
-            std::set<NeighborIndex> taken;
-            for (const Backup& backup : group.choices)
-                if (taken.insert(backup.via).second && backup.tunnel)
-                    tunnels.insert(*backup.tunnel);
-        }
+        for (const BackupGroup& group : groups)
+            add_first_tunnels(group, tunnels);
     return tunnels;
 }
 
