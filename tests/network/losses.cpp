@@ -1,6 +1,7 @@
 #include "network/losses.hpp"
 
 #include <algorithm>
+#include <cstring>
 #include <fstream>
 #include <sstream>
 
@@ -9,6 +10,7 @@
 
 #include "base/error.hpp"
 #include "router/state.hpp"
+#include "support/running.hpp"
 
 namespace bier::test {
 namespace {
@@ -30,6 +32,31 @@ std::map<std::string, std::uint64_t> read_kernel_drops() {
     return drops;
 }
 
+// XDP skips a port whose MTU has just shrunk, which `redirect-failed` counts only 512 packets
+// later. These are the packets that it has yet to count.
+std::uint64_t count_skipped(const lab::Namespace& netns) {
+    struct Start { // of struct in_flight
+        std::array<std::uint32_t, 10> others;
+        std::array<std::array<std::uint16_t, 2>, 512> awaited; // copies and length
+    };
+    const kernel::Datapath datapath = datapath_of(netns);
+    const int map = datapath.map("in_flight").fd();
+    bpf_map_info info{};
+    __u32 length = sizeof(info);
+    checked(bpf_obj_get_info_by_fd(map, &info, &length), "describe the map in_flight");
+    Octets values(info.value_size * kernel::BpfMap::cpu_count());
+    const __u32 only = 0;
+    checked(bpf_map_lookup_elem(map, &only, values.data()), "read the map in_flight");
+    std::uint64_t packets = 0;
+    for (std::size_t offset = 0; offset < values.size(); offset += info.value_size) {
+        Start start{};
+        std::memcpy(&start, &values[offset], sizeof(start));
+        for (const auto& [copies, bytes] : start.awaited)
+            packets += copies != 0 ? 1U : 0U;
+    }
+    return packets;
+}
+
 } // namespace
 
 Losses::Losses(const lab::Lab& lab, const Topology& topology, Streams& streams,
@@ -46,13 +73,17 @@ void Losses::note_change(const Topology::Link& link) {
 }
 
 Losses::Drops Losses::read_drops(std::size_t router) const {
-    return lab_.node(Topology::name_of(router)).run([] {
+    const lab::Namespace& netns = lab_.node(Topology::name_of(router));
+    // Twice, as a daemon's message may be passing just then.
+    const std::uint64_t skipped = std::min(count_skipped(netns), count_skipped(netns));
+    return netns.run([&] {
         const router::State state = router::read_state();
         Drops drops = read_kernel_drops();
         // A stream that nobody wants would make up for any loss.
         for (const auto& [name, counter] : state.counters.drops)
             if (name != "no-listener")
                 drops[std::string(name)] = counter.packets;
+        drops["redirect-failed"] += skipped;
         // Without the daemon, only the driver counts what it refuses from XDP.
         for (const auto& [port, dropped] : state.tx_dropped)
             drops["driver of " + port] = dropped;

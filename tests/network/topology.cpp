@@ -169,9 +169,9 @@ bool Topology::has_backup(std::size_t from, std::size_t primary, std::size_t to,
             continue;
         if (avoids(neighbor, to, from) && suits(neighbor))
             return true;
-        for (std::size_t end = 0; crosses_routers() && end < size(); end++)
-            if (avoids(neighbor, end, from) && avoids(neighbor, end, primary) &&
-                avoids(end, primary, from) && suits(end))
+        for (std::size_t pq_node = 0; crosses_routers() && pq_node < size(); pq_node++)
+            if (avoids(neighbor, pq_node, from) && avoids(neighbor, pq_node, primary) &&
+                avoids(pq_node, primary, from) && suits(pq_node))
                 return true;
     }
     return false;
