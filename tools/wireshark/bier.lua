@@ -2,7 +2,8 @@
 -- UDP, with its echo messages and outer fragments. It is one file, so that it is simple to install.
 -- Load it with `-X lua_script:bier.lua`, or copy it to ~/.local/lib/wireshark/plugins/.
 
-local bier = Proto("bierv6", "Bit Index Explicit Replication")
+-- Newer releases of Wireshark have a dissector of their own with the plain name.
+local bier = Proto("bierv6", "Bit Index Explicit Replication, in all encapsulations")
 
 local ETHERTYPE = 0xab37
 local MPLS_ETHERTYPE = 0x8847
