@@ -5,6 +5,7 @@
 #include "routing/tables/bifts.hpp"
 #include "routing/tables/compile.hpp"
 #include "routing/tables/decode.hpp"
+#include "routing/tables/steps.hpp"
 #include "support/catch.hpp"
 #include "support/files.hpp"
 #include "support/model.hpp"
@@ -202,6 +203,18 @@ TEST_CASE("there is a devmap for every combination while they are few") {
         distinct.emplace(devmap.ports.begin(), devmap.ports.end());
     }
     CHECK(distinct.size() == combinations);
+}
+
+TEST_CASE("no copies on one port, or on two, have the key of any others") {
+    std::vector<__u64> keys;
+    for (std::size_t port = 0; port < BIER_MAX_PORTS; port++) {
+        for (__u64 copies = 1; copies <= BIER_MAX_COPIES; copies++)
+            keys.push_back(copies * routing::weight_of(port));
+        for (std::size_t other = 0; other < port; other++)
+            keys.push_back(routing::weight_of(port) + routing::weight_of(other));
+    }
+    std::ranges::sort(keys);
+    CHECK(std::ranges::unique(keys).size() == 0);
 }
 
 TEST_CASE("a thing keeps its counter and a new one never takes a live counter") {

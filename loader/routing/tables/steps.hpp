@@ -42,9 +42,11 @@ inline std::size_t most_joined_sets(const Tables& tables) {
     return std::min<std::size_t>(most, BIER_SAVED_SETS);
 }
 
-// The weights of a packet's copies, by the indexes of their ports, add up to its fan-out's key.
+// The weights of a packet's copies, by the indexes of their ports, add up to its fan-out's key, so
+// no weight may be a multiple of another. One round is not enough: it often maps twice a number to
+// twice that number's hash.
 inline __u64 weight_of(std::size_t port) {
-    return bier_mix(port + 1);
+    return bier_mix(bier_mix(port + 1) + port);
 }
 
 // Builds every combination if they are few. Otherwise: those of the router's own flows, those to
