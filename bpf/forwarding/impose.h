@@ -203,14 +203,22 @@ static __always_inline int impose_on_ip(const struct packet* packet, const struc
     return take_flow(decision, flow, arrival->router, customer.traffic_class, entropy, is_joined);
 }
 
-/* That of an untagged IP packet; any other frame gets the default. */
-static __always_inline __u32 traffic_class_of_frame(const struct packet* packet) {
+/*
+ * That of an IP packet behind at most one VLAN tag; any other frame gets the default. XDP finds the
+ * tag in the frame's bytes, and for tc the kernel has taken it out.
+ */
+static __always_inline __u32 traffic_class_of_frame(const struct packet* packet, __u32 hidden_tag) {
     const __be16* start = packet->ip;
+    __be16 ethertype = packet->ethertype;
+    if (!hidden_tag && is_vlan(ethertype) && (void*)(start + 2) <= packet->end) {
+        ethertype = start[1];
+        start += 2;
+    }
     if ((void*)(start + 1) > packet->end)
         return 0;
-    if (packet->ethertype == bpf_htons(ETH_P_IP))
+    if (ethertype == bpf_htons(ETH_P_IP))
         return bpf_ntohs(*start) & 0xff;
-    return packet->ethertype == bpf_htons(ETH_P_IPV6) ? (bpf_ntohs(*start) >> 4) & 0xff : 0;
+    return ethertype == bpf_htons(ETH_P_IPV6) ? (bpf_ntohs(*start) >> 4) & 0xff : 0;
 }
 
 /* An Ethernet service has one flow, to all its other routers. */
@@ -231,8 +239,10 @@ static __always_inline int impose_on_frame(const struct packet* packet,
     decision->payload.length = ETH_HLEN + packet->length;
     read_frame_payload(frame, &decision->payload);
     decision->payload.length += hidden_tag;
+    if (hidden_tag) /* an MTU leaves out one tag, and not a second one behind it */
+        decision->payload.access_length = packet->length;
     __builtin_memcpy(&decision->payload.key.source, &decision->payload.macs,
                      sizeof(struct bier_macs));
-    return take_flow(decision, flow, arrival->router, traffic_class_of_frame(packet),
+    return take_flow(decision, flow, arrival->router, traffic_class_of_frame(packet, hidden_tag),
                      bier_entropy(&decision->payload.key), false);
 }

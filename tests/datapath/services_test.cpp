@@ -128,6 +128,13 @@ TEST_CASE("an Ethernet service carries broadcast and multicast frames whole") {
                        {"lan1", frame},
                        router.to("b", "core1", carrying(packet.forwarded({2}), frame))});
     }
+    // The DSCP behind a tag is the payload's too.
+    const Octets urgent = ethernet(broadcast, host_mac, 0x8100,
+                                   from_hex("0007 0800") + Udp{.traffic_class = 0xb8}.octets());
+    router.expect_imposed(
+        {"lan0", urgent}, {{"lan1", urgent}},
+        {{"a", "core0",
+          carrying(from("2001:db8:1::9", imposed({.bits = {1}, .traffic_class = 0xb8})), urgent)}});
     router.expect_passed(
         {{"lan0", ethernet(router.mac_of("lan0"), host_mac, 0x0806, Octets(46))},
          {"lan0", ethernet({{1, 0x80, 0xc2, 0, 0, 0x0e}}, host_mac, 0x88cc, Octets(46))}});
@@ -141,6 +148,25 @@ TEST_CASE("an Ethernet service carries broadcast and multicast frames whole") {
     ip.proto = ip.proto ? std::optional(4U) : std::nullopt;
     router.expect_drop(router.arriving("core0", ip), "unsupported-payload");
     router.check_path();
+}
+
+TEST_CASE("an Ethernet service's MTU leaves out only the first VLAN tag") {
+    const TestRouter router(lan("bierv6"), "none");
+    router.run({"ip", "link", "set", "lan1", "mtu", "1400"});
+    router.apply(lan("bierv6")); // in tc, for which the kernel takes the first tag out
+    const auto expect = [&](std::size_t behind_tags, bool fits) {
+        const Octets frame = ethernet(broadcast, host_mac, 0x88a8,
+                                      from_hex("0009 8100 0007 0806") + Octets(behind_tags, 7));
+        Bier copy = from("2001:db8:1::9", imposed({.bits = {1}}));
+        copy.payload_type = 143;
+        copy.payload = frame;
+        router.expect_imposed({"lan0", frame}, fits ? Frames{{"lan1", frame}} : Frames{},
+                              {{"a", "core0", copy}});
+    };
+    expect(1396, true);
+    CHECK(router.drops().empty());
+    expect(1397, false);
+    CHECK(router.drops() == Counts{{"too-big", 2}});
 }
 
 TEST_CASE("an Ethernet service's port leaves XDP where tags would be hidden") {
