@@ -155,8 +155,12 @@ static long serve_access_port(__u32 rank, struct decision** context) {
 }
 
 static __always_inline void list_access_copies(struct decision* decision) {
+    /* Only the ports' own faults explain why none gets a copy. tc has served the core by now. */
+    const __u64 other_faults = decision->outcome.faults;
+    decision->outcome.faults = 0;
     bpf_loop(decision->route.access_count, serve_access_port, &decision, 0);
     if (decision->route.filters && !decision->copies.count && !decision->outcome.faults &&
         !(decision->route.imposes && decision->route.forwards))
         add_fault(decision, BIER_DROP_NO_LISTENER);
+    decision->outcome.faults |= other_faults;
 }
