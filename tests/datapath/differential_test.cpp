@@ -1,11 +1,12 @@
 // Generated and damaged frames through the real programs, one at a time, against the plain model.
+#include <deque>
+
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "datapath/modelled_domain.hpp"
-#include "kernel/counters.hpp"
-#include "support/other.hpp"
+#include "datapath/compared_router.hpp"
 #include "support/random_frames.hpp"
+#include "support/router_model_fields.hpp"
 #include "support/running.hpp"
 
 using namespace bier;
@@ -13,70 +14,26 @@ using namespace bier::test;
 
 namespace {
 
-// What the model says that the counters must hold.
-struct Ledger {
-    Counts counted;
-    Counts received;
-    Counts sent;
-    Counts sent_bytes;
-    Counts neighbors;
+using Fate = RouterModel::Fate;
 
-    void add(const Frame& frame, const RouterModel::Fate& fate) {
-        for (const std::string& name : fate.counted)
-            counted[name]++;
-        // That one is the kernel's packet, which the router only holds back.
-        if (!fate.is_passed && !fate.counted.contains("ordinary-address"))
-            received[frame.interface]++;
-        for (const Frame& copy : fate.copies) {
-            sent[copy.interface]++;
-            sent_bytes[copy.interface] += copy.octets.size() - 14;
-        }
-        for (const std::string& name : fate.neighbors)
-            neighbors[name]++;
-    }
-
-    void check(const Json& shown) const {
-        Ledger real;
-        const auto note = [](Counts& counts, const Json& entry, const Json& value) {
-            if (value != 0)
-                counts[entry.at("name")] += value.get<std::uint64_t>();
-        };
-        for (const Json& port : shown.at("interfaces")) {
-            note(real.received, port, port.at("rx").at("packets"));
-            note(real.sent, port, port.at("tx").at("packets"));
-            note(real.sent_bytes, port, port.at("tx").at("bytes"));
-        }
-        for (const Json& neighbor : shown.at("neighbors"))
-            note(real.neighbors, neighbor, neighbor.at("packets"));
-        CHECK(real.received == received);
-        CHECK(real.sent == sent);
-        CHECK(real.sent_bytes == sent_bytes);
-        CHECK(real.neighbors == neighbors);
-    }
-};
-
-Counts counted_by(const kernel::Datapath& datapath) {
-    const kernel::Counters counters = kernel::read_counters(datapath, {});
-    Counts counts;
-    for (const auto& [name, counter] : counters.drops)
-        if (counter.packets != 0)
-            counts[std::string(name)] = counter.packets;
-    for (const auto& [name, counter] : counters.events)
-        if (counter.packets != 0 &&
-            (name == "kept-local" || name == "handed-to-kernel" || name == "control-message"))
-            counts[std::string(name)] = counter.packets;
-    return counts;
+// Linux drops it before any socket or tc program sees it.
+bool is_tagged_runt(const Frame& frame) {
+    return frame.octets.size() < 20 && model::is_tagged(frame.octets);
 }
 
-Frames await_frames(const lab::PacketSocket& wire, std::size_t count) {
-    Frames frames;
-    while (auto frame = wire.receive(std::chrono::seconds(frames.size() < count ? 3 : 0))) {
-        // The router's kernel talks to groups of the link, whenever it likes. No copy goes to one.
-        const Octets& octets = frame->octets;
-        if (Mac::from(std::span(octets).subspan(6, 6)) == RandomFrames::sender ||
-            octets.size() < 54 || octets[12] != 0x86 || octets[38] != 0xff || octets[39] != 2)
-            frames.push_back(std::move(*frame));
-    }
+// Nor will it cut a packet inside a header that GRO has parsed, to quote it in a Packet Too Big.
+bool is_unquotable(const Frame& frame, const Fate& fate) {
+    return fate.counted.contains("packet-too-big-sent") &&
+           std::set<unsigned>{model::hop_by_hop, model::routing, model::destination_options}
+               .contains(frame.octets[14 + 6]) &&
+           48 + (frame.octets[14 + 41] * 8) > 1280 - 48;
+}
+
+// As a NIC would pad them.
+Frames padded_and_sorted(Frames frames) {
+    for (Frame& frame : frames)
+        if (frame.interface.starts_with("lan") && frame.octets.size() < 60)
+            frame.octets.resize(60);
     std::ranges::sort(frames);
     return frames;
 }
@@ -92,118 +49,320 @@ bool keep_trailer(const Frames& got, Frames wanted, const Frame& sent) {
     return got == wanted;
 }
 
-// A port counts a copy once, in however many fragments it leaves.
-Frames on_the_wire(const Frames& copies, const RouterModel& model) {
-    Frames frames;
-    for (const auto& [port, octets] : copies) {
-        const std::size_t mtu = model.ports.at(port).mtu;
-        Octets packet(octets.begin() + 14, octets.end());
-        const bool is_cut = packet.size() > mtu;
-        if (is_cut) // which loses it any trailer
-            packet.resize((packet[2] * 256UL) + packet[3]);
-        for (const Octets& part :
-             is_cut ? ipv4_fragments(packet, mtu) : std::vector<Octets>{packet})
-            frames.push_back({port, Octets(octets.begin(), octets.begin() + 14) + part});
-    }
-    return frames;
-}
-
 // Both are sorted.
-Frames lacking_in(const Frames& some, const Frames& others) {
-    Frames frames;
-    std::ranges::set_difference(others, some, std::back_inserter(frames));
-    return frames;
+template <typename Items>
+std::string lacking_in(const Items& some, const Items& others) {
+    Items items;
+    std::ranges::set_difference(others, some, std::inserter(items, items.end()));
+    return Catch::Detail::stringify(items);
 }
 
-// `way` is a path, or "general" for XDP without the fast lane.
-void compare_with_model(const ModelledDomain& domain, const std::string& way, unsigned seed,
-                        unsigned packets) {
-    const std::string path = way == "tc" ? "tc" : "xdp";
-    INFO("sub-domains " << fmt::format("{}", fmt::join(domain.sub_domains, " ")));
-    const TestRouter router(domain.file(), path);
-    for (const char* family : {"-4", "-6"})
-        router.run({"ip", family, "route", "flush", "dev", "core5"});
-    router.run({"ip", "link", "set", "core4", "mtu", "1280"});
-    REQUIRE(router.try_apply(domain.file()).status == 0);
-    if (way == "general")
-        close_lane(router.netns());
-    divert_passed(router, {"core0", "core2", "acc0", "acc2"});
-    const lab::PacketSocket wire(router.rig().outside());
-    const kernel::Datapath datapath = datapath_of(router.netns());
-    const RouterModel model = domain.model_of(router);
-
-    RandomFrames frames(model, seed);
-    Ledger ledger;
-    unsigned trailers_kept = 0;
-    std::map<std::string, unsigned> entropies;
-    for (unsigned sent = 0; sent < packets; sent++) {
-        const Frame frame = frames.next();
-        wire.send(frame.interface, frame.octets);
-        RouterModel::Fate fate = model.fate_of(frame, 0);
-        const Frames got =
-            await_frames(wire, on_the_wire(fate.copies, model).size() + (fate.is_passed ? 1 : 0));
-        // A flow's first packet shows the entropy that all its packets must have.
-        if (!fate.imposed_on.empty() && !got.empty() && got.back().interface.starts_with("core"))
-            fate = model.fate_of(
-                frame, entropies.try_emplace(fate.imposed_on, entropy_of(got.back().octets))
-                           .first->second);
-        ledger.add(frame, fate);
-        Frames wanted =
-            fate.is_passed ? Frames{{"passed", frame.octets}} : on_the_wire(fate.copies, model);
-        std::ranges::sort(wanted);
-        if (got != wanted && keep_trailer(got, wanted, frame)) {
-            trailers_kept++;
-            wanted = got;
-        }
-        if (got == wanted && eventually([&] { return counted_by(datapath) == ledger.counted; }))
-            continue;
-        INFO("packet " << sent << " of seed " << seed << " on " << way << ":" << frame);
-        CHECK(counted_by(datapath) == ledger.counted);
-        CHECK(lacking_in(wanted, got) == lacking_in(got, wanted));
-        FAIL("it has met another fate");
+// What xfrm gives back for a frame, with the NULL cipher of RFC 2410 and no trailer.
+std::optional<Frame> from_xfrm(const Frame& frame, const RouterModel& router) {
+    const Octets& octets = frame.octets;
+    if (frame.interface == RouterModel::xfrm) {
+        const Octets packet = model::slice(octets, 14, octets.size());
+        const model::Ip ip(packet, packet[0] >> 4 == 4);
+        const auto flow = std::ranges::find(router.flows, ip.group, &RouterModel::Flow::group);
+        return Frame{RouterModel::xfrm,
+                     ethernet({}, {}, model::ipv6_type,
+                              ipv6(router.end_bier, address("100::b1e6"), model::esp,
+                                   big_endian(flow->spi, 4) + big_endian(1, 4) + packet, 64,
+                                   model::dscp_of(packet, ip.is_ipv4)))};
     }
-    CHECK(await_frames(wire, 0).empty());
-    CHECK(trailers_kept <= packets / 10'000);
-    ledger.check(router.show("counters"));
-    // Or the frames have missed some of the model.
-    CAPTURE(ledger.counted);
-    CHECK(ledger.counted.size() >= domain.counters);
-    CHECK(packets_on(router.netns(), path) > packets);
-    const auto [in_lane, others] = packets_by_lane(router.netns());
-    CHECK((way == "xdp" ? in_lane > packets / 100 : in_lane == 0));
-    CHECK((way == "tc" ? others == 0 : others > packets / 100));
+    constexpr std::size_t inner = 14 + 40 + 8;
+    if (octets.size() < inner + 40 || octets[14 + 6] != model::esp ||
+        (octets[inner] >> 4 != 4 && octets[inner + 24] != 0xff))
+        return std::nullopt;
+    return Frame{RouterModel::kernel,
+                 model::slice(octets, 0, 12) +
+                     big_endian(octets[inner] >> 4 == 4 ? model::ipv4_type : model::ipv6_type, 2) +
+                     model::slice(octets, inner, octets.size())};
 }
 
-// Each of these gets programs of its own.
-const ModelledDomain without_labels{{0, 1, 2, 3}, 29};
-const ModelledDomain only_mpls{{4}, 18};
-const ModelledDomain only_udp_ipv4{{5}, 22};
-const ModelledDomain only_udp_ipv6{{6}, 22};
-const ModelledDomain all_encapsulations{{0, 1, 2, 3, 4, 5, 6}, 35};
+// One router takes each way in turn, so a flow must keep its entropy and its path from one to the
+// next.
+class Comparison {
+public:
+    Comparison(const ModelledDomain& domain, unsigned seed)
+        : domain_(domain), router_(domain), model_(router_.model),
+          frames_(model_, domain.inlets, seed) {}
+
+    void run(const std::string& way, unsigned packets) {
+        INFO(domain_.name << ", on " << way);
+        router_.take(way);
+        const std::string path = way == "tc" ? "tc" : "xdp";
+        const std::uint64_t earlier = packets_on(router_.netns(), path);
+        const auto [earlier_in_lane, earlier_others] = packets_by_lane(router_.netns());
+        counted_.clear();
+        rules_.clear();
+        sent_ = trailers_kept_ = 0;
+        for (unsigned round = 0; sent_ < packets; round++) {
+            if (round % 25 == 0) {
+                router_.set_failures(frames_.next_failures());
+                router_.set_probes(frames_.next_probes());
+            }
+            compare_all(frames_.next());
+        }
+        CHECK(router_.receive({}) == std::nullopt);
+        CHECK(trailers_kept_ <= packets / 10'000);
+        const Counts traffic = router_.traffic();
+        CHECK(lacking_in(traffic_, traffic) == lacking_in(traffic, traffic_));
+
+        // Or the frames have missed some of the model.
+        std::set<std::string> missed = domain_.reached;
+        std::erase_if(missed, [&](const std::string& name) {
+            return counted_.contains(name) || rules_.contains(name);
+        });
+        CAPTURE(counted_, rules_);
+        CHECK(missed == std::set<std::string>{});
+        CHECK(counted_.size() >= domain_.counters);
+        CHECK(packets_on(router_.netns(), path) - earlier > packets / 2);
+        const auto [in_lane, others] = packets_by_lane(router_.netns());
+        const std::uint64_t by_lane = in_lane - earlier_in_lane;
+        const std::uint64_t by_general = others - earlier_others;
+        CAPTURE(by_lane, by_general);
+        CHECK((way == "xdp" ? by_lane > packets / domain_.one_in_lane : by_lane == 0));
+        CHECK((way == "tc" ? by_general == 0 : by_general > packets / 100));
+    }
+
+private:
+    // A reassembly lasts for only a second, which a busy machine may let pass between two
+    // fragments. So frames that have started one get two more tries, each from an empty table.
+    void compare_all(const Frames& frames) {
+        for (unsigned tries = 1;; tries++) {
+            difference_.clear();
+            const bool agrees =
+                std::ranges::all_of(frames,
+                                    [&](const Frame& frame) {
+                                        // An ingress has room for at least four.
+                                        return (model_.memory.reassemblies.size() < 4 ||
+                                                let_reassemblies_expire()) &&
+                                               compare_with_sequel(frame);
+                                    }) &&
+                let_reassemblies_expire();
+            if (agrees)
+                return;
+            if (model_.memory.reassemblies.empty() || tries == 3)
+                FAIL("after " << sent_ << " frames: " << difference_);
+            while (router_.receive(std::chrono::milliseconds(100))) {
+            }
+            router_.forget_reassemblies();
+            router_.counters().read_moved();
+            router_.counters().accept();
+            traffic_ = router_.traffic();
+        }
+    }
+
+    bool let_reassemblies_expire() {
+        if (model_.memory.reassemblies.empty())
+            return true;
+        const auto unfinished = static_cast<std::uint64_t>(
+            std::ranges::count_if(model_.memory.reassemblies, [](const auto& one) {
+                return !one.second.is_whole && !one.second.is_given_up;
+            }));
+        if (const std::uint64_t missing = router_.expire_reassemblies(); missing != unfinished) {
+            difference_ = fmt::format("{} payloads lack a fragment, not {}", missing, unfinished);
+            return false;
+        }
+        if (unfinished != 0)
+            counted_["fragment-missing"] += unfinished;
+        router_.forget_reassemblies();
+        return true;
+    }
+
+    // With what xfrm makes of its copies.
+    bool compare_with_sequel(const Frame& first) {
+        for (std::deque<Frame> due{first}; !due.empty(); due.pop_front()) {
+            const Frame& frame = due.front();
+            Fate fate = model_.fate_of(frame, {});
+            // A backup's copy does not show which of the equal paths it stands in for.
+            if (const RouterModel::Failures failures = model_.failures;
+                fate.has_guessed_path && (!failures.ports.empty() || !failures.neighbors.empty())) {
+                router_.set_failures({});
+                fate = model_.fate_of(frame, {});
+                const bool agrees = compare(frame, fate);
+                router_.set_failures(failures);
+                if (!agrees)
+                    return false;
+                fate = model_.fate_of(frame, {});
+                if (fate.has_guessed_path)
+                    continue;
+            }
+            if (!compare(frame, fate))
+                return false;
+            for (const Frame& copy : fate.frames)
+                if (copy.interface == RouterModel::xfrm ||
+                    (copy.interface == RouterModel::kernel && fate.learned.decrypting))
+                    if (auto next = from_xfrm(copy, model_))
+                        due.push_back(std::move(*next));
+        }
+        return true;
+    }
+
+    // `fate` comes with the model's guesses, and goes with the router's choices.
+    bool compare(const Frame& frame, Fate& fate) {
+        if (is_tagged_runt(frame) || std::ranges::any_of(fate.frames, is_tagged_runt) ||
+            is_unquotable(frame, fate))
+            return true;
+        const std::uint64_t received = router_.received_on(frame.interface);
+        router_.send(frame);
+        sent_++;
+        if (!await_frames(frame, fate) ||
+            !await_counters(fate, frame.interface, received + (fate.is_received ? 1 : 0))) {
+            difference_ +=
+                fmt::format("\nfor {}\nwith the ports [{}] and {} neighbours in trouble",
+                            Catch::Detail::stringify(frame), fmt::join(model_.failures.ports, " "),
+                            model_.failures.neighbors.size());
+            return false;
+        }
+        model_.remember(fate);
+        for (const auto& [name, amount] : fate.traffic)
+            traffic_[name] += amount;
+        for (const std::string& rule : fate.rules)
+            rules_[rule]++;
+        return true;
+    }
+
+    bool await_frames(const Frame& frame, Fate& fate) {
+        const bool has_guess = fate.has_guess;
+        Frames got;
+        for (;;) {
+            while (auto more = router_.receive({}))
+                got.push_back(std::move(*more));
+            if (has_guess)
+                fate = model_.fate_of(frame, got);
+            got = padded_and_sorted(std::move(got));
+            const Frames wanted = padded_and_sorted(fate.frames);
+            if (got == wanted)
+                return true;
+            if (keep_trailer(got, wanted, frame)) {
+                trailers_kept_++;
+                return true;
+            }
+            auto more = router_.receive(std::chrono::seconds(5));
+            if (!more) {
+                difference_ = fmt::format(
+                    "only the router sent {}\nonly the model sent {}\nthe router counted {}",
+                    lacking_in(wanted, got), lacking_in(got, wanted),
+                    router_.counters().read_moved());
+                return false;
+            }
+            got.push_back(std::move(*more));
+        }
+    }
+
+    bool await_counters(const Fate& fate, const std::string& port, std::uint64_t received) {
+        const auto is_awaited = [&](const auto& probe) {
+            return router_.awaits_answer(probe.first);
+        };
+        const auto is_as_modelled = [&](const auto& probe) {
+            return is_awaited(probe) != fate.learned.probes.contains(probe.first);
+        };
+        const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(5);
+        for (bool is_late = false;; std::this_thread::sleep_for(std::chrono::milliseconds(1))) {
+            const bool has_come = router_.received_on(port) == received &&
+                                  std::ranges::all_of(model_.memory.probes, is_as_modelled);
+            const Counts moved = router_.counters().read_moved();
+            if (has_come && moved == fate.counted)
+                break;
+            if (is_late) {
+                difference_ =
+                    fmt::format("the router counted {}, and the model {}{}", moved, fate.counted,
+                                has_come ? "" : "; its port's count or the awaited answers differ");
+                return false;
+            }
+            is_late = std::chrono::steady_clock::now() > deadline;
+        }
+        router_.counters().accept();
+        for (const auto& [name, amount] : fate.counted)
+            counted_[name] += amount;
+        return true;
+    }
+
+    const ModelledDomain& domain_;
+    ComparedRouter router_;
+    RouterModel& model_;
+    RandomFrames frames_;
+    Counts traffic_; // the model's
+    std::string difference_;
+    // These are for the way in hand.
+    Counts counted_;
+    Counts rules_;
+    unsigned sent_ = 0;
+    unsigned trailers_kept_ = 0;
+};
+
+// `packets` on each way. "general" is XDP without the fast lane.
+void compare_with_model(const ModelledDomain& domain, unsigned seed, unsigned packets,
+                        const std::vector<std::string>& ways = {"xdp", "general", "tc"}) {
+    Comparison comparison(domain, seed);
+    for (const std::string& way : ways)
+        comparison.run(way, packets);
+}
+
+using Carrier = RouterModel::Encapsulation;
+
+// Each choice of encapsulations here gets programs of its own.
+ModelledDomain without_labels() {
+    return modelled_tree({0, 1, 2, 3}, 29);
+}
+
+ModelledDomain all_encapsulations() {
+    return modelled_tree({0, 1, 2, 3, 4, 5, 6}, 35);
+}
+
+const EdgeOptions usual_edge{Carrier::bierv6, Carrier::bierv6, Carrier::ethernet,
+                             RouterModel::Oversize::automatic};
+const std::vector<EdgeOptions> other_edges{
+    {Carrier::bierv6, Carrier::multicast, Carrier::bierv6, RouterModel::Oversize::fragment, true},
+    {Carrier::mpls, Carrier::mpls, Carrier::mpls, RouterModel::Oversize::fragment},
+    {Carrier::udp_ipv4, Carrier::udp_ipv4, Carrier::udp_ipv4, RouterModel::Oversize::automatic},
+    {Carrier::udp_ipv6, Carrier::udp_ipv6, Carrier::udp_ipv6, RouterModel::Oversize::fragment}};
 
 } // namespace
 
 TEST_CASE("every frame meets the fate that the model gives it", "[slow]") {
-    compare_with_model(without_labels, GENERATE("xdp", "general", "tc"), 8296, 10'000);
+    compare_with_model(without_labels(), 8296, 10'000);
 }
 
 TEST_CASE("every frame meets its fate at a router with all encapsulations", "[slow]") {
-    compare_with_model(all_encapsulations, "xdp", 7510, 20'000);
+    compare_with_model(all_encapsulations(), 7510, 20'000, {"xdp"});
 }
 
-TEST_CASE("every frame meets its fate there in tc and without the lane", "[.extended][slow]") {
-    compare_with_model(all_encapsulations, GENERATE("general", "tc"), 7510, 20'000);
+TEST_CASE("every frame meets its fate among backups, services, segments and joins", "[slow]") {
+    compare_with_model(modelled_edge(usual_edge), 7432, 6'000);
+}
+
+TEST_CASE("every frame meets its fate at a relay", "[slow]") {
+    compare_with_model(modelled_relays(Carrier::bierv6), 8279, 1'000);
+}
+
+TEST_CASE("every frame meets its fate with all encapsulations on each way", "[.extended][slow]") {
+    compare_with_model(all_encapsulations(), 7511, 20'000);
 }
 
 TEST_CASE("every frame meets its fate at a router with only MPLS or UDP", "[.extended][slow]") {
-    const ModelledDomain domain = GENERATE(only_mpls, only_udp_ipv4, only_udp_ipv6);
-    compare_with_model(domain, GENERATE("xdp", "general", "tc"), 3032, 6'000);
+    const unsigned sub_domain = GENERATE(4U, 5U, 6U);
+    compare_with_model(modelled_tree({sub_domain}, sub_domain == 4 ? 18 : 22), 3032, 6'000);
 }
 
-TEST_CASE("a million frames in XDP meet the fate that the model gives them", "[.long][slow]") {
-    compare_with_model(GENERATE(without_labels, all_encapsulations), "xdp", 8279, 1'000'000);
+TEST_CASE("backups, services, segments and joins agree with the model in each encapsulation",
+          "[.extended][slow]") {
+    compare_with_model(modelled_edge(GENERATE(from_range(other_edges))), 8584, 8'000);
 }
 
-TEST_CASE("a million frames in tc meet the fate that the model gives them", "[.long][slow]") {
-    compare_with_model(GENERATE(without_labels, all_encapsulations), "tc", 8279, 1'000'000);
+TEST_CASE("a relay agrees with the model in MPLS and UDP", "[.extended][slow]") {
+    compare_with_model(modelled_relays(GENERATE(Carrier::mpls, Carrier::udp_ipv4)), 8279, 2'000);
+}
+
+TEST_CASE("a million frames meet the fate that the model gives them", "[.long][slow]") {
+    compare_with_model(GENERATE(without_labels(), all_encapsulations(), modelled_edge(usual_edge)),
+                       8279, 333'334);
+}
+
+TEST_CASE("many more frames meet their fate at a relay and at the other edges", "[.long][slow]") {
+    for (const EdgeOptions& options : other_edges)
+        compare_with_model(modelled_edge(options), 5286, 50'000);
+    compare_with_model(modelled_relays(Carrier::udp_ipv4), 5286, 50'000);
 }

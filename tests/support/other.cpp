@@ -27,7 +27,7 @@ bool prepend_verdict(const TestRouter& router, const std::string& port, kernel::
 }
 
 void divert_passed(const TestRouter& router, const std::vector<std::string>& ports) {
-    lab::add_cable({&router.netns(), "passed"}, {&router.rig().outside(), "passed"}, 2000);
+    lab::add_cable({&router.netns(), "passed"}, {&router.rig().outside(), "passed"}, 3100);
     lab::wait_until_running(router.netns());
     const Other other = load_other();
     other->bss->diverted_to = number(lab::ifindex_in(router.netns(), "passed"));

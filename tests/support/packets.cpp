@@ -113,7 +113,9 @@ Octets from_hex(std::string_view hex) {
 }
 
 Octets operator+(Octets left, const Octets& right) {
-    std::ranges::copy(right, std::back_inserter(left));
+    const std::size_t start = left.size();
+    left.resize(start + right.size());
+    std::ranges::copy(right, left.data() + start);
     return left;
 }
 

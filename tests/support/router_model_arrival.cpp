@@ -65,16 +65,19 @@ public:
         : router_(router), port_(router.ports.at(frame.interface)), packet_(arrival.packet) {
         packet_ = slice(frame.octets, 14, frame.octets.size());
         const unsigned type = field(frame.octets, 12, 2);
-        if ((frame.octets[0] & 1) == 0 && Mac::from(slice(frame.octets, 0, 6)) != port_.mac)
+        if (!is_for_port(frame.octets, port_))
             return;
-        if (type == ipv6_type && packet_.size() >= 40)
+        if (port_.service && router_.services.at(*port_.service).floods_to &&
+            is_flooded(frame.octets))
+            arrival.kind = Arrival::Kind::flooded;
+        else if (type == ipv6_type && packet_.size() >= 40)
             take_ipv6();
         else if (type == ipv4_type && packet_.size() >= 20)
             take_ipv4();
         else if (type == mpls_type && router_.has(Encapsulation::mpls))
             take_mpls();
         else if (type == bier_type && router_.has(Encapsulation::ethernet))
-            port_.service ? drop("access-port") : take_bier(0, Encapsulation::ethernet, "");
+            port_.service ? drop("access-port") : take_bier(0, Encapsulation::ethernet, {});
     }
 
     Arrival arrival;
@@ -105,14 +108,12 @@ private:
         if (!arrival.counted.empty() && !port_.service) // a wrong label
             return;
         const bool has_bierv6 = router_.has(Encapsulation::bierv6);
-        if (has_bierv6 && (ip.group == router_.end_bier || is_bier_group(ip.group)))
+        const bool has_group = router_.has(Encapsulation::multicast);
+        if ((has_bierv6 && ip.group == router_.end_bier) || (has_group && is_bier_group(ip.group)))
             return take_bierv6(ip);
         if (port_.service && router_.block.contains(ip.group))
             return drop("end-bier-block");
-        const bool is_ours =
-            packet_[24] == 0xff || std::ranges::any_of(router_.own_sources, [&](const auto& own) {
-                return own.second == ip.group;
-            });
+        const bool is_ours = packet_[24] == 0xff ? has_group : is_own_address(router_, ip.group);
         if (port_.service && ip.has_routable_group)
             arrival.kind = Arrival::Kind::from_host;
         else if (has_bierv6 && is_ours && find_option(packet_).failure.empty())
@@ -122,7 +123,10 @@ private:
     // Draft -08 sections 3.2 and 5.1.
     void take_bierv6(const Ip& ip) {
         const auto [failure, at] = find_option(packet_);
-        if (port_.service)
+        for (const RouterModel::OutsideSource& outside : router_.outside_sources)
+            if (outside.source.contains(ip.source))
+                arrival.outside = &outside;
+        if (port_.service && (arrival.outside == nullptr || !arrival.outside->enters_here))
             return drop("access-port");
         if (failure == "icmp" || (at == 40 && packet_[7] == 0 && packet_[40] == icmp))
             return;
@@ -130,9 +134,13 @@ private:
         if (failure == "no-bier-option" && ip.group == router_.end_bier &&
             router_.has(Encapsulation::udp_ipv6))
             return;
-        const auto listed = router_.sources.find(ip.source);
-        if (listed == router_.sources.end() && !router_.trusted.contains(ip.source))
+        std::optional<std::string> service;
+        if (const auto listed = router_.sources.find(ip.source); listed != router_.sources.end())
+            service = listed->second;
+        else if (arrival.outside == nullptr && !router_.trusted.contains(ip.source))
             return drop("untrusted-source");
+        else if (arrival.outside != nullptr || router_.services.size() == 1)
+            service = "";
         if (!failure.empty())
             return drop(failure);
         if (!ip.is_sound)
@@ -146,7 +154,7 @@ private:
             return drop("truncated");
         packet_.resize(ip.length);
         take_bier(at + 4, packet_[24] == 0xff ? Encapsulation::multicast : Encapsulation::bierv6,
-                  listed != router_.sources.end() ? std::optional(listed->second) : std::nullopt);
+                  service);
     }
 
     // The sub-domain and set for the BIFT-id at `at`. All of the router's are BSL-SD-SI.
@@ -231,7 +239,7 @@ private:
             return drop("deep-label-stack");
         if (packet_[at + 4] >> 4 != 5)
             return drop("bad-nibble");
-        take_bier(at, encapsulation, "");
+        take_bier(at, encapsulation, {});
     }
 
     void translate_from_vpp(std::size_t at) {
@@ -242,7 +250,8 @@ private:
                 static_cast<std::uint8_t>(packet_[at + 9] - proto + (proto == 5 ? 6 : 5));
     }
 
-    // `how` is the way in which the header at `at` came.
+    // `how` is the way in which the header at `at` came, and `service` what BIERv6's source stands
+    // for.
     void take_bier(std::size_t at, Encapsulation how, const std::optional<std::string>& service) {
         if (packet_.size() < at + 12)
             return drop("truncated");
@@ -251,7 +260,7 @@ private:
         const auto bift = find_bift(at);
         if (!bift)
             return drop("unknown-bift");
-        const auto [bsl, encapsulation] = router_.sub_domains.at(bift->first);
+        const auto& [bsl, encapsulation, owner] = router_.sub_domains.at(bift->first);
         if (how != encapsulation &&
             (how != Encapsulation::bierv6 || encapsulation != Encapsulation::multicast))
             return drop("wrong-encapsulation");
@@ -267,7 +276,7 @@ private:
         arrival.kind = Arrival::Kind::bier;
         arrival.at = at;
         std::tie(arrival.sub_domain, arrival.si) = *bift;
-        arrival.service = service;
+        arrival.service = is_option ? service : owner;
     }
 
     const RouterModel& router_;
@@ -276,6 +285,12 @@ private:
 };
 
 } // namespace
+
+bool is_own_address(const RouterModel& router, const Address& address) {
+    return (router.has(RouterModel::Encapsulation::udp_ipv4) && address == router.ipv4) ||
+           std::ranges::any_of(router.services,
+                               [&](const auto& one) { return one.second.source == address; });
+}
 
 Arrival arrival_of(const RouterModel& router, const Frame& frame) {
     return Reception(router, frame).arrival;

@@ -1,4 +1,4 @@
-// The first half of the router's model: what a frame is, and whether its headers let it in.
+// The first step of the router's model: what a frame is, and whether its headers let it in.
 #pragma once
 
 #include "support/router_model.hpp"
@@ -6,7 +6,7 @@
 namespace bier::test::model {
 
 struct Arrival {
-    enum class Kind : std::uint8_t { for_kernel, dropped, from_host, bier };
+    enum class Kind : std::uint8_t { for_kernel, dropped, from_host, flooded, bier };
 
     Kind kind = Kind::for_kernel;
     std::string counted{}; // the reason for a drop; a packet for the kernel may have one too
@@ -17,8 +17,10 @@ struct Arrival {
     unsigned sub_domain = 0;
     unsigned si = 0;
     std::optional<std::string> service{};
+    const RouterModel::OutsideSource* outside = nullptr;
 };
 
+bool is_own_address(const RouterModel& router, const Address& address);
 Arrival arrival_of(const RouterModel& router, const Frame& frame);
 
 } // namespace bier::test::model
