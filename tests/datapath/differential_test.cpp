@@ -102,7 +102,9 @@ public:
                 router_.set_failures(frames_.next_failures());
                 router_.set_probes(frames_.next_probes());
             }
-            compare_all(frames_.next());
+            const Frames frames = frames_.next();
+            compare_all(frames);
+            sent_ += static_cast<unsigned>(frames.size());
         }
         CHECK(router_.receive({}) == std::nullopt);
         CHECK(trailers_kept_ <= packets / 10'000);
@@ -114,8 +116,8 @@ public:
         std::erase_if(missed, [&](const std::string& name) {
             return counted_.contains(name) || rules_.contains(name);
         });
-        CAPTURE(counted_, rules_);
-        CHECK(missed == std::set<std::string>{});
+        CAPTURE(missed, counted_, rules_);
+        CHECK(missed.empty());
         CHECK(counted_.size() >= domain_.counters);
         CHECK(packets_on(router_.netns(), path) - earlier > packets / 2);
         const auto [in_lane, others] = packets_by_lane(router_.netns());
@@ -207,7 +209,6 @@ private:
             return true;
         const std::uint64_t received = router_.received_on(frame.interface);
         router_.send(frame);
-        sent_++;
         if (!await_frames(frame, fate) ||
             !await_counters(fate, frame.interface, received + (fate.is_received ? 1 : 0))) {
             difference_ +=

@@ -23,7 +23,7 @@ RandomFrames::RandomFrames(const RouterModel& router, const std::vector<std::str
 
 // Mostly short, and often such that the packet just fits a port or just does not.
 std::size_t RandomFrames::any_data_length(std::size_t headers, std::size_t mtu) {
-    if (!one_in(6))
+    if (!one_in(mtu > 1700 ? 3 : 6))
         return below(40);
     if (one_in(2))
         return below(mtu - headers);
@@ -92,8 +92,9 @@ Octets RandomFrames::any_flooded(std::size_t mtu) {
 }
 
 Octets RandomFrames::any_lan_probe() {
-    const unsigned ifindex = router_.ports.at(one_in(8) ? any_of(core_) : any_of(access_)).ifindex;
-    return from_hex("102031e6") + big_endian(mostly({1U, 2U}), 1) + from_hex("00 0001") +
+    const std::string& name = one_in(2) ? access_.front() : any_of(one_in(4) ? core_ : access_);
+    const unsigned ifindex = router_.ports.at(name).ifindex;
+    return from_hex("102031e6") + big_endian(one_in(10) ? 2 : 1, 1) + from_hex("00 0001") +
            big_endian(ifindex, 4) + from_hex("020000000077 000000000000") + Octets(22, 0x5a);
 }
 
@@ -102,7 +103,7 @@ Octets RandomFrames::any_liveness_probe() {
     Address from =
         mostly({any_of(router_.sources).first, router_.trusted.address, address("2001::1")});
     Octets nonce_and_place = big_endian(dice_(), 8) + big_endian(mostly({3U, 0x7fffffffU}), 4);
-    const bool is_answer = one_in(3);
+    const bool is_answer = one_in(2);
     if (is_answer && !router_.memory.probes.empty() && !one_in(4)) {
         const auto& [place, probe] = any_of(router_.memory.probes);
         nonce_and_place = big_endian(probe.nonce, 8) + big_endian(place, 4);
@@ -182,7 +183,7 @@ void RandomFrames::load(Bier& packet, const std::string& service, std::size_t mt
             any_of(std::array{59U, 59U, 59U, 59U, 44U, 50U, 51U, 58U, 143U, 0U, 43U});
     }
     packet.oam_proto = packet.payload_type == model::no_next ? 5 : 0;
-    if (packet.oam_proto != 0 && one_in(2)) {
+    if (packet.oam_proto != 0 && !one_in(3)) {
         packet.payload = any_lan_probe();
         if (!one_in(4))
             packet.bits = {router_.bfr_id};
@@ -222,7 +223,7 @@ Bier RandomFrames::any_bier(std::size_t mtu) {
 // Mostly all of them and in order, but also lost, doubled, shuffled or overlapping.
 std::vector<Bier> RandomFrames::in_fragments(const Bier& whole) {
     const std::size_t length = whole.payload.size();
-    const std::size_t step = one_in(20) ? 8 * (1 + (length / 150)) : 8 * (1 + below(160));
+    const std::size_t step = one_in(20) ? 8 * (1 + (length / 150)) : 8UL * (1 + below(160));
     const unsigned identification = below(1U << 31);
     std::vector<Bier> parts;
     std::size_t end = 8UL * (1 + below(std::min<std::size_t>(length / 8, 40)));
@@ -239,7 +240,7 @@ std::vector<Bier> RandomFrames::in_fragments(const Bier& whole) {
             model::overwrite(odd, 2,
                              big_endian(((9728 + 8 - odd.size()) & ~7U) + (8UL * below(2)), 2));
     }
-    if (one_in(3))
+    if (one_in(2))
         for (std::size_t i = 1; i < parts.size(); i++)
             std::swap(parts[i], parts[below(i + 1)]);
     return parts;
@@ -341,7 +342,7 @@ std::vector<Frame> RandomFrames::next() {
         return {finished(from_host(), 2)};
     const std::string& name = any_of(one_in(12) ? access_ : core_);
     const Mac& to = router_.ports.at(name).mac;
-    if (one_in(25)) {
+    if (one_in(20)) {
         const Octets probe = any_liveness_probe();
         const Frame frame = finished(
             {name,
@@ -355,7 +356,7 @@ std::vector<Frame> RandomFrames::next() {
             frame.octets[14 + 6] |= 0x20; // More Fragments
         return frame;
     };
-    if (router_.oversize == RouterModel::Oversize::refuse || !one_in(12))
+    if (router_.oversize == RouterModel::Oversize::refuse || !one_in(9))
         return {finished(framed(any_bier(1640)), 2)};
     Bier whole = any_bier(2900);
     if (!one_in(3))
@@ -370,7 +371,7 @@ std::vector<Frame> RandomFrames::next() {
 RouterModel::Failures RandomFrames::next_failures() {
     using Liveness = RouterModel::Liveness;
     RouterModel::Failures failures;
-    failures.is_leaving = one_in(5);
+    failures.is_leaving = one_in(3);
     if (one_in(2))
         return failures;
     if (!router_.neighbors.begin()->second.block.empty()) {

@@ -67,8 +67,7 @@ public:
         const unsigned type = field(frame.octets, 12, 2);
         if (!is_for_port(frame.octets, port_))
             return;
-        if (port_.service && router_.services.at(*port_.service).floods_to &&
-            is_flooded(frame.octets))
+        if (router_.services.at(port_.service.value_or("")).floods_to && is_flooded(frame.octets))
             arrival.kind = Arrival::Kind::flooded;
         else if (type == ipv6_type && packet_.size() >= 40)
             take_ipv6();
