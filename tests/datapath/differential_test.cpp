@@ -21,12 +21,21 @@ bool is_tagged_runt(const Frame& frame) {
     return frame.octets.size() < 20 && model::is_tagged(frame.octets);
 }
 
-// Nor will it cut a packet inside a header that GRO has parsed, to quote it in a Packet Too Big.
-bool is_unquotable(const Frame& frame, const Fate& fate) {
-    return fate.counted.contains("packet-too-big-sent") &&
-           std::set<unsigned>{model::hop_by_hop, model::routing, model::destination_options}
-               .contains(frame.octets[14 + 6]) &&
-           48 + (frame.octets[14 + 41] * 8) > 1280 - 48;
+// Nor will it cut a packet inside a header that GRO has parsed. So in tc, a host's IPv6 packet with
+// a longer extension header than any first fragment holds may get neither fragments nor a Packet
+// Too Big.
+bool may_be_cut_in_header(const Frame& frame, const Fate& fate) {
+    const Octets& octets = frame.octets;
+    const bool is_cut = fate.counted.contains("packet-too-big-sent") ||
+                        fate.counted.contains("outer-fragmented") ||
+                        fate.counted.contains("fragmented");
+    if (!is_cut || frame.interface.starts_with("core") ||
+        model::field(octets, 12, 2) != model::ipv6_type)
+        return false;
+    const unsigned next = octets[14 + 6];
+    return (next == model::hop_by_hop || next == model::routing ||
+            next == model::destination_options) &&
+           48 + (octets[14 + 41] * 8) > 96;
 }
 
 // As a NIC would pad them.
@@ -205,7 +214,7 @@ private:
     // `fate` comes with the model's guesses, and goes with the router's choices.
     bool compare(const Frame& frame, Fate& fate) {
         if (is_tagged_runt(frame) || std::ranges::any_of(fate.frames, is_tagged_runt) ||
-            is_unquotable(frame, fate))
+            may_be_cut_in_header(frame, fate))
             return true;
         const std::uint64_t received = router_.received_on(frame.interface);
         router_.send(frame);
