@@ -22,10 +22,8 @@ private:
     using Message = protocols::echo::Message;
     using Time = std::chrono::steady_clock::time_point;
 
-    // Nothing unless it is a request that wants a reply.
+    // Nothing unless it is a request.
     std::optional<Message> read_request(const ControlPort::Arrival& arrival);
-    void add_forwarding(const ControlPort::Arrival& arrival, const bier_bift& bift,
-                        const kernel::BiftReader& tables, Message& reply);
     // The interface's best address for one who knows this router by `bfr_prefix`.
     std::optional<Address> address_of(IfIndex interface, const Address& bfr_prefix);
     [[nodiscard]] bool send(const Message& reply, const encapsulations::BierHeader& request,
