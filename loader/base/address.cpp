@@ -101,8 +101,11 @@ std::uint8_t Prefix::wire_length() const {
 
 Prefix Prefix::without_host_bits() const {
     Prefix prefix = *this;
-    for (unsigned bit = length; bit < 128; bit++)
-        prefix.address.octets.at(bit / 8) &= static_cast<std::uint8_t>(~(0x80U >> (bit % 8)));
+    if (const std::span rest = std::span(prefix.address.octets).subspan(std::min(length / 8U, 16U));
+        !rest.empty()) {
+        rest[0] &= static_cast<std::uint8_t>(0xff00U >> (length % 8));
+        std::ranges::fill(rest.subspan(1), 0);
+    }
     return prefix;
 }
 

@@ -9,6 +9,16 @@
 using namespace bier;
 using namespace bier::test;
 
+TEST_CASE("a prefix without its host bits has as many ones as it is long") {
+    Address ones;
+    ones.octets.fill(0xff);
+    for (std::uint8_t length = 0; length <= 128; length++) {
+        const Address kept = Prefix{ones, length}.without_host_bits().address;
+        for (unsigned bit = 0; bit < 128; bit++)
+            REQUIRE(((kept.octets.at(bit / 8) & (0x80U >> (bit % 8))) != 0) == (bit < length));
+    }
+}
+
 TEST_CASE("what is left of some prefixes has each of their addresses once and none of a hole") {
     std::minstd_rand random(GENERATE(range(1U, 50U)));
     const auto in_block = [](unsigned long last) {
