@@ -60,7 +60,8 @@ void Borders::hear(BfrId sender, const routers::Offers& message, Time now) {
 
 void Borders::hear(BfrId sender, const routers::Streams& message, Time now) {
     for (const auto& [group, source, entry] : message.streams)
-        if (group.is_multicast() && entry <= Entry::first_hop &&
+        if (group.is_multicast() && source.family() == group.family() && !source.is_multicast() &&
+            source != source.unspecified() && entry <= Entry::first_hop &&
             note(entries_, Stream(group, source), sender,
                  entry == Entry::none ? std::nullopt : std::optional(entry), now))
             changed_groups_.insert(group);
