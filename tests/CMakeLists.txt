@@ -3,6 +3,10 @@ find_package(rapidcheck REQUIRED)
 pkg_check_modules(libpcap REQUIRED IMPORTED_TARGET libpcap)
 include(Catch)
 
+if(BIER_SANITIZE)
+    add_subdirectory(fuzz)
+endif()
+
 # Tests wait on the kernel, not on their own code, and build twice as fast this way.
 add_compile_options(-O0)
 
@@ -46,15 +50,6 @@ add_suite(kernel lab network hosts daemon datapath router insight peers) # the l
 add_dependencies(kernel_tests bierlab bierdemo bierbench fault_shim)
 
 if(BIER_SANITIZE)
-    file(GLOB sources CONFIGURE_DEPENDS fuzz/*.cpp)
-    # Of this folder it needs only what does no I/O.
-    set(pure isis_graph isis_view learned_domain link_state ospf_graph ospf_view own_infos usable_infos)
-    list(TRANSFORM pure REPLACE .+ ../loader/signalling/\\0.cpp)
-    add_executable(bierfuzz ${sources} ${pure})
-    target_compile_options(bierfuzz PRIVATE -fsanitize=fuzzer-no-link)
-    target_include_directories(bierfuzz PRIVATE .)
-    target_compile_definitions(bierfuzz PRIVATE BIER_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-    target_link_libraries(bierfuzz PRIVATE bier_joins bier_lans -fsanitize=fuzzer)
     return()
 endif()
 
@@ -114,7 +109,8 @@ set(sanitized ${build}/sanitized)
 add_check(fuzz build sanitized ${build}/fuzz -O0 bierfuzz WITH FIXTURES_SETUP fuzz COST 2000 PROCESSORS 2)
 add_check(long "build with sanitizers" sanitized ${sanitized} -O1 all
     WITH FIXTURES_SETUP sanitized RUN_SERIAL ON)
-foreach(target domain-file control-socket oam mtu igmp mld isis ospf lacp lldp pim lans)
+foreach(target domain-file control-socket oam responder mtu liveness reassembly igmp mld isis ospf
+        lacp lldp pim lans)
     add_check(fuzz ${target} fuzz/run ${build}/fuzz ${target} -seed=1 -runs=500
         WITH FIXTURES_REQUIRED fuzz)
     add_check(long "fuzz ${target}" fuzz/run ${sanitized} ${target} -max_total_time=180

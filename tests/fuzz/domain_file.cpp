@@ -28,6 +28,9 @@ std::vector<Octets> example_files() {
     std::vector<Octets> seeds{
         octets_of("version: 1\nrouters: {a: &a {end-bier: '2::1', core: &c [x]},\n"
                   "  \"b\\u00e9\": {<<: *a, end-bier: '2::2', access: *c}}")};
+    for (const char* flawed : {"```yaml\nversion: 1\n```", "version: 1\n---\nversion: 1",
+                               "a: [[[[[[[[[[[[[[[[[[]]]]]]]]]]]]]]]]]]", "\xff\xfe"})
+        seeds.push_back(octets_of(flawed));
     for (const auto& path : paths)
         seeds.push_back(octets_of(config::read_domain_file(path)));
     Writer utf_16;

@@ -52,7 +52,10 @@ std::vector<Octets> mtu_scripts() {
                                             .u32(1400)
                                             .put(Bytes(udp_probe).first(100))
                                             .take();
+    Octets port_unreachable = fragmentation_needed;
+    port_unreachable.at(21) = 3;
     return {write_script({{0, 2, protocols::encode_probe(in_udp)},
+                          {0, 0, port_unreachable},
                           {0, 0, fragmentation_needed},
                           {0, 0, ipv4_echo}}),
             write_script({{0, 2, report},
@@ -63,6 +66,6 @@ std::vector<Octets> mtu_scripts() {
 
 } // namespace
 
-const Target mtu{"mtu", run_mtu, mtu_scripts};
+const Target mtu{"mtu", run_mtu, mtu_scripts, {{3}}};
 
 } // namespace bier::fuzz

@@ -18,6 +18,7 @@ void run_oam(Bytes input) {
     if (!message)
         return;
     ensure(message->malformed_at.value_or(0) < frame.contents.size());
+    ensure(!echo::name_of(message->code).empty());
     for (const echo::SiBitString& bits : message->targets)
         ensure(bits.bfr_ids().size() <= number(bits.bsl()));
     // Whatever was understood can be said again, and means the same.

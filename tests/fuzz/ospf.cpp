@@ -39,7 +39,7 @@ void check_view(const signalling::IgpView& view) {
     build_tables(domain, {});
 }
 
-Octets packet_around(Channel channel, Octets message) {
+Octets packet_around(Channel channel, Octets message, std::string_view key) {
     if (channel == as_packet || message.size() < api::lsa_header_length / 4)
         return message;
     if (channel == as_lsa && message.size() >= api::lsa_header_length) {
@@ -48,17 +48,21 @@ Octets packet_around(Channel channel, Octets message) {
         message = Writer().u8(number(api::PacketType::update)).u32(1).put(message).take();
     }
     return api::encode_packet(
-        {api::PacketType{message[0]}, api::RouterId{2}, {}, Bytes(message).subspan(1)}, "");
+        {api::PacketType{message[0]}, api::RouterId{2}, {}, Bytes(message).subspan(1)}, key);
 }
 
 void run_speaker(const std::vector<Step>& script) {
     api::Time now{std::chrono::hours(1)};
-    api::Speaker speaker({own_router, {}, std::chrono::seconds(600), "", esi_type}, {10});
+    // The first step's time says what kind of router hears the script.
+    const std::string key = (script[0].seconds & 1) != 0 ? "the key" : "";
+    api::Speaker speaker({own_router, {}, std::chrono::seconds(600), key, esi_type}, {10});
     speaker.set_port(0, Prefix{address("10.0.0.1"), 120}, 1500, now);
-    speaker.advertise(signalling::own_sub_tlvs(ospf_file(), {}, {Esi{{1}}}), now);
+    speaker.advertise(
+        signalling::own_sub_tlvs(ospf_file(), {}, key.empty() ? std::set{Esi{{1}}} : many_esis()),
+        now);
     for (const auto& [seconds, way, message] : script) {
         now += std::chrono::seconds(seconds);
-        const Octets packet = packet_around(Channel{way}, message);
+        const Octets packet = packet_around(Channel{way}, message, key);
         if (api::decode_packet(packet))
             ensure(!api::is_authentic(packet, "unknown to all"));
         speaker.receive(packet, address("10.0.0.2"), now, 0);
@@ -117,6 +121,45 @@ std::vector<Octets> seed_lsas() {
     return lsas;
 }
 
+// Those that BIER has no part in, from the second router.
+Octets plain_lsa(api::LsType type, std::uint32_t id, const Writer& body) {
+    return Writer()
+        .u16(1)
+        .u8(2)
+        .u8(number(type))
+        .u32(id)
+        .u32(2)
+        .u32(0x8000'0001)
+        .u16(0)
+        .u16(api::lsa_header_length + body.bytes().size())
+        .put(body.bytes())
+        .take();
+}
+
+std::vector<Step> flooding_session() {
+    const auto packet = [](api::PacketType type, const Writer& body) {
+        return Step{0, as_body, Writer().u8(number(type)).put(body.bytes()).take()};
+    };
+    using enum api::PacketType;
+    const Octets network =
+        plain_lsa(api::LsType::network, 0x0a00'0002, Writer().u32(0xffff'ff00).u32(2).u32(3));
+    const Bytes header = Bytes(network).first(api::lsa_header_length);
+    const Step greeting =
+        packet(hello, Writer().u32(0).u16(600).u16(0x200).u32(2400).put(Octets(8)).u32(1));
+    const Step opening = packet(description, Writer().u16(1500).u16(0x4207).u32(7));
+    std::vector<Step> steps{greeting,
+                            opening,
+                            packet(description, Writer().u16(1500).u16(0x4201).u32(8).put(header)),
+                            {5, as_lsa, network}};
+    steps[0].seconds = 1;
+    for (const std::uint8_t type : Octets{3, 4, 5}) // the two summaries, and an external route
+        steps.push_back({0, as_lsa,
+                         plain_lsa(api::LsType{type}, 0x0a01'0000,
+                                   Writer().u32(0xffff'0000).u32(10).put(Octets(8)))});
+    steps.insert(steps.end(), {packet(acknowledgment, Writer().put(header)), opening, opening});
+    return steps;
+}
+
 std::vector<Octets> ospf_sessions() {
     const auto step = [](Channel channel, std::uint8_t type, std::uint32_t sequence,
                          const Writer& body) {
@@ -145,11 +188,40 @@ std::vector<Octets> ospf_sessions() {
                     {step(notices, 18, 0, Writer().u16(1).u16(1).u32(2).u32(3)),
                      step(notices, 20, 0, Writer().u32(1)), step(replies, 10, 5, Writer().u32(0)),
                      step(notices, 13, 0, Writer().put(Octets(12)).put(seed_lsas().back()))});
-    return {write_script(of_ospfd), write_script(of_neighbor)};
+    return {write_script(of_ospfd), write_script(of_neighbor), write_script(flooding_session())};
+}
+
+// Only an LSA has an outline, as most of the parsing is of those.
+void outline_lsa(const Step& step, Outline& outline) {
+    using enum PartKind;
+    if (step.way != as_lsa)
+        return;
+    Cursor cursor(step.message);
+    for (const std::size_t size : {2U, 1U, 1U, 4U, 4U, 4U, 2U})
+        outline.field(cursor, number, size);
+    const Bytes length = cursor.take(2);
+    outline.add_length(length, cursor.rest());
+    const bool is_opaque = !cursor.is_short() && step.message[3] >= 9;
+    // An Extended Prefix TLV has BIER Sub-TLVs, and those have their own.
+    const auto read_tlvs = [&](Cursor& tlvs, PartKind kind, auto read_inner) {
+        outline.list(tlvs, kind, {}, [&] {
+            outline.field(tlvs, number, 2);
+            Cursor inside = outline.value(tlvs, 2);
+            tlvs.take((4 - (inside.rest().size() % 4)) % 4);
+            for (const std::size_t size : {1U, 1U, 2U, 4U})
+                outline.field(inside, number, size);
+            read_inner(inside);
+        });
+    };
+    if (!is_opaque)
+        outline.list(cursor, record, {}, [&] { outline.field(cursor, number, 4); });
+    read_tlvs(cursor, tlv, [&](Cursor& prefix) {
+        read_tlvs(prefix, sub_tlv, [&](Cursor& info) { read_tlvs(info, entry, [](Cursor&) {}); });
+    });
 }
 
 } // namespace
 
-const Target ospf{"ospf", run_ospf, ospf_sessions};
+const Target ospf{"ospf", run_ospf, ospf_sessions, {{7, outline_lsa}}};
 
 } // namespace bier::fuzz
