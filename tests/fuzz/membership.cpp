@@ -49,8 +49,9 @@ void take_lone_message(const Octets& packet) {
     const auto message = gmp::decode(packet);
     if (!message)
         return;
-    const gmp::Message again =
-        gmp::decode(gmp::encode(*message)).value_or(gmp::Message{.version = {}});
+    auto reread = gmp::decode(gmp::encode(*message));
+    ensure(reread.has_value());
+    const gmp::Message again = std::move(reread).value_or(gmp::Message{});
     ensure(again.records == message->records && again.version == message->version &&
            again.query.has_value() == message->query.has_value());
     if (again.query && message->query) {
