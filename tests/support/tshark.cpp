@@ -23,7 +23,12 @@ std::string dissect(const std::vector<Octets>& frames, const std::vector<std::st
                                          "--clear-groups", "env", "HOME=/nonexistent"});
     for (const std::string& field : fields)
         command.insert(command.end(), {"-e", field});
-    return output_of(command);
+    std::string text = output_of(command);
+    // Newer releases print a flag as a word.
+    for (const auto& [word, digit] : {std::pair("True", "1"), std::pair("False", "0")})
+        while (text.find(word) != std::string::npos)
+            text = replaced(text, word, digit);
+    return text;
 }
 
 } // namespace bier::test
