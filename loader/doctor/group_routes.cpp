@@ -119,7 +119,8 @@ private:
     }
 
     [[nodiscard]] bool lacks_address(IfIndex ifindex) const {
-        return ifindex != loopback && !router::has_source(addresses_, ifindex) &&
+        return ifindex != loopback && (host_ == nullptr || ifindex != host_->ifindex) &&
+               !router::has_source(addresses_, ifindex) &&
                std::ranges::count(manifest_.ports, ifindex, &routing::Port::ifindex) == 0;
     }
 
