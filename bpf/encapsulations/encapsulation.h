@@ -35,8 +35,6 @@
 
 /* Whether it is a BIER packet for this router. If so, this sets arrival->encapsulation. */
 static __always_inline bool recognize(const struct packet* packet, struct arrival* arrival) {
-    arrival->bift = NULL;
-    arrival->address = (struct bier_own_address){};
     return ANY(recognize, packet, arrival);
 }
 
