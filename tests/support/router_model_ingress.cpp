@@ -106,6 +106,9 @@ private:
     std::vector<Octets> own_fragments(Octets packet, bool is_ipv4) {
         if (!is_ipv4)
             return ipv6_fragments(packet, max_payload_, identification(44));
+        // With DF, the sender's Identification means nothing (RFC 6864).
+        if (field(packet, 6, 2) == 0x4000 && packet[9] != ah)
+            overwrite(packet, 4, big_endian(identification(4) >> 16, 2));
         packet[6] &= 0xbf; // DF
         return ipv4_fragments(packet, max_payload_);
     }
