@@ -17,6 +17,7 @@ static __always_inline bool is_in_block(const struct bier_address* address,
 static __always_inline enum traffic classify(const struct packet* packet, struct arrival* arrival) {
     /* On every path: older verifiers refuse a read of unset stack, even one that cannot happen. */
     arrival->bift = NULL;
+    arrival->encapsulation = 0;
     arrival->address = (struct bier_own_address){};
     if (arrival->port->takes_frames && is_flooded(packet))
         return ACCESS_FRAME;

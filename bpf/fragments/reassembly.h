@@ -151,6 +151,8 @@ static __always_inline __u8* place_of(__u64 slot, __u64 offset) {
     struct reassembly_data* data = at(&reassembly_data, 0);
     __u64 index = (slot * BIER_MAX_REASSEMBLED) + offset;
     barrier_var(index);
-    return data && index <= (__u64)BIER_REASSEMBLIES * BIER_MAX_REASSEMBLED ? &data->octet[index]
-                                                                            : NULL;
+    if (!data || index > (__u64)BIER_REASSEMBLIES * BIER_MAX_REASSEMBLED)
+        return NULL;
+    barrier_var(data); /* or the compiler moves the arithmetic above the test */
+    return &data->octet[index];
 }

@@ -49,7 +49,10 @@ static __always_inline struct capture* take_capture(void* context, enum via path
         __builtin_memset(capture->frame, 0, ETH_HLEN);
         ((struct ethhdr*)capture->frame)->h_proto = (__be16)skb->protocol;
     }
-    return load(context, path, 0, &capture->frame[missing], (__u32)size) ? NULL : capture;
+    if (load(context, path, 0, &capture->frame[missing], (__u32)size))
+        capture = NULL;
+    barrier_var(capture); /* so that the pointer checked is the one read through */
+    return capture;
 }
 
 static __always_inline bool is_over_rate(const struct bier_monitor* wanted,
