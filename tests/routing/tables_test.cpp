@@ -214,7 +214,7 @@ TEST_CASE("no copies on one port, or on two, have the key of any others") {
             keys.push_back(routing::weight_of(port) + routing::weight_of(other));
     }
     std::ranges::sort(keys);
-    CHECK(std::ranges::unique(keys).size() == 0);
+    CHECK(std::ranges::unique(keys).empty());
 }
 
 TEST_CASE("a thing keeps its counter and a new one never takes a live counter") {
