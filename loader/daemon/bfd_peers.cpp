@@ -55,6 +55,8 @@ bool is_frr(int socket) {
     return false;
 }
 
+} // namespace
+
 BfdPeers parse_bfd_peers(std::string_view text) {
     BfdPeers peers;
     const auto list = nlohmann::json::parse(text, nullptr, false);
@@ -62,6 +64,9 @@ BfdPeers parse_bfd_peers(std::string_view text) {
         const auto field = [&](const char* key) {
             return peer.contains(key) && peer[key].is_string() ? peer[key].get<std::string>() : "";
         };
+        // In a VRF, a neighbour's address may be any other machine's.
+        if (field("interface").empty() && !field("vrf").empty() && field("vrf") != "default")
+            continue;
         const auto address = Address::parse(field("peer"));
         const bool is_up = field("status") == "up";
         const bool has_failed = field("diagnostic") == "control detection time expired" ||
@@ -71,8 +76,6 @@ BfdPeers parse_bfd_peers(std::string_view text) {
     }
     return peers;
 }
-
-} // namespace
 
 void BfdClient::connect_to_bfdd() {
     next_search_ = Clock::now() + between_searches;

@@ -15,6 +15,9 @@ namespace bier::daemon {
 // has none. A session that has never been up, or that was shut down, tells nothing and is left out.
 using BfdPeers = std::map<std::pair<Address, std::string>, bool>;
 
+// From the answer to `show bfd peers json`.
+BfdPeers parse_bfd_peers(std::string_view text);
+
 class BfdClient {
 public:
     // Takes the answer to the last question if it has come, and asks again. It never blocks.
