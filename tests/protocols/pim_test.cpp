@@ -353,6 +353,32 @@ TEST_CASE("the domain's routers on one LAN take a Join to either as their own") 
     CHECK(domain.forwards(1, "239.1.1.1", "198.51.100.7"));
 }
 
+TEST_CASE("a member of a LAN says that it drops a stream for lack of the others' route") {
+    const PimNames names = BOTH_VERSIONS;
+    const bool is_named = GENERATE(false, true);
+    const bool is_shared = GENERATE(false, true);
+    const std::string& root = is_named ? names.source : names.rp;
+    const std::string& group = is_named ? names.specific : names.any;
+    PimDomain domain(is_named ? "" : names.rp);
+    for (const int n : {1, 2}) {
+        if (is_shared)
+            domain[n].facts.ports["pim"].members = {BfrId(3 - n)};
+        domain.configure(n);
+    }
+    domain.route(1, root, meet(domain, names, 1).from);
+    const PimSender above = meet(domain, names, 2);
+    domain.host_joins(3, group, is_named ? names.source : "");
+    domain.receive(2, PimDomain::pim_port, names.datagram(group));
+    CHECK(domain.rejects(2, names.datagram(group)));
+    REQUIRE(domain.status(2).advice.size() == (is_shared ? 1 : 0));
+    if (is_shared)
+        CHECK_THAT(domain.status(2).advice[0], has_text("no route to " + root));
+
+    domain.route(2, root, above.from, 16);
+    CHECK(domain.rejects(2, names.datagram(group)) == !is_shared);
+    CHECK(domain.status(2).advice.empty());
+}
+
 TEST_CASE("a Prune of another member of the LAN is overridden") {
     PimDomain domain;
     const Mac sibling{{2, 0, 0, 0, 0, 9}};

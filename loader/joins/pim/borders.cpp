@@ -1,5 +1,7 @@
 #include "joins/pim/borders.hpp"
 
+#include <fmt/format.h>
+
 #include "base/keys.hpp"
 
 namespace bier::joins::pim {
@@ -260,6 +262,15 @@ Time Borders::next_event() const {
         return {};
     return std::min({next_refresh_, deadline_.next(),
                      questions_due_.empty() ? Time::max() : *questions_due_.begin()});
+}
+
+void Borders::add_status(runtime::PimStatus& status) const {
+    status.refused["borders"] = refused_;
+    if (offers_.size() >= limit || entries_.size() >= limit)
+        status.problems.push_back(fmt::format(
+            "PIM holds its limit of {} {} of the other routers and ignores further ones, so a "
+            "stream may enter the domain twice or not at all",
+            limit, offers_.size() >= limit ? "routes" : "streams"));
 }
 
 } // namespace bier::joins::pim

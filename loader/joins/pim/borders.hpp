@@ -48,7 +48,7 @@ public:
     [[nodiscard]] Entry entry(const Address& group, const Address& source,
                               IfIndex except = {}) const;
     [[nodiscard]] Sources sources(const Address& group) const;
-    [[nodiscard]] std::uint64_t refused() const { return refused_; }
+    void add_status(runtime::PimStatus& status) const;
 
 private:
     using Stream = std::pair<Address, Address>;

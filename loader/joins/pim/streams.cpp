@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "base/text.hpp"
 #include "bier/lan.h"
 
 namespace bier::joins::pim {
@@ -40,9 +41,10 @@ void Streams::assert_against(State& state, Time now) {
 void Streams::update(State& state, Time now) {
     StreamState stream = state.written;
     const Port* port = port_at(stream.port);
-    const auto [is_rejected, entry] = port != nullptr
-                                          ? trees_.judge(*port, stream.group, stream.source)
-                                          : Trees::Verdict{false, Entry::first_hop};
+    const auto [is_rejected, entry, unrouted] =
+        port != nullptr ? trees_.judge(*port, stream.group, stream.source)
+                        : Trees::Verdict{false, Entry::first_hop};
+    state.unrouted = unrouted;
     if (entry == Entry::first_hop) {
         // No border joins a source of the domain, so what a port got while it spoke PIM must not
         // pass for one.
@@ -134,6 +136,17 @@ void Streams::add_status(runtime::PimStatus& status) const {
         status.problems.push_back(fmt::format("PIM watches its limit of {} streams, so further "
                                               "sources are forwarded but not registered",
                                               int{BIER_MAX_STREAMS}));
+    // Only a warning, as that member may have joined it by a port that this router lacks.
+    for (const auto& [key, state] : states_)
+        if (const Port* port = port_at(state.written.port); state.unrouted && port != nullptr) {
+            status.advice.push_back(fmt::format(
+                "({}, {}) arrives on {} and is dropped, as this router has no route to {} by a PIM "
+                "neighbour there; if another member of that LAN joins it there, give this router "
+                "the same route",
+                state.written.source.text(), state.written.group.text(), quote(port->name()),
+                state.unrouted->text()));
+            break;
+        }
 }
 
 } // namespace bier::joins::pim

@@ -32,6 +32,7 @@ private:
         Time foreign_until{};     // what arrives until then may be a PIM neighbour's
         Time next_assert{};
         Time kept_until{}; // an earlier daemon's verdict stands, while this one learns
+        std::optional<Address> unrouted{}; // as in the verdict
     };
 
     [[nodiscard]] Port* port_at(IfIndex ifindex) const;

@@ -174,10 +174,16 @@ Trees::Verdict Trees::judge(const Port& port, const Address& group, const Addres
         return {false, Entry::source_tree};
     if (elsewhere != Entry::none)
         return {true};
-    if (const auto rp = shared_root(group); rp && borders_.winner(*rp))
-        return {!arrives_by(*rp)};
+    const auto rejected_for = [&](const Address& root, BfrId winner) {
+        const bool is_members = std::ranges::count(port.facts().members, winner) != 0;
+        return Verdict{true, Entry::none, is_members ? std::optional(root) : std::nullopt};
+    };
+    const auto rp = shared_root(group);
+    if (const auto winner = rp ? borders_.winner(*rp) : std::nullopt; winner && rp)
+        return arrives_by(*rp) ? Verdict{} : rejected_for(*rp, winner->router);
     // Where no router has a better way, whatever comes is taken.
-    return {is_named && borders_.winner(source)};
+    const auto winner = is_named ? borders_.winner(source) : std::nullopt;
+    return winner ? rejected_for(source, winner->router) : Verdict{};
 }
 
 bool Trees::leads_out_of(const Port& port, const std::optional<Address>& root) {

@@ -34,6 +34,9 @@ public:
     struct Verdict {
         bool is_rejected = false;
         Entry entry = Entry::none;
+        // The source or RP that another member of the port's LAN joins, where this router's own
+        // route does not lead out of the port.
+        std::optional<Address> unrouted{};
     };
     // For a stream that arrives on that port.
     [[nodiscard]] Verdict judge(const Port& port, const Address& group, const Address& source);

@@ -164,13 +164,13 @@ public:
         runtime::PimStatus& own = status.pim;
         own.is_in_use = is_in_use_ || !plan_.peers.empty();
         own.malformed = malformed_;
-        own.refused["borders"] = borders_.refused();
         for (const auto& [name, port] : ports_) {
             port.add_status(own.ports[name]);
             if (const auto& refusals = port.downstream.refusals(); !refusals.limit.empty())
                 status.ports[name].limits_hit.emplace(refusals.limit, refusals.group);
         }
         trees_.add_status(own);
+        borders_.add_status(own);
         streams_.add_status(own);
         registers_.add_status(own);
         over_bier_.add_status(own);
