@@ -144,8 +144,8 @@ foreach(underlay mpls-ipv4 udp-ipv4 udp-ipv6)
     add_check(long "the data plane's slow tests over ${underlay}" ${build}/kernel_tests --filenames-as-tags "${slow}"
         WITH ENVIRONMENT BIER_UNDERLAY=${underlay})
 endforeach()
-add_check(extended "clouds and the lab" ${build}/kernel_tests --filenames-as-tags
-    "[extended][#cloud_test],[extended][#tools_test]" WITH COST 100)
+add_check(extended "clouds, the lab and the benchmark" ${build}/kernel_tests --filenames-as-tags
+    "[extended][#cloud_test],[extended][#tools_test]" WITH COST 700)
 add_check(extended "moves between encapsulations" ${build}/kernel_tests --filenames-as-tags "[extended][#changes_test]"
     WITH COST 300)
 # Runs the hosts' and the daemon's tests again, over another encapsulation than BIERv6.

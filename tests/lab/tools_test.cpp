@@ -94,7 +94,7 @@ TEST_CASE("the demo runs in native XDP", "[tools]") {
     CHECK_THAT(output, has_text("ce3 received: hello 1, hello 2, hello 3\n"));
 }
 
-TEST_CASE("the benchmark finds every copy correct under load", "[tools]") {
+TEST_CASE("the benchmark finds every copy correct under load", "[.extended][tools]") {
     const TempFile chart("");
     const Json report = Json::parse(output_of(
         {lab::sibling_program("bierbench"), "--json", "--rounds", "1", "--seconds", "0.02",
