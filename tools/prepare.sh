@@ -61,7 +61,8 @@ as_owner() {
 build_targets() {
     echo "Building in $build" >&2
     as_owner env CMAKE_GENERATOR=Ninja cmake -S "$root" -B "$build" > /dev/null
-    # With huge pages, the compiler takes a fifth less time.
-    as_owner env GLIBC_TUNABLES=glibc.malloc.hugetlb=1 \
-        cmake --build "$build" --parallel "$(nproc)" --target "$@" > /dev/null
+    # With huge pages, the compiler takes a fifth less time. Ninja prints its errors as output.
+    local output
+    output=$(as_owner env GLIBC_TUNABLES=glibc.malloc.hugetlb=1 \
+        cmake --build "$build" --parallel "$(nproc)" --target "$@") || die "the build failed: $output"
 }
