@@ -13,7 +13,7 @@ std::vector<Hosts> split_by_digits(const Hosts& others, std::size_t own) {
     std::map<std::pair<std::size_t, std::size_t>, Hosts> by_digits;
     for (std::size_t i = 0; i < others.size(); i++) {
         const std::size_t rank = i < own ? i : i + 1;
-        const std::size_t shift = (std::bit_width(rank ^ own) - 1) / 2 * 2;
+        const auto shift = static_cast<unsigned>(std::bit_width(rank ^ own) - 1) / 2 * 2;
         by_digits[{shift, rank >> shift}].push_back(others[i]);
     }
     std::vector<Hosts> blocks;
