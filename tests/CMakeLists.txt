@@ -69,7 +69,7 @@ set(build ${PROJECT_BINARY_DIR})
 
 # The kernel suite again, on the oldest supported kernel. Emulation makes it some ten times slower.
 # [debian] is what needs that kernel's modules, and [vm] loads every program.
-add_check(vm "Linux 6.1" vm/run ${build} "[debian],[vm],[virtio]" WITH COST 1000 PROCESSORS 2)
+add_check(vm "Linux 6.1" vm/run ${build} "[debian]~[old-dispatcher],[vm],[virtio]" WITH COST 1000 PROCESSORS 2)
 # Runs the tests of those files there, but for the slow ones and those that need more programs.
 function(add_vm_check label)
     list(TRANSFORM ARGN REPLACE .+ "[#\\0_test]~[slow]~[tools]~[debian]~[vm]" OUTPUT_VARIABLE specs)
@@ -81,7 +81,7 @@ add_vm_check(extended transit lane admission edge headers icmp)
 add_vm_check(extended encapsulation boundary services reroute segments)
 add_vm_check(extended ports network ids sizes fragments)
 add_vm_check(extended host_groups settings access_port datagrams)
-add_check(extended "Debian 13's kernel" vm/run ${build} "[debian],[vm],[virtio]"
+add_check(extended "Debian 13's kernel" vm/run ${build} "[debian]~[dispatcher],[vm],[virtio]"
     WITH COST 900 PROCESSORS 2 ENVIRONMENT BIER_DEBIAN=trixie)
 add_check(extended "Linux 6.1: two CPUs" vm/run ${build} "[#spread_test]" 2 WITH COST 100 PROCESSORS 2)
 add_check(extended "Linux 6.1: FRR's pimd and pim6d" vm/run ${build} "[pimd]" WITH COST 900)

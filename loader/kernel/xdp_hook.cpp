@@ -102,6 +102,10 @@ bool is_attached_here(const std::string& name) {
     return checked(result == -ENODEV ? 0 : result, "look for XDP programs") == 0 && attached == id;
 }
 
+std::string refusal_for(int error) {
+    return "native XDP does not attach: " + bpf_reason(-error);
+}
+
 } // namespace
 
 std::optional<std::string> why_occupied(IfIndex ifindex) {
@@ -196,7 +200,21 @@ std::optional<std::string> XdpAttacher::attach(const net::Interface& interface) 
     find_bpffs();
     if (!files_)
         files_.emplace();
-    return files_->run([&] { return attach_there(interface); });
+    std::optional<std::string> refusal;
+    if (!is_dispatcher_too_old_)
+        refusal = files_->run([&] { return attach_there(interface); });
+    return is_dispatcher_too_old_ ? attach_alone(interface) : refusal;
+}
+
+std::optional<std::string> XdpAttacher::attach_alone(const net::Interface& interface) const {
+    if (interface.has_native_xdp)
+        return "another XDP program is there, and on this kernel only libxdp 1.5.5 and later can "
+               "share a port";
+    const int program = datapath_->program(xdp_program_name);
+    start_bpf_log();
+    const int error = bpf_xdp_attach(static_cast<int>(interface.ifindex), program,
+                                     XDP_FLAGS_DRV_MODE | XDP_FLAGS_UPDATE_IF_NOEXIST, nullptr);
+    return error == 0 ? std::nullopt : std::optional(refusal_for(error));
 }
 
 std::optional<std::string> XdpAttacher::attach_there(const net::Interface& interface) {
@@ -217,11 +235,14 @@ std::optional<std::string> XdpAttacher::attach_there(const net::Interface& inter
                                           XDP_MODE_NATIVE, 0);
     if (error == 0)
         return std::nullopt;
-    const std::string reason = bpf_reason(-error);
+    // Newer kernels let a program that resizes packets replace only a function that does so too.
+    // The dispatcher's functions do from libxdp 1.5.5 on.
+    is_dispatcher_too_old_ =
+        bpf_log_tail().find("Extension program changes packet data") != std::string::npos;
     // libbpf cannot load an object twice, and this one may be half loaded.
     if (xdp_program__fd(program_.get()) < 0)
         program_.reset();
-    return "native XDP does not attach: " + reason;
+    return refusal_for(error);
 }
 
 } // namespace bier::kernel

@@ -41,9 +41,11 @@ public:
 
 private:
     std::optional<std::string> attach_there(const net::Interface& interface);
+    [[nodiscard]] std::optional<std::string> attach_alone(const net::Interface& interface) const;
 
     const Datapath* datapath_;
-    std::optional<PrivateFiles> files_; // to which the next two belong
+    bool is_dispatcher_too_old_ = false; // for this kernel
+    std::optional<PrivateFiles> files_;  // to which the next two belong
     BpfObject object_;
     Owned<xdp_program, xdp_program__close> program_;
 };

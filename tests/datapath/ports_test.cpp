@@ -281,7 +281,7 @@ TEST_CASE("someone else's XDP program is never replaced", "[one-underlay]") {
     check_sharing(router, other);
 }
 
-TEST_CASE("a second XDP program shares the port through the dispatcher", "[.debian]") {
+TEST_CASE("a second XDP program shares the port through the dispatcher", "[.debian][dispatcher]") {
     const TestRouter router(small_domain, "none");
     const bool ours_first = GENERATE(false, true);
     const TempFile file(small_domain);
@@ -305,7 +305,19 @@ TEST_CASE("a second XDP program shares the port through the dispatcher", "[.debi
     check_sharing(router, other);
 }
 
-TEST_CASE("down says so when it cannot see the dispatcher's pins", "[.debian]") {
+// As on Debian 13, with its own libxdp or with that of Debian 12.
+TEST_CASE("where libxdp's dispatcher is too old for the kernel, the program attaches alone",
+          "[.debian][old-dispatcher]") {
+    const TestRouter router(small_domain, "none");
+    const OtherProgram other(router, "core0", true);
+    router.apply(small_domain);
+    CHECK(port_of(router, "core1").at("reason") == "native XDP, alone on the port");
+    CHECK_THAT(port_of(router, "core0").at("reason"), has_text("libxdp 1.5.5"));
+    check_sharing(router, other);
+    CHECK_THAT(router.run({"ip", "link", "show", "core1"}), !has_text("xdp"));
+}
+
+TEST_CASE("down says so when it cannot see the dispatcher's pins", "[.debian][dispatcher]") {
     const TestRouter router(small_domain);
     const lab::Outcome blind =
         lab::run({"unshare", "-m", "sh", "-c", R"(mount -t bpf bpf /sys/fs/bpf && exec "$0" "$@")",

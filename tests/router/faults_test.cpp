@@ -227,7 +227,8 @@ TEST_CASE("an upgrade that is killed or fails at any step loses nothing", "[.ext
     CHECK(router.show("counters").at("flows").at(0).at("packets") == sent);
 }
 
-TEST_CASE("no pins of the dispatcher outlive a killed attach or a deleted port", "[.debian]") {
+TEST_CASE("no pins of the dispatcher outlive a killed attach or a deleted port",
+          "[.debian][dispatcher]") {
     const std::string yaml =
         replaced(replaced(small_domain, ", core1, core2", ""), "acc0, acc1", "acc0");
     const TestRouter router(yaml, "none");

@@ -1,6 +1,7 @@
 #include "support/stored_router.hpp"
 
 #include <fmt/format.h>
+#include <linux/if_link.h>
 #include <net/if.h>
 #include <xdp/libxdp.h>
 
@@ -54,6 +55,12 @@ kernel::BpfObject open_stored(const std::string& path, const bpf_object* maps_of
     return object;
 }
 
+void attach_alone(const kernel::BpfObject& object, int ifindex) {
+    REQUIRE(bpf_object__load(object.get()) == 0);
+    const int program = bpf_program__fd(bpf_object__find_program_by_name(object.get(), "bier_xdp"));
+    REQUIRE(bpf_xdp_attach(ifindex, program, XDP_FLAGS_DRV_MODE, nullptr) == 0);
+}
+
 void restore(net::Netlink& netlink, const std::string& programs, const Json& stored) {
     const kernel::BpfObject object = open_stored(programs, nullptr);
     // Linux 6.1 wants the templates' types, which libbpf forgets as it loads.
@@ -100,8 +107,10 @@ void restore(net::Netlink& netlink, const std::string& programs, const Json& sto
         if (name == veth_out_name)
             continue;
         kernel::attach_tc_filter(interface, kernel::Hook::egress, program("bier_tc_out"));
-        REQUIRE(xdp_program__attach(xdp.get(), static_cast<int>(interface.ifindex), XDP_MODE_NATIVE,
-                                    0) == 0);
+        const auto ifindex = static_cast<int>(interface.ifindex);
+        // The dispatcher may be too old for this kernel.
+        if (xdp_program__attach(xdp.get(), ifindex, XDP_MODE_NATIVE, 0) != 0)
+            attach_alone(open_stored(programs, object.get()), ifindex);
         net::set_flags(netlink, interface, IFF_ALLMULTI, name.starts_with("acc"));
     }
     net::add_address(netlink, IfIndex{1}, {address("2001:db8:b::9")});
