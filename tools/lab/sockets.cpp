@@ -1,6 +1,7 @@
 #include "lab/sockets.hpp"
 
 #include <bit>
+#include <thread>
 
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
@@ -65,8 +66,16 @@ void PacketSocket::send(const std::string& interface, const Octets& frame) const
     sockaddr_ll to{};
     to.sll_family = AF_PACKET;
     to.sll_ifindex = indexes_.at(interface);
-    checked(sendto(socket_.get(), frame.data(), frame.size(), 0, generic(to), sizeof(to)),
-            "send a frame on {}", interface);
+    // A veth refuses frames while its ring is full, as when the kernel polls the far end late.
+    for (int waits = 0;; waits++) {
+        const auto sent =
+            sendto(socket_.get(), frame.data(), frame.size(), 0, generic(to), sizeof(to));
+        if (sent >= 0 || errno != ENOBUFS || waits == 1000) {
+            checked(sent, "send a frame on {}", interface);
+            return;
+        }
+        std::this_thread::sleep_for(1ms);
+    }
 }
 
 std::optional<Frame> PacketSocket::receive(std::chrono::milliseconds timeout) const {
