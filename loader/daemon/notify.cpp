@@ -23,7 +23,8 @@ void notify(std::string_view state) {
     if (path.starts_with('@')) // an abstract name
         manager.sun_path[0] = '\0';
     const Fd sender(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
-    if (sendto(sender.get(), state.data(), state.size(), MSG_NOSIGNAL, net::generic(manager),
+    if (!sender ||
+        sendto(sender.get(), state.data(), state.size(), MSG_NOSIGNAL, net::generic(manager),
                static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + length)) < 0)
         log(runtime::Priority::warning, "cannot tell the service manager {}: {}", state,
             errno_text(errno));

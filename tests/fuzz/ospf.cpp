@@ -1,6 +1,7 @@
 // Both streams from ospfd, and a neighbour's packets, through the database to the router's tables
 // and to who is on which segment.
 #include "config/load.hpp"
+#include "fuzz/outline.hpp"
 #include "fuzz/target.hpp"
 #include "protocols/fletcher.hpp"
 #include "protocols/ospf_speaker.hpp"

@@ -87,7 +87,7 @@ TEST_CASE("among 200 hosts each listener gets one copy over few hops and nobody 
         if (id <= 8 || id > 80)
             hosts.push_back(BfrId{id});
     const lab::Crowd crowd(272, {hosts.begin(), hosts.end()});
-    std::mt19937 random(random_seed());
+    std::mt19937 random(test::random_seed());
     std::size_t stream = 0;
     for (const std::size_t count : {199U, 199U, 100U, 64U, 20U, 3U}) {
         // Each set has the sender in turn.
