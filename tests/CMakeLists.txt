@@ -181,7 +181,7 @@ add_check(long "an hour of random faults" ${build}/kernel_tests "[hour]")
 add_check(peers "other people's routers" ${build}/kernel_tests "[peers]" WITH PROCESSORS 2)
 add_check(systems arm64 systems/arm64 ${build} WITH RUN_SERIAL ON)
 # Debian 12's own clang is too old for its libstdc++, so there it compiles only the BPF programs.
-foreach(system "bookworm;g++;clang" "bookworm;clang++-19;clang-19" "trixie;g++;clang" "trixie;clang++;clang")
+foreach(system "bookworm;g++;clang-22" "bookworm;clang++-19;clang" "trixie;g++;clang" "trixie;clang++;clang")
     list(JOIN system ", " name)
     add_check(systems "the README on ${name}" systems/debian ${system} WITH RUN_SERIAL ON)
 endforeach()
