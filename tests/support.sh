@@ -8,7 +8,11 @@ PATH=$PATH:/usr/sbin:/sbin
 # Usage: make_debian_root ROOT RELEASE [DEBOOTSTRAP_OPTION...]
 make_debian_root() {
     debootstrap --variant=minbase "${@:3}" "$2" "$1" "$(debian_mirror)" > /dev/null
-    cp -r /etc/apt/apt.conf.d "$1/etc/apt/"
+    # This machine's own settings, such as a proxy. A package's file would be in that package's way.
+    local file
+    for file in /etc/apt/apt.conf.d/*; do
+        dpkg-query --search "$file" &> /dev/null || cp "$file" "$1$file"
+    done
     cp /etc/hosts "$1/etc/"
     # No package starts its daemon.
     printf '#!/bin/sh\nexit 101\n' | install /dev/stdin "$1/usr/sbin/policy-rc.d"
@@ -21,18 +25,24 @@ add_program() {
 }
 
 # Usage: inside ROOT UNSHARE_OPTION COMMAND... Its mounts and processes end with it.
+# Debian 13's packages apply their sysctls to the running kernel, unless they are in a container.
+# Only the network's stay writable, for the namespaces that tests make.
 inside() {
     # shellcheck disable=SC2016
     unshare --mount --pid --fork "$2" sh -ec '
         mount --bind "$0" "$0"
         cd "$0"
         mount -t proc proc proc
+        mount --bind proc/sys proc/sys
+        mount --bind proc/sys/net proc/sys/net
+        mount -o remount,bind,ro proc/sys
         mount -t sysfs -o ro sysfs sys
         mount -t bpf bpf sys/fs/bpf
         mount -t tmpfs tmpfs run
         mount --rbind /dev dev
         pivot_root . mnt
         umount -l /mnt
-        exec env -i PATH=/usr/local/bin:/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive HOME=/root "$@"' \
+        exec env -i PATH=/usr/local/bin:/usr/sbin:/usr/bin DEBIAN_FRONTEND=noninteractive HOME=/root \
+            container=unshare "$@"' \
         "$1" "${@:3}"
 }
