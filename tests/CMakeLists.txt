@@ -106,12 +106,13 @@ add_check(extended "the RPM and the static bierctl" package/self-contained ${bui
 
 # One is quick to build, and the other to run.
 set(sanitized ${build}/sanitized)
-add_check(fuzz build sanitized ${build}/fuzz -O0 bierfuzz WITH FIXTURES_SETUP fuzz COST 2000 PROCESSORS 2)
+add_check(extended "build with sanitizers" sanitized ${build}/fuzz -O0 bierfuzz unit_tests
+    WITH FIXTURES_SETUP fuzz COST 2000 PROCESSORS 2)
 add_check(long "build with sanitizers" sanitized ${sanitized} -O1 all
     WITH FIXTURES_SETUP sanitized RUN_SERIAL ON)
 foreach(target domain-file control-socket oam responder mtu liveness reassembly igmp mld isis ospf
         lacp lldp pim lans)
-    add_check(fuzz ${target} fuzz/run ${build}/fuzz ${target} -seed=1 -runs=500
+    add_check(extended "fuzz ${target}" fuzz/run ${build}/fuzz ${target} -seed=1 -runs=500
         WITH FIXTURES_REQUIRED fuzz)
     add_check(long "fuzz ${target}" fuzz/run ${sanitized} ${target} -max_total_time=180
         WITH FIXTURES_REQUIRED sanitized PROCESSORS 2)
@@ -167,11 +168,9 @@ add_check(extended "each file compiles by itself" separate ${build} WITH COST 10
 
 # ASan's own memory would not fit under the caps, and would pass for a leak in the soak. The plans
 # of 1024 hosts would take minutes without optimization.
-add_check(extended "build the unit suite with sanitizers" sanitized ${build}/fuzz -O0 unit_tests
-    WITH FIXTURES_SETUP sanitized_unit COST 1000 PROCESSORS 2)
 add_check(extended "the unit suite under ASan and UBSan" ${CMAKE_CTEST_COMMAND} --test-dir ${build}/fuzz
     --label-regex unit --output-on-failure --no-tests=error --exclude-regex " a cap|^among 1024"
-    WITH FIXTURES_REQUIRED sanitized_unit COST 1000 PROCESSORS 2)
+    WITH FIXTURES_REQUIRED fuzz COST 1000 PROCESSORS 2)
 add_check(long "the suites under ASan and UBSan" ${CMAKE_CTEST_COMMAND} --test-dir ${sanitized}
     --parallel 3 --output-on-failure --no-tests=error --exclude-regex " a cap|^a soak"
     WITH FIXTURES_REQUIRED sanitized RUN_SERIAL ON)

@@ -130,7 +130,7 @@ TEST_CASE("a first apply that is killed at any step leaves what down or apply ca
     CHECK(step > 35);
 }
 
-TEST_CASE("a change that is killed or fails at any step leaves whole tables", "[slow]") {
+TEST_CASE("a change that is killed or fails at any step leaves whole tables", "[.extended][slow]") {
     const TestRouter router(with_d_behind("b"));
     const std::string before = machine_state(router);
     const int error = GENERATE(0, ENOMEM);
