@@ -20,7 +20,9 @@ void take_nic(std::uint8_t cable, std::uint8_t side, const lab::CableEnd& end, s
     REQUIRE(nic != all.end());
     REQUIRE(net::driver_of(nic->name) == "virtio_net");
     const net::Nic facts = net::read_nic(*nic, all);
-    CHECK((facts.tx_ring == 256 && facts.channels.combined == 1 && !facts.hashes_flow_label));
+    CHECK(facts.tx_ring == 256);
+    CHECK(facts.channels.combined == 1);
+    CHECK_FALSE(facts.hashes_flow_label);
     const Fd netns = end.netns->open();
     const std::string spare = fmt::format("nic{}-{}", cable, side);
     netlink.require(
