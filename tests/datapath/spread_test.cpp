@@ -37,9 +37,9 @@ std::vector<std::uint64_t> forwarded_by_cpu(const TestRouter& router) {
     return packets;
 }
 
-bool has_thread_for(std::uint32_t cpumap) {
-    return lab::run({"sh", "-c", fmt::format("grep -qs '^cpumap/.*/map:{}$' /proc/*/comm", cpumap)})
-               .status == 0;
+// Its kernel threads end with it. A container's /proc would not show those.
+bool exists(std::uint32_t cpumap) {
+    return lab::run({"bpftool", "map", "show", "id", std::to_string(cpumap)}).status == 0;
 }
 
 } // namespace
@@ -75,12 +75,12 @@ TEST_CASE("one neighbour's flows are spread over the CPUs, and each stays in ord
     router.check_path();
 
     const std::uint32_t cpumap = datapath_of(router.netns()).active().cpumap_id;
-    REQUIRE(has_thread_for(cpumap));
+    REQUIRE(exists(cpumap));
     if (GENERATE(false, true))
         router.apply(small_domain);
     else
         bierctl({"down", "--netns", router.netns().name()});
-    CHECK(eventually([&] { return !has_thread_for(cpumap); }));
+    CHECK(eventually([&] { return !exists(cpumap); }));
 }
 
 TEST_CASE("what only tc can do is done after the packet has changed CPUs") {

@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 
 #include "net/ethtool.hpp"
+#include "support/files.hpp"
 #include "support/lab_flows.hpp"
 
 using namespace bier;
@@ -20,7 +21,9 @@ void take_nic(std::uint8_t cable, std::uint8_t side, const lab::CableEnd& end, s
     REQUIRE(nic != all.end());
     REQUIRE(net::driver_of(nic->name) == "virtio_net");
     const net::Nic facts = net::read_nic(*nic, all);
-    CHECK(facts.tx_ring == 256);
+    // Its size depends on the version of QEMU.
+    const std::string rings = output_of({"ethtool", "-g", nic->name});
+    CHECK(facts.tx_ring == std::stoul(rings.substr(rings.rfind("\nTX:") + 4)));
     CHECK(facts.channels.combined == 1);
     CHECK_FALSE(facts.hashes_flow_label);
     const Fd netns = end.netns->open();
@@ -54,8 +57,8 @@ TEST_CASE("a lab on virtio-net forwards in native XDP and in tc", "[.virtio]") {
     // More than the driver's ring holds, and as large as the hosts' MTU allows.
     const lab::UdpReceiver receiver(lab.node("b:lan"), "eth0", address("239.0.0.1"), 5001);
     const lab::UdpSender sender(lab.node("a:lan"), "eth0", address("239.0.0.1"), 5001);
-    for (int burst = 0; burst < 10; burst++) {
-        const Datagrams sent(32, std::string(1472, static_cast<char>('a' + burst)));
+    for (int burst = 0; burst < 40; burst++) {
+        const Datagrams sent(32, std::string(1472, static_cast<char>('A' + burst)));
         for (const std::string& datagram : sent)
             sender.send(datagram);
         CHECK(receiver.collect(sent.size()) == sent);

@@ -78,11 +78,10 @@ TEST_CASE("bpftool prints the maps by their fields") {
               .at("value")
               .at("option_type") == 0x70);
 
-    const std::string outer = router.run({"bpftool", "map", "dump", "id", ids.at("bifts_gen")});
-    std::istringstream octets(outer.substr(outer.find("value:") + 6));
-    unsigned inner = 0;
-    for (unsigned shift = 0, octet = 0; shift < 32 && octets >> std::hex >> octet; shift += 8)
-        inner |= octet << shift;
+    const Json outer = json_of({"bpftool", "-j", "map", "dump", "id", ids.at("bifts_gen")}).at(0);
+    unsigned long inner = 0;
+    for (unsigned i = 0; i < 4; i++)
+        inner |= std::stoul(outer.at("value").at(i).get<std::string>(), nullptr, 16) << (8 * i);
     const Json bift = json_of({"bpftool", "map", "dump", "id", std::to_string(inner)}).at(0);
     CHECK(bift.at("key") == 196608);
     CHECK(bift.at("value").at("own_position") == 9);
