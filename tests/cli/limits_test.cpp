@@ -4,6 +4,7 @@
 
 #include "support/catch.hpp"
 #include "support/files.hpp"
+#include "support/session.hpp"
 
 using namespace bier;
 using namespace bier::test;
@@ -12,8 +13,10 @@ namespace {
 
 lab::Outcome capped(std::size_t mebibytes, lab::Command arguments, const std::string& contents) {
     const TempFile file(contents);
+    const std::string seconds = environment("BIER_CPU_SECONDS"); // an emulated CPU needs more
     arguments.insert(arguments.begin(), {"prlimit", fmt::format("--data={}", mebibytes << 20),
-                                         "--cpu=30", lab::sibling_program("bierctl")});
+                                         "--cpu=" + (seconds.empty() ? "30" : seconds),
+                                         lab::sibling_program("bierctl")});
     arguments.push_back(file.path());
     return lab::run(arguments);
 }
