@@ -8,6 +8,8 @@ PATH=$PATH:/usr/sbin:/sbin
 # Usage: make_debian_root ROOT RELEASE [DEBOOTSTRAP_OPTION...]
 make_debian_root() {
     debootstrap --variant=minbase "${@:3}" "$2" "$1" "$(debian_mirror)" > /dev/null
+    # Debian's installer adds this, and debootstrap does not. Debian 12 has clang 22 only there.
+    echo "deb $(debian_mirror | sed 's,/*$,-security,') $2-security main" >> "$1/etc/apt/sources.list"
     # This machine's own settings, such as a proxy. A package's file would be in that package's way.
     local file
     for file in /etc/apt/apt.conf.d/*; do

@@ -32,6 +32,8 @@ install_packages() {
     ((${#missing[@]})) || return 0
     echo "Installing ${missing[*]}" >&2
     apt-get update -qq >&2
+    [[ " ${missing[*]} " != *" clang-22 "* || -n $(apt-cache pkgnames clang-22) ]] ||
+        die "apt has no clang-22. Debian 12 has it in bookworm-security, so add that to apt's sources."
     DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${missing[@]}" >&2
 }
 
