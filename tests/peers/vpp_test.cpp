@@ -42,7 +42,11 @@ public:
             start_vpp(program, name);
         for (const auto& [name, id] : ids)
             if (!vpps_.contains(name))
-                start_bierctl(name);
+                add_routes(name);
+        // Only now, as a daemon's first messages would find no next hop, and count as drops.
+        for (const auto& [name, id] : ids)
+            if (!vpps_.contains(name))
+                lab::start_daemon(node(name), {file_.path(), "--node", name});
     }
 
     [[nodiscard]] const lab::Namespace& node(const std::string& name) const {
@@ -86,7 +90,7 @@ public:
     void check_no_drops() const {
         for (const auto& [name, id] : ids)
             if (!vpps_.contains(name))
-                CHECK(nonzero(node(name), "drops").empty());
+                CHECK(Json(nonzero(node(name), "drops")) == Json::object());
     }
 
 private:
@@ -130,14 +134,13 @@ private:
             [&](net::Netlink& netlink) { return net::get_interface(netlink, port).mac; });
     }
 
-    void start_bierctl(const std::string& name) const {
+    void add_routes(const std::string& name) const {
         for (const std::string& other : neighbors_of(name))
             sh(name, fmt::format("ip address add {}/24 dev to-{}\nip route add {} via {}",
                                  link_address(name, other), other,
                                  name == "mid" ? fmt::format("192.0.2.{}", ids.at(other))
                                                : "192.0.2.0/24",
                                  link_address(other, name)));
-        lab::start_daemon(node(name), {file_.path(), "--node", name});
     }
 
     void start_vpp(const std::string& program, const std::string& name) {
