@@ -20,6 +20,11 @@ make_debian_root() {
     printf '#!/bin/sh\nexit 101\n' | install /dev/stdin "$1/usr/sbin/policy-rc.d"
 }
 
+# Passes on a VM's console without its carriage returns and colours, so that whole lines match.
+plain_console() {
+    sed -uE '/hub . is not connected/d; s/\r|\x1b(c|\[[0-9;?]*[a-zA-Z])//g'
+}
+
 # Usage: add_program ROOT PROGRAM FOLDER. Copies it with the libraries that it loads.
 add_program() {
     cp "$2" "$1/$3/"
