@@ -23,15 +23,21 @@ void expect_derived(const TestRouter& router, const TestDaemon& daemon, const st
     for (const char* port : {"acc0", "acc1"})
         daemon.await("segment " + esi + " on '" + port +
                      "' is open, with ['dut'] eligible and 4096 tags");
-    router.send(router.arriving("core0", {.bits = {9}}));
-    Frames got = router.collect(1);
     // A bond, which the capture has no name for, shows each frame once more.
     const auto is_spoken = [](const Frame& frame) {
         return frame.octets.at(12) == 0x88 || frame.interface.empty();
     };
-    while (std::erase_if(got, is_spoken) != 0 && got.empty())
-        got = router.collect(1);
-    CHECK(got == Frames{router.delivered("acc0", {})});
+    // Joining a bond resets a link, and the kernel may take a second to say that the first is back.
+    CHECK(eventually([&] {
+        router.send(router.arriving("core0", {.bits = {9}}));
+        Frames got = router.collect(1);
+        while (std::erase_if(got, is_spoken) != 0 && got.empty())
+            got = router.collect(1);
+        if (got == Frames{router.delivered("acc1", {})})
+            return false;
+        CHECK(got == Frames{router.delivered("acc0", {})});
+        return true;
+    }));
 }
 
 } // namespace
