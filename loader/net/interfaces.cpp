@@ -68,6 +68,7 @@ Interface parse_interface(Bytes reply) {
         .link_netns = attributes.get<int>(IFLA_LINK_NETNSID),
         .master = attributes.get<IfIndex>(IFLA_MASTER),
         .master_kind = info.text(IFLA_INFO_SLAVE_KIND),
+        .carrier_changes = attributes.get<std::uint32_t>(IFLA_CARRIER_CHANGES).value_or(0),
         .tx_dropped = attributes.get<rtnl_link_stats64>(IFLA_STATS64)
                           .value_or(rtnl_link_stats64{})
                           .tx_dropped,

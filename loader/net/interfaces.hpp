@@ -24,6 +24,8 @@ struct Interface {
     std::optional<int> link_netns; // set if that is in another namespace
     std::optional<IfIndex> master;
     std::string master_kind;
+    // The kernel may announce a short loss of the carrier only once it is over. Then this tells.
+    std::uint32_t carrier_changes = 0;
     std::uint64_t tx_dropped = 0;
 
     [[nodiscard]] bool is_nic() const { return kind.empty() && is_ethernet; }

@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/notice_filter.hpp"
 #include "lab/plumbing.hpp"
 #include "net/sysctl.hpp"
 #include "router/locks.hpp"
@@ -222,6 +223,28 @@ TEST_CASE("the daemon recovers from a netlink overrun", "[slow]") {
     const Bier packet{.bits = {4}};
     router.expect(router.arriving("core0", packet),
                   {router.to("c", "core2", packet.forwarded({4}))});
+}
+
+// The kernel sends one notice for both changes, and the daemon may have read the port in between.
+TEST_CASE("a carrier that is back before the kernel has told of its loss is news") {
+    const TestRouter router(small_domain, "none");
+    const auto notice = [&] {
+        return net::LinkNotice{router.netns().configure([](net::Netlink& netlink) {
+            net::wait_until_running(netlink, "core1");
+            return net::get_interface(netlink, "core1");
+        })};
+    };
+    const Domain domain = domain_of(underlay().rewritten(small_domain));
+    const net::LinkNotice before = notice();
+    daemon::NoticeFilter filter;
+    router.netns().run([&] { filter.watch_links(domain, domain.index_of("dut")); });
+    CHECK_FALSE(filter.is_news(before));
+    for (const char* state : {"down", "up"})
+        router.rig().outside().run([&] { output_of({"ip", "link", "set", "core1", state}); });
+    const net::LinkNotice after = notice();
+    REQUIRE(after.interface.flags == before.interface.flags);
+    CHECK(filter.is_news(after));
+    CHECK_FALSE(filter.is_news(after));
 }
 
 TEST_CASE("a lost carrier moves traffic to the backup before any new tables") {
