@@ -12,6 +12,8 @@ using namespace std::chrono_literals;
 
 // Covers the kernel's three solicitations, and duplicate address detection on a link just up.
 constexpr auto patience = 4s;
+// A daemon does nothing else while it waits, so one that has failed before gets one solicitation.
+constexpr auto patience_after_failure = 200ms;
 
 constexpr std::size_t crowd = 128; // the kernel's gc_thresh1, beyond which it evicts entries
 constexpr std::ptrdiff_t asked_at_once = 256;
@@ -44,24 +46,34 @@ std::optional<Mac> MacAddresses::find(const net::Gateway& gateway) const {
 
 void MacAddresses::await(net::Netlink& netlink) {
     if (is_crowd())
-        return await_crowd(netlink);
-    const auto deadline = Clock::now() + patience;
-    std::size_t open = known_.size();
+        await_crowd(netlink);
+    else
+        await_few(netlink);
     for (auto& [gateway, known] : known_)
-        known = {};
-    for (auto pause = 0ms; open != 0 && Clock::now() < deadline;
+        known.has_failed = !known.mac;
+}
+
+bool MacAddresses::Known::is_awaited(Clock::time_point since) const {
+    return !mac && Clock::now() < since + (has_failed ? patience_after_failure : patience);
+}
+
+void MacAddresses::await_few(net::Netlink& netlink) {
+    const Clock::time_point start = Clock::now();
+    for (auto& [gateway, known] : known_)
+        known = {.has_failed = known.has_failed && !known.mac};
+    const auto is_open = [&](const auto& entry) { return entry.second.is_awaited(start); };
+    for (auto pause = 0ms; pause == 0ms || std::ranges::any_of(known_, is_open);
          pause = std::min(pause * 2 + 1ms, 100ms)) {
         std::this_thread::sleep_for(pause);
         auto entries = net::list_neighbors(netlink);
+        const bool is_first = pause == 0ms;
         for (auto& [gateway, known] : known_) {
             const auto& [mac, state] = entries[gateway];
             // An old unconfirmed entry may hold a MAC address that has changed since.
-            if (!known.mac && (state & (pause == 0ms ? confirmed : valid)) != 0) {
+            if (!known.mac && (state & (is_first ? confirmed : valid)) != 0)
                 known.mac = mac;
-                open--;
-            } else if (!known.mac && state != NUD_INCOMPLETE) {
+            else if (!known.mac && (state != NUD_INCOMPLETE || (is_first && known.has_failed)))
                 net::solicit(netlink, gateway);
-            }
         }
     }
 }
@@ -76,20 +88,21 @@ void MacAddresses::refresh(net::Netlink& netlink) {
         if ((state & valid) != 0)
             known.mac = mac;
         else if (state == NUD_FAILED)
-            known.mac.reset();
+            known = {.has_failed = true};
         if (state == NUD_NONE || state == NUD_STALE || state == NUD_FAILED)
             net::use_neighbor(netlink, gateway);
     }
 }
 
 void MacAddresses::await_crowd(net::Netlink& netlink) {
-    const auto deadline = Clock::now() + patience;
+    const Clock::time_point start = Clock::now();
     for (auto& [gateway, known] : known_)
         if (!known.mac && !known.is_asked)
-            known = {};
+            known = {.has_failed = known.has_failed};
     const auto is_open = [&](const auto& entry) {
         const Known& known = entry.second;
-        return !known.mac && (known.pause == Clock::duration{} || Clock::now() < deadline);
+        const bool awaits_turn = !known.mac && !known.has_failed && known.pause == 0s;
+        return awaits_turn || known.is_awaited(start);
     };
     for (refresh_crowd(netlink); std::ranges::any_of(known_, is_open); refresh_crowd(netlink))
         std::this_thread::sleep_for(10ms);
@@ -152,7 +165,7 @@ bool MacAddresses::take(net::Netlink& netlink, const net::NeighborNotice& notice
     if (is_crowd())
         return (state & valid) != 0 && (known.mac != mac || known.is_asked);
     if (notice.has_failed)
-        known.mac.reset();
+        known = {.has_failed = true};
     if ((state & valid) == 0 || known.mac != mac)
         return true;
     if (state == NUD_STALE)

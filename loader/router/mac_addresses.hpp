@@ -35,15 +35,19 @@ public:
 
 private:
     struct Known {
-        std::optional<Mac> mac; // kept while the kernel asks again
+        std::optional<Mac> mac{}; // kept while the kernel asks again
+        bool has_failed = false;  // without a MAC address: a whole discovery has gone unanswered
         // The rest is for a crowd.
         Clock::time_point due{};
         Clock::duration pause{};
         bool is_asked = false;
         bool is_own_entry = false; // the kernel had none
         bool is_doubted = false;
+
+        [[nodiscard]] bool is_awaited(Clock::time_point since) const;
     };
 
+    void await_few(net::Netlink& netlink);
     // The kernel's table holds 1024 entries by default, for all that the machine talks to. So for a
     // crowd, it asks for a few at a time and takes their entries out again.
     [[nodiscard]] bool is_crowd() const;

@@ -1,4 +1,4 @@
-// More next hops on one link than the kernel's neighbour table holds by default.
+// Next hops that do not answer, and more on one link than the kernel's neighbour table holds.
 #include <fmt/format.h>
 
 #include "lab/services.hpp"
@@ -8,14 +8,22 @@
 using namespace bier;
 using namespace bier::test;
 
-TEST_CASE("1500 next hops are found without filling the kernel's table", "[slow][one-underlay]") {
-    Hosts hosts({{"a", ""}}, "", Underlay{});
+namespace {
+
+std::string file_with_next_hops(int count) {
     std::string yaml = "version: 1\nsub-domains: [{id: 0, encapsulation: udp}]\nrouters:\n"
                        "  a: {bfr-id: 2000, bfr-prefix: 10.1.255.1, core: [eth0]}\n";
-    for (int n = 1; n <= 1500; n++)
+    for (int n = 1; n <= count; n++)
         yaml += fmt::format("  h{0}: {{bfr-id: {0}, bfr-prefix: 10.1.{1}.{2}}}\n", n, n / 200,
                             1 + (n % 200));
-    const TempFile file(yaml);
+    return yaml;
+}
+
+} // namespace
+
+TEST_CASE("1500 next hops are found without filling the kernel's table", "[slow][one-underlay]") {
+    Hosts hosts({{"a", ""}}, "", Underlay{});
+    const TempFile file(file_with_next_hops(1500));
     // The switch answers for them all, but for the last hundred at first.
     hosts.sh("a", "ip address add 10.1.255.1/16 dev eth0");
     hosts.sh("switch",
@@ -40,4 +48,28 @@ TEST_CASE("1500 next hops are found without filling the kernel's table", "[slow]
     CHECK(eventually([&] { return reached() == 1500; }));
     CHECK(most < 600);
     CHECK(entries() < 300);
+}
+
+TEST_CASE("a daemon waits only once for a next hop that does not answer", "[slow][one-underlay]") {
+    const int next_hops = GENERATE(2, 200); // a crowd is asked in another way
+    Hosts hosts({{"a", ""}}, "", Underlay{});
+    const TempFile file(file_with_next_hops(next_hops));
+    hosts.sh("a", "ip address add 10.1.255.1/16 dev eth0");
+    hosts.sh("switch", "ip address add 10.1.255.2/16 dev br0;"
+                       "ip route add local 10.1.0.0/23 dev lo");
+    const std::string absent = "10.1.0.2";
+    hosts.sh("switch", fmt::format("ip route add throw {} table local", absent));
+    lab::start_daemon(hosts["a"], {file.path(), "--node", "a"});
+    const auto apply = [&] {
+        return bierctl({"apply", file.path(), "--node", "a", "--netns", hosts["a"].name()});
+    };
+
+    // A whole discovery takes the kernel 3 seconds, however idle the machine is.
+    CHECK(eventually([&] {
+        const auto start = std::chrono::steady_clock::now();
+        CHECK_THAT(apply().err, has_text(absent + " does not answer"));
+        return std::chrono::steady_clock::now() < start + std::chrono::seconds(3);
+    }));
+    hosts.sh("switch", fmt::format("ip route delete throw {} table local", absent));
+    CHECK(eventually([&] { return apply().err.find("does not answer") == std::string::npos; }));
 }
