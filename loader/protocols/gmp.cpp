@@ -1,5 +1,7 @@
 #include "protocols/gmp.hpp"
 
+#include <ranges>
+
 #include <netinet/in.h>
 
 #include "protocols/ip.hpp"
@@ -41,11 +43,13 @@ std::uint32_t from_code(std::uint32_t code, unsigned mantissa) {
     return code < one << 3 ? code : ((code % one) | one) << (((code >> mantissa) & 7) + 3);
 }
 
+// The least code that stands for as much, or else the greatest.
 std::uint32_t to_code(std::int64_t value, unsigned mantissa) {
-    auto code = static_cast<std::uint32_t>(std::min<std::int64_t>(value, 1U << (mantissa + 3)));
-    while (std::cmp_less(from_code(code, mantissa), value) && code + 1 < 1U << (mantissa + 4))
-        code++;
-    return code;
+    const auto codes = std::views::iota(0U, (1U << (mantissa + 4)) - 1);
+    const auto is_less = [&](std::uint32_t code) {
+        return std::cmp_less(from_code(code, mantissa), value);
+    };
+    return static_cast<std::uint32_t>(std::ranges::partition_point(codes, is_less) - codes.begin());
 }
 
 Address read_or_none(Cursor& cursor, Family family) {

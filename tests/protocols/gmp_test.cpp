@@ -141,6 +141,24 @@ TEST_CASE("tcpdump's captures of IGMP and MLD leave the groups that their hosts 
         CHECK(messages.at(1).query.value_or(Query{}).max_response == 3072s);
 }
 
+// By the formulas of RFC 9776 section 4.1.1 and RFC 9777 section 5.1.3.
+TEST_CASE("a query's time to respond is rounded up to the next code") {
+    const auto [family, time, code] = GENERATE(
+        table<Family, std::chrono::milliseconds, unsigned>({{Family::ipv4, 0ms, 0},
+                                                            {Family::ipv4, 12700ms, 127},
+                                                            {Family::ipv4, 12800ms, 0x80},
+                                                            {Family::ipv4, 12900ms, 0x81},
+                                                            {Family::ipv4, 3072s, 0xfe},
+                                                            {Family::ipv4, 1h, 0xff},
+                                                            {Family::ipv6, 32767ms, 0x7fff},
+                                                            {Family::ipv6, 32769ms, 0x8001},
+                                                            {Family::ipv6, 65536ms, 0x9000},
+                                                            {Family::ipv6, 3h, 0xffff}}));
+    const Octets packet = encode({.family = family, .query = Query{.max_response = time}});
+    CHECK((family == Family::ipv4 ? unsigned{packet.at(24 + 1)}
+                                  : (packet.at(48 + 4) * 256U) + packet.at(48 + 5)) == code);
+}
+
 TEST_CASE("a message that is cut short or altered is malformed") {
     const Address group = address(GENERATE("239.1.1.1", "ff3e::1"));
     const Record record{
