@@ -95,6 +95,7 @@ add_check(kernel "the README's commands for a cloud do too" pages ${build} "READ
 
 add_check(lint "the manual names real tests, all counters and real pages" manual ${build})
 add_check(lint "the folders depend on each other one way" layers)
+add_check(lint "the includes suit later releases of fmt" fmt_headers)
 foreach(linter format shell lua)
     add_check(lint ${linter} ../tools/lint ${linter} ${build})
 endforeach()

@@ -1,7 +1,7 @@
 #include "kernel/recent.hpp"
 
 #include <algorithm>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <netinet/icmp6.h>
 #include <netinet/in.h>
 

@@ -1,6 +1,6 @@
 #include "protocols/isis_lsp.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "base/bits.hpp"
 

@@ -1,6 +1,6 @@
 #include "protocols/isis_speaker.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace bier::protocols::isis {
 namespace {

@@ -1,6 +1,6 @@
 #include "protocols/ospf_neighbor.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace bier::protocols::ospf {
 namespace {

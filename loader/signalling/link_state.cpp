@@ -1,6 +1,6 @@
 #include "signalling/link_state.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "base/text.hpp"
 

@@ -1,6 +1,6 @@
 #include "signalling/usable_infos.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace bier::signalling {
 namespace {

@@ -1,5 +1,5 @@
 // The encapsulations other than draft -08's.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "datapath/helpers.hpp"
 #include "lab/lab.hpp"

@@ -1,7 +1,7 @@
 // ESP from an ingress to several egresses, with the kernel's xfrm and keys set by `ip xfrm`.
 #include <sstream>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "lab/lab.hpp"
 #include "net/interfaces.hpp"

@@ -1,5 +1,5 @@
 // Whole domains, with ordinary sockets at both ends.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "router/preflight.hpp"
 #include "support/lab_flows.hpp"

@@ -1,7 +1,7 @@
 // A lab on a real driver. Only tests/vm/run has the NICs.
 #include <linux/rtnetlink.h>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "net/ethtool.hpp"
 #include "support/files.hpp"

@@ -3,7 +3,7 @@
 #include <fstream>
 #include <thread>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "kernel/active.hpp"
 #include "router/state.hpp"

@@ -1,7 +1,7 @@
 // Backups and the paths round withdrawn routers, against all-pairs distances worked out apart.
 #include <random>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "routing/plan/plan.hpp"
 #include "support/catch.hpp"

@@ -1,7 +1,7 @@
 // The largest network of the Internet Topology Zoo, by what `plan` prints for each router.
 #include <set>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "support/catch.hpp"
 #include "support/files.hpp"

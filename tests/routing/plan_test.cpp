@@ -1,6 +1,6 @@
 #include <set>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "routing/paths/shortest_paths.hpp"
 #include "routing/plan/plan.hpp"

@@ -1,6 +1,6 @@
 #include "support/lab_flows.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "net/ethtool.hpp"
 
